@@ -1,0 +1,19 @@
+// Compiles src/ into dist/ and copies the assets that nest-cli.json lists.
+// The Nest CLI does the same, but its dependencies do not support Node 20.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, cpSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+const { compilerOptions } = JSON.parse(readFileSync('nest-cli.json', 'utf8'));
+const assetEndings = compilerOptions.assets.map((pattern) => pattern.replace('**/*', ''));
+const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+
+rmSync('dist', { recursive: true, force: true });
+const { status } = spawnSync(process.execPath, [compiler], { stdio: 'inherit' });
+if (status !== 0) process.exit(status ?? 1);
+
+cpSync('src', 'dist', {
+  recursive: true,
+  filter: (path) => statSync(path).isDirectory() || assetEndings.some((ending) => path.endsWith(ending)),
+});
+chmodSync('dist/main.js', 0o755);

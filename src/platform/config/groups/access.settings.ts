@@ -1,0 +1,49 @@
+import { DAY } from '../../runtime/clock.js';
+import { flag, listOf, matching, oneOf, seconds, text, type SettingGroup } from '../setting-kinds.js';
+
+export const accessSettings = {
+  title: 'Users and clients',
+  settings: {
+    adminEmail: {
+      kind: matching(/^[^\s@]+@[^\s@]+$/, 'an email address'),
+      default: 'admin@localhost',
+      description: 'The first administrator, created at start when there is none.',
+    },
+    adminPassword: {
+      kind: text(8),
+      secret: true,
+      defaultNote: 'generated and printed once',
+      description: "The first administrator's password. It has no effect once an administrator exists.",
+    },
+    sessionExpiration: {
+      kind: seconds(1, 365 * DAY),
+      default: String(7 * DAY),
+      description: 'How long a browser stays signed in.',
+    },
+    registration: {
+      kind: oneOf('open', 'token', 'closed'),
+      defaultNote: '`open` when local, else `token`',
+      description: 'Who may call `/clients/register`: anyone, holders of an initial access token, or no one.',
+    },
+    registrationToken: {
+      kind: text(32),
+      secret: true,
+      description: 'An initial access token for registration. 32 characters or more.',
+    },
+    registrationScopes: {
+      kind: listOf(matching(/^(?!admin$|events:write$)/, 'a scope other than admin and events:write')),
+      default: 'openid,profile,email,offline_access,read,write',
+      description: 'The scopes open to self-registered clients. Never `admin` or `events:write`.',
+    },
+    unusedClientExpiration: {
+      kind: seconds(1, 3650 * DAY),
+      default: String(7 * DAY),
+      description: 'How long a self-registered client is kept if it is never used.',
+    },
+    introspectionPublic: {
+      kind: flag,
+      defaultNote: '`true` when local',
+      description: 'Lets anyone introspect an access token without credentials.',
+    },
+  },
+} satisfies SettingGroup;

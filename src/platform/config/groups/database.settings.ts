@@ -1,0 +1,38 @@
+import { integer, oneOf, seconds, text, url, type SettingGroup } from '../setting-kinds.js';
+
+export const databaseSettings = {
+  title: 'Database and secrets',
+  settings: {
+    databaseUrl: {
+      kind: url('postgres', 'postgresql'),
+      secret: true,
+      defaultNote: 'the embedded database',
+      description: 'An external PostgreSQL, version 15 or later.',
+    },
+    databaseSslMode: {
+      kind: oneOf('disable', 'require', 'verify-ca', 'verify-full'),
+      defaultNote: "the URL's `sslmode`; `verify-full` with a CA file",
+      description: 'TLS to the database: `disable`, `require`, `verify-ca` or `verify-full`, as in libpq.',
+    },
+    databaseSslCaFile: { kind: text(), description: "A PEM file with the database's certificate authority." },
+    databaseSslCertFile: { kind: text(), description: 'A PEM file with a client certificate.' },
+    databaseSslKeyFile: { kind: text(), description: "A PEM file with that certificate's key." },
+    databasePoolSize: { kind: integer(2, 500), default: '10', description: 'Connections per replica.' },
+    databaseTimeout: {
+      kind: seconds(1, 300),
+      default: '4',
+      description: 'How long to wait for a connection or a query before answering 503.',
+    },
+    dataDir: {
+      kind: text(),
+      defaultNote: '`$XDG_DATA_HOME/portico`, else `~/.local/share/portico`',
+      description: 'Where the embedded database and its generated secret key live.',
+    },
+    secretKey: {
+      kind: text(32),
+      secret: true,
+      defaultNote: 'generated into the data folder',
+      description: 'Protects the secrets in the database. 32 characters or more; required with an external one.',
+    },
+  },
+} satisfies SettingGroup;

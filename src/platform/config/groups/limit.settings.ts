@@ -1,0 +1,36 @@
+import { flag, integer, type SettingGroup } from '../setting-kinds.js';
+
+export const MAX_RATE_LIMIT = 1_000_000_000;
+
+const perMinute = integer(1, MAX_RATE_LIMIT);
+
+export const limitSettings = {
+  title: 'Rate limits',
+  settings: {
+    rateLimitEnabled: {
+      kind: flag,
+      default: 'true',
+      description: 'Turns the four limits below on or off. Password guessing is slowed either way.',
+    },
+    rateLimitAuthorize: {
+      kind: perMinute,
+      default: '10',
+      description: 'Requests a minute to `/oauth/authorize`, per address.',
+    },
+    rateLimitToken: {
+      kind: perMinute,
+      default: '20',
+      description: 'Requests a minute to `/oauth/token`, per client.',
+    },
+    rateLimitIntrospect: {
+      kind: perMinute,
+      default: '100',
+      description: 'Requests a minute to `/oauth/introspect`, per client.',
+    },
+    rateLimitOther: {
+      kind: perMinute,
+      default: '100',
+      description: 'Requests a minute to all other routes together, per address.',
+    },
+  },
+} satisfies SettingGroup;

@@ -1,0 +1,56 @@
+import ipaddr from 'ipaddr.js';
+import { flag, listOf, oneOf, port, seconds, text } from '../setting-kinds.js';
+import type { Kind, SettingGroup } from '../setting-kinds.js';
+
+const issuerUrl: Kind<string> = {
+  expects: 'an http or https URL without a query or fragment, such as https://id.example.com',
+  parse: (value) =>
+    /^https?:\/\/[\w.:[\]-]+(\/[\w~-][\w.~-]*)*\/?$/.test(value) && URL.canParse(value) ? value : undefined,
+};
+
+const addressRange: Kind<string> = {
+  expects: 'an IP address or a CIDR range',
+  parse: (value) => (/[.:]/.test(value) && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value)) ? value : undefined),
+};
+
+export const serverSettings = {
+  title: 'Server',
+  settings: {
+    serverHost: { kind: text(), default: '127.0.0.1', description: 'The address to listen on.' },
+    serverPort: { kind: port, default: '8080', description: 'The port to listen on.' },
+    issuer: {
+      kind: issuerUrl,
+      defaultNote: '`http://localhost:PORT`',
+      description: 'The public URL. Tokens carry it exactly as written, and every link is built from it.',
+    },
+    allowHttpIssuer: {
+      kind: flag,
+      default: 'false',
+      description: 'Allows an `http` issuer off loopback. Passwords and tokens then travel unencrypted.',
+    },
+    managementPort: {
+      kind: port,
+      description: 'A second port, without rate limits, for the probes. When set, only it serves `/metrics`.',
+    },
+    trustedProxies: {
+      kind: listOf(addressRange),
+      default: '',
+      description: 'Addresses and CIDR ranges whose `X-Forwarded-For` and `X-Request-Id` are believed.',
+    },
+    keepAliveTimeout: {
+      kind: seconds(1, 3600),
+      default: '620',
+      description: "How long an idle connection stays open. Keep it above the proxy's own idle time.",
+    },
+    shutdownDelay: {
+      kind: seconds(0, 300),
+      defaultNote: '`0` when local, else `5`',
+      description: 'How long to keep serving, with readiness failing, after SIGTERM.',
+    },
+    logLevel: {
+      kind: oneOf('debug', 'info', 'warn', 'error', 'silent'),
+      default: 'info',
+      description: 'Refusals are logged at `warn`, and every request at `debug`.',
+    },
+  },
+} satisfies SettingGroup;

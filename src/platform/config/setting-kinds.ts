@@ -1,0 +1,90 @@
+/** How a setting's text becomes a value. `parse` answers `undefined` for text that is not what `expects` says. */
+export interface Kind<Value> {
+  expects: string;
+  parse(text: string): Value | undefined;
+}
+
+export interface Setting<Value = unknown> {
+  kind: Kind<Value>;
+  description: string;
+  /** Written as an operator would write it. */
+  default?: string;
+  /** For the reference, when the default is worked out from other settings. */
+  defaultNote?: string;
+  /** A secret is never echoed, and can be read from the file that `<NAME>_FILE` names. */
+  secret?: boolean;
+}
+
+export interface SettingGroup {
+  title: string;
+  /** Keyed in camel case: `serverPort` is `OAUTH2_SERVER_PORT`. */
+  settings: Record<string, Setting>;
+}
+
+export type ValuesOf<Group extends SettingGroup> = {
+  readonly [Key in keyof Group['settings']]: Group['settings'][Key] extends Setting<infer Value>
+    ? Group['settings'][Key] extends { default: string }
+      ? Value
+      : Value | undefined
+    : never;
+};
+
+export function text(minLength = 1): Kind<string> {
+  return {
+    expects: minLength > 1 ? `at least ${minLength} characters long` : 'text',
+    parse: (value) => (value.length >= minLength ? value : undefined),
+  };
+}
+
+export function matching(pattern: RegExp, expects: string): Kind<string> {
+  return { expects, parse: (value) => (pattern.test(value) ? value : undefined) };
+}
+
+export function integer(min: number, max: number, noun = 'a whole number'): Kind<number> {
+  return {
+    expects: `${noun} from ${min} to ${max}`,
+    parse: (value) => (/^\d+$/.test(value) && +value >= min && +value <= max ? +value : undefined),
+  };
+}
+
+export function seconds(min: number, max: number): Kind<number> {
+  return integer(min, max, 'a number of seconds');
+}
+
+export const port = integer(1, 65_535, 'a port number');
+
+export const flag: Kind<boolean> = {
+  expects: 'true or false',
+  parse(value) {
+    if (/^(true|1|yes|on)$/i.test(value)) return true;
+    return /^(false|0|no|off)$/i.test(value) ? false : undefined;
+  },
+};
+
+export function oneOf<const Choice extends string>(...choices: readonly Choice[]): Kind<Choice> {
+  return {
+    expects: `one of ${choices.join(', ')}`,
+    parse: (value) => choices.find((choice) => choice.toLowerCase() === value.toLowerCase()),
+  };
+}
+
+export function listOf<Item>(item: Kind<Item>): Kind<Item[]> {
+  return {
+    expects: `a comma-separated list, each item ${item.expects}`,
+    parse(value) {
+      const items = value
+        .split(/[\s,]+/)
+        .filter(Boolean)
+        .map((part) => item.parse(part));
+      return items.every((parsed) => parsed !== undefined) ? items : undefined;
+    },
+  };
+}
+
+export function url(...schemes: string[]): Kind<string> {
+  return {
+    expects: `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`,
+    parse: (value) =>
+      URL.canParse(value) && schemes.some((scheme) => value.startsWith(`${scheme}://`)) ? value : undefined,
+  };
+}

@@ -1,0 +1,36 @@
+import { Injectable } from '@nestjs/common';
+import { hash, verify } from '@node-rs/argon2';
+import pLimit from 'p-limit';
+import { Refusal } from '../http/refusal.js';
+import { randomToken } from './random.js';
+
+/** OWASP's minimum for Argon2id, which is the library's default variant. */
+const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
+
+/** Half of Node's thread pool, which also signs RSA tokens. */
+const CONCURRENCY = 2;
+const MAX_WAITING = 100;
+
+@Injectable()
+export class PasswordHasher {
+  private readonly limit = pLimit(CONCURRENCY);
+  private decoy?: Promise<string>;
+
+  hash(password: string): Promise<string> {
+    return this.inTurn(() => hash(password.normalize('NFKC'), COST));
+  }
+
+  /** Without a stored hash it does the same work, so that timing does not tell which accounts exist. */
+  async verify(password: string, stored: string | null | undefined): Promise<boolean> {
+    const decoy = await (this.decoy ??= hash(randomToken(), COST));
+    const matches = await this.inTurn(() => verify(stored ?? decoy, password.normalize('NFKC')));
+    return matches && Boolean(stored);
+  }
+
+  private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.limit.pendingCount >= MAX_WAITING) {
+      throw Refusal.unavailable(`${MAX_WAITING} password checks are already waiting`);
+    }
+    return this.limit(work);
+  }
+}

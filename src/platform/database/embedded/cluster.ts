@@ -1,0 +1,119 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, closeSync, existsSync, lchownSync, mkdirSync, openSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OperatorError } from '../../runtime/errors.js';
+import type { Account, Binaries } from './binaries.js';
+import { findProcess } from './processes.js';
+
+export const SUPERUSER = 'portico';
+
+/** The files of one PostgreSQL cluster, and the programs that work on them. */
+export class Cluster {
+  constructor(
+    private readonly path: string,
+    private readonly binaries: Binaries,
+    private readonly account: Account | undefined,
+  ) {}
+
+  /** Builds the cluster beside its place and then moves it in, so that an interrupted first start leaves none. */
+  async createIfMissing(password: string): Promise<void> {
+    if (existsSync(this.path)) return;
+    const staging = `${this.path}.new`;
+    rmSync(staging, { recursive: true, force: true });
+    mkdirSync(staging, { mode: 0o700 });
+    writeFileSync(join(staging, 'password'), password, { mode: 0o600 });
+    const initdb = this.spawn('initdb', staging, (folder) => [
+      ...['-D', `${folder}/data`, '-U', SUPERUSER, `--pwfile=${folder}/password`],
+      ...['--auth=scram-sha-256', '--encoding=UTF8', '--locale=C'],
+      ...['--locale-provider=builtin', '--builtin-locale=C.UTF-8'],
+    ]);
+    const lastWords = collectLastWords(initdb);
+    const [status] = (await once(initdb, 'close')) as [number | null];
+    if (status !== 0) throw new OperatorError(`The embedded database could not be created: ${lastWords()}`);
+    renameSync(join(staging, 'data'), this.path);
+    rmSync(staging, { recursive: true });
+  }
+
+  serve(port: number): ChildProcess {
+    return this.spawn('postgres', this.path, (folder) => [
+      ...['-D', folder, '-p', String(port), '-h', '127.0.0.1', '-k', ''],
+      ...['-c', 'max_connections=200', '-c', 'log_min_error_statement=panic'],
+    ]);
+  }
+
+  /** Stops a server that outlived a killed Portico, and clears the lock file of one that did not. */
+  async stopLeftover(): Promise<void> {
+    const pid = readPostmaster(this.path)?.pid ?? 0;
+    if (this.interruptIfOurs(pid)) {
+      for (let waited = 0; findProcess(pid); waited += 50) {
+        if (waited > 30_000) throw new OperatorError(`PostgreSQL (process ${pid}) still holds ${this.path}.`);
+        await sleep(50);
+      }
+    }
+    rmSync(join(this.path, 'postmaster.pid'), { force: true });
+  }
+
+  /** After a reboot the id in the lock file may belong to someone else's PostgreSQL. */
+  private interruptIfOurs(pid: number): boolean {
+    if (findProcess(pid)?.name !== 'postgres') return false;
+    const port = String(readPostmaster(this.path)?.port);
+    try {
+      const isOurs =
+        process.platform !== 'linux' || readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0').includes(port);
+      return isOurs && process.kill(pid, 'SIGINT');
+    } catch {
+      // It has just ended by itself.
+      return false;
+    }
+  }
+
+  private spawn(program: string, folder: string, args: (folder: string) => string[]): ChildProcess {
+    this.handOver(folder);
+    // Another account may not be able to reach the folder by its path, but can through an open descriptor.
+    const viaDescriptor = this.account !== undefined && process.platform === 'linux';
+    const descriptor = openSync(folder, 'r');
+    try {
+      return spawn(join(this.binaries.root, 'bin', program), args(viaDescriptor ? '/proc/self/fd/3' : folder), {
+        ...this.account,
+        cwd: '/',
+        env: { LC_ALL: 'C', TZ: 'UTC', PATH: '/usr/bin:/bin' },
+        // In its own process group, so that Ctrl-C reaches Portico first and the database stops last.
+        detached: program === 'postgres',
+        stdio: ['ignore', 'ignore', 'pipe', descriptor],
+      });
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  private handOver(folder: string): void {
+    chmodSync(folder, 0o700);
+    if (!this.account || statSync(folder).uid === this.account.uid) return;
+    for (const entry of [...readdirSync(folder, { recursive: true, encoding: 'utf8' }), '.']) {
+      lchownSync(join(folder, entry), this.account.uid, this.account.gid);
+    }
+  }
+}
+
+export function readPostmaster(cluster: string): { pid: number; port: number; ready: boolean } | undefined {
+  try {
+    const lines = readFileSync(join(cluster, 'postmaster.pid'), 'utf8').split('\n');
+    return { pid: Number(lines[0]), port: Number(lines[3]), ready: lines[7]?.trim() === 'ready' };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Keeps the end of what a program writes to standard error, and offers the line that explains its failure. */
+export function collectLastWords(child: ChildProcess): () => string {
+  let tail = '';
+  child.on('error', (error) => (tail += `\nerror: ${error.message}`));
+  child.stderr?.on('data', (chunk: Buffer) => (tail = (tail + chunk.toString()).slice(-4000)));
+  return () => {
+    const lines = tail.trim().split('\n');
+    return lines.findLast((line) => /FATAL|PANIC|error/.test(line)) ?? lines.at(-1) ?? '';
+  };
+}

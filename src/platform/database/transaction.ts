@@ -1,0 +1,29 @@
+import type { EntityManager } from 'typeorm';
+import type { Origin } from '../runtime/origin.js';
+
+/**
+ * One unit of work. Services take it as their first argument, so that a caller can combine several changes,
+ * and their events, into one commit. Inside it, read through it too: waiting for a second connection while
+ * holding one can exhaust the pool.
+ */
+export class Transaction {
+  private readonly followUps: (() => void)[] = [];
+
+  constructor(
+    readonly manager: EntityManager,
+    readonly origin: Origin,
+  ) {}
+
+  /** Waits until no other transaction, on any replica, holds the same name. Safe behind PgBouncer. */
+  async lock(name: string): Promise<void> {
+    await this.manager.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`portico:${name}`]);
+  }
+
+  afterCommit(followUp: () => void): void {
+    this.followUps.push(followUp);
+  }
+
+  committed(): void {
+    for (const followUp of this.followUps) followUp();
+  }
+}

@@ -1,0 +1,53 @@
+import { Injectable } from '@nestjs/common';
+import { Logger } from '../runtime/logger.js';
+import type { Origin } from '../runtime/origin.js';
+import type { ErrorCode, Explanation, Refusal } from './refusal.js';
+import { originOf, pathOf, type Request } from './request.js';
+
+const MAX_TEXT = 1000;
+
+export interface LoggedRefusal extends Explanation {
+  origin: Origin;
+  method: string;
+  path: string;
+  status: number;
+  error: ErrorCode;
+  clientId?: string;
+}
+
+/** Where every refusal goes, however it reached the caller: as JSON, as a page or as a redirect. */
+@Injectable()
+export class RefusalLog {
+  private readonly listeners: ((refusal: LoggedRefusal) => void)[] = [];
+
+  constructor(private readonly logger: Logger) {}
+
+  onRefusal(listener: (refusal: LoggedRefusal) => void): void {
+    this.listeners.push(listener);
+  }
+
+  /** @param status what the caller got, when that is not the refusal's own status */
+  record(request: Request, refusal: Refusal, status = refusal.status): void {
+    const { cause, expected, received, fix } = refusal.explanation;
+    const facts = {
+      method: request.method,
+      path: clip(pathOf(request)),
+      status,
+      error: refusal.code,
+      cause: clip(cause),
+      expected: expected && clip(expected),
+      received: received && clip(received),
+      fix,
+    };
+    const { id, address, clientId } = request;
+    this.logger.warn('request refused', { request_id: id, ...facts, client_id: clientId, address });
+    const logged = { ...facts, clientId, origin: originOf(request) };
+    for (const listener of this.listeners) listener(logged);
+  }
+}
+
+/** Also drops what PostgreSQL could not store, such as half of a character at the cut. */
+function clip(text: string): string {
+  const clipped = text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
+  return clipped.replace(/[\0\p{Surrogate}]/gu, '\ufffd');
+}

@@ -1,0 +1,59 @@
+import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Origin } from '../runtime/origin.js';
+import type { RoutePolicy } from './route.js';
+
+export type Request = FastifyRequest;
+export type Reply = FastifyReply;
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** The caller's address, through any trusted proxies. */
+    address: string;
+    policy: RoutePolicy | undefined;
+    /** The known client that the request is about, authenticated or not, for the log of refusals. */
+    clientId: string | undefined;
+    /** Set by the guard that admits an administrator. */
+    actor: string | undefined;
+  }
+}
+
+const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
+const TRACESTATE = /^[\x20-\x7e]{1,512}$/;
+
+export function requestOf(context: ExecutionContext): Request {
+  return context.getArgByIndex<Request>(0);
+}
+
+export function replyOf(context: ExecutionContext): Reply {
+  return context.getArgByIndex<Reply>(1);
+}
+
+export function header(request: Request, name: string): string | undefined {
+  const value = request.headers[name];
+  return Array.isArray(value) ? value.join(', ') : value;
+}
+
+/** The path alone. A query may hold codes and tokens, and is never logged. */
+export function pathOf(request: Request): string {
+  return request.url.split('?', 1)[0] ?? '';
+}
+
+export function originOf(request: Request): Origin {
+  const origin: Origin = { requestId: request.id, address: request.address, actor: request.actor };
+  const traceparent = header(request, 'traceparent');
+  if (traceparent && TRACEPARENT.test(traceparent)) {
+    origin.traceparent = traceparent;
+    origin.tracestate = TRACESTATE.exec(header(request, 'tracestate') ?? '')?.[0];
+  }
+  return origin;
+}
+
+/** Injects the request's {@link Origin}. */
+export const RequestOrigin = createParamDecorator((_: unknown, context) => originOf(requestOf(context)));
+
+/** The token of an `Authorization: Bearer` header. A header of another shape gives an empty token. */
+export function bearerToken(request: Request): string | undefined {
+  const { authorization } = request.headers;
+  return authorization ? (/^Bearer +(\S+) *$/i.exec(authorization)?.[1] ?? '') : undefined;
+}

@@ -1,0 +1,50 @@
+import { Injectable } from '@nestjs/common';
+import { Settings } from '../config/settings.js';
+
+/** Builds every link from the issuer setting, never from a request's headers. */
+@Injectable()
+export class Site {
+  readonly origin: string;
+  /** The issuer's path without a trailing slash; empty for most issuers. */
+  readonly basePath: string;
+  readonly secure: boolean;
+
+  constructor({ issuer }: Settings) {
+    const url = new URL(issuer);
+    this.origin = url.origin;
+    this.basePath = url.pathname.replace(/\/$/, '');
+    this.secure = url.protocol === 'https:';
+  }
+
+  /** For links and redirects between our own pages. */
+  path(route: string, query: Query = {}): string {
+    return withQuery(this.basePath + route, query);
+  }
+
+  url(route: string, query: Query = {}): string {
+    return this.origin + this.path(route, query);
+  }
+
+  /** The route that a requested URL stands for. It works whether or not a proxy has stripped the issuer's path. */
+  routeOf(url: string): string {
+    const { basePath } = this;
+    // RFC 8414 §3.1 puts the issuer's path after the well-known name.
+    const [, wellKnown, after] = /^(\/\.well-known\/[\w-]+)(\/[^?]*?)\/?(?:\?|$)/.exec(url) ?? [];
+    if (wellKnown && after === basePath) return wellKnown;
+    if (!url.startsWith(basePath)) return url;
+    const rest = url.slice(basePath.length);
+    if (rest === '' || rest.startsWith('?')) return `/${rest}`;
+    return rest.startsWith('/') ? rest : url;
+  }
+}
+
+export type Query = Record<string, string | undefined>;
+
+/** Appends parameters and leaves what is already there untouched (RFC 6749 §3.1.2). */
+export function withQuery(url: string, query: Query): string {
+  const encoded = Object.entries(query)
+    .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
+    .join('&');
+  if (encoded === '') return url;
+  return `${url}${url.includes('?') ? '&' : '?'}${encoded}`;
+}

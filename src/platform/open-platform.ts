@@ -1,0 +1,54 @@
+import type { Settings } from './config/settings.js';
+import type { Keyring } from './crypto/keyring.js';
+import { openKeyring } from './crypto/open-keyring.js';
+import { connectionOptions } from './database/connection-options.js';
+import { connect, Database } from './database/database.js';
+import { DataFolder } from './database/embedded/data-folder.js';
+import { EmbeddedDatabase } from './database/embedded/embedded-database.js';
+import { migrate } from './database/migrate.js';
+import type { Clock } from './runtime/clock.js';
+import type { Logger } from './runtime/logger.js';
+
+export interface Surroundings {
+  settings: Settings;
+  logger: Logger;
+  clock: Clock;
+}
+
+/** What has to exist before any module is constructed. */
+export interface Platform extends Surroundings {
+  database: Database;
+  keyring: Keyring;
+  appliedMigrations: string[];
+  close: () => Promise<void>;
+}
+
+/**
+ * Starts or finds the database, migrates it and unlocks its secrets.
+ * @param joinRunning lets a command use the embedded database of a server that is running
+ */
+export async function openPlatform(surroundings: Surroundings, { joinRunning = false } = {}): Promise<Platform> {
+  const { settings, logger } = surroundings;
+  const folder = new DataFolder(settings.dataDir);
+  const needsOwnServer = !settings.databaseUrl && !(joinRunning && folder.holder() !== undefined);
+  const embedded = needsOwnServer ? await EmbeddedDatabase.start(folder, (text) => logger.warn(text)) : undefined;
+
+  let database: Database | undefined;
+  const close = async (): Promise<void> => {
+    if (database?.source.isInitialized) await database.source.destroy();
+    await embedded?.stop();
+  };
+  try {
+    const connection = settings.databaseUrl
+      ? connectionOptions(settings.databaseUrl, settings)
+      : ({ connectionString: EmbeddedDatabase.urlOf(folder), ssl: false } as const);
+    const appliedMigrations = await migrate(connection);
+    database = new Database(connection, settings);
+    await connect(database.source, connection);
+    const keyring = await openKeyring(database, settings.secretKey ?? folder.secret('secret.key'));
+    return { ...surroundings, database, keyring, appliedMigrations, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

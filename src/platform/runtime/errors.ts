@@ -1,0 +1,14 @@
+/** A problem that the operator can mend, told in a plain sentence without a stack trace. */
+export class OperatorError extends Error {}
+
+/** The `code` of a system or database error. */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  // A failed connection to a name with several addresses is an AggregateError with no message.
+  const message = (error as { message?: unknown } | null | undefined)?.message;
+  return typeof message === 'string' && message !== '' ? message : (codeOf(error) ?? String(error));
+}

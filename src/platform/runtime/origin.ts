@@ -1,0 +1,14 @@
+/** What set a piece of work off. It ties log lines and events back to their request. */
+export interface Origin {
+  requestId: string;
+  address?: string;
+  traceparent?: string;
+  tracestate?: string;
+  /** Who is acting, when that is an administrator, a command or the configuration file. */
+  actor?: string;
+}
+
+/** The origin of work that no request asked for. */
+export function systemOrigin(actor = 'system'): Origin {
+  return { requestId: crypto.randomUUID(), actor };
+}

@@ -1,0 +1,55 @@
+import { Injectable } from '@nestjs/common';
+import { InjectThrottlerStorage, type ThrottlerStorage } from '@nestjs/throttler';
+import { Settings, variableName } from '../config/settings.js';
+import { networkOf } from '../http/addresses.js';
+import { Refusal } from '../http/refusal.js';
+import type { Request } from '../http/request.js';
+import type { LimitName } from '../http/route.js';
+
+const WINDOW_MS = 60_000;
+
+const SETTING_BY_LIMIT = {
+  authorize: 'rateLimitAuthorize',
+  token: 'rateLimitToken',
+  introspect: 'rateLimitIntrospect',
+  other: 'rateLimitOther',
+} as const satisfies Record<LimitName, keyof Settings>;
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    counted: boolean | undefined;
+  }
+}
+
+/** Counts each request once, against its route's limit. Both methods answer with the 429 when it is over. */
+@Injectable()
+export class RateLimiter {
+  constructor(
+    @InjectThrottlerStorage() private readonly counters: ThrottlerStorage,
+    private readonly settings: Settings,
+  ) {}
+
+  /** @param payer whose budget it is, such as `client shop` */
+  async charge(request: Request, payer: string, ownLimit?: number | null): Promise<Refusal | undefined> {
+    request.counted = true;
+    const name = request.policy?.limit ?? 'other';
+    const { rateLimitEnabled, managementPort } = this.settings;
+    if (name === 'none' || !rateLimitEnabled) return undefined;
+    if (managementPort !== undefined && request.socket.localPort === managementPort) return undefined;
+
+    const limit = ownLimit ?? this.settings[SETTING_BY_LIMIT[name]];
+    const count = await this.counters.increment(`${name} ${payer}`, WINDOW_MS, limit, WINDOW_MS, name);
+    if (!count.isBlocked) return undefined;
+    return Refusal.tooManyRequests(count.timeToBlockExpire, {
+      cause: `${payer} is over the ${name} limit`,
+      expected: `at most ${limit} requests a minute`,
+      received: `${count.totalHits} requests`,
+      fix: ownLimit ? "Raise the client's own limit." : `Raise ${variableName(SETTING_BY_LIMIT[name])}.`,
+    });
+  }
+
+  /** Charges the caller's address, unless the request has been counted already. */
+  async chargeUncounted(request: Request): Promise<Refusal | undefined> {
+    return request.counted ? undefined : this.charge(request, `address ${networkOf(request.address)}`);
+  }
+}

@@ -1,0 +1,20 @@
+import { Controller, Get, Param, Res } from '@nestjs/common';
+import { ApiExcludeController } from '@nestjs/swagger';
+import { Refusal } from '../http/refusal.js';
+import type { Reply } from '../http/request.js';
+import { Route } from '../http/route.js';
+import { Assets } from './assets.js';
+
+@ApiExcludeController()
+@Controller('assets')
+export class AssetsController {
+  constructor(private readonly assets: Assets) {}
+
+  @Get(':name')
+  @Route({ access: 'anyone', limit: 'none' })
+  serve(@Param('name') name: string, @Res() reply: Reply): void {
+    const asset = this.assets.find(name);
+    if (!asset) throw new Refusal('not_found', 'There is nothing at this address');
+    void reply.type(asset.type).header('cache-control', 'public, max-age=31536000, immutable').send(asset.content);
+  }
+}
