@@ -27,11 +27,16 @@ export interface Platform extends Surroundings {
  * Starts or finds the database, migrates it and unlocks its secrets.
  * @param joinRunning lets a command use the embedded database of a server that is running
  */
-export async function openPlatform(surroundings: Surroundings, { joinRunning = false } = {}): Promise<Platform> {
+export async function openPlatform(
+  surroundings: Surroundings,
+  { joinRunning = false } = {},
+): Promise<Platform> {
   const { settings, logger } = surroundings;
   const folder = new DataFolder(settings.dataDir);
   const needsOwnServer = !settings.databaseUrl && !(joinRunning && folder.holder() !== undefined);
-  const embedded = needsOwnServer ? await EmbeddedDatabase.start(folder, (text) => logger.warn(text)) : undefined;
+  const embedded = needsOwnServer
+    ? await EmbeddedDatabase.start(folder, (text) => logger.warn(text))
+    : undefined;
 
   let database: Database | undefined;
   const close = async (): Promise<void> => {

@@ -15,7 +15,7 @@ const DEFINITIONS = SETTING_GROUPS.flatMap((group: SettingGroup) => Object.entri
 export function loadSettings(environment: Environment): Settings {
   const written = parseAll(environment);
   const settings = { ...written, ...derive(written, environment) };
-  const conflict = findConflict(settings);
+  const conflict = findConflict(settings) ?? findConflictInGroups(settings);
   if (conflict) throw new OperatorError(conflict);
   return Object.freeze(settings);
 }
@@ -79,11 +79,16 @@ function derive(written: WrittenSettings, environment: Environment): DerivedSett
     accessTokenAudience: written.accessTokenAudience ?? issuer,
     registration: written.registration ?? (local ? 'open' : 'token'),
     introspectionPublic: written.introspectionPublic ?? local,
+    eventsPublicIngest: written.eventsPublicIngest ?? local,
   };
 }
 
 function defaultDataDir({ XDG_DATA_HOME }: Environment): string {
   return join(XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'portico');
+}
+
+function findConflictInGroups(settings: Settings): string | undefined {
+  return SETTING_GROUPS.map((group: SettingGroup) => group.findConflict?.(settings as never)).find(Boolean);
 }
 
 function findConflict(settings: Settings): string | undefined {

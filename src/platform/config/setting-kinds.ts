@@ -19,6 +19,8 @@ export interface SettingGroup {
   title: string;
   /** Keyed in camel case: `serverPort` is `OAUTH2_SERVER_PORT`. */
   settings: Record<string, Setting>;
+  /** A sentence about settings that do not go together. It gets them all, and declares the type of those it reads. */
+  findConflict?: (settings: never) => string | undefined;
 }
 
 export type ValuesOf<Group extends SettingGroup> = {

@@ -1,7 +1,11 @@
 import { accessSettings } from './groups/access.settings.js';
+import { accountSettings } from './groups/account.settings.js';
+import { adminSettings } from './groups/admin.settings.js';
 import { databaseSettings } from './groups/database.settings.js';
+import { eventSettings } from './groups/event.settings.js';
 import { limitSettings } from './groups/limit.settings.js';
 import { serverSettings } from './groups/server.settings.js';
+import { socialSettings } from './groups/social.settings.js';
 import { tokenSettings } from './groups/token.settings.js';
 import type { SettingGroup, ValuesOf } from './setting-kinds.js';
 
@@ -12,6 +16,10 @@ export const SETTING_GROUPS = [
   tokenSettings,
   accessSettings,
   limitSettings,
+  adminSettings,
+  accountSettings,
+  socialSettings,
+  eventSettings,
 ] as const satisfies readonly SettingGroup[];
 
 type ValuesOfAll<Groups> = Groups extends readonly [infer First extends SettingGroup, ...infer Rest]
@@ -30,6 +38,7 @@ export interface DerivedSettings {
   readonly accessTokenAudience: string;
   readonly registration: 'open' | 'token' | 'closed';
   readonly introspectionPublic: boolean;
+  readonly eventsPublicIngest: boolean;
 }
 
 // The class is the injection token, and the interface of the same name gives it its fields.

@@ -22,7 +22,9 @@ export function connectionOptions(databaseUrl: string, settings: Settings): Conn
   const pem = (path: string | undefined, setting: string, parameter: string): string | undefined => {
     if (path) return readTextFile(path, `OAUTH2_DATABASE_SSL_${setting}_FILE`);
     const fromUrl = inUrl.get(parameter);
-    return fromUrl && fromUrl !== 'system' ? readTextFile(fromUrl, `The database URL's ${parameter}`) : undefined;
+    return fromUrl && fromUrl !== 'system'
+      ? readTextFile(fromUrl, `The database URL's ${parameter}`)
+      : undefined;
   };
   const files = {
     ca: pem(settings.databaseSslCaFile, 'CA', 'sslrootcert'),

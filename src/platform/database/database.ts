@@ -1,11 +1,17 @@
 import pg from 'pg';
-import { DataSource, getMetadataArgsStorage, type EntityManager } from 'typeorm';
+import { DataSource, DefaultNamingStrategy, getMetadataArgsStorage, type EntityManager } from 'typeorm';
 import type { Settings } from '../config/settings.js';
 import { messageOf, OperatorError } from '../runtime/errors.js';
 import type { Origin } from '../runtime/origin.js';
 import type { ConnectionOptions } from './connection-options.js';
 import { Transaction } from './transaction.js';
 import { watchedClient } from './watched-client.js';
+
+class SnakeCaseColumns extends DefaultNamingStrategy {
+  override columnName(property: string): string {
+    return property.replace(/[A-Z]/g, '_$&').toLowerCase();
+  }
+}
 
 export class Database {
   readonly source: DataSource;
@@ -18,6 +24,7 @@ export class Database {
       ...driverOptions(timeoutMs),
       // Every entity of the modules that are loaded.
       entities: getMetadataArgsStorage().tables.map((table) => table.target),
+      namingStrategy: new SnakeCaseColumns(),
       poolSize: settings.databasePoolSize,
       extra: { ...connection, keepAlive: true, Client: watchedClient({ timeoutMs, onQuery }) },
     });
@@ -31,10 +38,18 @@ export class Database {
   async transaction<Result>(origin: Origin, work: (tx: Transaction) => Promise<Result>): Promise<Result> {
     const [tx, result] = await this.source.transaction(async (manager) => {
       const started = new Transaction(manager, origin);
-      return [started, await work(started)] as const;
+      const outcome = await work(started);
+      await started.finish();
+      return [started, outcome] as const;
     });
     tx.committed();
     return result;
+  }
+
+  /** An entity's columns under their property names, for hot paths where building a query would cost more than running it. */
+  columnsOf(entity: new () => object): string {
+    const { columns } = this.source.getMetadata(entity);
+    return columns.map((column) => `${column.databaseName} AS "${column.propertyName}"`).join(', ');
   }
 
   onQuery(listener: (seconds: number) => void): void {

@@ -33,7 +33,8 @@ export async function migrate(connection: ConnectionOptions): Promise<string[]> 
   try {
     return await source.transaction(async (manager) => {
       const [server] = await manager.query<{ server_version_num: string }[]>('SHOW server_version_num');
-      if (Number(server?.server_version_num) < OLDEST_POSTGRES) throw new Error('PostgreSQL 15 or later is needed');
+      if (Number(server?.server_version_num) < OLDEST_POSTGRES)
+        throw new Error('PostgreSQL 15 or later is needed');
       await new Transaction(manager, systemOrigin()).lock('migrations');
       const applied = await new MigrationExecutor(source, manager.queryRunner).executePendingMigrations();
       return applied.map(({ name }) => name);

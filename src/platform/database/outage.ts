@@ -15,6 +15,10 @@ export function isDatabaseOutage(error: unknown): boolean {
   return NETWORK_CODES.test(code) || SQL_STATES.test(code) || DRIVER_MESSAGES.test(messageOf(error));
 }
 
+export function isForeignKeyViolation(error: unknown): boolean {
+  return codeOf(error) === '23503';
+}
+
 export function isUniqueViolation(error: unknown): boolean {
   return codeOf(error) === '23505';
 }

@@ -7,6 +7,7 @@ import type { Origin } from '../runtime/origin.js';
  * holding one can exhaust the pool.
  */
 export class Transaction {
+  private readonly finishers: (() => Promise<unknown>)[] = [];
   private readonly followUps: (() => void)[] = [];
 
   constructor(
@@ -17,6 +18,15 @@ export class Transaction {
   /** Waits until no other transaction, on any replica, holds the same name. Safe behind PgBouncer. */
   async lock(name: string): Promise<void> {
     await this.manager.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`portico:${name}`]);
+  }
+
+  /** For writes that are gathered during the work and sent together at its end. */
+  beforeCommit(finish: () => Promise<unknown>): void {
+    this.finishers.push(finish);
+  }
+
+  async finish(): Promise<void> {
+    for (const finish of this.finishers) await finish();
   }
 
   afterCommit(followUp: () => void): void {

@@ -14,7 +14,13 @@ export class Cookies {
 
   write(reply: Reply, name: string, value: string, maxAge: number): void {
     const { secure } = this.site;
-    const attributes = { maxAge, secure, httpOnly: true, sameSite: 'lax', path: this.site.basePath || '/' } as const;
+    const attributes = {
+      maxAge,
+      secure,
+      httpOnly: true,
+      sameSite: 'lax',
+      path: this.site.basePath || '/',
+    } as const;
     reply.header('set-cookie', stringifySetCookie({ name: this.fullName(name), value, ...attributes }));
   }
 

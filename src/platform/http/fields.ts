@@ -32,7 +32,10 @@ type Check = (value: unknown) => string | undefined;
 
 const FORMATS = {
   email: { test: (text: string) => isEmail(text, { require_tld: false }), expects: 'an email address' },
-  uri: { test: (text: string) => /^https?:\/\/\S+$/i.test(text) && URL.canParse(text), expects: 'an http(s) URL' },
+  uri: {
+    test: (text: string) => /^https?:\/\/\S+$/i.test(text) && URL.canParse(text),
+    expects: 'an http(s) URL',
+  },
   'date-time': {
     test: (text: string) => isRFC3339(text) && !Number.isNaN(Date.parse(text)),
     expects: 'an RFC 3339 date and time',
@@ -46,7 +49,12 @@ export function fieldsOf(shape: Type<object>): Record<string, FieldDefinition> {
   return (Reflect.getMetadata(FIELDS, shape) as Record<string, FieldDefinition> | undefined) ?? {};
 }
 
-export function TextField({ description, required, example, ...rule }: FieldOptions & TextRule): PropertyDecorator {
+export function TextField({
+  description,
+  required,
+  example,
+  ...rule
+}: FieldOptions & TextRule): PropertyDecorator {
   return field({ description, required, example }, textSchema(rule), (value) => checkText(value, rule));
 }
 
@@ -77,7 +85,9 @@ export function FlagField(options: FieldOptions): PropertyDecorator {
   );
 }
 
-export function IntegerField(options: FieldOptions & { minimum: number; maximum: number }): PropertyDecorator {
+export function IntegerField(
+  options: FieldOptions & { minimum: number; maximum: number },
+): PropertyDecorator {
   const { minimum, maximum } = options;
   return field(options, { type: 'integer', minimum, maximum }, (value) =>
     typeof value === 'number' && Number.isInteger(value) && value >= minimum && value <= maximum
@@ -87,7 +97,12 @@ export function IntegerField(options: FieldOptions & { minimum: number; maximum:
 }
 
 export function ObjectField(shape: Type<object>, options: FieldOptions): PropertyDecorator {
-  return field(options, { type: shape }, (value) => (isJsonObject(value) ? undefined : 'must be an object'), shape);
+  return field(
+    options,
+    { type: shape },
+    (value) => (isJsonObject(value) ? undefined : 'must be an object'),
+    shape,
+  );
 }
 
 export function ObjectListField(shape: Type<object>, options: FieldOptions): PropertyDecorator {
@@ -95,10 +110,20 @@ export function ObjectListField(shape: Type<object>, options: FieldOptions): Pro
   return field(options, schema, (value) => (Array.isArray(value) ? undefined : 'must be a list'), shape);
 }
 
-function field(options: FieldOptions, typeSchema: object, check: Check, nested?: Type<object>): PropertyDecorator {
+function field(
+  options: FieldOptions,
+  typeSchema: object,
+  check: Check,
+  nested?: Type<object>,
+): PropertyDecorator {
   const { description, required = false, example } = options;
-  const schema = { ...typeSchema, description, ...(example !== undefined && { example }) } as ApiPropertyOptions;
-  const problemWith: Check = (value) => (value === undefined || value === null ? 'is required' : check(value));
+  const schema = {
+    ...typeSchema,
+    description,
+    ...(example !== undefined && { example }),
+  } as ApiPropertyOptions;
+  const problemWith: Check = (value) =>
+    value === undefined || value === null ? 'is required' : check(value);
   const remember: PropertyDecorator = ({ constructor }, name) => {
     const fields = { ...fieldsOf(constructor as Type<object>), [name]: { schema, required, nested } };
     Reflect.defineMetadata(FIELDS, fields, constructor);

@@ -48,9 +48,13 @@ export class FormTokens {
   check(request: Request, sessionId = ''): Refusal | undefined {
     const cause = this.findCrossSiteSign(request) ?? this.findTokenFault(request, sessionId);
     if (!cause) return undefined;
-    return new Refusal('access_denied', 'This form has expired or came from another site. Please try again.', {
-      cause,
-    });
+    return new Refusal(
+      'access_denied',
+      'This form has expired or came from another site. Please try again.',
+      {
+        cause,
+      },
+    );
   }
 
   assert(request: Request, sessionId = ''): void {
@@ -72,7 +76,8 @@ export class FormTokens {
     const token = formOf(request).get(FORM_TOKEN_FIELD);
     const browser = this.browserOf(request);
     if (!token) return `the form has no ${FORM_TOKEN_FIELD}`;
-    if (!browser) return 'the browser sent no cookie; cookies may be blocked, or the issuer is https and the page is not';
+    if (!browser)
+      return 'the browser sent no cookie; cookies may be blocked, or the issuer is https and the page is not';
     return secretsMatch(token, this.tokenFor(browser, sessionId))
       ? undefined
       : `the ${FORM_TOKEN_FIELD} belongs to another browser or session`;

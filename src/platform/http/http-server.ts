@@ -29,7 +29,8 @@ export class HttpServer {
   readonly adapter: FastifyAdapter;
   readonly routes: DeclaredRoute[] = [];
   /** Answers a request that the router itself rejects, which Nest's filters never see. */
-  answerError: (error: unknown, request: Request, reply: Reply) => unknown = (error, _, reply) => reply.send(error);
+  answerError: (error: unknown, request: Request, reply: Reply) => unknown = (error, _, reply) =>
+    reply.send(error);
 
   private readonly proxies: TrustedProxies;
 
@@ -64,7 +65,7 @@ export class HttpServer {
   private configure(fastify: FastifyInstance): void {
     fastify.removeAllContentTypeParsers();
     fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
-    for (const property of ['address', 'policy', 'clientId', 'actor', 'form', 'counted']) {
+    for (const property of ['address', 'policy', 'clientId', 'actor', 'form', 'counted', 'client']) {
       fastify.decorateRequest(property);
     }
     fastify.addHook('onRoute', ({ method, url, config }) => {
@@ -105,15 +106,22 @@ export class HttpServer {
     if (managementPort === undefined) return undefined;
     const role = request.policy?.management;
     if (request.socket.localPort === managementPort ? role !== undefined : role !== 'only') return undefined;
-    return new Refusal('not_found', 'There is nothing at this address', { cause: 'the other port serves this route' });
+    return new Refusal('not_found', 'There is nothing at this address', {
+      cause: 'the other port serves this route',
+    });
   }
 
   /** Answers a CORS preflight, and tells a wrong method from a wrong path. */
   private answerUnrouted(request: Request, reply: Reply, done: (refusal?: Refusal) => void): void {
-    const path = pathOf(request).replace(/(.)\/$/, '$1').split('/');
+    const path = pathOf(request)
+      .replace(/(.)\/$/, '$1')
+      .split('/');
     const siblings = this.routes.filter(({ url }) => {
       const pattern = url.split('/');
-      return pattern.length === path.length && pattern.every((part, at) => part.startsWith(':') || part === path[at]);
+      return (
+        pattern.length === path.length &&
+        pattern.every((part, at) => part.startsWith(':') || part === path[at])
+      );
     });
     if (siblings.length === 0) return done();
 
@@ -121,12 +129,17 @@ export class HttpServer {
     const cors = siblings.every(({ policy }) => policy?.cors);
     if (cors) reply.headers(CORS_HEADERS);
     if (!cors || request.method !== 'OPTIONS') {
-      return done(new Refusal('invalid_request', `This address takes ${allow}`, { status: 405, headers: { allow } }));
+      return done(
+        new Refusal('invalid_request', `This address takes ${allow}`, { status: 405, headers: { allow } }),
+      );
     }
     void reply
       .status(204)
       .header('access-control-allow-methods', allow)
-      .header('access-control-allow-headers', header(request, 'access-control-request-headers') ?? 'Authorization')
+      .header(
+        'access-control-allow-headers',
+        header(request, 'access-control-request-headers') ?? 'Authorization',
+      )
       .header('access-control-max-age', '7200')
       .send();
   }
@@ -136,10 +149,18 @@ export class HttpServer {
     const code = codeOf(error) ?? '';
     if (code !== 'ECONNRESET' && socket.writable) {
       const status = { HPE_HEADER_OVERFLOW: 431, ERR_HTTP_REQUEST_TIMEOUT: 408 }[code] ?? 400;
-      const refusal = new Refusal('invalid_request', `The request could not be read: ${STATUS_CODES[status]}`);
+      const refusal = new Refusal(
+        'invalid_request',
+        `The request could not be read: ${STATUS_CODES[status]}`,
+      );
       const body = JSON.stringify(refusal.body());
       const id = randomUUID();
-      const facts = { status, error: refusal.code, cause: `${error.message} (${code})`, address: socket.remoteAddress };
+      const facts = {
+        status,
+        error: refusal.code,
+        cause: `${error.message} (${code})`,
+        address: socket.remoteAddress,
+      };
       this.logger.warn('request refused', { request_id: id, ...facts });
       socket.write(
         `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nContent-Type: application/json\r\nX-Request-Id: ${id}\r\n` +

@@ -6,7 +6,9 @@ export class ErrorReply {
   @ApiProperty({ description: `One of: ${ERROR_CODES.join(', ')}.`, example: 'invalid_request' })
   error!: string;
 
-  @ApiProperty({ description: 'What is safe to tell the caller. The exact cause is logged under X-Request-Id.' })
+  @ApiProperty({
+    description: 'What is safe to tell the caller. The exact cause is logged under X-Request-Id.',
+  })
   error_description!: string;
 }
 
@@ -46,7 +48,12 @@ export function ApiForm(parameters: ParameterDocs): MethodDecorator {
 export function ApiQueryParameters(parameters: ParameterDocs): MethodDecorator {
   return applyDecorators(
     ...Object.entries(parameters).map(([name, { description, required = false, choices, example }]) =>
-      ApiQuery({ name, description, required, schema: { type: 'string', example, enum: choices && [...choices] } }),
+      ApiQuery({
+        name,
+        description,
+        required,
+        schema: { type: 'string', example, enum: choices && [...choices] },
+      }),
     ),
   );
 }

@@ -29,7 +29,8 @@ export class Parameters {
   all(name: string): string[] {
     const values = this.entries.getAll(name).filter((value) => value !== '');
     // PostgreSQL cannot store NUL in text.
-    if (values.some((value) => value.includes('\0'))) throw Refusal.invalidField(name, 'must not contain NUL');
+    if (values.some((value) => value.includes('\0')))
+      throw Refusal.invalidField(name, 'must not contain NUL');
     return values;
   }
 

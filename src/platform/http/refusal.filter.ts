@@ -1,5 +1,5 @@
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
-import { isDatabaseOutage } from '../database/outage.js';
+import { isDatabaseOutage, isForeignKeyViolation } from '../database/outage.js';
 import { codeOf, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
 import { RateLimiter } from '../throttling/rate-limiter.js';
@@ -48,11 +48,17 @@ export class RefusalFilter implements ExceptionFilter {
 
   private asRefusal(error: unknown, request: Request): Refusal {
     if (error instanceof Refusal) return error;
-    const status = error instanceof HttpException ? error.getStatus() : (error as { statusCode?: number }).statusCode;
+    const status =
+      error instanceof HttpException ? error.getStatus() : (error as { statusCode?: number }).statusCode;
     if (status !== undefined && status < 500) return frameworkRefusal(status, error);
-    if (isDatabaseOutage(error)) return Refusal.unavailable(`the database is unavailable: ${messageOf(error)}`);
+    if (isDatabaseOutage(error))
+      return Refusal.unavailable(`the database is unavailable: ${messageOf(error)}`);
+    if (isForeignKeyViolation(error))
+      return new Refusal('invalid_request', 'The user or the client has just been deleted');
     this.logger.error('unexpected error', error, { request_id: request.id });
-    return new Refusal('server_error', 'Internal server error', { cause: 'an unexpected error; its stack is logged' });
+    return new Refusal('server_error', 'Internal server error', {
+      cause: 'an unexpected error; its stack is logged',
+    });
   }
 }
 

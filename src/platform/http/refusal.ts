@@ -63,10 +63,14 @@ export class Refusal extends Error {
   }
 
   static unavailable(cause: string): Refusal {
-    return new Refusal('temporarily_unavailable', 'The server is temporarily unavailable. Please try again.', {
-      cause,
-      headers: { 'retry-after': '1' },
-    });
+    return new Refusal(
+      'temporarily_unavailable',
+      'The server is temporarily unavailable. Please try again.',
+      {
+        cause,
+        headers: { 'retry-after': '1' },
+      },
+    );
   }
 
   static tooManyRequests(retryAfterSeconds: number, explanation: Explanation): Refusal {

@@ -36,6 +36,8 @@ export function Route(policy: RoutePolicy): MethodDecorator {
 export class DeclaredAccessGuard implements CanActivate {
   canActivate(context: ExecutionContext): boolean {
     if (requestOf(context).policy) return true;
-    throw new Refusal('access_denied', 'Access is denied', { cause: 'the route does not declare who may call it' });
+    throw new Refusal('access_denied', 'Access is denied', {
+      cause: 'the route does not declare who may call it',
+    });
   }
 }

@@ -33,12 +33,17 @@ export function validate<Shape extends object>(
       if (member !== undefined) known[name] = member;
     } else if (!options.ignoreUnknown) {
       const nearest = nearestName(name.slice(0, 100), Object.keys(fields)) ?? '';
-      throw Refusal.invalidField(pathTo(name), `is not a known field; did you mean ${nearest}?`, options.code);
+      throw Refusal.invalidField(
+        pathTo(name),
+        `is not a known field; did you mean ${nearest}?`,
+        options.code,
+      );
     }
   }
 
   const [failure] = validateSync(Object.assign(new shape(), known));
-  if (failure) throw Refusal.invalidField(pathTo(failure.property), failure.constraints?.field ?? '', options.code);
+  if (failure)
+    throw Refusal.invalidField(pathTo(failure.property), failure.constraints?.field ?? '', options.code);
 
   for (const [name, member] of Object.entries(known)) {
     const nested = fields[name]?.nested;
@@ -52,7 +57,9 @@ export function validate<Shape extends object>(
 
 /** Injects the JSON body, validated against `shape`, and documents it in OpenAPI. */
 export function JsonBody(shape: Type<object>, options?: ValidationOptions): ParameterDecorator {
-  const inject = createParamDecorator((_: unknown, context) => validate(shape, jsonOf(requestOf(context)), options));
+  const inject = createParamDecorator((_: unknown, context) =>
+    validate(shape, jsonOf(requestOf(context)), options),
+  );
   return (target, method, index) => {
     inject()(target, method, index);
     const descriptor = method && Object.getOwnPropertyDescriptor(target, method);

@@ -16,7 +16,10 @@ export class Scheduler implements OnApplicationShutdown {
     const loop = async (): Promise<void> => {
       while (await sleep(seconds * 1000, true, { signal, ref: false }).catch(() => false)) {
         await job(signal).catch((error: unknown) => {
-          this.logger.warn('background job failed and will run again', { job: name, cause: messageOf(error) });
+          this.logger.warn('background job failed and will run again', {
+            job: name,
+            cause: messageOf(error),
+          });
         });
       }
     };

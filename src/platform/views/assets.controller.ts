@@ -15,6 +15,9 @@ export class AssetsController {
   serve(@Param('name') name: string, @Res() reply: Reply): void {
     const asset = this.assets.find(name);
     if (!asset) throw new Refusal('not_found', 'There is nothing at this address');
-    void reply.type(asset.type).header('cache-control', 'public, max-age=31536000, immutable').send(asset.content);
+    void reply
+      .type(asset.type)
+      .header('cache-control', 'public, max-age=31536000, immutable')
+      .send(asset.content);
   }
 }

@@ -34,7 +34,9 @@ export class Assets {
     // Read on first use: Swagger UI alone is megabytes that most servers never send.
     const get = (): string => {
       const content = this.find(name)?.content ?? '';
-      url ??= this.site.path(`/assets/${name}`, { v: createHash('sha256').update(content).digest('hex').slice(0, 12) });
+      url ??= this.site.path(`/assets/${name}`, {
+        v: createHash('sha256').update(content).digest('hex').slice(0, 12),
+      });
       return url;
     };
     Object.defineProperty(this.urls, name, { get, configurable: true });

@@ -11,7 +11,10 @@ const TITLES: Record<number, string> = {
 
 const page = template(import.meta.url, 'error.hbs');
 
-export const ERROR_PAGE: Template<{ refusal: Refusal; requestId: string }> = ({ refusal, requestId }, globals) => {
+export const ERROR_PAGE: Template<{ refusal: Refusal; requestId: string }> = (
+  { refusal, requestId },
+  globals,
+) => {
   const title = TITLES[refusal.status] ?? 'This request cannot be completed';
   return page({ title, description: refusal.message, code: refusal.code, requestId }, globals);
 };

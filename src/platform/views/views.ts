@@ -33,7 +33,9 @@ export class Views {
 
   send<Data>(reply: Reply, page: Template<Data>, data: Data, policy: ContentPolicy = {}): void {
     const html = page(data, { base: this.site.basePath, assets: this.assets.urls });
-    const directives = Object.entries({ ...CONTENT_POLICY, ...policy }).map((directive) => directive.join(' '));
+    const directives = Object.entries({ ...CONTENT_POLICY, ...policy }).map((directive) =>
+      directive.join(' '),
+    );
     reply.header('content-security-policy', directives.join('; '));
     if (!policy['frame-ancestors']) reply.header('x-frame-options', 'DENY');
     // `no-referrer` would make browsers send `Origin: null` with our own forms.

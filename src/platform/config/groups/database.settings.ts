@@ -32,7 +32,8 @@ export const databaseSettings = {
       kind: text(32),
       secret: true,
       defaultNote: 'generated into the data folder',
-      description: 'Protects the secrets in the database. 32 characters or more; required with an external one.',
+      description:
+        'Protects the secrets in the database. 32 characters or more; required with an external one.',
     },
   },
 } satisfies SettingGroup;

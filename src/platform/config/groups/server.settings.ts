@@ -10,7 +10,8 @@ const issuerUrl: Kind<string> = {
 
 const addressRange: Kind<string> = {
   expects: 'an IP address or a CIDR range',
-  parse: (value) => (/[.:]/.test(value) && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value)) ? value : undefined),
+  parse: (value) =>
+    /[.:]/.test(value) && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value)) ? value : undefined,
 };
 
 export const serverSettings = {

@@ -18,7 +18,11 @@ export const tokenSettings = {
       secret: true,
       description: 'The shared key for `HS256` access tokens. 32 characters or more.',
     },
-    accessTokenAudience: { kind: text(), defaultNote: 'the issuer', description: 'The `aud` of access tokens.' },
+    accessTokenAudience: {
+      kind: text(),
+      defaultNote: 'the issuer',
+      description: 'The `aud` of access tokens.',
+    },
     accessTokenExpiration: {
       kind: seconds(1, MAX_TOKEN_LIFETIME),
       default: '3600',

@@ -62,7 +62,8 @@ export class Cluster {
     const port = String(readPostmaster(this.path)?.port);
     try {
       const isOurs =
-        process.platform !== 'linux' || readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0').includes(port);
+        process.platform !== 'linux' ||
+        readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0').includes(port);
       return isOurs && process.kill(pid, 'SIGINT');
     } catch {
       // It has just ended by itself.
@@ -76,14 +77,18 @@ export class Cluster {
     const viaDescriptor = this.account !== undefined && process.platform === 'linux';
     const descriptor = openSync(folder, 'r');
     try {
-      return spawn(join(this.binaries.root, 'bin', program), args(viaDescriptor ? '/proc/self/fd/3' : folder), {
-        ...this.account,
-        cwd: '/',
-        env: { LC_ALL: 'C', TZ: 'UTC', PATH: '/usr/bin:/bin' },
-        // In its own process group, so that Ctrl-C reaches Portico first and the database stops last.
-        detached: program === 'postgres',
-        stdio: ['ignore', 'ignore', 'pipe', descriptor],
-      });
+      return spawn(
+        join(this.binaries.root, 'bin', program),
+        args(viaDescriptor ? '/proc/self/fd/3' : folder),
+        {
+          ...this.account,
+          cwd: '/',
+          env: { LC_ALL: 'C', TZ: 'UTC', PATH: '/usr/bin:/bin' },
+          // In its own process group, so that Ctrl-C reaches Portico first and the database stops last.
+          detached: program === 'postgres',
+          stdio: ['ignore', 'ignore', 'pipe', descriptor],
+        },
+      );
     } finally {
       closeSync(descriptor);
     }

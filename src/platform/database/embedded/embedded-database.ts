@@ -70,7 +70,8 @@ export class EmbeddedDatabase {
         this.port = port;
         return;
       }
-      if (attempt === START_ATTEMPTS) throw new OperatorError(`The embedded database did not start: ${failure}`);
+      if (attempt === START_ATTEMPTS)
+        throw new OperatorError(`The embedded database did not start: ${failure}`);
       await sleep(500);
     }
   }
@@ -93,10 +94,14 @@ export class EmbeddedDatabase {
   private watch(server: ChildProcess): void {
     const lockFile = `${this.folder.cluster}/postmaster.pid`;
     const copy = this.binaries.temporary ? this.binaries.root : '';
-    const watchdog = spawn('/bin/sh', ['-c', WATCHDOG, 'portico-watchdog', String(server.pid), lockFile, copy], {
-      detached: true,
-      stdio: ['pipe', 'ignore', 'ignore'],
-    });
+    const watchdog = spawn(
+      '/bin/sh',
+      ['-c', WATCHDOG, 'portico-watchdog', String(server.pid), lockFile, copy],
+      {
+        detached: true,
+        stdio: ['pipe', 'ignore', 'ignore'],
+      },
+    );
     server.once('exit', () => watchdog.kill());
   }
 

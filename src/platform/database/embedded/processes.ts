@@ -26,5 +26,7 @@ function fromProc(pid: number): RunningProcess | undefined {
 function fromPs(pid: number): RunningProcess | undefined {
   const line = execFileSync('ps', ['-o', 'state=,lstart=,ucomm=', '-p', String(pid)], { encoding: 'utf8' });
   const [state = 'Z', ...rest] = line.trim().split(/\s+/);
-  return state.startsWith('Z') ? undefined : { name: rest.slice(5).join(' '), startedAt: rest.slice(0, 5).join(' ') };
+  return state.startsWith('Z')
+    ? undefined
+    : { name: rest.slice(5).join(' '), startedAt: rest.slice(0, 5).join(' ') };
 }

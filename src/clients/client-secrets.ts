@@ -1,0 +1,51 @@
+import { Injectable } from '@nestjs/common';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { Clock } from '../platform/runtime/clock.js';
+import type { ClientSettings } from './client-metadata.js';
+import type { Client } from './client.entity.js';
+
+const PURPOSE = 'client secret';
+
+export function generateSecret(): string {
+  return `secret_${randomToken()}`;
+}
+
+/** How client secrets are kept and compared. */
+@Injectable()
+export class ClientSecrets {
+  constructor(
+    private readonly keyring: Keyring,
+    private readonly clock: Clock,
+  ) {}
+
+  seal(secret: string, settings: ClientSettings): Pick<Client, 'secretHash' | 'encryptedSecret'> {
+    const mustReadBack = settings.id_token_signed_response_alg === 'HS256';
+    return {
+      secretHash: this.keyring.hash(PURPOSE, secret),
+      encryptedSecret: mustReadBack ? this.keyring.encrypt(PURPOSE, secret) : null,
+    };
+  }
+
+  isCurrent(client: Client, secret: string): boolean {
+    return this.keyring.matches(PURPOSE, secret, client.secretHash);
+  }
+
+  /** Why a secret is not accepted, if it is not. */
+  findFault(client: Client, secret: string): string | undefined {
+    if (this.isCurrent(client, secret)) return undefined;
+    if (client.previousSecretEndsAt && this.keyring.matches(PURPOSE, secret, client.previousSecretHash)) {
+      if (!this.clock.hasPassed(client.previousSecretEndsAt)) return undefined;
+      return `the secret is the previous one, which stopped working at ${client.previousSecretEndsAt.toISOString()}`;
+    }
+    const unwrapped = secret.trim().replace(/^(["'])(.*)\1$/s, '$2');
+    return this.isCurrent(client, unwrapped)
+      ? 'the secret has spaces, a line break or quotes around it'
+      : 'the secret is wrong';
+  }
+
+  /** The key of a client's HS256 ID tokens. */
+  signingSecret(client: Client): Buffer | undefined {
+    return client.encryptedSecret ? this.keyring.decrypt(PURPOSE, client.encryptedSecret) : undefined;
+  }
+}

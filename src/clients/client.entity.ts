@@ -1,0 +1,71 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { splitWords } from '../platform/http/parameters.js';
+import type { ClientSettings, GrantType } from './client-metadata.js';
+
+/** Who made the client, and so who may change it and how far it is trusted. */
+export type ClientSource = 'registration' | 'admin' | 'file' | 'built-in';
+
+@Entity('clients')
+export class Client {
+  @PrimaryColumn('text')
+  id!: string;
+
+  @Column('text')
+  source!: ClientSource;
+
+  @Column('boolean')
+  disabled!: boolean;
+
+  @Column('jsonb')
+  settings!: ClientSettings;
+
+  @Column('bytea', { nullable: true })
+  secretHash!: Buffer | null;
+
+  /** Kept only for HS256 ID tokens, which are signed with the secret itself. */
+  @Column('bytea', { nullable: true })
+  encryptedSecret!: Buffer | null;
+
+  /** The secret before the last rotation, which works until `previousSecretEndsAt`. */
+  @Column('bytea', { nullable: true })
+  previousSecretHash!: Buffer | null;
+
+  @Column('timestamptz', { nullable: true })
+  previousSecretEndsAt!: Date | null;
+
+  @Column('timestamptz')
+  createdAt!: Date;
+
+  @Column('timestamptz')
+  updatedAt!: Date;
+
+  /** Set while a self-registered client has never been used. */
+  @Column('timestamptz', { nullable: true })
+  expiresAt!: Date | null;
+
+  get name(): string {
+    return this.settings.client_name ?? this.id;
+  }
+
+  get isPublic(): boolean {
+    return this.settings.token_endpoint_auth_method === 'none';
+  }
+
+  /** No operator has vouched for it. */
+  get isSelfRegistered(): boolean {
+    return this.source === 'registration';
+  }
+
+  get scopes(): string[] {
+    return splitWords(this.settings.scope);
+  }
+
+  mayUse(grantType: GrantType): boolean {
+    return this.settings.grant_types?.includes(grantType) ?? false;
+  }
+
+  admits(groups: readonly string[]): boolean {
+    const allowed = this.settings.allowed_groups ?? [];
+    return allowed.length === 0 || allowed.some((group) => groups.includes(group));
+  }
+}

@@ -1,0 +1,200 @@
+import { Injectable } from '@nestjs/common';
+import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Settings } from '../platform/config/settings.js';
+import { Database } from '../platform/database/database.js';
+import { Hooks } from '../platform/database/hooks.js';
+import { isUniqueViolation } from '../platform/database/outage.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { FreshCache } from '../platform/runtime/fresh-cache.js';
+import type { ClientSettings } from './client-metadata.js';
+import { completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
+import { ClientSecrets, generateSecret } from './client-secrets.js';
+import { Client, type ClientSource } from './client.entity.js';
+
+export interface ClientDefinition {
+  source: ClientSource;
+  settings: ClientSettings;
+  /** Generated when absent. */
+  id?: string;
+  /** Generated when the client needs one and has none. */
+  secret?: string;
+  disabled?: boolean;
+}
+
+export interface SavedClient {
+  client: Client;
+  /** Present when a secret was generated. This is the only time that it can be read. */
+  secret?: string;
+}
+
+const NO_SECRETS = {
+  secretHash: null,
+  encryptedSecret: null,
+  previousSecretHash: null,
+  previousSecretEndsAt: null,
+};
+
+@Injectable()
+export class Clients {
+  /** Runs when a client's tokens must end. */
+  readonly accessEnded = new Hooks<{ clientId: string; reason: string }>();
+  private readonly cache: FreshCache<Client | undefined>;
+
+  constructor(
+    private readonly database: Database,
+    private readonly secrets: ClientSecrets,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {
+    const sql = `SELECT ${database.columnsOf(Client)} FROM clients WHERE id = $1`;
+    this.cache = new FreshCache(clock, async (id) => {
+      const [row] = await database.manager.query<object[]>(sql, [id]);
+      return row && Object.assign(new Client(), row);
+    });
+  }
+
+  /** At most a second stale. The client may be disabled. */
+  async find(id: string): Promise<Client | undefined> {
+    if (!/^[\x21-\x7e]{1,2048}$/.test(id)) return undefined;
+    const client = await this.cache.get(id);
+    // Another replica may create it at any moment, and its owner will use it at once.
+    if (!client) this.cache.forget(id);
+    return client?.expiresAt && this.clock.hasPassed(client.expiresAt) ? undefined : client;
+  }
+
+  /** Holds the client against other changes until the transaction ends. */
+  async lock(tx: Transaction, id: string): Promise<Client> {
+    const client = await tx.manager.findOne(Client, { where: { id }, lock: { mode: 'for_no_key_update' } });
+    if (!client) throw new Refusal('not_found', 'There is no such client');
+    tx.afterCommit(() => this.cache.forget(id));
+    return client;
+  }
+
+  /** Keeps a self-registered client for good. It writes only on first use. */
+  async markUsed(client: Client): Promise<void> {
+    if (!client.expiresAt) return;
+    await this.database.manager.update(Client, { id: client.id }, { expiresAt: null });
+    this.cache.forget(client.id);
+  }
+
+  async create(tx: Transaction, definition: ClientDefinition): Promise<SavedClient> {
+    const { id = randomBytes(16).toString('hex'), source, disabled = false } = definition;
+    const now = this.clock.date();
+    const client = Object.assign(new Client(), {
+      id,
+      source,
+      disabled,
+      ...NO_SECRETS,
+      createdAt: now,
+      updatedAt: now,
+    });
+    client.expiresAt = client.isSelfRegistered
+      ? this.clock.secondsFromNow(this.settings.unusedClientExpiration)
+      : null;
+    client.settings = completeSettings(definition.settings, !client.isSelfRegistered);
+    const secret = this.fitSecret(client, definition.secret);
+    await tx.manager.insert(Client, client).catch((error: unknown) => {
+      throw isUniqueViolation(error)
+        ? Refusal.invalidField('client_id', 'is already taken', 'conflict')
+        : error;
+    });
+    const metadata = { client_name: client.name, source, scope: client.settings.scope };
+    this.events.record(tx, { type: 'client_registered', clientId: id, metadata });
+    return { client, secret };
+  }
+
+  /** Replaces the parts that are given; `settings` as a whole. Nothing is written when nothing changes. */
+  async update(
+    tx: Transaction,
+    id: string,
+    changes: Partial<Omit<ClientDefinition, 'id'>>,
+  ): Promise<SavedClient> {
+    const before = await this.lock(tx, id);
+    const { source = before.source, disabled = before.disabled } = changes;
+    const client = Object.assign(new Client(), before, { source, disabled });
+    if (changes.settings) client.settings = completeSettings(changes.settings, !client.isSelfRegistered);
+    if (client.isSelfRegistered && client.settings.skip_consent) {
+      throw invalidMetadata('skip_consent', 'is not allowed for a self-registered client');
+    }
+    if (!client.isSelfRegistered) client.expiresAt = null;
+    const secret = this.fitSecret(client, changes.secret);
+    if (isDeepStrictEqual(client, before)) return { client };
+
+    client.updatedAt = this.clock.date();
+    await tx.manager.update(Client, { id }, client);
+    this.events.record(tx, {
+      type: 'client_updated',
+      clientId: id,
+      metadata: { changed: changedNames(before, client) },
+    });
+    if (disabled && !before.disabled)
+      await this.accessEnded.run(tx, { clientId: id, reason: 'the client was disabled' });
+    return { client, secret };
+  }
+
+  /** @param overlap seconds for which the old secret keeps working */
+  async rotateSecret(tx: Transaction, id: string, overlap: number): Promise<Required<SavedClient>> {
+    const client = await this.lock(tx, id);
+    if (!usesSecret(client.settings)) throw new Refusal('conflict', 'This client has no secret');
+    const secret = generateSecret();
+    const changes = {
+      ...this.secrets.seal(secret, client.settings),
+      previousSecretHash: client.secretHash,
+      previousSecretEndsAt: this.clock.secondsFromNow(overlap),
+      updatedAt: this.clock.date(),
+    };
+    await tx.manager.update(Client, { id }, changes);
+    this.events.record(tx, {
+      type: 'client_secret_rotated',
+      clientId: id,
+      metadata: { overlap: String(overlap) },
+    });
+    return { client: Object.assign(client, changes), secret };
+  }
+
+  async delete(tx: Transaction, id: string): Promise<void> {
+    const client = await this.lock(tx, id);
+    await this.accessEnded.run(tx, { clientId: id, reason: 'the client was deleted' });
+    await tx.manager.delete(Client, { id });
+    this.events.record(tx, { type: 'client_deleted', clientId: id, metadata: { client_name: client.name } });
+  }
+
+  /** Makes the client's secret fit its settings, and answers with it if one had to be generated. */
+  private fitSecret(client: Client, given: string | undefined): string | undefined {
+    if (!usesSecret(client.settings)) {
+      if (given) throw invalidMetadata('client_secret', 'is not used by this token_endpoint_auth_method');
+      Object.assign(client, NO_SECRETS);
+      return undefined;
+    }
+    const signsWithSecret = client.settings.id_token_signed_response_alg === 'HS256';
+    // RFC 7518 §3.2.
+    if (signsWithSecret && given && given.length < 32)
+      throw invalidMetadata('client_secret', 'must be at least 32 characters long for HS256');
+    if (!signsWithSecret) client.encryptedSecret = null;
+    const hasUsableSecret = Boolean(signsWithSecret ? client.encryptedSecret : client.secretHash);
+    if (hasUsableSecret && (!given || this.secrets.isCurrent(client, given))) return undefined;
+
+    const secret = given ?? generateSecret();
+    Object.assign(client, NO_SECRETS, this.secrets.seal(secret, client.settings));
+    return given ? undefined : secret;
+  }
+}
+
+function changedNames(before: Client, after: Client): string {
+  const [old, current] = [before, after].map(
+    ({ settings, source, disabled, secretHash }): Record<string, unknown> => ({
+      ...settings,
+      source,
+      disabled,
+      client_secret: secretHash,
+    }),
+  );
+  return Object.keys({ ...old, ...current })
+    .filter((name) => !isDeepStrictEqual(old?.[name], current?.[name]))
+    .join(' ');
+}

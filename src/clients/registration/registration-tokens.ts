@@ -1,0 +1,94 @@
+import { Injectable } from '@nestjs/common';
+import { MoreThan } from 'typeorm';
+import { validate as isUuid, v7 as uuidv7 } from 'uuid';
+import { EventRecorder } from '../../events/event-recorder.js';
+import { Settings } from '../../platform/config/settings.js';
+import { Keyring } from '../../platform/crypto/keyring.js';
+import { randomToken, secretsMatch } from '../../platform/crypto/random.js';
+import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { invalidToken } from '../../platform/http/bearer.js';
+import { IntegerField, TextField } from '../../platform/http/fields.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { Clock, DAY } from '../../platform/runtime/clock.js';
+import { RegistrationToken } from './registration-token.entity.js';
+
+const PURPOSE = 'registration token';
+
+export class RegistrationTokenFields {
+  @TextField({ description: 'Who it is for.', minLength: 0 })
+  description?: string | null;
+
+  @IntegerField({
+    description: 'How many clients it may register. No limit by default.',
+    minimum: 1,
+    maximum: 1_000_000,
+  })
+  max_uses?: number | null;
+
+  @IntegerField({
+    description: 'Seconds that it lasts; 30 days by default.',
+    minimum: 1,
+    maximum: 3650 * DAY,
+  })
+  expires_in?: number | null;
+}
+
+@Injectable()
+export class RegistrationTokens {
+  constructor(
+    private readonly database: Database,
+    private readonly keyring: Keyring,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {}
+
+  list(): Promise<RegistrationToken[]> {
+    const where = { expiresAt: MoreThan(this.clock.date()) };
+    return this.database.manager.find(RegistrationToken, { where, order: { id: 'DESC' } });
+  }
+
+  async create(
+    tx: Transaction,
+    fields: RegistrationTokenFields,
+  ): Promise<{ record: RegistrationToken; token: string }> {
+    const token = `register_${randomToken()}`;
+    const record: RegistrationToken = {
+      id: uuidv7(),
+      hash: this.keyring.hash(PURPOSE, token),
+      description: fields.description ?? '',
+      usesLeft: fields.max_uses ?? null,
+      createdAt: this.clock.date(),
+      expiresAt: this.clock.secondsFromNow(fields.expires_in ?? 30 * DAY),
+    };
+    await tx.manager.insert(RegistrationToken, record);
+    this.events.record(tx, {
+      type: 'registration_token_created',
+      metadata: { id: record.id, description: record.description },
+    });
+    return { record, token };
+  }
+
+  async delete(tx: Transaction, id: string): Promise<void> {
+    const deleted = isUuid(id) && (await tx.manager.delete(RegistrationToken, { id })).affected;
+    if (!deleted) throw new Refusal('not_found', 'There is no such registration token');
+    this.events.record(tx, { type: 'registration_token_deleted', metadata: { id } });
+  }
+
+  /** @throws Refusal unless the token may register a client. With a transaction, that also uses it up by one. */
+  async accept(token: string, tx?: Transaction): Promise<void> {
+    const { registrationToken } = this.settings;
+    if (registrationToken && secretsMatch(token, registrationToken)) return;
+    const record = await (tx ?? this.database).manager.findOne(RegistrationToken, {
+      where: { hash: this.keyring.hash(PURPOSE, token) },
+      ...(tx && { lock: { mode: 'pessimistic_write' } }),
+    });
+    const refuse = (cause: string): Refusal => invalidToken('The initial access token is invalid', { cause });
+    if (!record) throw refuse('the initial access token is unknown');
+    if (this.clock.hasPassed(record.expiresAt)) throw refuse('the initial access token has expired');
+    if (record.usesLeft === 0) throw refuse('the initial access token has been used up');
+    if (tx && record.usesLeft)
+      await tx.manager.decrement(RegistrationToken, { id: record.id }, 'usesLeft', 1);
+  }
+}

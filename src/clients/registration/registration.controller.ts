@@ -1,0 +1,57 @@
+import { Controller, Post, Req } from '@nestjs/common';
+import { ApiBody, ApiCreatedResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Settings } from '../../platform/config/settings.js';
+import { Database } from '../../platform/database/database.js';
+import { jsonOf } from '../../platform/http/body.js';
+import { ApiRefusals } from '../../platform/http/openapi.js';
+import { bearerToken, originOf, type Request } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { ClientMetadata } from '../client-metadata.js';
+import { Clients } from '../clients.js';
+import { describeRegistration, RegisteredClient } from './registered-client.js';
+import { RegistrationTokens } from './registration-tokens.js';
+import { RegistrationGuard } from './registration.guard.js';
+import { readSelfDescription } from './self-registration.js';
+
+const EXAMPLE: ClientMetadata = {
+  client_name: 'My Application',
+  redirect_uris: ['http://localhost:3000/callback'],
+  grant_types: ['authorization_code', 'refresh_token', 'client_credentials'],
+  scope: 'openid profile read write',
+};
+
+@ApiTags('Clients')
+@Controller('clients/register')
+export class RegistrationController {
+  constructor(
+    private readonly clients: Clients,
+    private readonly tokens: RegistrationTokens,
+    private readonly database: Database,
+    private readonly settings: Settings,
+  ) {}
+
+  @Post()
+  @Route({ access: [RegistrationGuard], cors: true })
+  @ApiOperation({
+    summary: 'Register a client',
+    description:
+      'RFC 7591. Open on a local server; elsewhere it takes an initial access token. The reply says what was registered, which may be less than was asked for.',
+    security: [{}, { bearer: [] }],
+  })
+  @ApiBody({ type: ClientMetadata, examples: { 'Web app': { value: EXAMPLE } } })
+  @ApiCreatedResponse({ description: 'The client was registered.', type: RegisteredClient })
+  @ApiRefusals({
+    400: 'The metadata is invalid.',
+    401: 'The initial access token is missing or invalid.',
+    403: 'Registration is closed.',
+  })
+  async register(@Req() request: Request): Promise<RegisteredClient> {
+    const settings = readSelfDescription(jsonOf(request), this.settings.registrationScopes);
+    const token = bearerToken(request);
+    const saved = await this.database.transaction(originOf(request), async (tx) => {
+      if (token) await this.tokens.accept(token, tx);
+      return this.clients.create(tx, { source: 'registration', settings });
+    });
+    return describeRegistration(saved);
+  }
+}

@@ -1,0 +1,27 @@
+import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { Settings } from '../../platform/config/settings.js';
+import { missingToken } from '../../platform/http/bearer.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { bearerToken, requestOf } from '../../platform/http/request.js';
+import { RegistrationTokens } from './registration-tokens.js';
+
+@Injectable()
+export class RegistrationGuard implements CanActivate {
+  constructor(
+    private readonly tokens: RegistrationTokens,
+    private readonly settings: Settings,
+  ) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const { registration } = this.settings;
+    if (registration === 'closed') {
+      throw new Refusal('access_denied', 'Registration is closed; OAUTH2_REGISTRATION opens it');
+    }
+    const token = bearerToken(requestOf(context));
+    if (token !== undefined) await this.tokens.accept(token);
+    else if (registration === 'token') {
+      throw missingToken('Registration needs an initial access token, unless OAUTH2_REGISTRATION is open');
+    }
+    return true;
+  }
+}

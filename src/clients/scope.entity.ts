@@ -1,0 +1,17 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+
+/** RFC 6749 §3.3. */
+export const SCOPE_NAME = {
+  regex: /^[\x21\x23-\x5b\x5d-\x7e]{1,255}$/,
+  expects: 'printable ASCII without spaces, quotes or backslashes',
+};
+
+@Entity('scopes')
+export class Scope {
+  @PrimaryColumn('text')
+  name!: string;
+
+  /** What the consent page says that the scope allows. */
+  @Column('text')
+  description!: string;
+}

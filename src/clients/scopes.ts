@@ -1,0 +1,89 @@
+import { Injectable } from '@nestjs/common';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Database } from '../platform/database/database.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { TextField } from '../platform/http/fields.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { FreshCache } from '../platform/runtime/fresh-cache.js';
+import { Scope, SCOPE_NAME } from './scope.entity.js';
+
+export const BUILT_IN_SCOPES: ReadonlyMap<string, string> = new Map([
+  ['openid', 'Know who you are'],
+  ['profile', 'See your name and profile'],
+  ['email', 'See your email address'],
+  ['address', 'See your postal address'],
+  ['phone', 'See your telephone number'],
+  ['groups', 'See which groups you belong to'],
+  ['offline_access', 'Keep this access while you are away'],
+  ['read', 'Read your data'],
+  ['write', 'Change your data'],
+  ['admin', 'Administer this sign-in service'],
+  ['events:write', 'Submit events to this sign-in service'],
+]);
+
+/** Scopes that act on the server itself. Among users, only administrators are granted them. */
+export const PRIVILEGED_SCOPES: readonly string[] = ['admin', 'events:write'];
+
+export class ScopeFields {
+  @TextField({
+    description: 'The name that clients ask for.',
+    required: true,
+    pattern: SCOPE_NAME,
+    example: 'orders:read',
+  })
+  name!: string;
+
+  @TextField({
+    description: 'What the consent page says that it allows.',
+    minLength: 0,
+    example: 'See your orders',
+  })
+  description?: string | null;
+}
+
+/** The catalogue of scopes, for consent pages and discovery. What a client may ask for is in its own settings. */
+@Injectable()
+export class Scopes {
+  private readonly cache: FreshCache<ReadonlyMap<string, string>>;
+
+  constructor(
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+    clock: Clock,
+  ) {
+    this.cache = new FreshCache<ReadonlyMap<string, string>>(clock, async () => {
+      const stored = (await this.stored()).map(({ name, description }) => [name, description] as const);
+      return new Map([...BUILT_IN_SCOPES, ...stored]);
+    });
+  }
+
+  /** Descriptions by name. */
+  all(): Promise<ReadonlyMap<string, string>> {
+    return this.cache.get();
+  }
+
+  /** Those that an operator added, and built-in ones that were given another description. */
+  stored(): Promise<Scope[]> {
+    return this.database.manager.find(Scope, { order: { name: 'ASC' } });
+  }
+
+  async save(tx: Transaction, { name, description }: ScopeFields): Promise<Scope> {
+    const scope = { name, description: description ?? '' };
+    if (await tx.manager.existsBy(Scope, scope)) return scope;
+    await tx.manager.upsert(Scope, scope, ['name']);
+    this.events.record(tx, { type: 'scope_saved', metadata: { scope: name } });
+    tx.afterCommit(() => this.cache.forget());
+    return scope;
+  }
+
+  /** A built-in scope goes back to its own description. */
+  async delete(tx: Transaction, name: string): Promise<void> {
+    const { affected } = await tx.manager.delete(Scope, { name });
+    if (!affected && BUILT_IN_SCOPES.has(name))
+      throw new Refusal('conflict', 'A built-in scope cannot be deleted');
+    if (!affected) throw new Refusal('not_found', 'There is no such scope');
+    this.events.record(tx, { type: 'scope_deleted', metadata: { scope: name } });
+    tx.afterCommit(() => this.cache.forget());
+  }
+}

@@ -1,0 +1,18 @@
+import { Controller, Get, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { PrometheusController } from '@willsoto/nestjs-prometheus';
+import { ApiText } from '../platform/http/openapi.js';
+import type { Reply } from '../platform/http/request.js';
+import { Route } from '../platform/http/route.js';
+
+@ApiTags('Operations')
+@Controller()
+export class MetricsController extends PrometheusController {
+  @Get()
+  @Route({ access: 'anyone', management: 'only' })
+  @ApiOperation({ summary: 'Read the metrics', description: 'Only on the management port, when one is set.' })
+  @ApiText("Metrics in Prometheus's text format.")
+  override index(@Res({ passthrough: true }) reply: Reply): Promise<string> {
+    return super.index(reply);
+  }
+}

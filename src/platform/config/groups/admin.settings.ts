@@ -1,0 +1,6 @@
+import { type SettingGroup } from '../setting-kinds.js';
+
+export const adminSettings = {
+  title: 'Administration',
+  settings: {},
+} satisfies SettingGroup;

@@ -1,0 +1,33 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+
+@Entity('sessions')
+export class Session {
+  /** The `sid` of ID tokens. It is not a secret; the cookie is. */
+  @PrimaryColumn('uuid')
+  id!: string;
+
+  @Column('bytea')
+  secretHash!: Buffer;
+
+  @Column('uuid')
+  userId!: string;
+
+  /** How the user proved who they are, as `amr` values (RFC 8176). */
+  @Column('text', { array: true })
+  methods!: string[];
+
+  @Column('timestamptz')
+  authenticatedAt!: Date;
+
+  @Column('text')
+  address!: string;
+
+  @Column('text')
+  userAgent!: string;
+
+  @Column('timestamptz')
+  createdAt!: Date;
+
+  @Column('timestamptz')
+  expiresAt!: Date;
+}

@@ -1,0 +1,127 @@
+import { Injectable } from '@nestjs/common';
+import { randomUUID } from 'node:crypto';
+import { In, MoreThan, Not, type FindOptionsWhere } from 'typeorm';
+import { validate as isUuid } from 'uuid';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Settings } from '../platform/config/settings.js';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { Database } from '../platform/database/database.js';
+import { Hooks } from '../platform/database/hooks.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Cookies } from '../platform/http/cookies.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { header, originOf, type Reply, type Request } from '../platform/http/request.js';
+import { Clock } from '../platform/runtime/clock.js';
+import type { User } from '../users/user.entity.js';
+import { Users } from '../users/users.js';
+import { Session } from './session.entity.js';
+
+const COOKIE = 'session';
+const SECRET_PURPOSE = 'session';
+
+export interface SignedIn {
+  session: Session;
+  user: User;
+}
+
+/** Browser sessions. The cookie holds a random secret, and the database its keyed hash. */
+@Injectable()
+export class Sessions {
+  /** Runs before sessions are ended on purpose, not when they expire. */
+  readonly ending = new Hooks<Session[]>();
+  private readonly selectBySecret: string;
+
+  constructor(
+    private readonly database: Database,
+    private readonly users: Users,
+    private readonly cookies: Cookies,
+    private readonly keyring: Keyring,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {
+    this.selectBySecret = `SELECT ${database.columnsOf(Session)} FROM sessions WHERE secret_hash = $1`;
+    users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
+      this.endWhere(tx, { userId, ...(keptSessionId && { id: Not(keptSessionId) }) }, reason),
+    );
+  }
+
+  async current(request: Request): Promise<SignedIn | undefined> {
+    const secret = this.cookies.read(request, COOKIE);
+    if (!secret) return undefined;
+    const hash = this.keyring.hash(SECRET_PURPOSE, secret);
+    const [session] = await this.database.manager.query<Session[]>(this.selectBySecret, [hash]);
+    if (!session || this.clock.hasPassed(session.expiresAt)) return undefined;
+    const user = await this.users.find(session.userId);
+    return user && !user.disabled ? { session, user } : undefined;
+  }
+
+  /** Signs the browser in. The cookie always changes; the session's id stays if the same user signs in again. */
+  async begin(reply: Reply, user: User, methods: string[], clientId?: string): Promise<Session> {
+    const { request } = reply;
+    const previous = (await this.current(request))?.session;
+    const continued = previous?.userId === user.id ? previous : undefined;
+    const secret = randomToken();
+    const session: Session = {
+      id: continued?.id ?? randomUUID(),
+      secretHash: this.keyring.hash(SECRET_PURPOSE, secret),
+      userId: user.id,
+      methods,
+      authenticatedAt: this.clock.date(),
+      address: request.address,
+      userAgent: header(request, 'user-agent')?.slice(0, 300) ?? '',
+      createdAt: continued?.createdAt ?? this.clock.date(),
+      expiresAt: this.clock.secondsFromNow(this.settings.sessionExpiration),
+    };
+    await this.database.transaction(originOf(request), async (tx) => {
+      const { passwordHash, disabled } = await this.users.lock(tx, user.id);
+      if (disabled || passwordHash !== user.passwordHash) {
+        throw new Refusal(
+          'access_denied',
+          'Your account changed while you were signing in. Please try again.',
+        );
+      }
+      if (previous && !continued) await this.endWhere(tx, { id: previous.id }, 'another user signed in');
+      await tx.manager.upsert(Session, session, ['id']);
+      const metadata = { methods: methods.join(' '), session_id: session.id };
+      this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
+    });
+    this.cookies.write(reply, COOKIE, secret, this.settings.sessionExpiration);
+    return session;
+  }
+
+  async signOut(reply: Reply, session: Session, clientId?: string): Promise<void> {
+    await this.database.transaction(originOf(reply.request), async (tx) => {
+      await this.remove(tx, [session]);
+      const metadata = { session_id: session.id };
+      this.events.record(tx, { type: 'user_logout', userId: session.userId, clientId, metadata });
+    });
+    this.cookies.clear(reply, COOKIE);
+  }
+
+  listFor(userId: string): Promise<Session[]> {
+    const where = { userId, expiresAt: MoreThan(this.clock.date()) };
+    return this.database.manager.find(Session, { where, order: { authenticatedAt: 'DESC' }, take: 200 });
+  }
+
+  async end(tx: Transaction, userId: string, sessionId: string): Promise<void> {
+    const ended =
+      isUuid(sessionId) && (await this.endWhere(tx, { userId, id: sessionId }, 'ended on request'));
+    if (!ended) throw new Refusal('not_found', 'There is no such session');
+  }
+
+  private async endWhere(tx: Transaction, where: FindOptionsWhere<Session>, reason: string): Promise<number> {
+    const sessions = await tx.manager.findBy(Session, where);
+    if (sessions.length > 0) await this.remove(tx, sessions);
+    for (const { id, userId } of sessions) {
+      this.events.record(tx, { type: 'session_ended', userId, metadata: { session_id: id, reason } });
+    }
+    return sessions.length;
+  }
+
+  private async remove(tx: Transaction, sessions: Session[]): Promise<void> {
+    await this.ending.run(tx, sessions);
+    await tx.manager.delete(Session, { id: In(sessions.map(({ id }) => id)) });
+  }
+}

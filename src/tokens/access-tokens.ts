@@ -1,0 +1,96 @@
+import { Injectable } from '@nestjs/common';
+import { compactVerify, errors, type CompactJWSHeaderParameters } from 'jose';
+import { createSecretKey, randomUUID, type KeyObject } from 'node:crypto';
+import { KeyStore } from '../keys/key-store.js';
+import { Signer } from '../keys/signer.js';
+import { Settings } from '../platform/config/settings.js';
+
+const TOKEN_TYPE = 'at+jwt';
+
+/** RFC 9068 §2.2. */
+export interface AccessTokenClaims {
+  iss: string;
+  /** The user, or the client when it acts for itself. */
+  sub: string;
+  aud: string | string[];
+  exp: number;
+  iat: number;
+  jti: string;
+  client_id: string;
+  scope: string;
+  /** Present exactly when `sub` is a user. */
+  grant_id?: string;
+  auth_time?: number;
+  acr?: string;
+  amr?: string[];
+  groups?: string[];
+  userinfo_claims?: string[];
+}
+
+/** A version 7 UUID. Its milliseconds tell a token from one issued in the same second, after a revocation. */
+export function newTokenId(issuedAtMs: number): string {
+  const time = issuedAtMs.toString(16).padStart(12, '0');
+  return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
+}
+
+export function issuedAtOf({ jti }: AccessTokenClaims): number {
+  return parseInt(jti.slice(0, 8) + jti.slice(9, 13), 16);
+}
+
+class NotOurs extends Error {}
+
+/** Signs access tokens, and checks that a token is one that we signed. */
+@Injectable()
+export class AccessTokens {
+  private readonly shared?: { key: KeyObject; signer: Signer };
+
+  constructor(
+    private readonly keys: KeyStore,
+    private readonly settings: Settings,
+  ) {
+    const key = settings.jwtSecret && createSecretKey(Buffer.from(settings.jwtSecret));
+    if (key) this.shared = { key, signer: new Signer('HS256', key) };
+  }
+
+  async sign(claims: AccessTokenClaims): Promise<string> {
+    const { jwtAlgorithm } = this.settings;
+    const signer = jwtAlgorithm === 'HS256' ? this.shared?.signer : await this.keys.signer(jwtAlgorithm);
+    if (!signer) throw new Error('HS256 was chosen without a secret');
+    return signer.sign(TOKEN_TYPE, claims);
+  }
+
+  /** The claims, expired or not, or the reason why this is no access token of ours. */
+  async read(token: string): Promise<AccessTokenClaims | string> {
+    try {
+      const { payload } = await compactVerify(token, (header) => this.keyFor(header));
+      const claims = parseClaims(payload);
+      if (!claims) return 'the token lacks the claims of an access token';
+      return claims.iss === this.settings.issuer ? claims : `the token was issued by ${claims.iss}`;
+    } catch (error) {
+      if (error instanceof NotOurs) return error.message;
+      if (error instanceof errors.JWSSignatureVerificationFailed) return "the token's signature is wrong";
+      if (error instanceof errors.JOSEError) return 'the token is malformed or was not issued here';
+      throw error;
+    }
+  }
+
+  private async keyFor(header: CompactJWSHeaderParameters): Promise<KeyObject> {
+    if (header.typ !== TOKEN_TYPE)
+      throw new NotOurs('the token is a JWT but no access token; it may be an ID token');
+    const key = header.alg === 'HS256' ? this.shared?.key : await this.keys.publicKey(header);
+    if (!key) throw new NotOurs('the token was signed with a key that is unknown here or was withdrawn');
+    return key;
+  }
+}
+
+/** Whoever holds the HS256 secret can sign anything, so the shape is checked too. */
+function parseClaims(payload: Uint8Array): AccessTokenClaims | undefined {
+  try {
+    const claims = JSON.parse(Buffer.from(payload).toString()) as AccessTokenClaims;
+    const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
+    const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
+    return complete && issuedAtOf(claims) > 0 ? claims : undefined;
+  } catch {
+    return undefined;
+  }
+}

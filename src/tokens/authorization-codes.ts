@@ -1,0 +1,65 @@
+import { Injectable } from '@nestjs/common';
+import { EventRecorder, type Change } from '../events/event-recorder.js';
+import { Settings } from '../platform/config/settings.js';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { Database } from '../platform/database/database.js';
+import { Clock, MINUTE } from '../platform/runtime/clock.js';
+import type { Origin } from '../platform/runtime/origin.js';
+import { AuthorizationCode, type CodeBinding } from './authorization-code.entity.js';
+import type { Authorization } from './authorization.js';
+
+const REMEMBERED_FOR = 15 * MINUTE;
+
+@Injectable()
+export class AuthorizationCodes {
+  private readonly selectByHash: string;
+
+  constructor(
+    private readonly database: Database,
+    private readonly keyring: Keyring,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {
+    this.selectByHash = `SELECT ${database.columnsOf(AuthorizationCode)} FROM authorization_codes WHERE hash = $1`;
+  }
+
+  async create(origin: Origin, granted: Authorization, binding: CodeBinding): Promise<string> {
+    const code = randomToken();
+    const { clientId, userId, grantId, scopes } = granted;
+    const lifetime = this.settings.authorizationCodeExpiration;
+    const times = [this.clock.secondsFromNow(lifetime), this.clock.secondsFromNow(lifetime + REMEMBERED_FOR)];
+    const metadata = { grant_id: grantId, scope: scopes.join(' ') };
+    await this.events.recordWith(
+      origin,
+      [{ type: 'authorization_code_created', clientId, userId, metadata }],
+      {
+        sql: `change AS (
+        INSERT INTO authorization_codes (hash, client_id, user_id, granted, binding, spent, valid_until, expires_at)
+        VALUES ($1, $2, $3, $4, $5, false, $6, $7) RETURNING 1)`,
+        parameters: [this.hash(code), clientId, userId, granted, binding, ...times],
+      },
+    );
+    return code;
+  }
+
+  /** The code's record, even if it is spent or has expired. */
+  async find(code: string): Promise<AuthorizationCode | undefined> {
+    const [record] = await this.database.manager.query<AuthorizationCode[]>(this.selectByHash, [
+      this.hash(code),
+    ]);
+    return record;
+  }
+
+  /** Of any number of attempts, this change takes effect for exactly one. */
+  spending({ hash }: AuthorizationCode): Change {
+    const sql =
+      'change AS (UPDATE authorization_codes SET spent = true WHERE hash = $1 AND NOT spent RETURNING 1)';
+    return { sql, parameters: [hash] };
+  }
+
+  private hash(code: string): Buffer {
+    return this.keyring.hash('authorization code', code);
+  }
+}

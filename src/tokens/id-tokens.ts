@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import { compactVerify, decodeJwt, errors } from 'jose';
+import { createSecretKey, type KeyObject } from 'node:crypto';
+import { ClientSecrets } from '../clients/client-secrets.js';
+import type { Client } from '../clients/client.entity.js';
+import { Clients } from '../clients/clients.js';
+import { KeyStore } from '../keys/key-store.js';
+import { Signer } from '../keys/signer.js';
+import { Settings } from '../platform/config/settings.js';
+import { Refusal } from '../platform/http/refusal.js';
+
+const ID_TOKEN_TYPE = 'JWT';
+
+export interface IdTokenHint {
+  userId: string;
+  clientId: string;
+  sessionId?: string;
+}
+
+@Injectable()
+export class IdTokens {
+  constructor(
+    private readonly keys: KeyStore,
+    private readonly clients: Clients,
+    private readonly secrets: ClientSecrets,
+    private readonly settings: Settings,
+  ) {}
+
+  /** Signs as the client registered. Logout tokens are signed the same way, with another type. */
+  async sign(client: Client, claims: object, type = ID_TOKEN_TYPE): Promise<string> {
+    const algorithm = client.settings.id_token_signed_response_alg ?? 'RS256';
+    if (algorithm !== 'HS256') return (await this.keys.signer(algorithm)).sign(type, claims);
+    const key = this.sharedKey(client);
+    if (!key) throw new Error('An HS256 client has no readable secret');
+    return new Signer(algorithm, key).sign(type, claims);
+  }
+
+  /** An expired hint is still good: it only says who the client thinks is signed in. */
+  async readHint(token: string): Promise<IdTokenHint> {
+    const refuse = (cause: string): Refusal =>
+      new Refusal('invalid_request', 'id_token_hint is not an ID token from this server', {
+        cause: `id_token_hint ${cause}`,
+      });
+    try {
+      const { iss, sub, aud, sid } = decodeJwt(token);
+      if (iss !== this.settings.issuer) throw refuse('comes from another issuer');
+      if (typeof sub !== 'string' || typeof aud !== 'string') throw refuse('lacks sub or aud');
+      await compactVerify(token, async (header) => {
+        if (header.typ !== ID_TOKEN_TYPE) throw refuse('is another kind of token');
+        const key =
+          header.alg === 'HS256'
+            ? this.sharedKey(await this.clients.find(aud))
+            : await this.keys.publicKey(header);
+        if (!key) throw refuse('was signed with an unknown key');
+        return key;
+      });
+      return { userId: sub, clientId: aud, sessionId: typeof sid === 'string' ? sid : undefined };
+    } catch (error) {
+      throw error instanceof errors.JOSEError ? refuse('is malformed or has a wrong signature') : error;
+    }
+  }
+
+  private sharedKey(client: Client | undefined): KeyObject | undefined {
+    const secret = client && this.secrets.signingSecret(client);
+    return secret && createSecretKey(secret);
+  }
+}

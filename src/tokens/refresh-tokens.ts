@@ -1,0 +1,158 @@
+import { Injectable } from '@nestjs/common';
+import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { MoreThan } from 'typeorm';
+import { parse as uuidBytes, stringify as uuidText } from 'uuid';
+import type { Client } from '../clients/client.entity.js';
+import { EventRecorder, type Change } from '../events/event-recorder.js';
+import type { EventFacts } from '../events/event-types.js';
+import { Settings } from '../platform/config/settings.js';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { Database } from '../platform/database/database.js';
+import { Clock } from '../platform/runtime/clock.js';
+import type { Origin } from '../platform/runtime/origin.js';
+import type { Authorization } from './authorization.js';
+import { RefreshFamily } from './refresh-family.entity.js';
+
+export const REFRESH_PREFIX = 'refresh_';
+
+const ID_BYTES = 16;
+const SECRET_BYTES = 32;
+const TAG_BYTES = 16;
+
+export interface PresentedRefreshToken {
+  token: string;
+  family: RefreshFamily;
+  /** `retried`: it was rotated moments ago and its successor is unused. `reused`: any other old token. */
+  standing: 'current' | 'retried' | 'reused';
+}
+
+/**
+ * A token is its family's id, a secret and a tag. The tag proves that we made it, so an old token is recognised
+ * without a row of its own, and knowing a family's id is not enough to end the family.
+ */
+@Injectable()
+export class RefreshTokens {
+  private readonly selectFamily: string;
+
+  constructor(
+    private readonly database: Database,
+    private readonly keyring: Keyring,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {
+    this.selectFamily = `SELECT ${database.columnsOf(RefreshFamily)} FROM refresh_families WHERE id = $1`;
+  }
+
+  /** The token with its family, expired or not, or the reason why there is none. */
+  async find(token: string): Promise<PresentedRefreshToken | string> {
+    const id = this.familyIdOf(token);
+    if (!id) return 'the refresh token is malformed or was not issued here';
+    const [family] = await this.database.manager.query<RefreshFamily[]>(this.selectFamily, [id]);
+    if (!family) return "the refresh token's grant was revoked or has expired";
+    if (family.tokenHash.equals(this.hash(token))) return { token, family, standing: 'current' };
+    const inGrace = this.clock.now() - family.rotatedAt.getTime() < this.settings.refreshTokenGrace * 1000;
+    const retried = inGrace && family.tokenHash.equals(this.hash(this.successorOf(token, id)));
+    return { token, family, standing: retried ? 'retried' : 'reused' };
+  }
+
+  /**
+   * Applies a change that spends what the client presented and, in the same statement, starts a family
+   * if the client may refresh.
+   * @returns undefined if the change did not take effect
+   */
+  async begin(
+    origin: Origin,
+    { client, authorization, events }: { client: Client; authorization: Authorization; events: EventFacts[] },
+    spend: Change = { sql: 'change AS (SELECT 1)', parameters: [] },
+  ): Promise<{ refreshToken?: string } | undefined> {
+    if (!client.mayUse('refresh_token'))
+      return (await this.events.recordWith(origin, events, spend)) ? {} : undefined;
+
+    const { grantId, clientId, userId } = authorization;
+    const refreshToken = this.assemble(grantId, randomBytes(SECRET_BYTES));
+    const now = this.clock.date();
+    const row = [
+      grantId,
+      clientId,
+      userId,
+      authorization,
+      this.hash(refreshToken),
+      now,
+      now,
+      this.expiryFor(client),
+    ];
+    const places = row.map((_, index) => `$${spend.parameters.length + index + 1}`);
+    const sql = `${spend.sql}, family AS (
+      INSERT INTO refresh_families (id, client_id, user_id, granted, token_hash, created_at, rotated_at, expires_at)
+      SELECT ${places.join(', ')} FROM change)`;
+    const begun = await this.events.recordWith(origin, events, {
+      sql,
+      parameters: [...spend.parameters, ...row],
+    });
+    return begun ? { refreshToken } : undefined;
+  }
+
+  /**
+   * Replaces the token with its successor. The successor follows from the token, so a retry gets the same one.
+   * @returns undefined if the token has meanwhile been revoked or left behind
+   */
+  async rotate(
+    origin: Origin,
+    client: Client,
+    { token, family }: PresentedRefreshToken,
+    event: EventFacts,
+  ): Promise<string | undefined> {
+    const successor = this.successorOf(token, family.id);
+    const rotated = await this.events.recordWith(origin, [event], {
+      sql: `change AS (
+        UPDATE refresh_families
+        SET token_hash = $3, expires_at = $5, rotated_at = CASE WHEN token_hash = $2 THEN $4 ELSE rotated_at END
+        WHERE id = $1 AND (token_hash = $2 OR (token_hash = $3 AND $6)) RETURNING 1)`,
+      parameters: [
+        ...[family.id, this.hash(token), this.hash(successor)],
+        ...[this.clock.date(), this.expiryFor(client), this.settings.refreshTokenGrace > 0],
+      ],
+    });
+    return rotated ? successor : undefined;
+  }
+
+  listFor(userId: string): Promise<RefreshFamily[]> {
+    const where = { userId, expiresAt: MoreThan(this.clock.date()) };
+    return this.database.manager.find(RefreshFamily, { where, order: { rotatedAt: 'DESC' }, take: 200 });
+  }
+
+  private expiryFor(client: Client): Date {
+    return this.clock.secondsFromNow(
+      client.settings.refresh_token_lifetime ?? this.settings.refreshTokenExpiration,
+    );
+  }
+
+  private successorOf(token: string, familyId: string): string {
+    return this.assemble(familyId, this.keyring.hash('refresh successor', token));
+  }
+
+  private assemble(familyId: string, secret: Buffer): string {
+    const body = Buffer.concat([uuidBytes(familyId), secret]);
+    return REFRESH_PREFIX + Buffer.concat([body, this.tagOf(body)]).toString('base64url');
+  }
+
+  private familyIdOf(token: string): string | undefined {
+    const bytes = Buffer.from(token.slice(REFRESH_PREFIX.length), 'base64url');
+    // Base64 decoding forgives stray characters. Such a token would pass the tag, and then look like a reused one.
+    const exact =
+      bytes.length === ID_BYTES + SECRET_BYTES + TAG_BYTES &&
+      token === REFRESH_PREFIX + bytes.toString('base64url');
+    const genuine =
+      exact && timingSafeEqual(bytes.subarray(-TAG_BYTES), this.tagOf(bytes.subarray(0, -TAG_BYTES)));
+    return genuine ? uuidText(bytes) : undefined;
+  }
+
+  private tagOf(body: Buffer): Buffer {
+    return this.keyring.hash('refresh tag', body).subarray(0, TAG_BYTES);
+  }
+
+  private hash(token: string): Buffer {
+    return this.keyring.hash('refresh token', token);
+  }
+}

@@ -1,0 +1,68 @@
+import { Injectable } from '@nestjs/common';
+import { MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
+import { Database } from '../platform/database/database.js';
+import { SharedRead } from '../platform/database/shared-read.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { issuedAtOf, type AccessTokenClaims } from './access-tokens.js';
+import { Revocation } from './revocation.entity.js';
+
+/** The tokens of a user, of a client, or of a user at a client. */
+export type Holder = { userId: string; clientId?: string } | { userId?: string; clientId: string };
+
+const keyOf = {
+  token: (jti: string) => `token ${jti}`,
+  grant: (id: string) => `grant ${id}`,
+  holder: ({ userId = '*', clientId = '*' }: Holder) => `user ${userId} client ${clientId}`,
+};
+
+@Injectable()
+export class Revocations {
+  private readonly byKey: SharedRead<Revocation>;
+
+  constructor(
+    database: Database,
+    private readonly clock: Clock,
+  ) {
+    const sql = `SELECT ${database.columnsOf(Revocation)} FROM revocations WHERE key = ANY ($1)`;
+    this.byKey = new SharedRead(async (keys) => {
+      const found = await database.manager.query<Revocation[]>(sql, [keys]);
+      return new Map(found.map((revocation) => [revocation.key, revocation]));
+    });
+  }
+
+  /** Never cached: once a revocation is acknowledged, every replica sees it. */
+  async find(claims: AccessTokenClaims): Promise<Revocation | undefined> {
+    const { jti, client_id: clientId, grant_id: grantId, sub: userId } = claims;
+    const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
+    if (grantId)
+      keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
+    const revocations = await this.byKey.get(keys);
+    return revocations.find(
+      (revocation) => revocation && issuedAtOf(claims) <= revocation.issuedUntil.getTime(),
+    );
+  }
+
+  revokeToken(tx: Transaction, { jti, exp }: AccessTokenClaims, reason: string): Promise<void> {
+    const expiresAt = new Date(exp * 1000);
+    return this.save(tx, { key: keyOf.token(jti), issuedUntil: expiresAt, expiresAt, reason });
+  }
+
+  revokeGrant(tx: Transaction, grantId: string, reason: string): Promise<void> {
+    const expiresAt = this.lastExpiry();
+    return this.save(tx, { key: keyOf.grant(grantId), issuedUntil: expiresAt, expiresAt, reason });
+  }
+
+  revokeHolder(tx: Transaction, holder: Holder, reason: string): Promise<void> {
+    const times = { issuedUntil: this.clock.date(), expiresAt: this.lastExpiry() };
+    return this.save(tx, { key: keyOf.holder(holder), ...times, reason });
+  }
+
+  private lastExpiry(): Date {
+    return this.clock.secondsFromNow(MAX_TOKEN_LIFETIME + 60);
+  }
+
+  private async save(tx: Transaction, revocation: Revocation): Promise<void> {
+    await tx.manager.upsert(Revocation, revocation, ['key']);
+  }
+}

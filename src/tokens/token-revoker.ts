@@ -1,0 +1,76 @@
+import { Injectable } from '@nestjs/common';
+import { Clients } from '../clients/clients.js';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Metrics } from '../metrics/metrics.js';
+import { Hooks } from '../platform/database/hooks.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Users } from '../users/users.js';
+import { AuthorizationCode } from './authorization-code.entity.js';
+import type { Authorization } from './authorization.js';
+import { Consent } from './consent.entity.js';
+import { RefreshFamily } from './refresh-family.entity.js';
+import { Revocations, type Holder } from './revocations.js';
+import type { KnownToken } from './token-inspector.js';
+
+/** Every way to end tokens before their time. */
+@Injectable()
+export class TokenRevoker {
+  /** Runs first when all of a holder's tokens end, for whatever else could still be traded for one. */
+  readonly revokingAll = new Hooks<Holder>();
+  private readonly revoked;
+
+  constructor(
+    private readonly revocations: Revocations,
+    private readonly events: EventRecorder,
+    metrics: Metrics,
+    users: Users,
+    clients: Clients,
+  ) {
+    this.revoked = metrics.counter('oauth_token_revoked_total', 'Revocations, by what they cover.', [
+      'target',
+    ]);
+    users.accessEnded.add((tx, { userId, reason }) => this.revokeAll(tx, { userId }, reason));
+    clients.accessEnded.add((tx, { clientId, reason }) => this.revokeAll(tx, { clientId }, reason));
+  }
+
+  /** An access token ends alone. A refresh token takes its grant's access tokens with it (RFC 7009 §2.1). */
+  async revoke(tx: Transaction, { kind, claims }: KnownToken, reason: string): Promise<void> {
+    const { client_id: clientId, grant_id: grantId, sub } = claims;
+    if (kind === 'refresh_token' && grantId)
+      return this.revokeGrant(tx, { grantId, clientId, userId: sub }, reason);
+    await this.revocations.revokeToken(tx, claims, reason);
+    this.report(tx, 'access_token', { clientId, userId: grantId && sub }, { jti: claims.jti, reason });
+  }
+
+  async revokeGrant(
+    tx: Transaction,
+    grant: Pick<Authorization, 'grantId' | 'clientId' | 'userId'>,
+    reason: string,
+  ): Promise<void> {
+    const { grantId, clientId, userId } = grant;
+    await tx.manager.delete(RefreshFamily, { id: grantId });
+    await this.revocations.revokeGrant(tx, grantId, reason);
+    this.report(tx, 'grant', { clientId, userId }, { grant_id: grantId, reason });
+  }
+
+  async revokeAll(tx: Transaction, holder: Holder, reason: string): Promise<void> {
+    // Codes go first: one that is being redeemed holds its row, and its new family is then seen below.
+    await this.revokingAll.run(tx, holder);
+    await tx.manager.delete(AuthorizationCode, holder);
+    await tx.manager.delete(RefreshFamily, holder);
+    await this.revocations.revokeHolder(tx, holder, reason);
+    this.report(tx, holder.userId ? 'user' : 'client', holder, { reason });
+  }
+
+  /** Takes away all that a user gave a client, so that it has to ask again. */
+  async withdrawConsent(tx: Transaction, userId: string, clientId: string): Promise<void> {
+    await tx.manager.delete(Consent, { userId, clientId });
+    await this.revokeAll(tx, { userId, clientId }, "the app's access was withdrawn");
+    this.events.record(tx, { type: 'consent_withdrawn', userId, clientId });
+  }
+
+  private report(tx: Transaction, target: string, holder: Holder, details: Record<string, string>): void {
+    this.events.record(tx, { type: 'token_revoked', ...holder, metadata: { target, ...details } });
+    tx.afterCommit(() => this.revoked.inc({ target }));
+  }
+}

@@ -1,0 +1,53 @@
+import { epochSeconds } from '../platform/runtime/clock.js';
+import type { User } from './user.entity.js';
+
+/** OpenID Connect Core §5.4, and `groups`. */
+const CLAIMS_BY_SCOPE = new Map([
+  [
+    'profile',
+    [
+      ...['name', 'family_name', 'given_name', 'middle_name', 'nickname', 'preferred_username', 'profile'],
+      ...['picture', 'website', 'gender', 'birthdate', 'zoneinfo', 'locale', 'updated_at'],
+    ],
+  ],
+  ['email', ['email', 'email_verified']],
+  ['address', ['address']],
+  ['phone', ['phone_number', 'phone_number_verified']],
+  ['groups', ['groups']],
+]);
+
+export const USER_CLAIMS = [...CLAIMS_BY_SCOPE.values()].flat();
+
+export function claimsOfScopes(scopes: readonly string[]): string[] {
+  return scopes.flatMap((scope) => CLAIMS_BY_SCOPE.get(scope) ?? []);
+}
+
+export function scopesOfClaims(claims: readonly string[]): string[] {
+  return [...CLAIMS_BY_SCOPE].flatMap(([scope, own]) =>
+    own.some((claim) => claims.includes(claim)) ? scope : [],
+  );
+}
+
+/** The named claims that the user has. One without a value is left out (§5.3.2). */
+export function claimsOf(user: User, names: readonly string[]): Record<string, unknown> {
+  if (names.length === 0) return {};
+  const { profile } = user;
+  const values = {
+    ...profile,
+    address: profile.address && withoutBlanks(profile.address),
+    phone_number_verified: profile.phone_number ? profile.phone_number_verified === true : undefined,
+    email: user.email,
+    email_verified: user.emailVerified,
+    groups: user.groups,
+    updated_at: epochSeconds(user.updatedAt),
+  };
+  return withoutBlanks(values, names) ?? {};
+}
+
+function withoutBlanks(values: object, names?: readonly string[]): Record<string, unknown> | undefined {
+  const present = Object.entries(values).filter(
+    ([name, value]: [string, unknown]) =>
+      (names?.includes(name) ?? true) && (typeof value === 'string' ? value.trim() !== '' : value != null),
+  );
+  return present.length > 0 ? Object.fromEntries(present) : undefined;
+}

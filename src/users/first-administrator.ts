@@ -1,0 +1,35 @@
+import { Injectable } from '@nestjs/common';
+import { Settings } from '../platform/config/settings.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { Database } from '../platform/database/database.js';
+import { systemOrigin } from '../platform/runtime/origin.js';
+import { Users } from './users.js';
+
+export interface CreatedAdministrator {
+  email: string;
+  /** Absent when the operator chose the password. */
+  generatedPassword?: string;
+}
+
+@Injectable()
+export class FirstAdministrator {
+  constructor(
+    private readonly database: Database,
+    private readonly users: Users,
+    private readonly settings: Settings,
+  ) {}
+
+  /** Creates an administrator unless there is one. Of replicas that start together, exactly one does. */
+  ensure(): Promise<CreatedAdministrator | undefined> {
+    return this.database.transaction(systemOrigin(), async (tx) => {
+      await tx.lock('administrators');
+      if (await this.users.hasAdministrator(tx)) return undefined;
+      const { adminEmail: email, adminPassword } = this.settings;
+      const password = adminPassword ?? randomToken(15);
+      const fields = { email, password, admin: true, disabled: false };
+      const existing = await this.users.findByEmail(email, tx);
+      await (existing ? this.users.update(tx, existing.id, fields) : this.users.create(tx, fields));
+      return { email, generatedPassword: adminPassword ? undefined : password };
+    });
+  }
+}

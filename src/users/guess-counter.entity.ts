@@ -1,0 +1,27 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+
+/** Wrong guesses in the current window. The key is a keyed hash, since people type passwords into name fields. */
+@Entity('guess_counters')
+export class GuessCounter {
+  @PrimaryColumn('bytea')
+  key!: Buffer;
+
+  @Column('integer')
+  failures!: number;
+
+  @Column('timestamptz')
+  lastFailureAt!: Date;
+
+  @Column('timestamptz')
+  expiresAt!: Date;
+}
+
+/** An address or a browser from which an account has signed in. */
+@Entity('familiar_sources')
+export class FamiliarSource {
+  @PrimaryColumn('bytea')
+  key!: Buffer;
+
+  @Column('timestamptz')
+  expiresAt!: Date;
+}

@@ -1,0 +1,129 @@
+import { Injectable } from '@nestjs/common';
+import pLimit, { type LimitFunction } from 'p-limit';
+import { In, MoreThan } from 'typeorm';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { Database } from '../platform/database/database.js';
+import { networkOf } from '../platform/http/addresses.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Clock, DAY, MINUTE } from '../platform/runtime/clock.js';
+import { FamiliarSource, GuessCounter } from './guess-counter.entity.js';
+
+/** Counters start again after this, so that no stranger can hold an account shut for good. */
+const WINDOW = 15 * MINUTE;
+const FAMILIAR_FOR = 90 * DAY;
+const MAX_WAITING_PER_SUBJECT = 100;
+
+/** Wrong guesses that cost nothing. Each further one doubles the wait, from a second. */
+const FREE_GUESSES = { 'this account from this address': 5, 'this account': 20, 'this address': 100 };
+
+export interface Guess {
+  /** What is being guessed, such as `password ada@example.com`. It need not exist. */
+  subject: string;
+  address?: string;
+  browser?: string;
+}
+
+interface Tally {
+  of: keyof typeof FREE_GUESSES;
+  key: Buffer;
+}
+
+/** Slows guessing across all replicas. A stranger's guesses do not slow the owner's usual browser or address. */
+@Injectable()
+export class GuessLimiter {
+  private readonly queues = new Map<string, { inTurn: LimitFunction; size: number }>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly keyring: Keyring,
+    private readonly clock: Clock,
+  ) {}
+
+  /**
+   * Runs `check` unless the guesser has to wait. Guesses at one subject take turns, so parallel ones gain nothing.
+   * @param check answers `undefined` for a wrong guess
+   * @throws Refusal with status 429
+   */
+  async attempt<Proof>(guess: Guess, check: () => Promise<Proof | undefined>): Promise<Proof | undefined> {
+    const queue = this.queues.get(guess.subject) ?? { inTurn: pLimit(1), size: 0 };
+    if (queue.size >= MAX_WAITING_PER_SUBJECT)
+      throw Refusal.unavailable('too many attempts at one account are waiting');
+    this.queues.set(guess.subject, queue);
+    queue.size++;
+    try {
+      return await queue.inTurn(() => this.attemptNow(guess, check));
+    } finally {
+      if (--queue.size === 0) this.queues.delete(guess.subject);
+    }
+  }
+
+  private async attemptNow<Proof>(
+    guess: Guess,
+    check: () => Promise<Proof | undefined>,
+  ): Promise<Proof | undefined> {
+    const { subject, browser } = guess;
+    const network = networkOf(guess.address ?? '');
+    const sources = [this.key(subject, network), ...(browser ? [this.key(subject, browser)] : [])];
+    // Behind a shared address, a familiar browser has a count of its own.
+    const familiar = await this.familiarAmong(sources);
+    const own = familiar.at(-1) ?? this.key(subject, network);
+    const tallies: Tally[] = [
+      { of: 'this account from this address', key: own },
+      { of: 'this account', key: this.key(subject) },
+      { of: 'this address', key: this.key('', network) },
+    ];
+    await this.refuseIfWaiting(familiar.length > 0 ? tallies.slice(0, 1) : tallies);
+
+    const proof = await check();
+    if (proof === undefined) await this.countFailure(tallies);
+    else await this.remember(sources, own);
+    return proof;
+  }
+
+  private async familiarAmong(sources: Buffer[]): Promise<Buffer[]> {
+    const expiresAt = MoreThan(this.clock.date());
+    const found = await this.database.manager.findBy(FamiliarSource, { key: In(sources), expiresAt });
+    return sources.filter((source) => found.some(({ key }) => key.equals(source)));
+  }
+
+  private async refuseIfWaiting(tallies: Tally[]): Promise<void> {
+    const counters = await this.database.manager.findBy(GuessCounter, {
+      key: In(tallies.map(({ key }) => key)),
+    });
+    for (const { of, key } of tallies) {
+      const counter = counters.find((found) => found.key.equals(key));
+      if (!counter || counter.failures < FREE_GUESSES[of]) continue;
+      const delayMs = 1000 * 2 ** (counter.failures - FREE_GUESSES[of]);
+      const waitMs =
+        Math.min(Number(counter.lastFailureAt) + delayMs, Number(counter.expiresAt)) - this.clock.now();
+      if (waitMs > 0)
+        throw Refusal.tooManyRequests(waitMs / 1000, {
+          cause: `${counter.failures} wrong guesses for ${of}`,
+        });
+    }
+  }
+
+  private async countFailure(tallies: Tally[]): Promise<void> {
+    await this.database.manager.query(
+      `INSERT INTO guess_counters AS counter SELECT key, 1, $2, $3 FROM unnest($1::bytea[]) AS key ORDER BY key
+       ON CONFLICT (key) DO UPDATE SET
+         failures = CASE WHEN counter.expires_at > $2 THEN counter.failures + 1 ELSE 1 END,
+         expires_at = CASE WHEN counter.expires_at > $2 THEN counter.expires_at ELSE $3 END,
+         last_failure_at = $2`,
+      [tallies.map(({ key }) => key), this.clock.date(), this.clock.secondsFromNow(WINDOW)],
+    );
+  }
+
+  private async remember(sources: Buffer[], ownCounter: Buffer): Promise<void> {
+    await this.database.manager.query(
+      `WITH forgiven AS (DELETE FROM guess_counters WHERE key = $3)
+       INSERT INTO familiar_sources SELECT key, $2 FROM unnest($1::bytea[]) AS key ORDER BY key
+       ON CONFLICT (key) DO UPDATE SET expires_at = $2`,
+      [sources, this.clock.secondsFromNow(FAMILIAR_FOR), ownCounter],
+    );
+  }
+
+  private key(...parts: string[]): Buffer {
+    return this.keyring.hash('guess counter', JSON.stringify(parts));
+  }
+}

@@ -1,0 +1,65 @@
+import { Injectable } from '@nestjs/common';
+import { EventRecorder } from '../events/event-recorder.js';
+import { PasswordHasher } from '../platform/crypto/password-hasher.js';
+import { Database } from '../platform/database/database.js';
+import { Refusal } from '../platform/http/refusal.js';
+import type { Origin } from '../platform/runtime/origin.js';
+import { GuessLimiter } from './guess-limiter.js';
+import { normaliseEmail, type User } from './user.entity.js';
+import { Users } from './users.js';
+
+export const WRONG_CREDENTIALS = 'The email address or the password is wrong';
+
+export interface PasswordAttempt {
+  username: string;
+  password: string;
+  browser?: string;
+  clientId?: string;
+}
+
+/** The one place where a password is checked, for the form and the password grant alike. */
+@Injectable()
+export class PasswordCheck {
+  constructor(
+    private readonly users: Users,
+    private readonly passwords: PasswordHasher,
+    private readonly guesses: GuessLimiter,
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+  ) {}
+
+  /** @throws Refusal that reads the same, and takes as long, whether or not the account exists */
+  async verify(origin: Origin, { username, password, browser, clientId }: PasswordAttempt): Promise<User> {
+    const guess = { subject: `password ${normaliseEmail(username)}`, address: origin.address, browser };
+    let account: User | undefined;
+    const user = await this.guesses.attempt(guess, async () => {
+      account = await this.users.findByEmail(username);
+      const matches = await this.passwords.verify(password, account?.passwordHash);
+      return matches && !account?.disabled ? account : undefined;
+    });
+    if (user) return user;
+
+    const cause = causeOfFailure(account);
+    await this.database.transaction(origin, (tx) => {
+      const metadata = { method: 'pwd' };
+      this.events.record(tx, {
+        type: 'user_authentication_failed',
+        userId: account?.id,
+        clientId,
+        metadata,
+        error: cause,
+      });
+      return Promise.resolve();
+    });
+    throw new Refusal('invalid_grant', WRONG_CREDENTIALS, { cause });
+  }
+}
+
+/** An unknown name is never repeated: it may be a password typed into the wrong field. */
+function causeOfFailure(account: User | undefined): string {
+  if (!account) return 'no user has that email address';
+  if (account.disabled) return `user ${account.id} is disabled`;
+  return account.passwordHash
+    ? `wrong password for user ${account.id}`
+    : `user ${account.id} has no password`;
+}

@@ -1,0 +1,79 @@
+import { FlagField, ObjectField, TextField, TextListField } from '../platform/http/fields.js';
+
+export const PASSWORD_RULE = { minLength: 8, maxLength: 1024 };
+export const EMAIL_RULE = { format: 'email', maxLength: 254 } as const;
+export const GROUP_NAME_RULE = {
+  maxLength: 100,
+  pattern: { regex: /^[^\s,](?:[^,\r\n]*[^\s,])?$/, expects: 'one line without commas or outer spaces' },
+};
+
+const URL_RULE = { format: 'uri', maxLength: 2000 } as const;
+
+export class Address {
+  @TextField({ description: 'The whole address, as for a label.', maxLength: 1000 }) formatted?: string;
+  @TextField({ description: 'Street and number.' }) street_address?: string;
+  @TextField({ description: 'City or town.' }) locality?: string;
+  @TextField({ description: 'State or region.' }) region?: string;
+  @TextField({ description: 'Postal code.' }) postal_code?: string;
+  @TextField({ description: 'Country.' }) country?: string;
+}
+
+/** The standard claims of OpenID Connect Core §5.1 that describe a person. */
+export class Profile {
+  @TextField({ description: 'Full name.' }) name?: string;
+  @TextField({ description: 'Given name.' }) given_name?: string;
+  @TextField({ description: 'Family name.' }) family_name?: string;
+  @TextField({ description: 'Middle name.' }) middle_name?: string;
+  @TextField({ description: 'Casual name.' }) nickname?: string;
+  @TextField({ description: 'Short name; not unique.' }) preferred_username?: string;
+  @TextField({ description: 'Profile page.', ...URL_RULE }) profile?: string;
+  @TextField({ description: 'Picture.', ...URL_RULE }) picture?: string;
+  @TextField({ description: 'Website.', ...URL_RULE }) website?: string;
+  @TextField({ description: 'Gender.' }) gender?: string;
+  @TextField({ description: 'Time zone, such as Europe/Paris.' }) zoneinfo?: string;
+  @TextField({ description: 'Language tag, such as en-GB.' }) locale?: string;
+  @TextField({ description: 'Telephone number.' }) phone_number?: string;
+  @FlagField({ description: 'Whether the number is known to be theirs.' }) phone_number_verified?: boolean;
+  @ObjectField(Address, { description: 'Postal address.' }) address?: Address;
+
+  @TextField({
+    description: 'Date or year of birth.',
+    pattern: { regex: /^\d{4}(-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01]))?$/, expects: 'YYYY-MM-DD or YYYY' },
+  })
+  birthdate?: string;
+}
+
+/** What can be changed about a user. A field that is absent or null stays as it is. */
+export class UserFields {
+  @TextField({ description: 'The address that the user signs in with.', ...EMAIL_RULE })
+  email?: string | null;
+
+  @TextField({ description: 'Changing it ends all sessions and tokens.', ...PASSWORD_RULE })
+  password?: string | null;
+
+  @FlagField({ description: 'Whether the address is known to be theirs.' })
+  email_verified?: boolean | null;
+
+  @FlagField({ description: 'Administrators use the dashboard and can be granted the `admin` scope.' })
+  admin?: boolean | null;
+
+  @FlagField({ description: 'A disabled user cannot sign in, and loses all sessions and tokens.' })
+  disabled?: boolean | null;
+
+  @TextListField({ description: 'Group names. A group that does not exist is created.', ...GROUP_NAME_RULE })
+  groups?: string[] | null;
+
+  @ObjectField(Profile, { description: 'Standard claims, replaced as a whole.' })
+  profile?: Profile | null;
+}
+
+export class GroupFields {
+  @TextField({ description: 'The name in the `groups` claim.', required: true, ...GROUP_NAME_RULE })
+  name!: string;
+
+  @TextField({ description: 'What the group is for.', minLength: 0 })
+  description?: string | null;
+
+  @FlagField({ description: 'Members must sign in with a second factor.' })
+  require_second_factor?: boolean | null;
+}

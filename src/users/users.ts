@@ -1,0 +1,147 @@
+import { Injectable } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
+import { Not } from 'typeorm';
+import { validate as isUuid, v7 as uuidv7 } from 'uuid';
+import { EventRecorder } from '../events/event-recorder.js';
+import { PasswordHasher } from '../platform/crypto/password-hasher.js';
+import { Database } from '../platform/database/database.js';
+import { Hooks } from '../platform/database/hooks.js';
+import { isUniqueViolation } from '../platform/database/outage.js';
+import { SharedRead } from '../platform/database/shared-read.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { Groups } from './groups.js';
+import type { UserFields } from './user-fields.js';
+import { normaliseEmail, User } from './user.entity.js';
+
+export interface AccessEnded {
+  userId: string;
+  reason: string;
+  /** The session that made the change, when a user changes their own password. */
+  keptSessionId?: string;
+}
+
+@Injectable()
+export class Users {
+  /** Runs when a user's sessions and tokens must end. */
+  readonly accessEnded = new Hooks<AccessEnded>();
+  private readonly byId: SharedRead<User>;
+
+  constructor(
+    private readonly database: Database,
+    private readonly groups: Groups,
+    private readonly passwords: PasswordHasher,
+    private readonly events: EventRecorder,
+    private readonly clock: Clock,
+  ) {
+    const sql = `SELECT ${database.columnsOf(User)} FROM users WHERE id = ANY ($1)`;
+    this.byId = new SharedRead(async (ids) => {
+      const users = await database.manager.query<User[]>(sql, [ids]);
+      return new Map(users.map((user) => [user.id, user]));
+    });
+  }
+
+  async find(id: string): Promise<User | undefined> {
+    return isUuid(id) ? (await this.byId.get([id.toLowerCase()]))[0] : undefined;
+  }
+
+  async findByEmail(email: string, tx?: Transaction): Promise<User | undefined> {
+    return (
+      (await (tx ?? this.database).manager.findOneBy(User, { email: normaliseEmail(email) })) ?? undefined
+    );
+  }
+
+  /** Holds the user against other changes until the transaction ends. */
+  async lock(tx: Transaction, id: string): Promise<User> {
+    const user =
+      isUuid(id) && (await tx.manager.findOne(User, { where: { id }, lock: { mode: 'for_no_key_update' } }));
+    if (!user) throw new Refusal('not_found', 'There is no such user');
+    return user;
+  }
+
+  async create(tx: Transaction, fields: UserFields & { email: string }): Promise<User> {
+    const now = this.clock.date();
+    const user: User = {
+      ...{ id: uuidv7(), email: '', emailVerified: false, passwordHash: null, hasSecondFactor: false },
+      ...{ admin: false, disabled: false, groups: [], profile: {}, createdAt: now, updatedAt: now },
+      ...(await this.columnsFrom(tx, fields)),
+    };
+    await tx.manager.insert(User, user).catch(refuseTakenEmail);
+    const metadata = { email: user.email, admin: String(user.admin) };
+    this.events.record(tx, { type: 'user_created', userId: user.id, metadata });
+    return user;
+  }
+
+  async update(tx: Transaction, id: string, fields: UserFields, keptSessionId?: string): Promise<User> {
+    if (fields.admin === false || fields.disabled) await this.keepAnAdministrator(tx, id);
+    const user = await this.lock(tx, id);
+    const wanted = await this.columnsFrom(tx, fields);
+    if (wanted.email && wanted.email !== user.email) wanted.emailVerified ??= false;
+    const changed = (Object.keys(wanted) as (keyof User)[]).filter(
+      (key) => !isDeepStrictEqual(wanted[key], user[key]),
+    );
+    if (changed.length === 0) return user;
+
+    const changes = { ...wanted, updatedAt: this.clock.date() };
+    await tx.manager.update(User, { id }, changes).catch(refuseTakenEmail);
+    const userId = user.id;
+    const details = changed.filter((key) => key !== 'passwordHash');
+    if (details.length > 0)
+      this.events.record(tx, { type: 'user_updated', userId, metadata: { changed: details.join(' ') } });
+    if (wanted.passwordHash) this.events.record(tx, { type: 'password_changed', userId });
+
+    if (wanted.disabled && !user.disabled)
+      await this.accessEnded.run(tx, { userId, reason: 'the user was disabled' });
+    else if (wanted.passwordHash)
+      await this.accessEnded.run(tx, { userId, reason: 'the password was changed', keptSessionId });
+    return { ...user, ...changes };
+  }
+
+  async delete(tx: Transaction, id: string): Promise<void> {
+    await this.keepAnAdministrator(tx, id);
+    const user = await this.lock(tx, id);
+    await this.accessEnded.run(tx, { userId: user.id, reason: 'the user was deleted' });
+    await tx.manager.delete(User, { id });
+    this.events.record(tx, { type: 'user_deleted', userId: user.id, metadata: { email: user.email } });
+  }
+
+  hasAdministrator(tx: Transaction, otherThan?: string): Promise<boolean> {
+    return tx.manager.existsBy(User, {
+      admin: true,
+      disabled: false,
+      ...(otherThan && { id: Not(otherThan) }),
+    });
+  }
+
+  private async keepAnAdministrator(tx: Transaction, leavingId: string): Promise<void> {
+    await tx.lock('administrators');
+    const leaving = await this.lock(tx, leavingId);
+    if (leaving.admin && !leaving.disabled && !(await this.hasAdministrator(tx, leavingId))) {
+      throw new Refusal('conflict', 'The last administrator cannot be removed; make another one first', {
+        field: 'admin',
+      });
+    }
+  }
+
+  private async columnsFrom(tx: Transaction, fields: UserFields): Promise<Partial<User>> {
+    const groups = fields.groups && [...new Set(fields.groups)].sort();
+    await this.groups.createMissing(tx, groups ?? []);
+    const columns = {
+      email: fields.email && normaliseEmail(fields.email),
+      emailVerified: fields.email_verified,
+      passwordHash: fields.password && (await this.passwords.hash(fields.password)),
+      admin: fields.admin,
+      disabled: fields.disabled,
+      groups,
+      profile: fields.profile,
+    };
+    return Object.fromEntries(Object.entries(columns).filter(([, value]) => value != null));
+  }
+}
+
+function refuseTakenEmail(error: unknown): never {
+  throw isUniqueViolation(error)
+    ? Refusal.invalidField('email', 'belongs to another user', 'conflict')
+    : error;
+}
