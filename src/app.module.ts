@@ -1,0 +1,32 @@
+import { Module, type DynamicModule } from '@nestjs/common';
+import { AccountModule } from './account/account.module.js';
+import { AdminModule } from './admin/admin.module.js';
+import { DiscoveryModule } from './discovery/discovery.module.js';
+import { EventsModule } from './events/events.module.js';
+import { HealthModule } from './health/health.module.js';
+import { MetricsModule } from './metrics/metrics.module.js';
+import { OAuthModule } from './oauth/oauth.module.js';
+import type { HttpServer } from './platform/http/http-server.js';
+import type { Platform } from './platform/open-platform.js';
+import { PlatformModule } from './platform/platform.module.js';
+import { SocialModule } from './social/social.module.js';
+import { TokensModule } from './tokens/tokens.module.js';
+
+@Module({
+  imports: [
+    MetricsModule,
+    EventsModule,
+    TokensModule,
+    OAuthModule,
+    SocialModule,
+    AccountModule,
+    DiscoveryModule,
+    HealthModule,
+    AdminModule,
+  ],
+})
+export class AppModule {
+  static on(platform: Platform, http: HttpServer): DynamicModule {
+    return { module: AppModule, imports: [PlatformModule.forRoot(platform, http)] };
+  }
+}

@@ -1,0 +1,32 @@
+import type { Settings } from '../platform/config/settings.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { Logger } from '../platform/runtime/logger.js';
+import { VERSION } from '../platform/runtime/package.js';
+import { administratorNotice, banner, openCalls } from './banner.js';
+import { startServer } from './server.js';
+
+/** Serves until a signal says to stop. */
+export async function serve(settings: Settings): Promise<void> {
+  // The handlers stay: under npm, one Ctrl-C arrives twice, and the second must not cut the shutdown short.
+  const signalled = new Promise<string>((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
+  });
+  const logger = new Logger(settings.logLevel);
+  const server = await startServer({ settings, logger, clock: new Clock() }, (administrator) => {
+    if (settings.local || administrator.generatedPassword) console.log(administratorNotice(administrator));
+  });
+
+  const { issuer, serverHost: host, serverPort: port } = settings;
+  if (settings.local) console.log(banner(settings));
+  else
+    logger.info('Portico is ready', {
+      version: VERSION,
+      issuer,
+      host,
+      port,
+      open_to_all: openCalls(settings),
+    });
+
+  logger.info('stopping', { signal: await signalled });
+  await server.stop();
+}

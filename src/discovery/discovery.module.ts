@@ -1,0 +1,15 @@
+import { Module } from '@nestjs/common';
+import { ClientsModule } from '../clients/clients.module.js';
+import { KeysModule } from '../keys/keys.module.js';
+import { OAuthModule } from '../oauth/oauth.module.js';
+import { DiscoveryController } from './discovery.controller.js';
+import { OpenApiDocument } from './openapi-document.js';
+import { OpenApiController } from './openapi.controller.js';
+import { ServerMetadata } from './server-metadata.js';
+
+@Module({
+  imports: [ClientsModule, KeysModule, OAuthModule],
+  controllers: [DiscoveryController, OpenApiController],
+  providers: [OpenApiDocument, ServerMetadata],
+})
+export class DiscoveryModule {}

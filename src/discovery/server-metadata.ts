@@ -1,0 +1,65 @@
+import { Injectable } from '@nestjs/common';
+import { ID_TOKEN_ALGORITHMS } from '../clients/client-metadata.js';
+import { PRIVILEGED_SCOPES, Scopes } from '../clients/scopes.js';
+import { PROMPTS, RESPONSE_MODES } from '../oauth/authorize/authorization-request.js';
+import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
+import { CHALLENGE_METHODS } from '../oauth/pkce.js';
+import { TokenEndpoint } from '../oauth/token/token-endpoint.js';
+import { Settings } from '../platform/config/settings.js';
+import { Site } from '../platform/http/site.js';
+import { MULTI_FACTOR, SINGLE_FACTOR } from '../sessions/assurance.js';
+import { USER_CLAIMS } from '../users/claims.js';
+
+export type Metadata = Record<string, string | boolean | readonly string[] | undefined>;
+
+/** One document for OpenID Connect Discovery and RFC 8414, built from the lists that the endpoints use. */
+@Injectable()
+export class ServerMetadata {
+  constructor(
+    private readonly tokenEndpoint: TokenEndpoint,
+    private readonly authenticator: ClientAuthenticator,
+    private readonly scopes: Scopes,
+    private readonly site: Site,
+    private readonly settings: Settings,
+  ) {}
+
+  /** All that does not come from the database. */
+  fixed(): Metadata {
+    const { site, settings } = this;
+    const authMethods = this.authenticator.methods.map(({ name }) => name);
+    return {
+      issuer: settings.issuer,
+      authorization_endpoint: site.url('/oauth/authorize'),
+      token_endpoint: site.url('/oauth/token'),
+      introspection_endpoint: site.url('/oauth/introspect'),
+      revocation_endpoint: site.url('/oauth/revoke'),
+      userinfo_endpoint: site.url('/oauth/userinfo'),
+      end_session_endpoint: site.url('/oauth/logout'),
+      registration_endpoint: settings.registration === 'closed' ? undefined : site.url('/clients/register'),
+      jwks_uri: site.url('/.well-known/jwks.json'),
+      service_documentation: site.url('/swagger-ui'),
+      response_types_supported: ['code'],
+      response_modes_supported: RESPONSE_MODES,
+      grant_types_supported: this.tokenEndpoint.grants.map(({ type }) => type),
+      subject_types_supported: ['public'],
+      id_token_signing_alg_values_supported: ID_TOKEN_ALGORITHMS,
+      token_endpoint_auth_methods_supported: [...authMethods, 'none'],
+      revocation_endpoint_auth_methods_supported: [...authMethods, 'none'],
+      introspection_endpoint_auth_methods_supported: authMethods,
+      code_challenge_methods_supported: CHALLENGE_METHODS,
+      prompt_values_supported: PROMPTS,
+      acr_values_supported: [SINGLE_FACTOR, MULTI_FACTOR],
+      claims_supported: ['sub', 'iss', 'auth_time', 'acr', 'amr', 'sid', ...USER_CLAIMS],
+      claims_parameter_supported: true,
+      request_parameter_supported: false,
+      request_uri_parameter_supported: false,
+      authorization_response_iss_parameter_supported: true,
+    };
+  }
+
+  /** Some clients ask for every advertised scope, so those that administer the server are not advertised. */
+  async complete(): Promise<Metadata> {
+    const names = [...(await this.scopes.all()).keys()];
+    return { ...this.fixed(), scopes_supported: names.filter((name) => !PRIVILEGED_SCOPES.includes(name)) };
+  }
+}

@@ -1,0 +1,130 @@
+import { Injectable } from '@nestjs/common';
+import { v7 as uuidv7 } from 'uuid';
+import type { Client } from '../../clients/client.entity.js';
+import { Clients } from '../../clients/clients.js';
+import { EventRecorder } from '../../events/event-recorder.js';
+import { Database } from '../../platform/database/database.js';
+import { FormTokens } from '../../platform/http/form-tokens.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Reply } from '../../platform/http/request.js';
+import { withQuery } from '../../platform/http/site.js';
+import { epochSeconds } from '../../platform/runtime/clock.js';
+import { Sessions } from '../../sessions/sessions.js';
+import { SignInLinks } from '../../sign-in/sign-in-links.js';
+import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
+import { Consents } from '../../tokens/consents.js';
+import type { AuthorizationRequest } from './authorization-request.js';
+import { ConsentPage } from './consent-page.js';
+import { EndedPage } from './ended-page.js';
+import { NextStep, type Step } from './next-step.js';
+import type { PendingAuthorization } from './pending-authorization.entity.js';
+import { PendingAuthorizations } from './pending-authorizations.js';
+import { Responder } from './responder.js';
+
+export type Decision = 'allow' | 'deny';
+
+export interface Flow {
+  reply: Reply;
+  client: Client;
+  request: AuthorizationRequest;
+  /** Absent until the user has to be shown a page. */
+  pending?: PendingAuthorization;
+  /** Present when the consent form was posted. */
+  decision?: Decision;
+}
+
+type ReadyStep = Extract<Step, { signedIn: unknown }>;
+
+export function resumeRoute({ id }: PendingAuthorization): string {
+  return withQuery('/oauth/authorize/resume', { id });
+}
+
+/** Takes a checked request one step on: to a page, or back to the client with its answer. */
+@Injectable()
+export class AuthorizationFlow {
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly nextStep: NextStep,
+    private readonly pendings: PendingAuthorizations,
+    private readonly consents: Consents,
+    private readonly codes: AuthorizationCodes,
+    private readonly clients: Clients,
+    private readonly responder: Responder,
+    private readonly consentPage: ConsentPage,
+    private readonly endedPage: EndedPage,
+    private readonly links: SignInLinks,
+    private readonly forms: FormTokens,
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+  ) {}
+
+  async advance(flow: Flow): Promise<void> {
+    const { reply, client, request, pending, decision } = flow;
+    const signedIn = await this.sessions.current(reply.request);
+    if (decision && signedIn) this.forms.assert(reply.request, signedIn.session.id);
+
+    await this.responder.sendingRefusals(reply, request, async () => {
+      const step = await this.nextStep.of(client, request, signedIn, pending?.createdAt);
+      const ready = step.needs === 'nothing' || (step.needs === 'consent' && decision);
+      await (ready ? this.answer(flow, step) : this.ask(flow, step));
+    });
+  }
+
+  private async ask({ reply, client, request, pending }: Flow, step: Step): Promise<void> {
+    if (request.prompts.includes('none')) {
+      throw 'cause' in step
+        ? new Refusal('login_required', 'The user has to sign in', {
+            cause: `prompt=none, but ${step.cause}`,
+          })
+        : new Refusal('consent_required', 'The user has yet to allow these scopes');
+    }
+    pending ??= await this.pendings.create(request, reply);
+    const purpose = { returnTo: resumeRoute(pending), clientId: client.id };
+    if ('cause' in step) {
+      const signIn = this.links.signIn({ ...purpose, loginHint: request.loginHint });
+      return void reply.redirect(step.needs === 'sign-in' ? signIn : this.links.secondFactor(purpose), 302);
+    }
+    await this.consentPage.send(reply, {
+      client,
+      signedIn: step.signedIn,
+      scopes: step.consentScopes,
+      redirectUri: request.redirectUri,
+      action: '/oauth/authorize/consent',
+      fields: { id: pending.id },
+      switchAccountLink: this.links.signIn(purpose),
+    });
+  }
+
+  private async answer(flow: Flow, step: ReadyStep): Promise<void> {
+    const { reply, client, request, pending, decision } = flow;
+    if (pending && !(await this.finish(flow, pending, step))) {
+      return this.endedPage.send(reply, client, { ...pending, finished: true });
+    }
+    if (decision === 'deny') throw new Refusal('access_denied', 'The user denied the request');
+
+    const { session, user } = step.signedIn;
+    const { redirectUri, challenge, nonce, claims } = request;
+    const granted = {
+      ...{ grantId: uuidv7(), clientId: client.id, userId: user.id, scopes: step.scopes, claims },
+      ...{ authTime: epochSeconds(session.authenticatedAt), methods: session.methods, sessionId: session.id },
+    };
+    await this.clients.markUsed(client);
+    const code = await this.codes.create(originOf(reply.request), granted, { redirectUri, challenge, nonce });
+    this.responder.send(reply, request, { code });
+  }
+
+  private finish(
+    { reply, client, decision }: Flow,
+    pending: PendingAuthorization,
+    step: ReadyStep,
+  ): Promise<boolean> {
+    const userId = step.signedIn.user.id;
+    return this.database.transaction(originOf(reply.request), async (tx) => {
+      if (!(await this.pendings.finish(tx, pending))) return false;
+      if (decision === 'allow') await this.consents.grant(tx, userId, client.id, step.consentScopes);
+      if (decision === 'deny')
+        this.events.record(tx, { type: 'consent_denied', userId, clientId: client.id });
+      return true;
+    });
+  }
+}

@@ -1,0 +1,50 @@
+import type { ParameterDocs } from '../../platform/http/openapi.js';
+import type { CodeChallenge } from '../../tokens/authorization-code.entity.js';
+import type { RequestedClaims } from '../../tokens/authorization.js';
+import { CHALLENGE_METHODS } from '../pkce.js';
+
+export const RESPONSE_MODES = ['query', 'form_post'] as const;
+export const PROMPTS = ['none', 'login', 'consent', 'select_account'] as const;
+
+/** Where and how the answer goes. Until this is known to be the client's own, errors are shown as pages. */
+export interface Destination {
+  redirectUri: string;
+  responseMode: (typeof RESPONSE_MODES)[number];
+  state?: string;
+}
+
+/** A request that has passed every check that needs no user. */
+export interface AuthorizationRequest extends Destination {
+  clientId: string;
+  scopes: string[];
+  prompts: string[];
+  challenge?: CodeChallenge;
+  nonce?: string;
+  maxAge?: number;
+  loginHint?: string;
+  /** The only user that the client will accept. */
+  expectedUserId?: string;
+  needsSecondFactor: boolean;
+  claims?: RequestedClaims;
+}
+
+export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
+  response_type: { description: 'Must be `code`.', required: true, choices: ['code'], example: 'code' },
+  client_id: { description: 'The client.', required: true },
+  redirect_uri: {
+    description: 'One that the client registered. On loopback, the port may differ.',
+    required: true,
+  },
+  scope: { description: "Scopes, separated by spaces. By default, the client's own without `openid`." },
+  state: { description: 'Comes back unchanged. At most 4096 characters.' },
+  code_challenge: { description: 'The PKCE challenge. Required of public clients.' },
+  code_challenge_method: { description: '`plain` when absent.', choices: CHALLENGE_METHODS },
+  response_mode: { description: 'How the answer travels.', choices: RESPONSE_MODES },
+  nonce: { description: 'Comes back in the ID token.' },
+  prompt: { description: `Any of ${PROMPTS.join(', ')}.` },
+  max_age: { description: 'The user signs in again if they last did more than this many seconds ago.' },
+  login_hint: { description: 'Fills in the email address.' },
+  id_token_hint: { description: 'An earlier ID token. Only its user is accepted.' },
+  acr_values: { description: '`2` asks for a second factor.' },
+  claims: { description: 'Single claims for the ID token or UserInfo, as JSON (OpenID Connect Core §5.5).' },
+};

@@ -1,0 +1,35 @@
+import { Injectable } from '@nestjs/common';
+import type { Client } from '../../clients/client.entity.js';
+import { FormTokens } from '../../platform/http/form-tokens.js';
+import { RefusalLog } from '../../platform/http/refusal-log.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
+import { template } from '../../platform/views/template.js';
+import { Views } from '../../platform/views/views.js';
+import type { PendingAuthorization } from './pending-authorization.entity.js';
+
+const PAGE = template(import.meta.url, 'ended.hbs');
+
+/** For a tab that comes back to a request that is finished or stale. It always offers a way on. */
+@Injectable()
+export class EndedPage {
+  constructor(
+    private readonly forms: FormTokens,
+    private readonly refusals: RefusalLog,
+    private readonly views: Views,
+  ) {}
+
+  send(reply: Reply, client: Client, { id, finished, request }: PendingAuthorization): void {
+    const title = finished ? 'This sign-in is already finished' : 'This sign-in has expired';
+    this.refusals.record(reply.request, new Refusal('invalid_request', title));
+    const { origin } = new URL(request.redirectUri);
+    this.views.send(reply.status(400), PAGE, {
+      title,
+      clientName: client.name,
+      clientLink: client.settings.client_uri ?? (origin === 'null' ? undefined : origin),
+      restartId: finished ? undefined : id,
+      formToken: this.forms.issue(reply),
+      requestId: reply.request.id,
+    });
+  }
+}

@@ -1,0 +1,142 @@
+import { Injectable } from '@nestjs/common';
+import type { Client } from '../../clients/client.entity.js';
+import { Clients } from '../../clients/clients.js';
+import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Request } from '../../platform/http/request.js';
+import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
+import { IdTokens } from '../../tokens/id-tokens.js';
+import { assertMayUse, explainUnknownClient } from '../client-access.js';
+import { readChallenge } from '../pkce.js';
+import { requestedScopes } from '../scope-rules.js';
+import {
+  PROMPTS,
+  RESPONSE_MODES,
+  type AuthorizationRequest,
+  type Destination,
+} from './authorization-request.js';
+import { readClaimsParameter } from './claims-parameter.js';
+
+const MAX_VALUE_LENGTH = 4096;
+
+/** Checks an authorization request, in the order that decides where its errors may go (RFC 6749 §4.1.2.1). */
+@Injectable()
+export class RequestReader {
+  constructor(
+    private readonly clients: Clients,
+    private readonly idTokens: IdTokens,
+  ) {}
+
+  async readClient(request: Request, clientId: string): Promise<Client> {
+    const client = await this.clients.find(clientId);
+    request.clientId = client?.id;
+    if (client && !client.disabled) return client;
+    const explanation = client ? { cause: 'the client is disabled' } : explainUnknownClient(clientId);
+    throw new Refusal('invalid_client', 'The app that sent you here is unknown or disabled', {
+      ...explanation,
+      status: 400,
+    });
+  }
+
+  readDestination(client: Client, parameters: Parameters): Destination {
+    const redirectUri = parameters.require('redirect_uri');
+    assertRegistered(client, redirectUri);
+    // A repeated parameter is refused in the next step, and that refusal has to go somewhere.
+    const [state, mode] = ['state', 'response_mode'].map((name) => parameters.all(name)[0]);
+    if (state && state.length > MAX_VALUE_LENGTH) throw tooLong('state');
+    return { redirectUri, state, responseMode: mode === 'form_post' ? mode : 'query' };
+  }
+
+  async readRest(
+    client: Client,
+    destination: Destination,
+    parameters: Parameters,
+  ): Promise<AuthorizationRequest> {
+    checkResponseType(parameters);
+    assertMayUse(client, 'authorization_code');
+    const challenge = readChallenge(parameters);
+    if (!challenge && client.isPublic)
+      throw Refusal.invalidField('code_challenge', 'is required of a public client (PKCE)');
+
+    const scopes = requestedScopes(client, parameters);
+    const { claims, subject, acrValues } = readClaimsParameter(parameters.get('claims'), client);
+    const acceptable = acrValues.length > 0 ? acrValues : parameters.words('acr_values');
+    return {
+      ...destination,
+      state: parameters.get('state'),
+      clientId: client.id,
+      scopes,
+      prompts: readPrompts(parameters),
+      challenge,
+      nonce: readBounded(parameters, 'nonce'),
+      maxAge: readMaxAge(parameters) ?? client.settings.default_max_age,
+      loginHint: readBounded(parameters, 'login_hint')?.slice(0, 254).toWellFormed(),
+      expectedUserId: (await this.hintedUser(client, parameters)) ?? subject,
+      needsSecondFactor: acceptable.includes(MULTI_FACTOR) && !acceptable.includes(SINGLE_FACTOR),
+      claims: scopes.includes('openid') ? claims : undefined,
+    };
+  }
+
+  private async hintedUser(client: Client, parameters: Parameters): Promise<string | undefined> {
+    const token = parameters.get('id_token_hint');
+    if (token === undefined) return undefined;
+    const hint = await this.idTokens.readHint(token);
+    if (hint.clientId !== client.id)
+      throw Refusal.invalidField('id_token_hint', 'was issued to another client');
+    return hint.userId;
+  }
+}
+
+export function assertRegistered(client: Client, redirectUri: string): void {
+  const registered = client.settings.redirect_uris ?? [];
+  if (isRegisteredRedirect(redirectUri, registered)) return;
+  const explanation = explainMismatch('redirect_uri', redirectUri, registered);
+  throw new Refusal('invalid_request', 'The redirect_uri is not registered for this app', explanation);
+}
+
+function checkResponseType(parameters: Parameters): void {
+  if (parameters.get('request'))
+    throw new Refusal('request_not_supported', 'Request objects are not supported');
+  if (parameters.get('request_uri'))
+    throw new Refusal('request_uri_not_supported', 'Request objects are not supported');
+  if (parameters.get('registration'))
+    throw new Refusal('registration_not_supported', 'Use the registration endpoint');
+  const received = parameters.require('response_type');
+  if (received !== 'code')
+    throw new Refusal('unsupported_response_type', 'response_type must be code', {
+      expected: 'code',
+      received,
+    });
+  const mode = parameters.get('response_mode');
+  if (mode && !RESPONSE_MODES.some((known) => known === mode)) {
+    throw Refusal.invalidField('response_mode', `must be ${RESPONSE_MODES.join(' or ')}`);
+  }
+}
+
+function readPrompts(parameters: Parameters): string[] {
+  const prompts = parameters.words('prompt');
+  if (!prompts.every((prompt) => PROMPTS.some((known) => known === prompt))) {
+    throw Refusal.invalidField('prompt', `must be any of ${PROMPTS.join(', ')}`);
+  }
+  if (prompts.includes('none') && prompts.length > 1)
+    throw Refusal.invalidField('prompt', 'cannot combine none with another value');
+  return prompts;
+}
+
+function readMaxAge(parameters: Parameters): number | undefined {
+  const text = parameters.get('max_age');
+  if (text !== undefined && !/^\d{1,15}$/.test(text))
+    throw Refusal.invalidField('max_age', 'must be a whole number of seconds');
+  return text === undefined ? undefined : Number(text);
+}
+
+function readBounded(parameters: Parameters, name: string): string | undefined {
+  const value = parameters.get(name);
+  if (value && value.length > MAX_VALUE_LENGTH) throw tooLong(name);
+  return value;
+}
+
+function tooLong(name: string): Refusal {
+  return Refusal.invalidField(name, `must be at most ${MAX_VALUE_LENGTH} characters long`);
+}

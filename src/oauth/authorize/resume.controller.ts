@@ -1,0 +1,90 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { FormTokens } from '../../platform/http/form-tokens.js';
+import {
+  ApiForm,
+  ApiPage,
+  ApiQueryParameters,
+  ApiRedirect,
+  type ParameterDocs,
+} from '../../platform/http/openapi.js';
+import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { Site } from '../../platform/http/site.js';
+import { AuthorizationFlow, resumeRoute, type Decision } from './authorization-flow.js';
+import { EndedPage } from './ended-page.js';
+import { PendingAuthorizations } from './pending-authorizations.js';
+import { assertRegistered, RequestReader } from './request-reader.js';
+
+const ID: ParameterDocs = { id: { description: 'The waiting request.', required: true } };
+const FORM: ParameterDocs = { ...ID, csrf_token: { description: 'From the page.', required: true } };
+
+export const DECISION: ParameterDocs = {
+  decision: { description: "The user's answer.", required: true, choices: ['allow', 'deny'] },
+};
+
+export function readDecision(form: Parameters): Decision {
+  const decision = form.get('decision');
+  if (decision === 'allow' || decision === 'deny') return decision;
+  throw Refusal.invalidField('decision', 'must be allow or deny');
+}
+
+/** The steps after the first. They do not count against the authorization endpoint's limit. */
+@ApiTags('Sign-in')
+@Controller('oauth/authorize')
+export class ResumeController {
+  constructor(
+    private readonly pendings: PendingAuthorizations,
+    private readonly reader: RequestReader,
+    private readonly flow: AuthorizationFlow,
+    private readonly endedPage: EndedPage,
+    private readonly forms: FormTokens,
+    private readonly site: Site,
+  ) {}
+
+  @Get('resume')
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({
+    summary: 'Continue an authorization request',
+    description: 'Only in the browser that started it.',
+  })
+  @ApiQueryParameters(ID)
+  @ApiRedirect('To the next page, or back to the client.')
+  @ApiPage('The consent page.')
+  resume(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
+    return this.continueWith(reply, query.require('id'));
+  }
+
+  @Post('consent')
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Allow or deny an authorization request' })
+  @ApiForm({ ...FORM, ...DECISION })
+  @ApiRedirect('Back to the client.')
+  decide(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+    return this.continueWith(reply, form.require('id'), readDecision(form));
+  }
+
+  @Post('restart')
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Start an expired authorization request again' })
+  @ApiForm(FORM)
+  @ApiRedirect('To the first step.', 303)
+  async restart(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+    this.forms.assert(reply.request);
+    const renewed = await this.pendings.renew(await this.pendings.find(reply, form.require('id')));
+    void reply.redirect(this.site.path(resumeRoute(renewed)), 303);
+  }
+
+  private async continueWith(reply: Reply, id: string, decision?: Decision): Promise<void> {
+    const pending = await this.pendings.find(reply, id);
+    const { request } = pending;
+    // The client may have been changed while the request waited.
+    const client = await this.reader.readClient(reply.request, request.clientId);
+    assertRegistered(client, request.redirectUri);
+    if (pending.finished || this.pendings.isStale(pending))
+      return this.endedPage.send(reply, client, pending);
+    await this.flow.advance({ reply, client, request, pending, decision });
+  }
+}

@@ -1,0 +1,31 @@
+import type { AuthMethod } from '../../clients/client-metadata.js';
+import type { Client } from '../../clients/client.entity.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import type { Request } from '../../platform/http/request.js';
+
+export const CLIENT_AUTH_METHODS = Symbol('client authentication methods');
+
+export interface Credentials {
+  clientId: string;
+  /** Says why the credentials do not prove the client, if they do not. Absent when only an id was sent. */
+  findFault?: (client: Client) => Explanation | undefined | Promise<Explanation | undefined>;
+}
+
+/** One way for a client to prove who it is. */
+export interface ClientAuthMethod {
+  readonly name: AuthMethod;
+  /** Undefined when the request does not use this method. */
+  read(request: Request, form: Parameters): Credentials | undefined;
+}
+
+/** Every failure reads the same, so that callers cannot learn which clients exist. */
+export function invalidClient(
+  request: Request,
+  explanation: Explanation,
+  description = 'Client authentication failed',
+): Refusal {
+  // RFC 6749 §5.2 wants the challenge when Basic was tried. Otherwise it would only open a browser's password box.
+  const headers = request.headers.authorization ? { 'www-authenticate': 'Basic realm="portico"' } : undefined;
+  return new Refusal('invalid_client', description, { ...explanation, headers });
+}

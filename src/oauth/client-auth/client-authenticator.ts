@@ -1,0 +1,69 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Client } from '../../clients/client.entity.js';
+import { Clients } from '../../clients/clients.js';
+import { EventRecorder } from '../../events/event-recorder.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Request } from '../../platform/http/request.js';
+import { explainUnknownClient } from '../client-access.js';
+import {
+  CLIENT_AUTH_METHODS,
+  invalidClient,
+  type ClientAuthMethod,
+  type Credentials,
+} from './client-auth-method.js';
+
+/** The client that a request names, and whether it proved that. A public client cannot. */
+export interface Caller {
+  client: Client;
+  proven: boolean;
+}
+
+@Injectable()
+export class ClientAuthenticator {
+  constructor(
+    @Inject(CLIENT_AUTH_METHODS) readonly methods: ClientAuthMethod[],
+    private readonly clients: Clients,
+    private readonly events: EventRecorder,
+  ) {}
+
+  /**
+   * @returns undefined when the request names no client
+   * @throws Refusal for credentials that are wrong
+   */
+  async identify(request: Request): Promise<Caller | undefined> {
+    const credentials = this.credentialsOf(request);
+    if (!credentials) return undefined;
+    const { clientId, findFault } = credentials;
+    if (clientId === '') throw invalidClient(request, { cause: 'credentials were sent without a client_id' });
+    const client = await this.clients.find(clientId);
+    if (!client) throw invalidClient(request, explainUnknownClient(clientId));
+    request.clientId = client.id;
+    if (client.disabled)
+      throw invalidClient(request, { cause: 'the client is disabled', fix: 'Enable it again.' });
+    if (!findFault) return { client, proven: false };
+
+    const fault = await findFault(client);
+    if (fault) throw invalidClient(request, fault);
+    if (client.expiresAt) await this.clients.markUsed(client);
+    this.events.note(originOf(request), { type: 'client_validated', clientId: client.id });
+    return { client, proven: true };
+  }
+
+  private credentialsOf(request: Request): Credentials | undefined {
+    const form = formOf(request);
+    const named = form.get('client_id');
+    const [credentials, second] = this.methods.flatMap((method) => method.read(request, form) ?? []);
+    if (second) {
+      throw new Refusal('invalid_request', 'The client must authenticate in one way only', {
+        fix: 'Send the credentials in the Authorization header or in the body, not in both.',
+      });
+    }
+    if (credentials && named !== undefined && named !== credentials.clientId) {
+      throw invalidClient(request, {
+        cause: 'client_id in the body is not the client that the credentials name',
+      });
+    }
+    return credentials ?? (named === undefined ? undefined : { clientId: named });
+  }
+}

@@ -1,0 +1,97 @@
+import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import type { Client } from '../../clients/client.entity.js';
+import { Settings } from '../../platform/config/settings.js';
+import { networkOf } from '../../platform/http/addresses.js';
+import type { ParameterDocs } from '../../platform/http/openapi.js';
+import { requestOf, type Request } from '../../platform/http/request.js';
+import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
+import { invalidClient } from './client-auth-method.js';
+import { ClientAuthenticator } from './client-authenticator.js';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    client: Client | undefined;
+  }
+}
+
+export const CLIENT_PARAMETERS: ParameterDocs = {
+  client_id: { description: 'The client, unless HTTP Basic names it.' },
+  client_secret: { description: "The client's secret, unless it is sent by HTTP Basic." },
+};
+
+export const CLIENT_SECURITY = [{ clientBasic: [] }, {}] as Record<string, string[]>[];
+
+/** The client that the route's guard admitted. */
+export function clientOf(request: Request): Client {
+  if (!request.client) throw new Error('The route has no client authentication guard');
+  return request.client;
+}
+
+/** Admits a confidential client that proves who it is, and a public client by its id. */
+@Injectable()
+export class ClientAuthenticationGuard implements CanActivate {
+  constructor(private readonly authenticator: ClientAuthenticator) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = requestOf(context);
+    const caller = await this.authenticator.identify(request);
+    if (!caller) {
+      const fix =
+        'Send client_id and the credentials in the form body or by HTTP Basic; the query is not read.';
+      throw invalidClient(request, { cause: 'the request names no client', fix });
+    }
+    if (!caller.proven && !caller.client.isPublic) {
+      const expected = caller.client.settings.token_endpoint_auth_method;
+      throw invalidClient(request, {
+        cause: 'a confidential client sent no credentials',
+        expected,
+        received: 'client_id alone',
+      });
+    }
+    request.client = caller.client;
+    return true;
+  }
+}
+
+/** Admits a client that proves who it is and, where introspection is public, a caller without credentials. */
+@Injectable()
+export class IntrospectionGuard implements CanActivate {
+  constructor(
+    private readonly authenticator: ClientAuthenticator,
+    private readonly settings: Settings,
+  ) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = requestOf(context);
+    const caller = await this.authenticator.identify(request);
+    if (caller?.proven) request.client = caller.client;
+    else if (!this.settings.introspectionPublic) {
+      const description =
+        'Introspection needs client credentials, unless OAUTH2_INTROSPECTION_PUBLIC is true';
+      throw invalidClient(request, { cause: 'the request has no credentials' }, description);
+    }
+    return true;
+  }
+}
+
+/** Spends the admitted client's budget. Anyone can name a public client, so its budget is per address. */
+@Injectable()
+export class ClientThrottlingGuard implements CanActivate {
+  constructor(private readonly limiter: RateLimiter) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = requestOf(context);
+    const { client, address, policy } = request;
+    const ownLimit =
+      client?.settings[policy?.limit === 'token' ? 'token_rate_limit' : 'introspection_rate_limit'];
+    const refusal = await (client
+      ? this.limiter.charge(
+          request,
+          `client ${client.id}${client.isPublic ? ` at ${networkOf(address)}` : ''}`,
+          ownLimit,
+        )
+      : this.limiter.chargeUncounted(request));
+    if (refusal) throw refusal;
+    return true;
+  }
+}

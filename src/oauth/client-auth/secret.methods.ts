@@ -1,0 +1,79 @@
+import { Injectable } from '@nestjs/common';
+import { unescape } from 'node:querystring';
+import { usesSecret } from '../../clients/client-rules.js';
+import { ClientSecrets } from '../../clients/client-secrets.js';
+import type { Client } from '../../clients/client.entity.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import type { Explanation } from '../../platform/http/refusal.js';
+import type { Request } from '../../platform/http/request.js';
+import { invalidClient, type ClientAuthMethod, type Credentials } from './client-auth-method.js';
+
+@Injectable()
+export class ClientSecretPost implements ClientAuthMethod {
+  readonly name = 'client_secret_post';
+
+  constructor(private readonly secrets: ClientSecrets) {}
+
+  read(request: Request, form: Parameters): Credentials | undefined {
+    const secret = form.get('client_secret');
+    if (secret === undefined) return undefined;
+    return {
+      clientId: form.get('client_id') ?? '',
+      findFault: (client) => findSecretFault(this.secrets, client, secret),
+    };
+  }
+}
+
+@Injectable()
+export class ClientSecretBasic implements ClientAuthMethod {
+  readonly name = 'client_secret_basic';
+
+  constructor(private readonly secrets: ClientSecrets) {}
+
+  read(request: Request): Credentials | undefined {
+    const { authorization } = request.headers;
+    if (!authorization) return undefined;
+    const basic = parseBasic(authorization);
+    if (!basic)
+      throw invalidClient(request, {
+        cause: 'the Authorization header is not Basic with base64 of id:secret',
+      });
+    const { clientId, secret, rawSecret } = basic;
+    // Some libraries send a public client's id this way, with an empty secret.
+    if (rawSecret === '') return { clientId };
+    const findFault = (client: Client): Explanation | undefined =>
+      findSecretFault(this.secrets, client, secret) && findSecretFault(this.secrets, client, rawSecret);
+    return { clientId, findFault };
+  }
+}
+
+/** RFC 6749 §2.3.1 has both halves form-encoded, which many clients skip; so the raw secret is kept too. */
+export function parseBasic(
+  header: string,
+): { clientId: string; secret: string; rawSecret: string } | undefined {
+  const encoded = /^Basic +([\w+/-]+={0,2}) *$/i.exec(header)?.[1] ?? '';
+  const pair = Buffer.from(encoded, 'base64').toString();
+  const colon = pair.indexOf(':');
+  if (colon < 1) return undefined;
+  const rawSecret = pair.slice(colon + 1);
+  return { clientId: formDecode(pair.slice(0, colon)), secret: formDecode(rawSecret), rawSecret };
+}
+
+function formDecode(text: string): string {
+  return /[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text;
+}
+
+function findSecretFault(secrets: ClientSecrets, client: Client, secret: string): Explanation | undefined {
+  if (!usesSecret(client.settings)) {
+    const expected = client.settings.token_endpoint_auth_method;
+    return {
+      cause: 'a secret was sent, but this client has none',
+      expected,
+      fix: 'Stop sending client_secret.',
+    };
+  }
+  const cause = secrets.findFault(client, secret);
+  return cause === undefined
+    ? undefined
+    : { cause, fix: 'Use the current secret. If it is lost, rotate it.' };
+}

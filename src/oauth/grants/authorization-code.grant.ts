@@ -1,0 +1,107 @@
+import { Injectable } from '@nestjs/common';
+import { explainMismatch } from '../../clients/redirect-uris.js';
+import { EventRecorder } from '../../events/event-recorder.js';
+import type { EventFacts } from '../../events/event-types.js';
+import { Database } from '../../platform/database/database.js';
+import type { Explanation, Refusal } from '../../platform/http/refusal.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import type { AuthorizationCode } from '../../tokens/authorization-code.entity.js';
+import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
+import { RefreshTokens } from '../../tokens/refresh-tokens.js';
+import { TokenRevoker } from '../../tokens/token-revoker.js';
+import { Users } from '../../users/users.js';
+import { findVerifierFault } from '../pkce.js';
+import { delegationOf, invalidGrant, type Entitlement, type Grant, type TokenRequest } from './grant.js';
+
+const PRESENTED = 'authorization code';
+
+/** RFC 6749 §4.1.3. */
+@Injectable()
+export class AuthorizationCodeGrant implements Grant {
+  readonly type = 'authorization_code';
+
+  constructor(
+    private readonly codes: AuthorizationCodes,
+    private readonly refreshTokens: RefreshTokens,
+    private readonly revoker: TokenRevoker,
+    private readonly users: Users,
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+    private readonly clock: Clock,
+  ) {}
+
+  async evaluate(request: TokenRequest): Promise<Entitlement> {
+    const { client, form, origin } = request;
+    const code = await this.codes.find(form.require('code'));
+    if (!code) throw invalidGrant(PRESENTED, 'the code is unknown, was revoked, or expired long ago');
+    const fault = findBindingFault(code, request);
+    if (fault) throw invalidGrant(PRESENTED, fault);
+    if (code.spent) throw await this.refuseReplay(origin, code);
+    if (this.clock.hasPassed(code.validUntil)) {
+      this.events.note(origin, eventOf('authorization_code_expired', code));
+      const late = Math.ceil((this.clock.now() - code.validUntil.getTime()) / 1000);
+      throw invalidGrant(PRESENTED, {
+        cause: `the code expired ${late} s ago`,
+        fix: 'Redeem it as soon as it arrives.',
+      });
+    }
+
+    const authorization = code.granted;
+    return {
+      scopes: authorization.scopes,
+      delegation: {
+        ...(await delegationOf(this.users, authorization, PRESENTED)),
+        nonce: code.binding.nonce,
+      },
+      redeem: async (tokenCreated) => {
+        const events = [eventOf('authorization_code_validated', code), tokenCreated];
+        const begun = await this.refreshTokens.begin(
+          origin,
+          { client, authorization, events },
+          this.codes.spending(code),
+        );
+        if (!begun) throw await this.refuseReplay(origin, code);
+        return begun.refreshToken;
+      },
+    };
+  }
+
+  /** RFC 6749 §4.1.2. Only a replay that would otherwise succeed counts: anyone who saw the URL could send the rest. */
+  private async refuseReplay(origin: Origin, code: AuthorizationCode): Promise<Refusal> {
+    await this.database.transaction(origin, async (tx) => {
+      await this.revoker.revokeGrant(tx, code.granted, 'its authorization code was used twice');
+      this.events.record(tx, eventOf('authorization_code_reused', code));
+    });
+    return invalidGrant(PRESENTED, {
+      cause: 'the code was already used; the tokens that it gave are now revoked',
+      fix: 'Redeem each code once. Look for a callback that runs twice.',
+    });
+  }
+}
+
+function findBindingFault(
+  { clientId, binding }: AuthorizationCode,
+  { client, form }: TokenRequest,
+): Explanation | string | undefined {
+  if (clientId !== client.id)
+    return { cause: 'the code was issued to another client', expected: clientId, received: client.id };
+  const redirectUri = form.get('redirect_uri');
+  // With PKCE, OAuth 2.1 clients leave it out.
+  if (redirectUri === undefined && !binding.challenge)
+    return { cause: 'redirect_uri is missing', expected: binding.redirectUri };
+  if (redirectUri !== undefined && redirectUri !== binding.redirectUri) {
+    const mismatch = explainMismatch(
+      'redirect_uri',
+      redirectUri,
+      [binding.redirectUri],
+      "the authorization request's",
+    );
+    return { ...mismatch, fix: 'Send the same redirect_uri in both requests.' };
+  }
+  return findVerifierFault(binding.challenge, form.get('code_verifier'));
+}
+
+function eventOf(type: EventFacts['type'], { clientId, userId, granted }: AuthorizationCode): EventFacts {
+  return { type, clientId, userId, metadata: { grant_id: granted.grantId } };
+}

@@ -1,0 +1,56 @@
+import type { GrantType } from '../../clients/client-metadata.js';
+import type { Client } from '../../clients/client.entity.js';
+import type { EventFacts } from '../../events/event-types.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import type { Authorization } from '../../tokens/authorization.js';
+import type { Delegation } from '../../tokens/token-issuer.js';
+import type { Users } from '../../users/users.js';
+
+export const GRANTS = Symbol('grants');
+
+export interface TokenRequest {
+  /** Authenticated, and allowed to use the grant. */
+  client: Client;
+  form: Parameters;
+  origin: Origin;
+}
+
+/** What a request is good for. The token endpoint may still narrow or refuse it. */
+export interface Entitlement {
+  scopes: string[];
+  delegation?: Delegation;
+  /**
+   * Spends what the client presented and records the event, once every check has passed.
+   * A grant that changes nothing has none.
+   * @returns the refresh token, if there is one
+   */
+  redeem?: (tokenCreated: EventFacts) => Promise<string | undefined>;
+}
+
+export interface Grant {
+  readonly type: GrantType;
+  /** Checks the request without spending anything, so that a failed attempt can be put right and repeated. */
+  evaluate(request: TokenRequest): Entitlement | Promise<Entitlement>;
+}
+
+/** @param presented what the caller is told is invalid, such as `authorization code` */
+export function invalidGrant(presented: string, why: Explanation | string): Refusal {
+  return new Refusal(
+    'invalid_grant',
+    `The ${presented} is invalid`,
+    typeof why === 'string' ? { cause: why } : why,
+  );
+}
+
+export async function delegationOf(
+  users: Users,
+  authorization: Authorization,
+  presented: string,
+): Promise<Delegation> {
+  const user = await users.find(authorization.userId);
+  if (!user || user.disabled)
+    throw invalidGrant(presented, `user ${authorization.userId} is disabled or deleted`);
+  return { user, authorization };
+}

@@ -1,0 +1,68 @@
+import { Injectable } from '@nestjs/common';
+import { v7 as uuidv7 } from 'uuid';
+import { Refusal } from '../../platform/http/refusal.js';
+import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
+import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
+import type { Authorization } from '../../tokens/authorization.js';
+import { RefreshTokens } from '../../tokens/refresh-tokens.js';
+import { PasswordCheck, WRONG_CREDENTIALS } from '../../users/password-check.js';
+import { grantableScopes, requestedScopes } from '../scope-rules.js';
+import type { Entitlement, Grant, TokenRequest } from './grant.js';
+
+/** RFC 6749 §4.3. RFC 9700 §2.4 forbids it, so it is only for clients that list it. */
+@Injectable()
+export class PasswordGrant implements Grant {
+  readonly type = 'password';
+
+  constructor(
+    private readonly passwords: PasswordCheck,
+    private readonly secondFactor: SecondFactorPolicy,
+    private readonly refreshTokens: RefreshTokens,
+    private readonly clock: Clock,
+  ) {}
+
+  async evaluate({ client, form, origin }: TokenRequest): Promise<Entitlement> {
+    const asked = requestedScopes(client, form);
+    const clientId = client.id;
+    const attempt = { username: form.require('username'), password: form.require('password'), clientId };
+    const user = await this.passwords.verify(origin, attempt);
+    if (user.hasSecondFactor || (await this.secondFactor.isDemanded(user, client))) {
+      // Any other description would confirm the password.
+      const cause = `user ${user.id} needs a second factor, which the password grant cannot ask for`;
+      throw new Refusal('invalid_grant', WRONG_CREDENTIALS, {
+        cause,
+        fix: 'Use the authorization code flow.',
+      });
+    }
+
+    const userId = user.id;
+    const scopes = grantableScopes(asked, client, user);
+    const authTime = epochSeconds(this.clock.now());
+    const authorization: Authorization = {
+      grantId: uuidv7(),
+      clientId,
+      userId,
+      scopes,
+      authTime,
+      methods: ['pwd'],
+    };
+    return {
+      scopes: asked,
+      delegation: { user, authorization },
+      redeem: async (tokenCreated) => {
+        const signIn = {
+          type: 'user_authenticated',
+          userId,
+          clientId,
+          metadata: { methods: 'pwd' },
+        } as const;
+        const begun = await this.refreshTokens.begin(origin, {
+          client,
+          authorization,
+          events: [signIn, tokenCreated],
+        });
+        return begun?.refreshToken;
+      },
+    };
+  }
+}

@@ -1,0 +1,92 @@
+import { Injectable } from '@nestjs/common';
+import { EventRecorder } from '../../events/event-recorder.js';
+import { Database } from '../../platform/database/database.js';
+import type { Refusal } from '../../platform/http/refusal.js';
+import { Clock, timestamp } from '../../platform/runtime/clock.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import type { RefreshFamily } from '../../tokens/refresh-family.entity.js';
+import { RefreshTokens, type PresentedRefreshToken } from '../../tokens/refresh-tokens.js';
+import { TokenRevoker } from '../../tokens/token-revoker.js';
+import { Users } from '../../users/users.js';
+import { assertWithin } from '../scope-rules.js';
+import { delegationOf, invalidGrant, type Entitlement, type Grant, type TokenRequest } from './grant.js';
+
+const PRESENTED = 'refresh token';
+
+/** RFC 6749 §6, with rotation as in RFC 9700 §4.14.2. */
+@Injectable()
+export class RefreshTokenGrant implements Grant {
+  readonly type = 'refresh_token';
+
+  constructor(
+    private readonly refreshTokens: RefreshTokens,
+    private readonly revoker: TokenRevoker,
+    private readonly users: Users,
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+    private readonly clock: Clock,
+  ) {}
+
+  async evaluate(request: TokenRequest): Promise<Entitlement> {
+    const { client, form, origin } = request;
+    const presented = await this.usableToken(request);
+    const { granted } = presented.family;
+    const asked = form.words('scope');
+    assertWithin(
+      asked,
+      [...granted.scopes, 'offline_access'],
+      'part of the original grant',
+      'Ask for it in a new authorization request.',
+    );
+    return {
+      scopes: asked.length > 0 ? asked.filter((scope) => granted.scopes.includes(scope)) : granted.scopes,
+      delegation: await delegationOf(this.users, granted, PRESENTED),
+      redeem: async (tokenCreated) => {
+        const successor = await this.refreshTokens.rotate(origin, client, presented, tokenCreated);
+        if (successor) return successor;
+        // Another request came between. Looking again finds out whether it revoked the family or left us behind.
+        await this.usableToken(request);
+        throw invalidGrant(PRESENTED, 'the refresh token was used by another request at the same moment');
+      },
+    };
+  }
+
+  private async usableToken({ client, form, origin }: TokenRequest): Promise<PresentedRefreshToken> {
+    const presented = await this.refreshTokens.find(form.require('refresh_token'));
+    if (typeof presented === 'string') throw invalidGrant(PRESENTED, presented);
+    const { id, clientId, userId, expiresAt } = presented.family;
+    if (clientId !== client.id) {
+      throw invalidGrant(PRESENTED, {
+        cause: 'the refresh token was issued to another client',
+        expected: clientId,
+        received: client.id,
+      });
+    }
+    if (this.clock.hasPassed(expiresAt)) {
+      this.events.note(origin, {
+        type: 'token_expired',
+        clientId,
+        userId,
+        metadata: { kind: 'refresh_token', grant_id: id },
+      });
+      throw invalidGrant(PRESENTED, `the refresh token expired at ${timestamp(expiresAt)}`);
+    }
+    if (presented.standing === 'reused') throw await this.refuseReuse(origin, presented.family);
+    return presented;
+  }
+
+  private async refuseReuse(
+    origin: Origin,
+    { id, clientId, userId, granted }: RefreshFamily,
+  ): Promise<Refusal> {
+    await this.database.transaction(origin, async (tx) => {
+      await this.revoker.revokeGrant(tx, granted, 'an old refresh token was used again');
+      this.events.record(tx, { type: 'refresh_token_reused', clientId, userId, metadata: { grant_id: id } });
+    });
+    return invalidGrant(PRESENTED, {
+      cause:
+        'the refresh token had been replaced already; it may be stolen, so its whole grant is now revoked',
+      fix: 'Store the new refresh token from every reply.',
+    });
+  }
+}

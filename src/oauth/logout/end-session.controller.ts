@@ -1,0 +1,133 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import type { Client } from '../../clients/client.entity.js';
+import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
+import { FormTokens } from '../../platform/http/form-tokens.js';
+import {
+  ApiForm,
+  ApiPage,
+  ApiQueryParameters,
+  ApiRedirect,
+  ApiRefusals,
+  type ParameterDocs,
+} from '../../platform/http/openapi.js';
+import { queryOrFormOf, type Parameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { header, type Reply, type Request } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { Site, withQuery } from '../../platform/http/site.js';
+import { template } from '../../platform/views/template.js';
+import { Views } from '../../platform/views/views.js';
+import { Sessions, type SignedIn } from '../../sessions/sessions.js';
+import { IdTokens, type IdTokenHint } from '../../tokens/id-tokens.js';
+import { RequestReader } from '../authorize/request-reader.js';
+import { readDecision } from '../authorize/resume.controller.js';
+
+const PAGE = template(import.meta.url, 'end-session.hbs');
+const ROUTE = '/oauth/logout';
+
+const PARAMETERS: ParameterDocs = {
+  id_token_hint: {
+    description: 'An ID token of this session, expired or not. Without one, the user is asked first.',
+  },
+  client_id: { description: 'The client, when there is no hint.' },
+  post_logout_redirect_uri: { description: 'One that the client registered.' },
+  state: { description: 'Comes back unchanged.' },
+};
+
+interface LogoutRequest {
+  client?: Client;
+  hint?: IdTokenHint;
+  redirectUri?: string;
+  state?: string;
+}
+
+/** OpenID Connect RP-Initiated Logout 1.0. */
+@ApiTags('OAuth')
+@ApiRefusals({ 400: 'The hint or the redirect URI is invalid.' })
+@Controller(ROUTE)
+export class EndSessionController {
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly idTokens: IdTokens,
+    private readonly reader: RequestReader,
+    private readonly forms: FormTokens,
+    private readonly views: Views,
+    private readonly site: Site,
+  ) {}
+
+  @Get()
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Sign the user out, for a client' })
+  @ApiQueryParameters(PARAMETERS)
+  @ApiRedirect('To the post_logout_redirect_uri.')
+  @ApiPage('A confirmation, or the signed-out page.')
+  async end(@Res() reply: Reply): Promise<void> {
+    const { request } = reply;
+    const parameters = queryOrFormOf(request);
+    const logout = await this.read(request, parameters);
+    const signedIn = await this.sessions.current(request);
+    if (signedIn) {
+      if (request.method === 'POST' && parameters.get('decision')) {
+        this.forms.assert(request, signedIn.session.id);
+        if (readDecision(parameters) === 'deny') return void reply.redirect(this.site.path('/'), 302);
+      } else if (logout.hint?.sessionId !== signedIn.session.id || logout.hint.userId !== signedIn.user.id) {
+        return this.confirm(reply, logout, signedIn);
+      }
+      await this.sessions.signOut(reply, signedIn.session, logout.client?.id);
+    }
+    if (logout.redirectUri) void reply.redirect(withQuery(logout.redirectUri, { state: logout.state }), 302);
+    else this.views.send(reply, PAGE, { title: 'You are signed out' });
+  }
+
+  @Post()
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Sign the user out, from a form' })
+  @ApiForm(PARAMETERS)
+  @ApiRedirect('To the post_logout_redirect_uri.')
+  @ApiPage('A confirmation, or the signed-out page.')
+  async endByPost(@Res() reply: Reply): Promise<void> {
+    if (header(reply.request, 'sec-fetch-site') !== 'cross-site') return this.end(reply);
+    // Another site's POST comes without our cookies. The GET that follows a redirect has them.
+    const form = queryOrFormOf(reply.request);
+    const query = Object.fromEntries(Object.keys(PARAMETERS).map((name) => [name, form.get(name)]));
+    void reply.redirect(this.site.path(ROUTE, query), 303);
+  }
+
+  private async read(request: Request, parameters: Parameters): Promise<LogoutRequest> {
+    const token = parameters.get('id_token_hint');
+    const hint = token === undefined ? undefined : await this.idTokens.readHint(token);
+    const clientId = parameters.get('client_id') ?? hint?.clientId;
+    if (hint && hint.clientId !== clientId)
+      throw Refusal.invalidField('id_token_hint', 'was issued to another client');
+    // Without a client, no URI can be checked; the user can still sign out.
+    if (clientId === undefined) return {};
+
+    const client = await this.reader.readClient(request, clientId);
+    const redirectUri = parameters.get('post_logout_redirect_uri');
+    const registered = client.settings.post_logout_redirect_uris ?? [];
+    if (redirectUri && !isRegisteredRedirect(redirectUri, registered)) {
+      const explanation = explainMismatch('post_logout_redirect_uri', redirectUri, registered);
+      throw new Refusal(
+        'invalid_request',
+        'The post_logout_redirect_uri is not registered for this app',
+        explanation,
+      );
+    }
+    return { client, hint, redirectUri, state: parameters.get('state') };
+  }
+
+  private confirm(
+    reply: Reply,
+    { client, redirectUri, state }: LogoutRequest,
+    { session, user }: SignedIn,
+  ): void {
+    const fields = {
+      client_id: client?.id,
+      post_logout_redirect_uri: redirectUri,
+      state,
+      csrf_token: this.forms.issue(reply, session.id),
+    };
+    this.views.send(reply, PAGE, { title: 'Sign out?', email: user.email, clientName: client?.name, fields });
+  }
+}

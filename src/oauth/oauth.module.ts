@@ -1,0 +1,65 @@
+import { Module, type Provider, type Type } from '@nestjs/common';
+import { ClientsModule } from '../clients/clients.module.js';
+import { SignInModule } from '../sign-in/sign-in.module.js';
+import { UsersModule } from '../users/users.module.js';
+import { AuthorizationFlow } from './authorize/authorization-flow.js';
+import { AuthorizeController } from './authorize/authorize.controller.js';
+import { ConsentPage } from './authorize/consent-page.js';
+import { EndedPage } from './authorize/ended-page.js';
+import { NextStep } from './authorize/next-step.js';
+import { PendingAuthorizations } from './authorize/pending-authorizations.js';
+import { RequestReader } from './authorize/request-reader.js';
+import { Responder } from './authorize/responder.js';
+import { ResumeController } from './authorize/resume.controller.js';
+import { CLIENT_AUTH_METHODS, type ClientAuthMethod } from './client-auth/client-auth-method.js';
+import { ClientAuthenticator } from './client-auth/client-authenticator.js';
+import { ClientSecretBasic, ClientSecretPost } from './client-auth/secret.methods.js';
+import { AuthorizationCodeGrant } from './grants/authorization-code.grant.js';
+import { ClientCredentialsGrant } from './grants/client-credentials.grant.js';
+import { GRANTS, type Grant } from './grants/grant.js';
+import { PasswordGrant } from './grants/password.grant.js';
+import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
+import { EndSessionController } from './logout/end-session.controller.js';
+import { IntrospectionController } from './token/introspection.controller.js';
+import { RevocationController } from './token/revocation.controller.js';
+import { TokenEndpoint } from './token/token-endpoint.js';
+import { TokenController } from './token/token.controller.js';
+import { UserInfoController } from './token/userinfo.controller.js';
+
+/** Provides each class, and all of them as a list. Discovery is built from these lists. */
+function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
+  return [...classes, { provide: token, inject: classes, useFactory: (...items: Item[]) => items }];
+}
+
+@Module({
+  imports: [ClientsModule, SignInModule, UsersModule],
+  controllers: [
+    AuthorizeController,
+    ResumeController,
+    TokenController,
+    IntrospectionController,
+    RevocationController,
+    UserInfoController,
+    EndSessionController,
+  ],
+  providers: [
+    ...listOf<Grant>(GRANTS, [
+      AuthorizationCodeGrant,
+      ClientCredentialsGrant,
+      RefreshTokenGrant,
+      PasswordGrant,
+    ]),
+    ...listOf<ClientAuthMethod>(CLIENT_AUTH_METHODS, [ClientSecretPost, ClientSecretBasic]),
+    AuthorizationFlow,
+    ClientAuthenticator,
+    ConsentPage,
+    EndedPage,
+    NextStep,
+    PendingAuthorizations,
+    RequestReader,
+    Responder,
+    TokenEndpoint,
+  ],
+  exports: [ClientAuthenticator, TokenEndpoint],
+})
+export class OAuthModule {}

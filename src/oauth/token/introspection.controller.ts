@@ -1,0 +1,89 @@
+import { Controller, HttpCode, Post, Req } from '@nestjs/common';
+import { ApiOkResponse, ApiOperation, ApiProperty, ApiPropertyOptional, ApiTags } from '@nestjs/swagger';
+import type { Client } from '../../clients/client.entity.js';
+import { EventRecorder } from '../../events/event-recorder.js';
+import { Settings } from '../../platform/config/settings.js';
+import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { RefusalLog } from '../../platform/http/refusal-log.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Request } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { TokenInspector, type KnownToken } from '../../tokens/token-inspector.js';
+import {
+  CLIENT_PARAMETERS,
+  CLIENT_SECURITY,
+  ClientThrottlingGuard,
+  IntrospectionGuard,
+} from '../client-auth/client.guards.js';
+
+export class IntrospectionReply {
+  @ApiProperty({ description: 'When false, nothing else is said.' }) active!: boolean;
+  @ApiPropertyOptional() scope?: string;
+  @ApiPropertyOptional() client_id?: string;
+  @ApiPropertyOptional({ description: "The user's email address." }) username?: string;
+  @ApiPropertyOptional({ description: 'The user, or the client when it acts for itself.' }) sub?: string;
+  @ApiPropertyOptional() exp?: number;
+  @ApiPropertyOptional() iat?: number;
+  @ApiPropertyOptional() iss?: string;
+  @ApiPropertyOptional({ description: 'Absent for a refresh token.' }) token_type?: string;
+  @ApiPropertyOptional({ enum: ['access_token', 'refresh_token'] }) token_use?: string;
+}
+
+@ApiTags('OAuth')
+@Controller('oauth/introspect')
+export class IntrospectionController {
+  constructor(
+    private readonly inspector: TokenInspector,
+    private readonly events: EventRecorder,
+    private readonly refusals: RefusalLog,
+    private readonly settings: Settings,
+  ) {}
+
+  @Post()
+  @HttpCode(200)
+  @Route({ access: [IntrospectionGuard, ClientThrottlingGuard], limit: 'introspect', cors: true })
+  @ApiOperation({
+    summary: 'Check a token',
+    description:
+      "RFC 7662. A client sees its own tokens. On a local server anyone sees access tokens. An active access token's other claims are included.",
+    security: CLIENT_SECURITY,
+  })
+  @ApiForm({
+    token: { description: 'An access or refresh token.', required: true },
+    token_type_hint: { description: 'Not needed: the kind shows in the token.' },
+    ...CLIENT_PARAMETERS,
+  })
+  @ApiOkResponse({
+    description: 'Whether the token is active, and what it stands for.',
+    type: IntrospectionReply,
+  })
+  @ApiRefusals({ 400: 'The token is missing.', 401: 'Client authentication failed.' })
+  async introspect(@Req() request: Request): Promise<IntrospectionReply> {
+    const inspection = await this.inspector.inspect(formOf(request).require('token'));
+    if (inspection.kind === 'unknown') return this.inactive(request, inspection.fault);
+
+    const { kind, claims, user, expired } = inspection;
+    const facts = { clientId: claims.client_id, userId: claims.grant_id && claims.sub };
+    if (expired) this.events.note(originOf(request), { type: 'token_expired', ...facts, metadata: { kind } });
+    const fault = inspection.fault ?? this.findReasonToHide(inspection, request.client);
+    if (fault) return this.inactive(request, fault);
+
+    this.events.note(originOf(request), { type: 'token_validated', ...facts });
+    const token_type = kind === 'access_token' ? 'Bearer' : undefined;
+    return { active: true, ...claims, username: user?.email, token_type, token_use: kind };
+  }
+
+  private findReasonToHide({ kind, claims }: KnownToken, caller: Client | undefined): string | undefined {
+    if (caller?.id === claims.client_id) return undefined;
+    if (kind === 'refresh_token') return 'a refresh token is shown only to its own client, with credentials';
+    if (this.settings.introspectionPublic || caller?.settings.introspect_any_token) return undefined;
+    return `the token is active, but belongs to client ${claims.client_id}, and the caller lacks introspect_any_token`;
+  }
+
+  /** The caller is told nothing (RFC 7662 §2.2), so the reason goes where operators look for it. */
+  private inactive(request: Request, cause: string): IntrospectionReply {
+    this.refusals.record(request, new Refusal('invalid_token', 'The token is not active', { cause }), 200);
+    return { active: false };
+  }
+}

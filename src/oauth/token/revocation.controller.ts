@@ -1,0 +1,60 @@
+import { Controller, HttpCode, Post, Req } from '@nestjs/common';
+import { ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Database } from '../../platform/database/database.js';
+import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Request } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { TokenInspector } from '../../tokens/token-inspector.js';
+import { TokenRevoker } from '../../tokens/token-revoker.js';
+import {
+  CLIENT_PARAMETERS,
+  CLIENT_SECURITY,
+  ClientAuthenticationGuard,
+  clientOf,
+} from '../client-auth/client.guards.js';
+
+@ApiTags('OAuth')
+@Controller('oauth/revoke')
+export class RevocationController {
+  constructor(
+    private readonly inspector: TokenInspector,
+    private readonly revoker: TokenRevoker,
+    private readonly database: Database,
+  ) {}
+
+  @Post()
+  @HttpCode(200)
+  @Route({ access: [ClientAuthenticationGuard], cors: true })
+  @ApiOperation({
+    summary: 'Revoke a token',
+    description: 'RFC 7009. Revoking a refresh token also ends the access tokens of its grant.',
+    security: CLIENT_SECURITY,
+  })
+  @ApiForm({
+    token: { description: 'An access or refresh token.', required: true },
+    token_type_hint: {
+      description: '`access_token` or `refresh_token`. Not needed: the kind shows in the token.',
+    },
+    ...CLIENT_PARAMETERS,
+  })
+  @ApiOkResponse({ description: 'The token is not active any more, or never was.' })
+  @ApiRefusals({
+    400: 'The token is missing or belongs to another client.',
+    401: 'Client authentication failed.',
+  })
+  async revoke(@Req() request: Request): Promise<void> {
+    const client = clientOf(request);
+    const token = await this.inspector.inspect(formOf(request).require('token'));
+    // A replaced refresh token still names its family, and a retry could bring it back.
+    if (token.kind === 'unknown' || token.expired || (token.fault && token.kind === 'access_token')) return;
+    if (token.claims.client_id !== client.id) {
+      const details = { expected: client.id, received: token.claims.client_id };
+      throw new Refusal('unauthorized_client', 'The token was issued to another client', details);
+    }
+    await this.database.transaction(originOf(request), (tx) =>
+      this.revoker.revoke(tx, token, 'its client asked for that'),
+    );
+  }
+}

@@ -1,0 +1,52 @@
+import { Controller, Get, HttpCode, Post } from '@nestjs/common';
+import {
+  ApiBearerAuth,
+  ApiOkResponse,
+  ApiOperation,
+  ApiProperty,
+  ApiPropertyOptional,
+  ApiTags,
+} from '@nestjs/swagger';
+import { bearerGuard, CurrentBearer, invalidToken, type Bearer } from '../../platform/http/bearer.js';
+import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
+import { Route, type RoutePolicy } from '../../platform/http/route.js';
+import { claimsOf, claimsOfScopes } from '../../users/claims.js';
+import { Profile } from '../../users/user-fields.js';
+import { Users } from '../../users/users.js';
+
+export class UserInfo extends Profile {
+  @ApiProperty({ description: "The user's stable id." }) sub!: string;
+  @ApiPropertyOptional() email?: string;
+  @ApiPropertyOptional() email_verified?: boolean;
+  @ApiPropertyOptional({ type: [String] }) groups?: string[];
+  @ApiPropertyOptional({ description: 'Seconds since 1970.' }) updated_at?: number;
+}
+
+const POLICY: RoutePolicy = { access: [bearerGuard('openid')], cors: true };
+
+@ApiTags('OAuth')
+@ApiBearerAuth()
+@ApiOkResponse({ description: "The claims of the token's scopes.", type: UserInfo })
+@ApiRefusals({ 401: 'The access token is missing or invalid.', 403: 'The token lacks the scope openid.' })
+@Controller('oauth/userinfo')
+export class UserInfoController {
+  constructor(private readonly users: Users) {}
+
+  @Get()
+  @Route(POLICY)
+  @ApiOperation({ summary: "Read the user's claims" })
+  async read(@CurrentBearer() { userId = '', scopes, requestedClaims }: Bearer): Promise<UserInfo> {
+    const user = await this.users.find(userId);
+    if (!user) throw invalidToken('The access token is invalid', { cause: 'the token has no user' });
+    return { sub: user.id, ...claimsOf(user, [...claimsOfScopes(scopes), ...requestedClaims]) };
+  }
+
+  @Post()
+  @HttpCode(200)
+  @Route(POLICY)
+  @ApiOperation({ summary: "Read the user's claims, by POST" })
+  @ApiForm({ access_token: { description: 'In place of the Authorization header.' } })
+  readByPost(@CurrentBearer() bearer: Bearer): Promise<UserInfo> {
+    return this.read(bearer);
+  }
+}

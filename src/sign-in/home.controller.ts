@@ -1,0 +1,34 @@
+import { Controller, Get, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { FormTokens } from '../platform/http/form-tokens.js';
+import { ApiPage } from '../platform/http/openapi.js';
+import type { Reply } from '../platform/http/request.js';
+import { Route } from '../platform/http/route.js';
+import { template } from '../platform/views/template.js';
+import { Views } from '../platform/views/views.js';
+import { Sessions } from '../sessions/sessions.js';
+
+const PAGE = template(import.meta.url, 'home.hbs');
+
+@ApiTags('Sign-in')
+@Controller()
+export class HomeController {
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly forms: FormTokens,
+    private readonly views: Views,
+  ) {}
+
+  @Get()
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Show the start page' })
+  @ApiPage('Who is signed in, and where to go from here.')
+  async show(@Res() reply: Reply): Promise<void> {
+    const signedIn = await this.sessions.current(reply.request);
+    this.views.send(reply, PAGE, {
+      title: signedIn ? 'You are signed in' : 'Welcome',
+      email: signedIn?.user.email,
+      formToken: signedIn && this.forms.issue(reply, signedIn.session.id),
+    });
+  }
+}
