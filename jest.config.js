@@ -1,0 +1,59 @@
+// NestJS is ESM and @nestjs/throttler is CommonJS, which Jest's ESM mode cannot mix. So all runs as CommonJS,
+// and the packages that ship only ESM are compiled along with our own code.
+import { readFileSync } from 'node:fs';
+
+const { packages } = JSON.parse(readFileSync(new URL('package-lock.json', import.meta.url), 'utf8'));
+
+function isModule(path) {
+  try {
+    return (
+      JSON.parse(readFileSync(new URL(`${path}/package.json`, import.meta.url), 'utf8')).type === 'module'
+    );
+  } catch {
+    return false;
+  }
+}
+
+const modules = Object.keys(packages)
+  .filter((path) => path !== '' && isModule(path))
+  .map((path) => path.split('node_modules/').at(-1));
+
+const swc = {
+  jsc: {
+    target: 'es2022',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
+  },
+  module: { type: 'commonjs' },
+};
+
+const shared = {
+  testEnvironment: 'node',
+  globalSetup: '<rootDir>/test/support/global-setup.js',
+  globalTeardown: '<rootDir>/test/support/global-teardown.js',
+  setupFiles: ['reflect-metadata'],
+  roots: ['<rootDir>/test'],
+  transform: { '\\.(ts|m?js)$': ['@swc/jest', swc] },
+  transformIgnorePatterns: [
+    `/node_modules/(?!.*node_modules/)(?!(${modules.join('|')})/)`,
+    '<rootDir>/dist/',
+    '<rootDir>/test/support/global-',
+  ],
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'] },
+};
+
+export default {
+  testTimeout: 60_000,
+  maxWorkers: 2,
+  workerIdleMemoryLimit: '1500MB',
+  reporters: ['default', '<rootDir>/test/support/totals-reporter.js'],
+  projects: [
+    {
+      ...shared,
+      displayName: 'main',
+      testMatch: ['**/*.test.ts'],
+      testPathIgnorePatterns: ['/test/system/'],
+    },
+    { ...shared, displayName: 'system', testMatch: ['**/test/system/**/*.test.ts'] },
+  ],
+};

@@ -1,0 +1,21 @@
+import { randomBytes } from 'node:crypto';
+import pg from 'pg';
+
+export async function query(databaseUrl: string, sql: string, parameters: unknown[] = []) {
+  const client = new pg.Client(databaseUrl);
+  await client.connect();
+  try {
+    return (await client.query(sql, parameters)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** An empty database in the run's PostgreSQL. */
+export async function createDatabase(): Promise<string> {
+  const url = new URL(process.env.TEST_DATABASE_URL);
+  const name = `test_${randomBytes(8).toString('hex')}`;
+  await query(url.href, `CREATE DATABASE ${name}`);
+  url.pathname = name;
+  return url.href;
+}
