@@ -74,11 +74,21 @@ CREATE TABLE clients (
   encrypted_secret bytea,
   previous_secret_hash bytea,
   previous_secret_ends_at timestamptz,
+  management_token_hash bytea,
   created_at timestamptz NOT NULL,
   updated_at timestamptz NOT NULL,
   expires_at timestamptz
 );
 CREATE INDEX ON clients (expires_at);
+CREATE INDEX ON clients (id) WHERE settings ? 'workload_identities';
+
+CREATE TABLE resources (
+  uri text PRIMARY KEY,
+  name text NOT NULL,
+  scopes text[] NOT NULL,
+  client_ids text[] NOT NULL,
+  open_to_self_registered boolean NOT NULL
+);
 
 CREATE TABLE scopes (
   name text PRIMARY KEY,

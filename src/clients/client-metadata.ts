@@ -1,10 +1,39 @@
 import { MAX_RATE_LIMIT } from '../platform/config/groups/limit.settings.js';
 import { MAX_REFRESH_LIFETIME, MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
-import { FlagField, IntegerField, TextField, TextListField } from '../platform/http/fields.js';
+import {
+  FlagField,
+  FreeObjectField,
+  IntegerField,
+  ObjectListField,
+  TextField,
+  TextListField,
+} from '../platform/http/fields.js';
 
-export const GRANT_TYPES = ['authorization_code', 'client_credentials', 'refresh_token', 'password'] as const;
-export const AUTH_METHODS = ['client_secret_post', 'client_secret_basic', 'none'] as const;
+export const DEVICE_CODE = 'urn:ietf:params:oauth:grant-type:device_code';
+export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
+
+export const GRANT_TYPES = [
+  'authorization_code',
+  'client_credentials',
+  'refresh_token',
+  'password',
+  DEVICE_CODE,
+  TOKEN_EXCHANGE,
+] as const;
+export const AUTH_METHODS = [
+  'client_secret_post',
+  'client_secret_basic',
+  'private_key_jwt',
+  'workload_identity',
+  'none',
+] as const;
 export const ID_TOKEN_ALGORITHMS = ['RS256', 'ES256', 'EdDSA', 'HS256'] as const;
+
+/** What a client can sign its assertions and DPoP proofs with. */
+export const CLIENT_ALGORITHMS = ['RS256', 'PS256', 'ES256', 'EdDSA', 'Ed25519'] as const;
+export const FAPI_ALGORITHMS: readonly string[] = CLIENT_ALGORITHMS.filter(
+  (algorithm) => algorithm !== 'RS256',
+);
 
 export type GrantType = (typeof GRANT_TYPES)[number];
 export type AuthMethod = (typeof AUTH_METHODS)[number];
@@ -55,6 +84,27 @@ export class ClientMetadata {
   })
   token_endpoint_auth_method?: AuthMethod;
 
+  @FreeObjectField({ description: 'Its public keys, as a JSON Web Key Set, for `private_key_jwt`.' })
+  jwks?: object;
+
+  @TextField({ description: 'Where it publishes those keys, in place of `jwks`.', ...WEB_PAGE })
+  jwks_uri?: string;
+
+  @TextField({ description: 'The only algorithm accepted for its assertions.', choices: CLIENT_ALGORITHMS })
+  token_endpoint_auth_signing_alg?: (typeof CLIENT_ALGORITHMS)[number];
+
+  @FlagField({ description: 'Its authorization requests must be pushed first (RFC 9126).' })
+  require_pushed_authorization_requests?: boolean;
+
+  @FlagField({ description: 'Its token requests must carry a DPoP proof (RFC 9449).' })
+  dpop_bound_access_tokens?: boolean;
+
+  @TextField({ description: 'Where a logout token is posted when a session that used it ends.', ...WEB_PAGE })
+  backchannel_logout_uri?: string;
+
+  @FlagField({ description: 'Recorded for information: logout tokens always carry `sid`.' })
+  backchannel_logout_session_required?: boolean;
+
   @TextField({ description: 'Recorded for information.', choices: ['web', 'native'] })
   application_type?: 'web' | 'native';
 
@@ -99,6 +149,40 @@ export class ClientMetadata {
   software_version?: string;
 }
 
+/** Tokens of another issuer that stand for a client, such as a Kubernetes service account's. */
+export class WorkloadIdentity {
+  @TextField({
+    description: "The token's `iss`.",
+    required: true,
+    example: 'https://token.actions.githubusercontent.com',
+  })
+  issuer!: string;
+
+  @TextField({
+    description: "The token's `sub`. A final `*`, after `:` or `/`, stands for any ending.",
+    required: true,
+    maxLength: 1000,
+    pattern: {
+      regex: /^(?:[^*]+|[^*]+:[^*]+[:/]\*)$/,
+      expects: 'a subject, which may end in :* or /* after naming its owner',
+    },
+    example: 'repo:acme/shop:ref:refs/heads/main',
+  })
+  subject!: string;
+
+  @TextField({ description: "Must be in the token's `aud`. By default, this server's issuer." })
+  audience?: string;
+
+  @FreeObjectField({ description: "The issuer's public keys, when this server cannot reach them." })
+  jwks?: object;
+
+  @TextField({
+    description: "Where they are. By default, the issuer's discovery document says.",
+    ...WEB_PAGE,
+  })
+  jwks_uri?: string;
+}
+
 /** The metadata, and what only an operator can decide. */
 export class ClientSettings extends ClientMetadata {
   @FlagField({ description: 'Users are not asked for consent. For your own apps.' })
@@ -117,6 +201,26 @@ export class ClientSettings extends ClientMetadata {
 
   @TextListField({ description: 'Only members of these groups may sign in. Empty means everyone.' })
   allowed_groups?: string[];
+
+  @TextField({
+    description: '`fapi2` enforces the FAPI 2.0 Security Profile: private_key_jwt, PAR, S256 and DPoP.',
+    choices: ['fapi2'],
+  })
+  profile?: 'fapi2';
+
+  @ObjectListField(WorkloadIdentity, {
+    description: 'The workloads that may act as this client, without a secret.',
+  })
+  workload_identities?: WorkloadIdentity[];
+
+  @TextField({
+    description: 'The API that its tokens are for when a request names no `resource`.',
+    ...URI_LENGTH,
+  })
+  default_resource?: string;
+
+  @TextListField({ description: 'The APIs for which it may exchange tokens (RFC 8693).', ...URI_LENGTH })
+  token_exchange_audiences?: string[];
 
   @IntegerField({
     description: 'Seconds that its access and ID tokens last.',

@@ -1,8 +1,13 @@
+import { isLoopbackHost } from '../platform/http/addresses.js';
 import { splitWords } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { GRANT_TYPES, type ClientSettings } from './client-metadata.js';
+import { FAPI_ALGORITHMS, GRANT_TYPES, TOKEN_EXCHANGE, type ClientSettings } from './client-metadata.js';
+import { findKeySetFault } from './key-rules.js';
 import { findRedirectFault } from './redirect-uris.js';
 import { SCOPE_NAME } from './scope.entity.js';
+
+/** Grants that rest on the client's own credentials alone. */
+export const CONFIDENTIAL_GRANTS: readonly string[] = ['client_credentials', TOKEN_EXCHANGE];
 
 export function invalidMetadata(field: string, problem: string): Refusal {
   return Refusal.invalidField(field, problem, 'invalid_client_metadata');
@@ -18,7 +23,8 @@ export function completeSettings(given: object, trusted: boolean): ClientSetting
   );
   const grantTypes = [...new Set(present.grant_types ?? ['authorization_code'])];
   const settings = {
-    token_endpoint_auth_method: 'client_secret_basic',
+    token_endpoint_auth_method: defaultAuthMethod(present),
+    ...(present.profile === 'fapi2' && { id_token_signed_response_alg: 'ES256' }),
     ...present,
     redirect_uris: [...new Set(present.redirect_uris)],
     grant_types: grantTypes,
@@ -27,12 +33,12 @@ export function completeSettings(given: object, trusted: boolean): ClientSetting
   } satisfies ClientSettings;
 
   checkGrants(settings, grantTypes);
-  checkRedirects(settings, trusted);
-  const badScope = splitWords(settings.scope).find((scope) => !SCOPE_NAME.regex.test(scope));
-  if (badScope)
+  checkRedirects(settings, trusted && settings.profile !== 'fapi2');
+  checkCallbacks(settings, trusted);
+  checkCredentials(settings);
+  if (settings.profile === 'fapi2') checkFapi(settings);
+  if (!splitWords(settings.scope).every((scope) => SCOPE_NAME.regex.test(scope))) {
     throw invalidMetadata('scope', `must be names separated by spaces, each ${SCOPE_NAME.expects}`);
-  if (settings.id_token_signed_response_alg === 'HS256' && !usesSecret(settings)) {
-    throw invalidMetadata('id_token_signed_response_alg', 'can be HS256 only for a client with a secret');
   }
   return settings;
 }
@@ -45,15 +51,24 @@ export function isGrantType(name: string): boolean {
   return (GRANT_TYPES as readonly string[]).includes(name);
 }
 
+function defaultAuthMethod({
+  workload_identities,
+  profile,
+}: ClientSettings): ClientSettings['token_endpoint_auth_method'] {
+  if (workload_identities?.length) return 'workload_identity';
+  return profile === 'fapi2' ? 'private_key_jwt' : 'client_secret_basic';
+}
+
 function checkGrants(settings: ClientSettings, grantTypes: string[]): void {
   if (!grantTypes.every(isGrantType))
     throw invalidMetadata('grant_types', `must be among ${GRANT_TYPES.join(', ')}`);
-  if (settings.token_endpoint_auth_method === 'none' && grantTypes.includes('client_credentials')) {
-    throw invalidMetadata('grant_types', 'cannot include client_credentials for a public client');
+  const confidential = grantTypes.find((type) => CONFIDENTIAL_GRANTS.includes(type));
+  if (confidential && settings.token_endpoint_auth_method === 'none') {
+    throw invalidMetadata('grant_types', `cannot include ${confidential} for a public client`);
   }
 }
 
-function checkRedirects(settings: ClientSettings, trusted: boolean): void {
+function checkRedirects(settings: ClientSettings, lenient: boolean): void {
   if (settings.response_types?.length && !settings.redirect_uris?.length) {
     throw Refusal.invalidField(
       'redirect_uris',
@@ -62,8 +77,8 @@ function checkRedirects(settings: ClientSettings, trusted: boolean): void {
     );
   }
   const policy = {
-    appSchemes: trusted || settings.token_endpoint_auth_method === 'none',
-    httpOffLoopback: trusted,
+    appSchemes: lenient || settings.token_endpoint_auth_method === 'none',
+    httpOffLoopback: lenient,
   };
   for (const field of ['redirect_uris', 'post_logout_redirect_uris'] as const) {
     for (const uri of settings[field] ?? []) {
@@ -76,5 +91,60 @@ function checkRedirects(settings: ClientSettings, trusted: boolean): void {
           code,
         );
     }
+  }
+}
+
+/** The URLs that this server calls. Where they lead is checked again when it connects. */
+function checkCallbacks(settings: ClientSettings, trusted: boolean): void {
+  for (const field of ['jwks_uri', 'backchannel_logout_uri'] as const) {
+    const uri = settings[field];
+    if (uri === undefined) continue;
+    const { protocol, hostname, username, password } = new URL(uri);
+    if (uri.includes('#') || username || password)
+      throw invalidMetadata(field, 'must not have a fragment, a user name or a password');
+    if (protocol !== 'https:' && !trusted && !isLoopbackHost(hostname))
+      throw invalidMetadata(field, 'must use https');
+  }
+}
+
+function checkCredentials(settings: ClientSettings): void {
+  const {
+    token_endpoint_auth_method: method,
+    jwks,
+    jwks_uri,
+    workload_identities: workloads = [],
+  } = settings;
+  if (settings.id_token_signed_response_alg === 'HS256' && !usesSecret(settings)) {
+    throw invalidMetadata('id_token_signed_response_alg', 'can be HS256 only for a client with a secret');
+  }
+  if (jwks && jwks_uri) throw invalidMetadata('jwks', 'cannot be given together with jwks_uri');
+  if (method === 'private_key_jwt' && !jwks && !jwks_uri)
+    throw invalidMetadata('jwks', 'or jwks_uri is required for private_key_jwt');
+  if ((method === 'workload_identity') !== workloads.length > 0) {
+    throw invalidMetadata(
+      'workload_identities',
+      'is required with token_endpoint_auth_method workload_identity, and only with it',
+    );
+  }
+  for (const [field, keySet] of [
+    ['jwks', jwks] as const,
+    ...workloads.map((one) => ['workload_identities', one.jwks] as const),
+  ]) {
+    const fault = keySet && findKeySetFault(keySet);
+    if (fault) throw invalidMetadata(field, field === 'jwks' ? fault : `has a jwks that ${fault}`);
+  }
+}
+
+/** FAPI 2.0 Security Profile §5.3.2.1 and §5.4.1. */
+function checkFapi(settings: ClientSettings): void {
+  if (settings.token_endpoint_auth_method !== 'private_key_jwt') {
+    throw invalidMetadata('token_endpoint_auth_method', 'must be private_key_jwt with the fapi2 profile');
+  }
+  if (settings.grant_types?.includes('password'))
+    throw invalidMetadata('grant_types', 'cannot include password with the fapi2 profile');
+  for (const field of ['id_token_signed_response_alg', 'token_endpoint_auth_signing_alg'] as const) {
+    const algorithm = settings[field];
+    if (algorithm && !FAPI_ALGORITHMS.includes(algorithm))
+      throw invalidMetadata(field, `cannot be ${algorithm} with the fapi2 profile`);
   }
 }

@@ -6,6 +6,7 @@ import type { ClientSettings } from './client-metadata.js';
 import type { Client } from './client.entity.js';
 
 const PURPOSE = 'client secret';
+const MANAGEMENT_PURPOSE = 'registration access token';
 
 export function generateSecret(): string {
   return `secret_${randomToken()}`;
@@ -42,6 +43,14 @@ export class ClientSecrets {
     return this.isCurrent(client, unwrapped)
       ? 'the secret has spaces, a line break or quotes around it'
       : 'the secret is wrong';
+  }
+
+  hashManagementToken(token: string): Buffer {
+    return this.keyring.hash(MANAGEMENT_PURPOSE, token);
+  }
+
+  isManagementToken(client: Client, token: string): boolean {
+    return this.keyring.matches(MANAGEMENT_PURPOSE, token, client.managementTokenHash);
   }
 
   /** The key of a client's HS256 ID tokens. */

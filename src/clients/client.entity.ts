@@ -1,9 +1,14 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { splitWords } from '../platform/http/parameters.js';
-import type { ClientSettings, GrantType } from './client-metadata.js';
+import {
+  CLIENT_ALGORITHMS,
+  FAPI_ALGORITHMS,
+  type ClientSettings,
+  type GrantType,
+} from './client-metadata.js';
 
 /** Who made the client, and so who may change it and how far it is trusted. */
-export type ClientSource = 'registration' | 'admin' | 'file' | 'built-in';
+export type ClientSource = 'registration' | 'metadata-document' | 'admin' | 'file' | 'built-in';
 
 @Entity('clients')
 export class Client {
@@ -33,6 +38,10 @@ export class Client {
   @Column('timestamptz', { nullable: true })
   previousSecretEndsAt!: Date | null;
 
+  /** Of the token with which a self-registered client manages itself (RFC 7592). */
+  @Column('bytea', { nullable: true })
+  managementTokenHash!: Buffer | null;
+
   @Column('timestamptz')
   createdAt!: Date;
 
@@ -53,7 +62,16 @@ export class Client {
 
   /** No operator has vouched for it. */
   get isSelfRegistered(): boolean {
-    return this.source === 'registration';
+    return this.source === 'registration' || this.source === 'metadata-document';
+  }
+
+  get isFapi(): boolean {
+    return this.settings.profile === 'fapi2';
+  }
+
+  /** What its assertions and proofs may be signed with. */
+  get algorithms(): readonly string[] {
+    return this.isFapi ? FAPI_ALGORITHMS : CLIENT_ALGORITHMS;
   }
 
   get scopes(): string[] {

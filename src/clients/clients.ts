@@ -23,6 +23,7 @@ export interface ClientDefinition {
   /** Generated when the client needs one and has none. */
   secret?: string;
   disabled?: boolean;
+  managementToken?: string;
 }
 
 export interface SavedClient {
@@ -43,6 +44,7 @@ export class Clients {
   /** Runs when a client's tokens must end. */
   readonly accessEnded = new Hooks<{ clientId: string; reason: string }>();
   private readonly cache: FreshCache<Client | undefined>;
+  private readonly workloadClients: FreshCache<Client[]>;
 
   constructor(
     private readonly database: Database,
@@ -51,11 +53,16 @@ export class Clients {
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {
-    const sql = `SELECT ${database.columnsOf(Client)} FROM clients WHERE id = $1`;
-    this.cache = new FreshCache(clock, async (id) => {
-      const [row] = await database.manager.query<object[]>(sql, [id]);
-      return row && Object.assign(new Client(), row);
-    });
+    const columns = database.columnsOf(Client);
+    const select = async (where: string, parameters: string[] = []): Promise<Client[]> => {
+      const rows = await database.manager.query<object[]>(
+        `SELECT ${columns} FROM clients WHERE ${where}`,
+        parameters,
+      );
+      return rows.map((row) => Object.assign(new Client(), row));
+    };
+    this.cache = new FreshCache(clock, async (id) => (await select('id = $1', [id]))[0]);
+    this.workloadClients = new FreshCache(clock, () => select("settings ? 'workload_identities'"));
   }
 
   /** At most a second stale. The client may be disabled. */
@@ -67,11 +74,16 @@ export class Clients {
     return client?.expiresAt && this.clock.hasPassed(client.expiresAt) ? undefined : client;
   }
 
+  /** The clients that workloads act as, at most a second stale. */
+  withWorkloads(): Promise<Client[]> {
+    return this.workloadClients.get();
+  }
+
   /** Holds the client against other changes until the transaction ends. */
   async lock(tx: Transaction, id: string): Promise<Client> {
     const client = await tx.manager.findOne(Client, { where: { id }, lock: { mode: 'for_no_key_update' } });
     if (!client) throw new Refusal('not_found', 'There is no such client');
-    tx.afterCommit(() => this.cache.forget(id));
+    this.forgetAfter(tx, id);
     return client;
   }
 
@@ -83,7 +95,7 @@ export class Clients {
   }
 
   async create(tx: Transaction, definition: ClientDefinition): Promise<SavedClient> {
-    const { id = randomBytes(16).toString('hex'), source, disabled = false } = definition;
+    const { id = randomBytes(16).toString('hex'), source, disabled = false, managementToken } = definition;
     const now = this.clock.date();
     const client = Object.assign(new Client(), {
       id,
@@ -97,12 +109,14 @@ export class Clients {
       ? this.clock.secondsFromNow(this.settings.unusedClientExpiration)
       : null;
     client.settings = completeSettings(definition.settings, !client.isSelfRegistered);
+    client.managementTokenHash = managementToken ? this.secrets.hashManagementToken(managementToken) : null;
     const secret = this.fitSecret(client, definition.secret);
     await tx.manager.insert(Client, client).catch((error: unknown) => {
       throw isUniqueViolation(error)
         ? Refusal.invalidField('client_id', 'is already taken', 'conflict')
         : error;
     });
+    this.forgetAfter(tx, id);
     const metadata = { client_name: client.name, source, scope: client.settings.scope };
     this.events.record(tx, { type: 'client_registered', clientId: id, metadata });
     return { client, secret };
@@ -112,7 +126,7 @@ export class Clients {
   async update(
     tx: Transaction,
     id: string,
-    changes: Partial<Omit<ClientDefinition, 'id'>>,
+    changes: Partial<Omit<ClientDefinition, 'id' | 'managementToken'>>,
   ): Promise<SavedClient> {
     const before = await this.lock(tx, id);
     const { source = before.source, disabled = before.disabled } = changes;
@@ -162,6 +176,13 @@ export class Clients {
     await this.accessEnded.run(tx, { clientId: id, reason: 'the client was deleted' });
     await tx.manager.delete(Client, { id });
     this.events.record(tx, { type: 'client_deleted', clientId: id, metadata: { client_name: client.name } });
+  }
+
+  private forgetAfter(tx: Transaction, id: string): void {
+    tx.afterCommit(() => {
+      this.cache.forget(id);
+      this.workloadClients.forget();
+    });
   }
 
   /** Makes the client's secret fit its settings, and answers with it if one had to be generated. */

@@ -1,13 +1,15 @@
 import { Controller, Post, Req } from '@nestjs/common';
 import { ApiBody, ApiCreatedResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
-import { Settings } from '../../platform/config/settings.js';
+import { randomToken } from '../../platform/crypto/random.js';
 import { Database } from '../../platform/database/database.js';
 import { jsonOf } from '../../platform/http/body.js';
 import { ApiRefusals } from '../../platform/http/openapi.js';
 import { bearerToken, originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
+import { Site } from '../../platform/http/site.js';
 import { ClientMetadata } from '../client-metadata.js';
 import { Clients } from '../clients.js';
+import { Resources } from '../resources.js';
 import { describeRegistration, RegisteredClient } from './registered-client.js';
 import { RegistrationTokens } from './registration-tokens.js';
 import { RegistrationGuard } from './registration.guard.js';
@@ -27,7 +29,8 @@ export class RegistrationController {
     private readonly clients: Clients,
     private readonly tokens: RegistrationTokens,
     private readonly database: Database,
-    private readonly settings: Settings,
+    private readonly resources: Resources,
+    private readonly site: Site,
   ) {}
 
   @Post()
@@ -46,12 +49,13 @@ export class RegistrationController {
     403: 'Registration is closed.',
   })
   async register(@Req() request: Request): Promise<RegisteredClient> {
-    const settings = readSelfDescription(jsonOf(request), this.settings.registrationScopes);
+    const settings = readSelfDescription(jsonOf(request), await this.resources.openScopes());
     const token = bearerToken(request);
+    const managementToken = `manage_${randomToken()}`;
     const saved = await this.database.transaction(originOf(request), async (tx) => {
       if (token) await this.tokens.accept(token, tx);
-      return this.clients.create(tx, { source: 'registration', settings });
+      return this.clients.create(tx, { source: 'registration', settings, managementToken });
     });
-    return describeRegistration(saved);
+    return describeRegistration(saved, managementToken, this.site);
   }
 }

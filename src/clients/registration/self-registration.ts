@@ -1,30 +1,39 @@
 import { isJsonObject } from '../../platform/http/body.js';
+import { fieldsOf } from '../../platform/http/fields.js';
 import { splitWords } from '../../platform/http/parameters.js';
 import { validate } from '../../platform/http/validate.js';
-import { ClientMetadata, GRANT_TYPES } from '../client-metadata.js';
-import { invalidMetadata, isGrantType } from '../client-rules.js';
+import { ClientMetadata, GRANT_TYPES, TOKEN_EXCHANGE, type ClientSettings } from '../client-metadata.js';
+import { CONFIDENTIAL_GRANTS, invalidMetadata } from '../client-rules.js';
+
+/** An operator has to say for which APIs a client may exchange tokens. */
+export const OPEN_GRANTS: readonly string[] = GRANT_TYPES.filter((type) => type !== TOKEN_EXCHANGE);
 
 /**
  * Reads what a client says about itself. Unknown members are ignored, and grants and scopes are narrowed to what
  * it can have (RFC 7591 §2, §3.2.1): real clients ask for more than they need.
  */
-export function readSelfDescription(body: unknown, openScopes: readonly string[]): ClientMetadata {
+export function readSelfDescription(
+  body: unknown,
+  openScopes: readonly string[],
+  openGrants = OPEN_GRANTS,
+): ClientMetadata {
   // Some libraries send an empty string for each field that they have no value for.
   const filled = isJsonObject(body)
     ? Object.fromEntries(Object.entries(body).filter(([, value]) => value !== ''))
     : body;
   const metadata = validate(ClientMetadata, filled, { ignoreUnknown: true, code: 'invalid_client_metadata' });
-
-  const isPublic = metadata.token_endpoint_auth_method === 'none';
-  const grantTypes = (metadata.grant_types ?? ['authorization_code']).filter(
-    (type) => isGrantType(type) && !(isPublic && type === 'client_credentials'),
-  );
-  if (grantTypes.length === 0) {
+  if (metadata.token_endpoint_auth_method === 'workload_identity') {
     throw invalidMetadata(
-      'grant_types',
-      `must include one that this client can use, of ${GRANT_TYPES.join(', ')}`,
+      'token_endpoint_auth_method',
+      'can be set to workload_identity only by an administrator',
     );
   }
+
+  const isPublic = metadata.token_endpoint_auth_method === 'none';
+  const usable = openGrants.filter((type) => !(isPublic && CONFIDENTIAL_GRANTS.includes(type)));
+  const grantTypes = (metadata.grant_types ?? ['authorization_code']).filter((type) => usable.includes(type));
+  if (grantTypes.length === 0)
+    throw invalidMetadata('grant_types', `must include one of ${usable.join(', ')}`);
   const responseTypes = metadata.response_types ?? [];
   if (
     grantTypes.includes('authorization_code') &&
@@ -43,4 +52,11 @@ export function readSelfDescription(body: unknown, openScopes: readonly string[]
     );
   }
   return { ...metadata, grant_types: grantTypes, scope: scopes.join(' ') };
+}
+
+/** Parts settings into what the client says about itself and what an operator decided, which the client cannot undo. */
+export function partSettings(settings: ClientSettings): { own: ClientMetadata; operators: ClientSettings } {
+  const part = (own: boolean): ClientSettings =>
+    Object.fromEntries(Object.entries(settings).filter(([name]) => name in fieldsOf(ClientMetadata) === own));
+  return { own: part(true), operators: part(false) };
 }

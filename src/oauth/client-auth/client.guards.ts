@@ -1,18 +1,11 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import type { Client } from '../../clients/client.entity.js';
 import { Settings } from '../../platform/config/settings.js';
 import { networkOf } from '../../platform/http/addresses.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
-import { requestOf, type Request } from '../../platform/http/request.js';
+import { requestOf } from '../../platform/http/request.js';
 import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
 import { invalidClient } from './client-auth-method.js';
 import { ClientAuthenticator } from './client-authenticator.js';
-
-declare module 'fastify' {
-  interface FastifyRequest {
-    client: Client | undefined;
-  }
-}
 
 export const CLIENT_PARAMETERS: ParameterDocs = {
   client_id: { description: 'The client, unless HTTP Basic names it.' },
@@ -20,12 +13,6 @@ export const CLIENT_PARAMETERS: ParameterDocs = {
 };
 
 export const CLIENT_SECURITY = [{ clientBasic: [] }, {}] as Record<string, string[]>[];
-
-/** The client that the route's guard admitted. */
-export function clientOf(request: Request): Client {
-  if (!request.client) throw new Error('The route has no client authentication guard');
-  return request.client;
-}
 
 /** Admits a confidential client that proves who it is, and a public client by its id. */
 @Injectable()

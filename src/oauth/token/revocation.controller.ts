@@ -1,5 +1,6 @@
 import { Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
+import { clientOf } from '../../clients/admitted-client.js';
 import { Database } from '../../platform/database/database.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
@@ -12,7 +13,6 @@ import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
-  clientOf,
 } from '../client-auth/client.guards.js';
 
 @ApiTags('OAuth')

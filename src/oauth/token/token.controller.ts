@@ -1,5 +1,6 @@
 import { Controller, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
+import { clientOf } from '../../clients/admitted-client.js';
 import { GRANT_TYPES } from '../../clients/client-metadata.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
@@ -10,7 +11,6 @@ import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
-  clientOf,
   ClientThrottlingGuard,
 } from '../client-auth/client.guards.js';
 import { TokenEndpoint } from './token-endpoint.js';

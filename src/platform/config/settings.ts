@@ -4,6 +4,7 @@ import { adminSettings } from './groups/admin.settings.js';
 import { databaseSettings } from './groups/database.settings.js';
 import { eventSettings } from './groups/event.settings.js';
 import { limitSettings } from './groups/limit.settings.js';
+import { outboundSettings } from './groups/outbound.settings.js';
 import { serverSettings } from './groups/server.settings.js';
 import { socialSettings } from './groups/social.settings.js';
 import { tokenSettings } from './groups/token.settings.js';
@@ -16,6 +17,7 @@ export const SETTING_GROUPS = [
   tokenSettings,
   accessSettings,
   limitSettings,
+  outboundSettings,
   adminSettings,
   accountSettings,
   socialSettings,

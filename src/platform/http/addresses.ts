@@ -1,5 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { isIP } from 'node:net';
+import type { Kind } from '../config/setting-kinds.js';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
@@ -22,7 +23,13 @@ export function networkOf(address: string): string {
   return `${new ipaddr.IPv6([...parsed.parts.slice(0, 4), 0, 0, 0, 0]).toString()}/64`;
 }
 
-export class TrustedProxies {
+export const addressRange: Kind<string> = {
+  expects: 'an IP address or a CIDR range',
+  parse: (value) =>
+    /[.:]/.test(value) && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value)) ? value : undefined,
+};
+
+export class AddressRanges {
   private readonly ranges: [Address, number][];
 
   constructor(ranges: readonly string[]) {
@@ -37,7 +44,9 @@ export class TrustedProxies {
     const address = this.ranges.length > 0 ? parseAddress(peer) : undefined;
     return this.ranges.some((range) => address?.kind() === range[0].kind() && address.match(range));
   }
+}
 
+export class TrustedProxies extends AddressRanges {
   /** Walks `X-Forwarded-For` from the right, up to the first hop that is not one of ours. */
   callerAddress(peer: string, forwardedFor: string | undefined): string {
     let caller = peer.startsWith('::ffff:') ? peer.slice(7) : peer;

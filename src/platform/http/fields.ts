@@ -96,6 +96,13 @@ export function IntegerField(
   );
 }
 
+/** An object whose members are not ours to define, such as a JSON Web Key Set. */
+export function FreeObjectField(options: FieldOptions): PropertyDecorator {
+  return field(options, { type: 'object', additionalProperties: true }, (value) =>
+    isJsonObject(value) ? undefined : 'must be an object',
+  );
+}
+
 export function ObjectField(shape: Type<object>, options: FieldOptions): PropertyDecorator {
   return field(
     options,

@@ -1,0 +1,96 @@
+import { Controller, Delete, Get, HttpCode, Put, Req } from '@nestjs/common';
+import {
+  ApiBearerAuth,
+  ApiBody,
+  ApiNoContentResponse,
+  ApiOkResponse,
+  ApiOperation,
+  ApiParam,
+  ApiTags,
+} from '@nestjs/swagger';
+import { Database } from '../../platform/database/database.js';
+import { isJsonObject, jsonOf } from '../../platform/http/body.js';
+import { TextField } from '../../platform/http/fields.js';
+import { ApiRefusals } from '../../platform/http/openapi.js';
+import { bearerToken, originOf, type Request } from '../../platform/http/request.js';
+import { Route, type RoutePolicy } from '../../platform/http/route.js';
+import { Site } from '../../platform/http/site.js';
+import { clientOf } from '../admitted-client.js';
+import { ClientMetadata } from '../client-metadata.js';
+import { invalidMetadata } from '../client-rules.js';
+import { ClientSecrets } from '../client-secrets.js';
+import { Clients } from '../clients.js';
+import { Resources } from '../resources.js';
+import { ManagementGuard } from './management.guard.js';
+import { describeRegistration, RegisteredClient } from './registered-client.js';
+import { partSettings, readSelfDescription } from './self-registration.js';
+
+const POLICY: RoutePolicy = { access: [ManagementGuard], cors: true };
+
+export class RegistrationUpdate extends ClientMetadata {
+  @TextField({ description: "The client's own id.", required: true })
+  client_id!: string;
+
+  @TextField({ description: 'If sent, it must be the current one.' })
+  client_secret?: string;
+}
+
+/** RFC 7592. */
+@ApiTags('Clients')
+@ApiBearerAuth()
+@ApiParam({ name: 'id', description: 'The client_id.', type: String })
+@ApiRefusals({ 401: 'The registration access token is missing or invalid.', 403: 'The client is disabled.' })
+@Controller('clients/register/:id')
+export class ManagementController {
+  constructor(
+    private readonly clients: Clients,
+    private readonly secrets: ClientSecrets,
+    private readonly resources: Resources,
+    private readonly database: Database,
+    private readonly site: Site,
+  ) {}
+
+  @Get()
+  @Route(POLICY)
+  @ApiOperation({ summary: 'Read a registration' })
+  @ApiOkResponse({ description: 'The registration, without its secret.', type: RegisteredClient })
+  read(@Req() request: Request): RegisteredClient {
+    return describeRegistration({ client: clientOf(request) }, bearerToken(request) ?? '', this.site);
+  }
+
+  @Put()
+  @Route(POLICY)
+  @ApiOperation({
+    summary: 'Replace a registration',
+    description: 'A field that is left out goes back to its default.',
+  })
+  @ApiBody({ type: RegistrationUpdate })
+  @ApiOkResponse({ description: 'What is now registered.', type: RegisteredClient })
+  @ApiRefusals({ 400: 'The metadata is invalid.' })
+  async replace(@Req() request: Request): Promise<RegisteredClient> {
+    const client = clientOf(request);
+    const body = jsonOf(request);
+    const { client_id: id, client_secret: secret } = isJsonObject(body) ? body : {};
+    if (id !== client.id) throw invalidMetadata('client_id', "must be the client's own id");
+    if (secret != null && (typeof secret !== 'string' || !this.secrets.isCurrent(client, secret))) {
+      throw invalidMetadata('client_secret', 'must be the current secret; a client cannot choose its own');
+    }
+    const metadata = readSelfDescription(body, [
+      ...new Set([...(await this.resources.openScopes()), ...client.scopes]),
+    ]);
+    const saved = await this.database.transaction(originOf(request), async (tx) => {
+      const { operators } = partSettings((await this.clients.lock(tx, client.id)).settings);
+      return this.clients.update(tx, client.id, { settings: { ...operators, ...metadata } });
+    });
+    return describeRegistration(saved, bearerToken(request) ?? '', this.site);
+  }
+
+  @Delete()
+  @HttpCode(204)
+  @Route(POLICY)
+  @ApiOperation({ summary: 'Delete a registration' })
+  @ApiNoContentResponse({ description: 'The client is gone, and so are its tokens.' })
+  async delete(@Req() request: Request): Promise<void> {
+    await this.database.transaction(originOf(request), (tx) => this.clients.delete(tx, clientOf(request).id));
+  }
+}

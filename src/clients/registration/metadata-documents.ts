@@ -1,0 +1,111 @@
+import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
+import { Settings } from '../../platform/config/settings.js';
+import { Database } from '../../platform/database/database.js';
+import { isJsonObject } from '../../platform/http/body.js';
+import { Outbound, OutboundFailure } from '../../platform/http/outbound.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { Clock, HOUR, MINUTE } from '../../platform/runtime/clock.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import { DEVICE_CODE, type ClientMetadata } from '../client-metadata.js';
+import { invalidMetadata, usesSecret } from '../client-rules.js';
+import { Client } from '../client.entity.js';
+import { Clients } from '../clients.js';
+import { Resources } from '../resources.js';
+import { partSettings, readSelfDescription } from './self-registration.js';
+
+const MAX_DOCUMENT_BYTES = 10 * 1024;
+
+/** Only the grants in which a user sees who is asking. */
+const GRANTS = ['authorization_code', 'refresh_token', DEVICE_CODE];
+
+export function isDocumentUrl(clientId: string): boolean {
+  return /^https?:\/\//i.test(clientId);
+}
+
+/** The id is compared as text and never normalised, so it must be in its normal form already. */
+export function findUrlFault(clientId: string): string | undefined {
+  if (clientId.length > 2048 || !clientId.startsWith('https://') || !URL.canParse(clientId))
+    return 'must be an https URL of at most 2048 characters';
+  const { origin, pathname } = new URL(clientId);
+  if (pathname === '/') return 'must have a path';
+  return clientId === origin + pathname
+    ? undefined
+    : 'must be in normal form, without user, query, fragment or dot segments';
+}
+
+/** Clients whose id is the URL of their own metadata (OAuth Client ID Metadata Document). */
+@Injectable()
+export class MetadataDocuments {
+  readonly hosts: readonly string[];
+  private readonly freshUntil = new LRUCache<string, number>({ max: 10_000 });
+
+  constructor(
+    private readonly clients: Clients,
+    private readonly resources: Resources,
+    private readonly outbound: Outbound,
+    private readonly database: Database,
+    private readonly clock: Clock,
+    settings: Settings,
+  ) {
+    this.hosts = (settings.clientMetadataHosts ?? (settings.registration === 'open' ? ['*'] : [])).filter(
+      (host) => host !== 'none',
+    );
+  }
+
+  /**
+   * The client, or the reason why the document does not describe one.
+   * @param refetch whether a copy that has gone stale is read again, as it is when a user is about to be asked
+   */
+  async resolve(origin: Origin, url: string, refetch: boolean): Promise<Client | string> {
+    const fault = findUrlFault(url);
+    if (fault) return `a client_id that is a URL ${fault}`;
+    if (!this.hosts.includes('*') && !this.hosts.includes(new URL(url).hostname)) {
+      return "the metadata document's host is not in OAUTH2_CLIENT_METADATA_HOSTS";
+    }
+    const known = await this.clients.find(url);
+    if (known && (known.disabled || !refetch || (this.freshUntil.get(url) ?? 0) > this.clock.now()))
+      return known;
+    try {
+      const { value, maxAge = 0 } = await this.outbound.getJson(url, MAX_DOCUMENT_BYTES);
+      const client = await this.save(origin, url, await this.read(url, value, known));
+      this.freshUntil.set(url, this.clock.now() + Math.min(Math.max(maxAge, MINUTE), HOUR) * 1000);
+      return client;
+    } catch (error) {
+      if (error instanceof OutboundFailure)
+        return `the client's metadata document could not be read: ${error.message}`;
+      if (error instanceof Refusal && error.status === 400)
+        return `the client's metadata document is invalid: ${error.message}`;
+      throw error;
+    }
+  }
+
+  private async read(url: string, document: unknown, known: Client | undefined): Promise<ClientMetadata> {
+    if (!isJsonObject(document) || document.client_id !== url)
+      throw invalidMetadata('client_id', "must be the document's own URL");
+    const offered = [document.token_endpoint_auth_methods_supported].flat();
+    const method = offered.includes('private_key_jwt')
+      ? 'private_key_jwt'
+      : (document.token_endpoint_auth_method ?? 'none');
+    const scopes = [...new Set([...(await this.resources.openScopes()), ...(known?.scopes ?? [])])];
+    const metadata = readSelfDescription({ ...document, token_endpoint_auth_method: method }, scopes, GRANTS);
+    if ('client_secret' in document || usesSecret(metadata))
+      throw invalidMetadata('client_secret', 'cannot be used by a client that is a public document');
+    if (!metadata.client_name) throw invalidMetadata('client_name', 'is required');
+    return metadata;
+  }
+
+  private save(origin: Origin, id: string, metadata: ClientMetadata): Promise<Client> {
+    return this.database.transaction(origin, async (tx) => {
+      await tx.lock(`client ${id}`);
+      const stored = await tx.manager.findOneBy(Client, { id });
+      const expired = stored?.expiresAt && this.clock.hasPassed(stored.expiresAt);
+      if (expired) await tx.manager.delete(Client, { id });
+      const settings = { ...partSettings(stored?.settings ?? {}).operators, ...metadata };
+      const saved = await (stored && !expired
+        ? this.clients.update(tx, id, { settings })
+        : this.clients.create(tx, { id, source: 'metadata-document', settings, disabled: stored?.disabled }));
+      return saved.client;
+    });
+  }
+}

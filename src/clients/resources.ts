@@ -1,0 +1,120 @@
+import { Injectable } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Settings } from '../platform/config/settings.js';
+import { Database } from '../platform/database/database.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { FlagField, TextField, TextListField } from '../platform/http/fields.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { FreshCache } from '../platform/runtime/fresh-cache.js';
+import { comparableUri, Resource } from './resource.entity.js';
+import { SCOPE_NAME } from './scope.entity.js';
+import { PRIVILEGED_SCOPES } from './scopes.js';
+
+export class ResourceFields {
+  @TextField({
+    description: 'What clients send as `resource`, and the `aud` of its tokens.',
+    required: true,
+    maxLength: 1000,
+    pattern: { regex: /^[a-zA-Z][\w+.-]*:[!$-~]+$/, expects: 'an absolute URI without a fragment' },
+    example: 'https://api.example.com',
+  })
+  uri!: string;
+
+  @TextField({ description: 'The name that users see on the consent page.', example: 'Orders API' })
+  name?: string | null;
+
+  @TextListField({ description: 'The scopes that its tokens can carry.', pattern: SCOPE_NAME, maxItems: 200 })
+  scopes?: string[] | null;
+
+  @TextListField({
+    description: "The API's own clients, which may introspect and exchange the tokens meant for it.",
+  })
+  client_ids?: string[] | null;
+
+  @FlagField({
+    description: 'Self-registered clients, such as MCP clients, may ask for it and for its scopes.',
+  })
+  open_to_self_registered?: boolean | null;
+}
+
+@Injectable()
+export class Resources {
+  private readonly cache: FreshCache<Map<string, Resource>>;
+
+  constructor(
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    clock: Clock,
+  ) {
+    this.cache = new FreshCache(
+      clock,
+      async () => new Map((await this.list()).map((api) => [comparableUri(api.uri), api])),
+    );
+  }
+
+  list(): Promise<Resource[]> {
+    return this.database.manager.find(Resource, { order: { uri: 'ASC' } });
+  }
+
+  /** At most a second stale, as are the next three. */
+  async all(): Promise<Resource[]> {
+    return [...(await this.cache.get()).values()];
+  }
+
+  async find(uri: string): Promise<Resource | undefined> {
+    return (await this.cache.get()).get(comparableUri(uri));
+  }
+
+  /** Whether a client is one of the APIs that a token is meant for. */
+  async isAudience(clientId: string, audience: string | string[]): Promise<boolean> {
+    const apis = await Promise.all([audience].flat().map((uri) => this.find(uri)));
+    return apis.some((api) => api?.clientIds.includes(clientId));
+  }
+
+  /** The scopes that a self-registered client can have. */
+  async openScopes(): Promise<string[]> {
+    const ofOpenApis = (await this.all()).flatMap((api) => (api.openToSelfRegistered ? api.scopes : []));
+    return [...new Set([...this.settings.registrationScopes, ...ofOpenApis])];
+  }
+
+  /** Creates or replaces a resource. */
+  async save(tx: Transaction, fields: ResourceFields): Promise<Resource> {
+    const { uri } = fields;
+    const resource: Resource = {
+      uri,
+      name: fields.name ?? uri,
+      scopes: [...new Set(fields.scopes)],
+      clientIds: [...new Set(fields.client_ids)],
+      openToSelfRegistered: fields.open_to_self_registered ?? false,
+    };
+    if (!URL.canParse(uri)) throw Refusal.invalidField('uri', 'must be an absolute URI without a fragment');
+    if (resource.scopes.some((scope) => PRIVILEGED_SCOPES.includes(scope))) {
+      throw Refusal.invalidField(
+        'scopes',
+        `cannot include this server's own: ${PRIVILEGED_SCOPES.join(', ')}`,
+      );
+    }
+    await tx.lock('resources');
+    const same = (await tx.manager.find(Resource)).find(
+      (other) => comparableUri(other.uri) === comparableUri(uri),
+    );
+    if (same && same.uri !== uri)
+      throw Refusal.invalidField('uri', `is already declared, as ${same.uri}`, 'conflict');
+    if (isDeepStrictEqual({ ...same }, resource)) return resource;
+
+    await tx.manager.upsert(Resource, resource, ['uri']);
+    this.events.record(tx, { type: 'resource_saved', metadata: { resource: uri } });
+    tx.afterCommit(() => this.cache.forget());
+    return resource;
+  }
+
+  async delete(tx: Transaction, uri: string): Promise<void> {
+    const { affected } = await tx.manager.delete(Resource, { uri });
+    if (!affected) throw new Refusal('not_found', 'There is no such resource');
+    this.events.record(tx, { type: 'resource_deleted', metadata: { resource: uri } });
+    tx.afterCommit(() => this.cache.forget());
+  }
+}
