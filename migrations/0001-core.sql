@@ -119,6 +119,7 @@ CREATE TABLE consents (
   user_id uuid NOT NULL REFERENCES users ON DELETE CASCADE,
   client_id text COLLATE "C" NOT NULL REFERENCES clients ON DELETE CASCADE,
   scopes text[] NOT NULL,
+  resources text[] NOT NULL,
   updated_at timestamptz NOT NULL,
   PRIMARY KEY (user_id, client_id)
 );
@@ -158,3 +159,50 @@ CREATE TABLE revocations (
   expires_at timestamptz NOT NULL
 );
 CREATE INDEX ON revocations (expires_at);
+
+CREATE TABLE spent_proofs (
+  hash bytea PRIMARY KEY,
+  expires_at timestamptz NOT NULL
+);
+CREATE INDEX ON spent_proofs (expires_at);
+
+CREATE TABLE pushed_requests (
+  id text PRIMARY KEY,
+  request jsonb NOT NULL,
+  valid_until timestamptz NOT NULL,
+  expires_at timestamptz NOT NULL
+);
+CREATE INDEX ON pushed_requests (expires_at);
+
+CREATE TABLE device_codes (
+  hash bytea PRIMARY KEY,
+  user_code_hash bytea UNIQUE,
+  client_id text COLLATE "C" NOT NULL,
+  user_id uuid,
+  requested jsonb NOT NULL,
+  state text NOT NULL,
+  granted jsonb,
+  poll_interval integer NOT NULL,
+  polled_at timestamptz,
+  valid_until timestamptz NOT NULL,
+  expires_at timestamptz NOT NULL
+);
+CREATE INDEX ON device_codes (expires_at);
+
+CREATE TABLE session_clients (
+  session_id uuid NOT NULL REFERENCES sessions ON DELETE CASCADE,
+  client_id text COLLATE "C" NOT NULL,
+  PRIMARY KEY (session_id, client_id)
+);
+
+CREATE TABLE logout_outbox (
+  session_id uuid NOT NULL,
+  client_id text COLLATE "C" NOT NULL,
+  user_id uuid NOT NULL,
+  attempts integer NOT NULL,
+  due_at timestamptz NOT NULL,
+  expires_at timestamptz NOT NULL,
+  PRIMARY KEY (session_id, client_id)
+);
+CREATE INDEX ON logout_outbox (due_at);
+CREATE INDEX ON logout_outbox (expires_at);

@@ -1,5 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { ID_TOKEN_ALGORITHMS } from '../clients/client-metadata.js';
+import { CLIENT_ALGORITHMS, ID_TOKEN_ALGORITHMS } from '../clients/client-metadata.js';
+import { MetadataDocuments } from '../clients/registration/metadata-documents.js';
+import { Resources } from '../clients/resources.js';
 import { PRIVILEGED_SCOPES, Scopes } from '../clients/scopes.js';
 import { PROMPTS, RESPONSE_MODES } from '../oauth/authorize/authorization-request.js';
 import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
@@ -18,6 +20,8 @@ export class ServerMetadata {
   constructor(
     private readonly tokenEndpoint: TokenEndpoint,
     private readonly authenticator: ClientAuthenticator,
+    private readonly documents: MetadataDocuments,
+    private readonly resources: Resources,
     private readonly scopes: Scopes,
     private readonly site: Site,
     private readonly settings: Settings,
@@ -34,6 +38,8 @@ export class ServerMetadata {
       introspection_endpoint: site.url('/oauth/introspect'),
       revocation_endpoint: site.url('/oauth/revoke'),
       userinfo_endpoint: site.url('/oauth/userinfo'),
+      pushed_authorization_request_endpoint: site.url('/oauth/par'),
+      device_authorization_endpoint: site.url('/oauth/device_authorization'),
       end_session_endpoint: site.url('/oauth/logout'),
       registration_endpoint: settings.registration === 'closed' ? undefined : site.url('/clients/register'),
       jwks_uri: site.url('/.well-known/jwks.json'),
@@ -46,6 +52,10 @@ export class ServerMetadata {
       token_endpoint_auth_methods_supported: [...authMethods, 'none'],
       revocation_endpoint_auth_methods_supported: [...authMethods, 'none'],
       introspection_endpoint_auth_methods_supported: authMethods,
+      token_endpoint_auth_signing_alg_values_supported: CLIENT_ALGORITHMS,
+      revocation_endpoint_auth_signing_alg_values_supported: CLIENT_ALGORITHMS,
+      introspection_endpoint_auth_signing_alg_values_supported: CLIENT_ALGORITHMS,
+      dpop_signing_alg_values_supported: CLIENT_ALGORITHMS,
       code_challenge_methods_supported: CHALLENGE_METHODS,
       prompt_values_supported: PROMPTS,
       acr_values_supported: [SINGLE_FACTOR, MULTI_FACTOR],
@@ -54,12 +64,17 @@ export class ServerMetadata {
       request_parameter_supported: false,
       request_uri_parameter_supported: false,
       authorization_response_iss_parameter_supported: true,
+      require_pushed_authorization_requests: false,
+      backchannel_logout_supported: true,
+      backchannel_logout_session_supported: true,
+      client_id_metadata_document_supported: this.documents.hosts.length > 0,
     };
   }
 
   /** Some clients ask for every advertised scope, so those that administer the server are not advertised. */
   async complete(): Promise<Metadata> {
-    const names = [...(await this.scopes.all()).keys()];
+    const ofApis = (await this.resources.all()).flatMap(({ scopes }) => scopes);
+    const names = [...new Set([...(await this.scopes.all()).keys(), ...ofApis])];
     return { ...this.fixed(), scopes_supported: names.filter((name) => !PRIVILEGED_SCOPES.includes(name)) };
   }
 }

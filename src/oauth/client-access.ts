@@ -3,17 +3,6 @@ import type { Client } from '../clients/client.entity.js';
 import { Refusal, type Explanation } from '../platform/http/refusal.js';
 import type { User } from '../users/user.entity.js';
 
-/** An id that may be a secret, sent in the wrong field, is not repeated. */
-export function explainUnknownClient(id: string): Explanation {
-  const mayBeSecret =
-    id.startsWith('secret_') || (id.length >= 20 && !/^([\da-f]{32}|[a-z._-]+|https:\S+)$/.test(id));
-  return {
-    cause: 'no client has this client_id',
-    received: mayBeSecret ? 'something that looks like a secret' : id,
-    fix: 'Check the id. A self-registered client that was never used is removed after a while.',
-  };
-}
-
 export function assertMayUse(client: Client, grantType: GrantType): void {
   if (client.mayUse(grantType)) return;
   throw new Refusal('unauthorized_client', `The client may not use the ${grantType} grant`, {

@@ -7,19 +7,32 @@ import { AuthorizeController } from './authorize/authorize.controller.js';
 import { ConsentPage } from './authorize/consent-page.js';
 import { EndedPage } from './authorize/ended-page.js';
 import { NextStep } from './authorize/next-step.js';
+import { ParController } from './authorize/par.controller.js';
 import { PendingAuthorizations } from './authorize/pending-authorizations.js';
+import { PushedRequests } from './authorize/pushed-requests.js';
 import { RequestReader } from './authorize/request-reader.js';
 import { Responder } from './authorize/responder.js';
 import { ResumeController } from './authorize/resume.controller.js';
 import { CLIENT_AUTH_METHODS, type ClientAuthMethod } from './client-auth/client-auth-method.js';
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
+import { ClientLookup } from './client-auth/client-lookup.js';
+import { PrivateKeyJwt } from './client-auth/private-key-jwt.method.js';
 import { ClientSecretBasic, ClientSecretPost } from './client-auth/secret.methods.js';
+import { WorkloadIdentityMethod } from './client-auth/workload-identity.method.js';
+import { DeviceApproval } from './device/device-approval.js';
+import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
+import { DeviceCodes } from './device/device-codes.js';
+import { DeviceController } from './device/device.controller.js';
 import { AuthorizationCodeGrant } from './grants/authorization-code.grant.js';
 import { ClientCredentialsGrant } from './grants/client-credentials.grant.js';
+import { DeviceCodeGrant } from './grants/device-code.grant.js';
 import { GRANTS, type Grant } from './grants/grant.js';
 import { PasswordGrant } from './grants/password.grant.js';
 import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
+import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
+import { BackChannel } from './logout/back-channel.js';
 import { EndSessionController } from './logout/end-session.controller.js';
+import { ResourceRules } from './resource-rules.js';
 import { IntrospectionController } from './token/introspection.controller.js';
 import { RevocationController } from './token/revocation.controller.js';
 import { TokenEndpoint } from './token/token-endpoint.js';
@@ -40,6 +53,9 @@ function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
     IntrospectionController,
     RevocationController,
     UserInfoController,
+    ParController,
+    DeviceAuthorizationController,
+    DeviceController,
     EndSessionController,
   ],
   providers: [
@@ -48,15 +64,28 @@ function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
       ClientCredentialsGrant,
       RefreshTokenGrant,
       PasswordGrant,
+      DeviceCodeGrant,
+      TokenExchangeGrant,
     ]),
-    ...listOf<ClientAuthMethod>(CLIENT_AUTH_METHODS, [ClientSecretPost, ClientSecretBasic]),
+    ...listOf<ClientAuthMethod>(CLIENT_AUTH_METHODS, [
+      ClientSecretPost,
+      ClientSecretBasic,
+      PrivateKeyJwt,
+      WorkloadIdentityMethod,
+    ]),
     AuthorizationFlow,
+    BackChannel,
     ClientAuthenticator,
+    ClientLookup,
     ConsentPage,
+    DeviceApproval,
+    DeviceCodes,
     EndedPage,
     NextStep,
     PendingAuthorizations,
+    PushedRequests,
     RequestReader,
+    ResourceRules,
     Responder,
     TokenEndpoint,
   ],

@@ -5,7 +5,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import type { User } from '../users/user.entity.js';
 
 /** They mean nothing without a user, and a client has to ask for them. */
-const SIGN_IN_SCOPES = ['openid', 'offline_access'];
+export const SIGN_IN_SCOPES = ['openid', 'offline_access'];
 
 /** The scopes of a new request. Without a `scope`, they are the client's own (RFC 6749 §3.3). */
 export function requestedScopes(client: Client, parameters: Parameters): string[] {

@@ -25,6 +25,17 @@ export interface AccessTokenClaims {
   amr?: string[];
   groups?: string[];
   userinfo_claims?: string[];
+  /** The DPoP key that it is bound to. */
+  cnf?: { jkt: string };
+  act?: Actor;
+  /** The tokens that it was exchanged from. Revoking any of them ends it. */
+  exchanged_from?: { jti: string; client_id: string }[];
+}
+
+/** The client that acts for the subject, and those before it (RFC 8693 §4.1). */
+export interface Actor {
+  sub: string;
+  act?: Actor;
 }
 
 /** A version 7 UUID. Its milliseconds tell a token from one issued in the same second, after a revocation. */
@@ -33,7 +44,7 @@ export function newTokenId(issuedAtMs: number): string {
   return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
 }
 
-export function issuedAtOf({ jti }: AccessTokenClaims): number {
+export function issuedAtOf({ jti }: { jti: string }): number {
   return parseInt(jti.slice(0, 8) + jti.slice(9, 13), 16);
 }
 
@@ -52,8 +63,7 @@ export class AccessTokens {
     if (key) this.shared = { key, signer: new Signer('HS256', key) };
   }
 
-  async sign(claims: AccessTokenClaims): Promise<string> {
-    const { jwtAlgorithm } = this.settings;
+  async sign(claims: AccessTokenClaims, jwtAlgorithm = this.settings.jwtAlgorithm): Promise<string> {
     const signer = jwtAlgorithm === 'HS256' ? this.shared?.signer : await this.keys.signer(jwtAlgorithm);
     if (!signer) throw new Error('HS256 was chosen without a secret');
     return signer.sign(TOKEN_TYPE, claims);

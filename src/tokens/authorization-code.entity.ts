@@ -11,6 +11,7 @@ export interface CodeBinding {
   redirectUri: string;
   challenge?: CodeChallenge;
   nonce?: string;
+  keyThumbprint?: string;
 }
 
 @Entity('authorization_codes')

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Client } from '../clients/client.entity.js';
 import { EventRecorder, type Change } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
@@ -9,6 +10,7 @@ import type { Origin } from '../platform/runtime/origin.js';
 import { AuthorizationCode, type CodeBinding } from './authorization-code.entity.js';
 import type { Authorization } from './authorization.js';
 
+const FAPI_LIFETIME = 60;
 const REMEMBERED_FOR = 15 * MINUTE;
 
 @Injectable()
@@ -25,10 +27,18 @@ export class AuthorizationCodes {
     this.selectByHash = `SELECT ${database.columnsOf(AuthorizationCode)} FROM authorization_codes WHERE hash = $1`;
   }
 
-  async create(origin: Origin, granted: Authorization, binding: CodeBinding): Promise<string> {
+  async create(
+    origin: Origin,
+    client: Client,
+    granted: Authorization,
+    binding: CodeBinding,
+  ): Promise<string> {
     const code = randomToken();
     const { clientId, userId, grantId, scopes } = granted;
-    const lifetime = this.settings.authorizationCodeExpiration;
+    const lifetime = Math.min(
+      this.settings.authorizationCodeExpiration,
+      client.isFapi ? FAPI_LIFETIME : Infinity,
+    );
     const times = [this.clock.secondsFromNow(lifetime), this.clock.secondsFromNow(lifetime + REMEMBERED_FOR)];
     const metadata = { grant_id: grantId, scope: scopes.join(' ') };
     await this.events.recordWith(

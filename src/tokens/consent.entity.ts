@@ -12,6 +12,9 @@ export class Consent {
   @Column('text', { array: true })
   scopes!: string[];
 
+  @Column('text', { array: true })
+  resources!: string[];
+
   @Column('timestamptz')
   updatedAt!: Date;
 }

@@ -62,8 +62,9 @@ export class RefreshTokens {
    * @returns undefined if the change did not take effect
    */
   async begin(
-    origin: Origin,
-    { client, authorization, events }: { client: Client; authorization: Authorization; events: EventFacts[] },
+    { origin, client, keyThumbprint }: { origin: Origin; client: Client; keyThumbprint?: string },
+    authorization: Authorization,
+    events: EventFacts[],
     spend: Change = { sql: 'change AS (SELECT 1)', parameters: [] },
   ): Promise<{ refreshToken?: string } | undefined> {
     if (!client.mayUse('refresh_token'))
@@ -71,12 +72,14 @@ export class RefreshTokens {
 
     const { grantId, clientId, userId } = authorization;
     const refreshToken = this.assemble(grantId, randomBytes(SECRET_BYTES));
+    // A confidential client's tokens are bound to its credentials, and it may change its key (RFC 9449 §5).
+    const granted = client.isPublic ? { ...authorization, keyThumbprint } : authorization;
     const now = this.clock.date();
     const row = [
       grantId,
       clientId,
       userId,
-      authorization,
+      granted,
       this.hash(refreshToken),
       now,
       now,
@@ -103,7 +106,8 @@ export class RefreshTokens {
     { token, family }: PresentedRefreshToken,
     event: EventFacts,
   ): Promise<string | undefined> {
-    const successor = this.successorOf(token, family.id);
+    // FAPI 2.0 §5.3.2.1 rules rotation out: with bound tokens it adds nothing but a way to lose one.
+    const successor = client.isFapi ? token : this.successorOf(token, family.id);
     const rotated = await this.events.recordWith(origin, [event], {
       sql: `change AS (
         UPDATE refresh_families

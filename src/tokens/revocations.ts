@@ -33,14 +33,19 @@ export class Revocations {
 
   /** Never cached: once a revocation is acknowledged, every replica sees it. */
   async find(claims: AccessTokenClaims): Promise<Revocation | undefined> {
-    const { jti, client_id: clientId, grant_id: grantId, sub: userId } = claims;
-    const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
-    if (grantId)
-      keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
-    const revocations = await this.byKey.get(keys);
-    return revocations.find(
-      (revocation) => revocation && issuedAtOf(claims) <= revocation.issuedUntil.getTime(),
+    const { grant_id: grantId, sub: userId, exchanged_from: ancestors = [] } = claims;
+    const found = await Promise.all(
+      [claims, ...ancestors].map(async (token) => {
+        const { jti, client_id: clientId } = token;
+        const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
+        if (grantId)
+          keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
+        return (await this.byKey.get(keys)).find(
+          (one) => one && issuedAtOf(token) <= one.issuedUntil.getTime(),
+        );
+      }),
     );
+    return found.find(Boolean);
   }
 
   revokeToken(tx: Transaction, { jti, exp }: AccessTokenClaims, reason: string): Promise<void> {

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Client } from '../clients/client.entity.js';
 import { Clients } from '../clients/clients.js';
 import { Settings } from '../platform/config/settings.js';
 import { Clock, epochSeconds, timestamp } from '../platform/runtime/clock.js';
@@ -12,6 +13,7 @@ import { Revocations } from './revocations.js';
 export interface KnownToken {
   kind: 'access_token' | 'refresh_token';
   claims: AccessTokenClaims;
+  client?: Client;
   user?: User;
   /** Why it is not active. */
   fault?: string;
@@ -77,6 +79,6 @@ export class TokenInspector {
       return { kind, claims, user, fault: "the token's client is disabled or deleted" };
     if (claims.grant_id && (!user || user.disabled))
       return { kind, claims, user, fault: "the token's user is disabled or deleted" };
-    return { kind, claims, user };
+    return { kind, claims, client, user };
   }
 }

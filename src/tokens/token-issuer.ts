@@ -10,11 +10,13 @@ import { AccessTokens, newTokenId, type AccessTokenClaims } from './access-token
 import type { Authorization } from './authorization.js';
 import { IdTokens } from './id-tokens.js';
 
+export const ACCESS_TOKEN_TYPE = 'urn:ietf:params:oauth:token-type:access_token';
+
 export class TokenReply {
   @ApiProperty({ description: 'A JWT (RFC 9068).' })
   access_token!: string;
 
-  @ApiProperty({ example: 'Bearer' })
+  @ApiProperty({ description: '`DPoP` when the request had a proof.', enum: ['Bearer', 'DPoP'] })
   token_type!: string;
 
   @ApiProperty({ description: 'Seconds.', example: 3600 })
@@ -30,6 +32,9 @@ export class TokenReply {
 
   @ApiPropertyOptional({ description: 'When the scope has `openid`.' })
   id_token?: string;
+
+  @ApiPropertyOptional({ description: 'For a token exchange.' })
+  issued_token_type?: string;
 }
 
 /** The user that a token acts for. */
@@ -42,7 +47,12 @@ export interface Delegation {
 export interface TokenOrder {
   client: Client;
   scopes: string[];
+  resources?: string[];
   delegation?: Delegation;
+  /** The token that this one is given in exchange for. */
+  exchanged?: AccessTokenClaims;
+  /** The DPoP key to bind it to. */
+  keyThumbprint?: string;
   /** When the request began. A revocation from then on covers the token. */
   issuedAtMs: number;
 }
@@ -58,34 +68,38 @@ export class TokenIssuer {
 
   async issue(order: TokenOrder): Promise<{ reply: TokenReply; claims: AccessTokenClaims }> {
     const { client, scopes, delegation } = order;
-    const claims = this.accessClaims(order);
+    const plain = this.accessClaims(order);
+    const claims = order.exchanged ? exchangedClaims(plain, order.exchanged) : plain;
     const [accessToken, idToken] = await Promise.all([
-      this.accessTokens.sign(claims),
+      this.accessTokens.sign(claims, client.isFapi ? 'ES256' : undefined),
       delegation && scopes.includes('openid')
         ? this.idTokens.sign(client, idClaims(order, delegation, claims))
         : undefined,
     ]);
     const reply = {
       access_token: accessToken,
-      token_type: 'Bearer',
+      token_type: tokenTypeOf(claims),
       expires_in: claims.exp - claims.iat,
       scope: claims.scope,
       id_token: idToken,
+      issued_token_type: order.exchanged && ACCESS_TOKEN_TYPE,
     };
     return { reply, claims };
   }
 
-  private accessClaims({ client, scopes, delegation, issuedAtMs }: TokenOrder): AccessTokenClaims {
+  private accessClaims(order: TokenOrder): AccessTokenClaims {
+    const { client, scopes, resources = [], delegation, keyThumbprint, issuedAtMs } = order;
     const iat = epochSeconds(issuedAtMs);
     const claims: AccessTokenClaims = {
       iss: this.settings.issuer,
       sub: delegation?.user.id ?? client.id,
-      aud: this.settings.accessTokenAudience,
+      aud: resources.length > 1 ? resources : (resources[0] ?? this.settings.accessTokenAudience),
       exp: iat + (client.settings.access_token_lifetime ?? this.settings.accessTokenExpiration),
       iat,
       jti: newTokenId(issuedAtMs),
       client_id: client.id,
       scope: scopes.join(' '),
+      cnf: keyThumbprint ? { jkt: keyThumbprint } : undefined,
     };
     if (!delegation) return claims;
     const { user, authorization } = delegation;
@@ -100,6 +114,16 @@ export class TokenIssuer {
       userinfo_claims: named.length > 0 ? named : undefined,
     };
   }
+}
+
+export function tokenTypeOf({ cnf }: AccessTokenClaims): string {
+  return cnf ? 'DPoP' : 'Bearer';
+}
+
+function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims): AccessTokenClaims {
+  const { sub, exp, act, jti, client_id, exchanged_from: earlier = [] } = subject;
+  const lineage = { act: { sub: claims.client_id, act }, exchanged_from: [{ jti, client_id }, ...earlier] };
+  return { ...claims, sub, exp: Math.min(claims.exp, exp), ...lineage };
 }
 
 /** The claims of scopes belong in UserInfo (OpenID Connect Core §5.4), unless the client is set to have them here. */

@@ -7,9 +7,11 @@ import { AccessTokenBearers } from './access-token-bearers.js';
 import { AccessTokens } from './access-tokens.js';
 import { AuthorizationCodes } from './authorization-codes.js';
 import { Consents } from './consents.js';
+import { DpopProofs } from './dpop-proofs.js';
 import { IdTokens } from './id-tokens.js';
 import { RefreshTokens } from './refresh-tokens.js';
 import { Revocations } from './revocations.js';
+import { SpentProofs } from './spent-proofs.js';
 import { TokenInspector } from './token-inspector.js';
 import { TokenIssuer } from './token-issuer.js';
 import { TokenRevoker } from './token-revoker.js';
@@ -17,8 +19,10 @@ import { TokenRevoker } from './token-revoker.js';
 const SERVICES = [
   AuthorizationCodes,
   Consents,
+  DpopProofs,
   IdTokens,
   RefreshTokens,
+  SpentProofs,
   TokenInspector,
   TokenIssuer,
   TokenRevoker,

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { v7 as uuidv7 } from 'uuid';
 import type { Client } from '../../clients/client.entity.js';
 import { Clients } from '../../clients/clients.js';
 import { EventRecorder } from '../../events/event-recorder.js';
@@ -8,17 +7,19 @@ import { FormTokens } from '../../platform/http/form-tokens.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
-import { epochSeconds } from '../../platform/runtime/clock.js';
 import { Sessions } from '../../sessions/sessions.js';
 import { SignInLinks } from '../../sign-in/sign-in-links.js';
 import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
+import { authorizationBy } from '../../tokens/authorization.js';
 import { Consents } from '../../tokens/consents.js';
+import { BackChannel } from '../logout/back-channel.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 import { ConsentPage } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
 import { NextStep, type Step } from './next-step.js';
 import type { PendingAuthorization } from './pending-authorization.entity.js';
 import { PendingAuthorizations } from './pending-authorizations.js';
+import { invalidRequestUri, PushedRequests } from './pushed-requests.js';
 import { Responder } from './responder.js';
 
 export type Decision = 'allow' | 'deny';
@@ -46,6 +47,8 @@ export class AuthorizationFlow {
     private readonly sessions: Sessions,
     private readonly nextStep: NextStep,
     private readonly pendings: PendingAuthorizations,
+    private readonly pushed: PushedRequests,
+    private readonly backChannel: BackChannel,
     private readonly consents: Consents,
     private readonly codes: AuthorizationCodes,
     private readonly clients: Clients,
@@ -87,7 +90,7 @@ export class AuthorizationFlow {
     await this.consentPage.send(reply, {
       client,
       signedIn: step.signedIn,
-      scopes: step.consentScopes,
+      access: step.asked,
       redirectUri: request.redirectUri,
       action: '/oauth/authorize/consent',
       fields: { id: pending.id },
@@ -97,31 +100,33 @@ export class AuthorizationFlow {
 
   private async answer(flow: Flow, step: ReadyStep): Promise<void> {
     const { reply, client, request, pending, decision } = flow;
-    if (pending && !(await this.finish(flow, pending, step))) {
+    if ((pending ?? request.pushedId) && !(await this.finish(flow, step))) {
+      if (!pending) throw invalidRequestUri('the request_uri was answered already');
       return this.endedPage.send(reply, client, { ...pending, finished: true });
     }
     if (decision === 'deny') throw new Refusal('access_denied', 'The user denied the request');
 
-    const { session, user } = step.signedIn;
-    const { redirectUri, challenge, nonce, claims } = request;
-    const granted = {
-      ...{ grantId: uuidv7(), clientId: client.id, userId: user.id, scopes: step.scopes, claims },
-      ...{ authTime: epochSeconds(session.authenticatedAt), methods: session.methods, sessionId: session.id },
-    };
+    const { session } = step.signedIn;
+    const { redirectUri, challenge, nonce, keyThumbprint, resources, claims } = request;
+    const granted = authorizationBy(session, client.id, { scopes: step.scopes, resources, claims });
     await this.clients.markUsed(client);
-    const code = await this.codes.create(originOf(reply.request), granted, { redirectUri, challenge, nonce });
+    await this.backChannel.remember(session, client);
+    const code = await this.codes.create(originOf(reply.request), client, granted, {
+      redirectUri,
+      challenge,
+      nonce,
+      keyThumbprint,
+    });
     this.responder.send(reply, request, { code });
   }
 
-  private finish(
-    { reply, client, decision }: Flow,
-    pending: PendingAuthorization,
-    step: ReadyStep,
-  ): Promise<boolean> {
+  /** False when another tab has answered the same request. */
+  private finish({ reply, client, request, pending, decision }: Flow, step: ReadyStep): Promise<boolean> {
     const userId = step.signedIn.user.id;
     return this.database.transaction(originOf(reply.request), async (tx) => {
-      if (!(await this.pendings.finish(tx, pending))) return false;
-      if (decision === 'allow') await this.consents.grant(tx, userId, client.id, step.consentScopes);
+      if (pending && !(await this.pendings.finish(tx, pending))) return false;
+      if (request.pushedId && !(await this.pushed.finish(tx, request.pushedId))) return false;
+      if (decision === 'allow') await this.consents.grant(tx, userId, client.id, step.asked);
       if (decision === 'deny')
         this.events.record(tx, { type: 'consent_denied', userId, clientId: client.id });
       return true;

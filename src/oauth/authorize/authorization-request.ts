@@ -2,6 +2,7 @@ import type { ParameterDocs } from '../../platform/http/openapi.js';
 import type { CodeChallenge } from '../../tokens/authorization-code.entity.js';
 import type { RequestedClaims } from '../../tokens/authorization.js';
 import { CHALLENGE_METHODS } from '../pkce.js';
+import type { Access } from '../resource-rules.js';
 
 export const RESPONSE_MODES = ['query', 'form_post'] as const;
 export const PROMPTS = ['none', 'login', 'consent', 'select_account'] as const;
@@ -14,9 +15,8 @@ export interface Destination {
 }
 
 /** A request that has passed every check that needs no user. */
-export interface AuthorizationRequest extends Destination {
+export interface AuthorizationRequest extends Destination, Access {
   clientId: string;
-  scopes: string[];
   prompts: string[];
   challenge?: CodeChallenge;
   nonce?: string;
@@ -26,7 +26,15 @@ export interface AuthorizationRequest extends Destination {
   expectedUserId?: string;
   needsSecondFactor: boolean;
   claims?: RequestedClaims;
+  /** The DPoP key that alone can redeem the code. */
+  keyThumbprint?: string;
+  pushedId?: string;
 }
+
+export const ACCESS_PARAMETERS: ParameterDocs = {
+  scope: { description: "Scopes, separated by spaces. By default, the client's own without `openid`." },
+  resource: { description: 'The API that tokens are for (RFC 8707). It may repeat.' },
+};
 
 export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
   response_type: { description: 'Must be `code`.', required: true, choices: ['code'], example: 'code' },
@@ -35,7 +43,7 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
     description: 'One that the client registered. On loopback, the port may differ.',
     required: true,
   },
-  scope: { description: "Scopes, separated by spaces. By default, the client's own without `openid`." },
+  ...ACCESS_PARAMETERS,
   state: { description: 'Comes back unchanged. At most 4096 characters.' },
   code_challenge: { description: 'The PKCE challenge. Required of public clients.' },
   code_challenge_method: { description: '`plain` when absent.', choices: CHALLENGE_METHODS },
@@ -45,6 +53,7 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
   max_age: { description: 'The user signs in again if they last did more than this many seconds ago.' },
   login_hint: { description: 'Fills in the email address.' },
   id_token_hint: { description: 'An earlier ID token. Only its user is accepted.' },
+  dpop_jkt: { description: 'The thumbprint of the DPoP key that will redeem the code.' },
   acr_values: { description: '`2` asks for a second factor.' },
   claims: { description: 'Single claims for the ID token or UserInfo, as JSON (OpenID Connect Core §5.5).' },
 };

@@ -1,5 +1,7 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import type { Client } from '../../clients/client.entity.js';
+import { isCrossSitePost } from '../../platform/http/cookies.js';
 import {
   ApiForm,
   ApiPage,
@@ -8,18 +10,26 @@ import {
   ApiRefusals,
 } from '../../platform/http/openapi.js';
 import { queryOrFormOf } from '../../platform/http/parameters.js';
-import { header, type Reply } from '../../platform/http/request.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
 import { Route, type RoutePolicy } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { AuthorizationFlow, resumeRoute } from './authorization-flow.js';
-import { AUTHORIZATION_PARAMETERS } from './authorization-request.js';
+import { AUTHORIZATION_PARAMETERS, type AuthorizationRequest } from './authorization-request.js';
 import { PendingAuthorizations } from './pending-authorizations.js';
+import { PUSHED_PREFIX, PushedRequests } from './pushed-requests.js';
 import { RequestReader } from './request-reader.js';
 import { Responder } from './responder.js';
 
 const POLICY: RoutePolicy = { access: 'anyone', limit: 'authorize', page: true };
 const REDIRECT = 'To the sign-in page, or to the redirect_uri with `code` or `error`, `state` and `iss`.';
 const PAGE = 'The consent page, or the answer as a form_post.';
+const PARAMETERS = {
+  ...AUTHORIZATION_PARAMETERS,
+  request_uri: {
+    description: 'From /oauth/par. Only `client_id` is then needed beside it, and the rest is ignored.',
+  },
+};
 
 @ApiTags('OAuth')
 @ApiRefusals({ 400: 'The client or the redirect_uri is invalid, so the error cannot be sent there.' })
@@ -29,6 +39,7 @@ export class AuthorizeController {
     private readonly reader: RequestReader,
     private readonly flow: AuthorizationFlow,
     private readonly pendings: PendingAuthorizations,
+    private readonly pushed: PushedRequests,
     private readonly responder: Responder,
     private readonly site: Site,
   ) {}
@@ -36,30 +47,37 @@ export class AuthorizeController {
   @Get()
   @Route(POLICY)
   @ApiOperation({ summary: 'Start the authorization code flow', description: 'Open this in a browser.' })
-  @ApiQueryParameters(AUTHORIZATION_PARAMETERS)
+  @ApiQueryParameters(PARAMETERS)
   @ApiRedirect(REDIRECT)
   @ApiPage(PAGE)
   async authorize(@Res() reply: Reply): Promise<void> {
     const parameters = queryOrFormOf(reply.request);
     const client = await this.reader.readClient(reply.request, parameters.require('client_id'));
+    const requestUri = parameters.get('request_uri');
+    if (requestUri?.startsWith(PUSHED_PREFIX))
+      return this.begin(reply, client, await this.pushed.open(client, requestUri));
+
     const destination = this.reader.readDestination(client, parameters);
     await this.responder.sendingRefusals(reply, destination, async () => {
-      const request = await this.reader.readRest(client, destination, parameters);
-      // Another site's POST comes without our cookies. The GET that follows a redirect has them.
-      if (reply.request.method === 'POST' && header(reply.request, 'sec-fetch-site') === 'cross-site') {
-        return void reply.redirect(this.site.path(resumeRoute(await this.pendings.create(request))), 303);
+      if (client.settings.require_pushed_authorization_requests || client.isFapi) {
+        throw new Refusal('invalid_request', 'This client must push its request to /oauth/par first');
       }
-      await this.flow.advance({ reply, client, request });
+      await this.begin(reply, client, await this.reader.readRest(client, destination, parameters));
     });
   }
 
   @Post()
   @Route(POLICY)
   @ApiOperation({ summary: 'Start the authorization code flow, from a form' })
-  @ApiForm(AUTHORIZATION_PARAMETERS)
+  @ApiForm(PARAMETERS)
   @ApiRedirect(REDIRECT)
   @ApiPage(PAGE)
   authorizeByPost(@Res() reply: Reply): Promise<void> {
     return this.authorize(reply);
+  }
+
+  private async begin(reply: Reply, client: Client, request: AuthorizationRequest): Promise<void> {
+    if (!isCrossSitePost(reply.request)) return this.flow.advance({ reply, client, request });
+    void reply.redirect(this.site.path(resumeRoute(await this.pendings.create(request))), 303);
   }
 }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../../clients/client.entity.js';
+import { Resources } from '../../clients/resources.js';
 import { Scopes } from '../../clients/scopes.js';
 import { isLoopbackHost } from '../../platform/http/addresses.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
@@ -7,39 +8,48 @@ import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import type { SignedIn } from '../../sessions/sessions.js';
+import type { Access } from '../resource-rules.js';
 
 const PAGE = template(import.meta.url, 'consent.hbs');
 
 export interface ConsentQuestion {
   client: Client;
   signedIn: SignedIn;
-  scopes: string[];
+  access: Access;
   /** The route that takes the decision, and what it needs to be sent with it. */
   action: string;
   fields: Record<string, string>;
   switchAccountLink: string;
   redirectUri?: string;
+  /** For a device, which the user has to recognise by it. */
+  userCode?: string;
 }
 
 @Injectable()
 export class ConsentPage {
   constructor(
     private readonly scopes: Scopes,
+    private readonly resources: Resources,
     private readonly forms: FormTokens,
     private readonly views: Views,
   ) {}
 
   async send(
     reply: Reply,
-    { client, signedIn, scopes, redirectUri, ...form }: ConsentQuestion,
+    { client, signedIn, access, redirectUri, ...form }: ConsentQuestion,
   ): Promise<void> {
     const descriptions = await this.scopes.all();
+    const apis = await Promise.all(
+      (access.resources ?? []).map(async (uri) => (await this.resources.find(uri))?.name ?? uri),
+    );
     this.views.send(reply, PAGE, {
       ...form,
       title: `Allow ${client.name}?`,
       email: signedIn.user.email,
-      scopes: scopes.map((name) => ({ name, description: descriptions.get(name) })),
+      apis,
+      scopes: access.scopes.map((name) => ({ name, description: descriptions.get(name) })),
       unverified: client.isSelfRegistered,
+      describedBy: client.source === 'metadata-document' && new URL(client.id).host,
       policyUri: client.settings.policy_uri,
       termsUri: client.settings.tos_uri,
       destination: redirectUri && describeDestination(redirectUri),

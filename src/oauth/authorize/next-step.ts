@@ -8,6 +8,7 @@ import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
 import { Consents } from '../../tokens/consents.js';
 import { scopesOfClaims } from '../../users/claims.js';
 import { explainNotAdmitted } from '../client-access.js';
+import type { Access } from '../resource-rules.js';
 import { grantableScopes } from '../scope-rules.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 
@@ -19,7 +20,7 @@ export type Step =
       /** For the tokens. */
       scopes: string[];
       /** What the user is asked for: those, and the scopes of any claims that were requested by name. */
-      consentScopes: string[];
+      asked: Access;
     };
 
 /** Decides what a request still needs from its user. It is asked again after each page, so no page can be skipped. */
@@ -57,12 +58,14 @@ export class NextStep {
 
     const scopes = grantableScopes(request.scopes, client, user);
     const { idToken = [], userInfo = [] } = request.claims ?? {};
-    const consentScopes = [...new Set([...scopes, ...scopesOfClaims([...idToken, ...userInfo])])];
+    const asked = {
+      scopes: [...new Set([...scopes, ...scopesOfClaims([...idToken, ...userInfo])])],
+      resources: request.resources,
+    };
     const consented =
       !request.prompts.includes('consent') &&
-      (client.settings.skip_consent === true ||
-        (await this.consents.covers(user.id, client.id, consentScopes)));
-    return { needs: consented ? 'nothing' : 'consent', signedIn, scopes, consentScopes };
+      (client.settings.skip_consent === true || (await this.consents.covers(user.id, client.id, asked)));
+    return { needs: consented ? 'nothing' : 'consent', signedIn, scopes, asked };
   }
 
   private findReasonToSignIn(

@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../../clients/client.entity.js';
-import { Clients } from '../../clients/clients.js';
+import { Client } from '../../clients/client.entity.js';
 import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
 import { IdTokens } from '../../tokens/id-tokens.js';
-import { assertMayUse, explainUnknownClient } from '../client-access.js';
+import { assertMayUse } from '../client-access.js';
+import { ClientLookup } from '../client-auth/client-lookup.js';
 import { readChallenge } from '../pkce.js';
-import { requestedScopes } from '../scope-rules.js';
+import { ResourceRules } from '../resource-rules.js';
 import {
   PROMPTS,
   RESPONSE_MODES,
@@ -24,17 +24,16 @@ const MAX_VALUE_LENGTH = 4096;
 @Injectable()
 export class RequestReader {
   constructor(
-    private readonly clients: Clients,
+    private readonly lookup: ClientLookup,
+    private readonly rules: ResourceRules,
     private readonly idTokens: IdTokens,
   ) {}
 
   async readClient(request: Request, clientId: string): Promise<Client> {
-    const client = await this.clients.find(clientId);
-    request.clientId = client?.id;
-    if (client && !client.disabled) return client;
-    const explanation = client ? { cause: 'the client is disabled' } : explainUnknownClient(clientId);
+    const found = await this.lookup.find(request, clientId);
+    if (found instanceof Client) return found;
     throw new Refusal('invalid_client', 'The app that sent you here is unknown or disabled', {
-      ...explanation,
+      ...found,
       status: 400,
     });
   }
@@ -58,8 +57,10 @@ export class RequestReader {
     const challenge = readChallenge(parameters);
     if (!challenge && client.isPublic)
       throw Refusal.invalidField('code_challenge', 'is required of a public client (PKCE)');
+    if (client.isFapi && challenge?.method !== 'S256')
+      throw Refusal.invalidField('code_challenge', 'is required of this client, with the method S256');
 
-    const scopes = requestedScopes(client, parameters);
+    const { scopes, resources } = await this.rules.requested(client, parameters);
     const { claims, subject, acrValues } = readClaimsParameter(parameters.get('claims'), client);
     const acceptable = acrValues.length > 0 ? acrValues : parameters.words('acr_values');
     return {
@@ -67,6 +68,8 @@ export class RequestReader {
       state: parameters.get('state'),
       clientId: client.id,
       scopes,
+      resources,
+      keyThumbprint: readBounded(parameters, 'dpop_jkt'),
       prompts: readPrompts(parameters),
       challenge,
       nonce: readBounded(parameters, 'nonce'),

@@ -7,7 +7,8 @@ import type { Request } from '../../platform/http/request.js';
 export const CLIENT_AUTH_METHODS = Symbol('client authentication methods');
 
 export interface Credentials {
-  clientId: string;
+  /** Or a way to find it, when the credentials do not hold it. */
+  clientId: string | (() => Promise<string>);
   /** Says why the credentials do not prove the client, if they do not. Absent when only an id was sent. */
   findFault?: (client: Client) => Explanation | undefined | Promise<Explanation | undefined>;
 }
@@ -28,4 +29,10 @@ export function invalidClient(
   // RFC 6749 §5.2 wants the challenge when Basic was tried. Otherwise it would only open a browser's password box.
   const headers = request.headers.authorization ? { 'www-authenticate': 'Basic realm="portico"' } : undefined;
   return new Refusal('invalid_client', description, { ...explanation, headers });
+}
+
+export function explainOtherMethod(client: Client, received: string): Explanation {
+  const expected = client.settings.token_endpoint_auth_method;
+  const fix = "Authenticate as expected, or change the client's token_endpoint_auth_method.";
+  return { cause: 'the client is registered to authenticate in another way', expected, received, fix };
 }

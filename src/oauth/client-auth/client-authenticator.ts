@@ -1,17 +1,17 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { Client } from '../../clients/client.entity.js';
+import { Client } from '../../clients/client.entity.js';
 import { Clients } from '../../clients/clients.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
-import { explainUnknownClient } from '../client-access.js';
 import {
   CLIENT_AUTH_METHODS,
   invalidClient,
   type ClientAuthMethod,
   type Credentials,
 } from './client-auth-method.js';
+import { ClientLookup } from './client-lookup.js';
 
 /** The client that a request names, and whether it proved that. A public client cannot. */
 export interface Caller {
@@ -23,6 +23,7 @@ export interface Caller {
 export class ClientAuthenticator {
   constructor(
     @Inject(CLIENT_AUTH_METHODS) readonly methods: ClientAuthMethod[],
+    private readonly lookup: ClientLookup,
     private readonly clients: Clients,
     private readonly events: EventRecorder,
   ) {}
@@ -36,11 +37,11 @@ export class ClientAuthenticator {
     if (!credentials) return undefined;
     const { clientId, findFault } = credentials;
     if (clientId === '') throw invalidClient(request, { cause: 'credentials were sent without a client_id' });
-    const client = await this.clients.find(clientId);
-    if (!client) throw invalidClient(request, explainUnknownClient(clientId));
-    request.clientId = client.id;
-    if (client.disabled)
-      throw invalidClient(request, { cause: 'the client is disabled', fix: 'Enable it again.' });
+    const client = await this.lookup.find(
+      request,
+      typeof clientId === 'string' ? clientId : await clientId(),
+    );
+    if (!(client instanceof Client)) throw invalidClient(request, client);
     if (!findFault) return { client, proven: false };
 
     const fault = await findFault(client);
@@ -56,7 +57,7 @@ export class ClientAuthenticator {
     const [credentials, second] = this.methods.flatMap((method) => method.read(request, form) ?? []);
     if (second) {
       throw new Refusal('invalid_request', 'The client must authenticate in one way only', {
-        fix: 'Send the credentials in the Authorization header or in the body, not in both.',
+        fix: 'Send one of these: the Authorization header, client_secret, client_assertion.',
       });
     }
     if (credentials && named !== undefined && named !== credentials.clientId) {

@@ -4,12 +4,17 @@ import { networkOf } from '../../platform/http/addresses.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
 import { requestOf } from '../../platform/http/request.js';
 import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
+import { ASSERTION_TYPE } from './assertion.js';
 import { invalidClient } from './client-auth-method.js';
 import { ClientAuthenticator } from './client-authenticator.js';
 
 export const CLIENT_PARAMETERS: ParameterDocs = {
   client_id: { description: 'The client, unless HTTP Basic names it.' },
   client_secret: { description: "The client's secret, unless it is sent by HTTP Basic." },
+  client_assertion_type: { description: `With client_assertion: \`${ASSERTION_TYPE}\`.` },
+  client_assertion: {
+    description: "In place of a secret: a JWT signed by the client, or a workload's token.",
+  },
 };
 
 export const CLIENT_SECURITY = [{ clientBasic: [] }, {}] as Record<string, string[]>[];

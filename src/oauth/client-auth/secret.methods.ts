@@ -6,7 +6,12 @@ import type { Client } from '../../clients/client.entity.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
-import { invalidClient, type ClientAuthMethod, type Credentials } from './client-auth-method.js';
+import {
+  explainOtherMethod,
+  invalidClient,
+  type ClientAuthMethod,
+  type Credentials,
+} from './client-auth-method.js';
 
 @Injectable()
 export class ClientSecretPost implements ClientAuthMethod {
@@ -64,14 +69,7 @@ function formDecode(text: string): string {
 }
 
 function findSecretFault(secrets: ClientSecrets, client: Client, secret: string): Explanation | undefined {
-  if (!usesSecret(client.settings)) {
-    const expected = client.settings.token_endpoint_auth_method;
-    return {
-      cause: 'a secret was sent, but this client has none',
-      expected,
-      fix: 'Stop sending client_secret.',
-    };
-  }
+  if (!usesSecret(client.settings)) return explainOtherMethod(client, 'a secret');
   const cause = secrets.findFault(client, secret);
   return cause === undefined
     ? undefined

@@ -12,7 +12,15 @@ import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
 import { findVerifierFault } from '../pkce.js';
-import { delegationOf, invalidGrant, type Entitlement, type Grant, type TokenRequest } from './grant.js';
+import { ResourceRules } from '../resource-rules.js';
+import {
+  delegationOf,
+  findKeyFault,
+  invalidGrant,
+  type Entitlement,
+  type Grant,
+  type TokenRequest,
+} from './grant.js';
 
 const PRESENTED = 'authorization code';
 
@@ -25,6 +33,7 @@ export class AuthorizationCodeGrant implements Grant {
     private readonly codes: AuthorizationCodes,
     private readonly refreshTokens: RefreshTokens,
     private readonly revoker: TokenRevoker,
+    private readonly rules: ResourceRules,
     private readonly users: Users,
     private readonly database: Database,
     private readonly events: EventRecorder,
@@ -35,7 +44,7 @@ export class AuthorizationCodeGrant implements Grant {
     const { client, form, origin } = request;
     const code = await this.codes.find(form.require('code'));
     if (!code) throw invalidGrant(PRESENTED, 'the code is unknown, was revoked, or expired long ago');
-    const fault = findBindingFault(code, request);
+    const fault = findBindingFault(code, request) ?? findKeyFault(code.binding.keyThumbprint, request);
     if (fault) throw invalidGrant(PRESENTED, fault);
     if (code.spent) throw await this.refuseReplay(origin, code);
     if (this.clock.hasPassed(code.validUntil)) {
@@ -49,7 +58,7 @@ export class AuthorizationCodeGrant implements Grant {
 
     const authorization = code.granted;
     return {
-      scopes: authorization.scopes,
+      ...(await this.rules.narrowed(client, authorization, form.all('resource'))),
       delegation: {
         ...(await delegationOf(this.users, authorization, PRESENTED)),
         nonce: code.binding.nonce,
@@ -57,8 +66,9 @@ export class AuthorizationCodeGrant implements Grant {
       redeem: async (tokenCreated) => {
         const events = [eventOf('authorization_code_validated', code), tokenCreated];
         const begun = await this.refreshTokens.begin(
-          origin,
-          { client, authorization, events },
+          request,
+          authorization,
+          events,
           this.codes.spending(code),
         );
         if (!begun) throw await this.refuseReplay(origin, code);

@@ -1,13 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import { requestedScopes } from '../scope-rules.js';
+import { ResourceRules } from '../resource-rules.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
-/** RFC 6749 §4.4. It reads and writes nothing. */
+/** RFC 6749 §4.4. It writes nothing. */
 @Injectable()
 export class ClientCredentialsGrant implements Grant {
   readonly type = 'client_credentials';
 
-  evaluate({ client, form }: TokenRequest): Entitlement {
-    return { scopes: requestedScopes(client, form) };
+  constructor(private readonly rules: ResourceRules) {}
+
+  evaluate({ client, form }: TokenRequest): Promise<Entitlement> {
+    return this.rules.requested(client, form);
   }
 }

@@ -4,9 +4,11 @@ import type { EventFacts } from '../../events/event-types.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import type { Origin } from '../../platform/runtime/origin.js';
+import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import type { Delegation } from '../../tokens/token-issuer.js';
 import type { Users } from '../../users/users.js';
+import type { Access } from '../resource-rules.js';
 
 export const GRANTS = Symbol('grants');
 
@@ -15,12 +17,14 @@ export interface TokenRequest {
   client: Client;
   form: Parameters;
   origin: Origin;
+  /** The DPoP key that the request proves. */
+  keyThumbprint?: string;
 }
 
 /** What a request is good for. The token endpoint may still narrow or refuse it. */
-export interface Entitlement {
-  scopes: string[];
+export interface Entitlement extends Access {
   delegation?: Delegation;
+  exchanged?: AccessTokenClaims;
   /**
    * Spends what the client presented and records the event, once every check has passed.
    * A grant that changes nothing has none.
@@ -32,7 +36,7 @@ export interface Entitlement {
 export interface Grant {
   readonly type: GrantType;
   /** Checks the request without spending anything, so that a failed attempt can be put right and repeated. */
-  evaluate(request: TokenRequest): Entitlement | Promise<Entitlement>;
+  evaluate(request: TokenRequest): Promise<Entitlement>;
 }
 
 /** @param presented what the caller is told is invalid, such as `authorization code` */
@@ -53,4 +57,13 @@ export async function delegationOf(
   if (!user || user.disabled)
     throw invalidGrant(presented, `user ${authorization.userId} is disabled or deleted`);
   return { user, authorization };
+}
+
+/** Why a request cannot use something that is bound to a DPoP key, if it cannot. */
+export function findKeyFault(
+  boundKey: string | undefined,
+  { keyThumbprint }: TokenRequest,
+): string | undefined {
+  if (!boundKey || boundKey === keyThumbprint) return undefined;
+  return `it is bound to a DPoP key, and the request has ${keyThumbprint ? 'a proof from another key' : 'no proof'}`;
 }

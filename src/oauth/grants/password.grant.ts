@@ -6,7 +6,8 @@ import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { PasswordCheck, WRONG_CREDENTIALS } from '../../users/password-check.js';
-import { grantableScopes, requestedScopes } from '../scope-rules.js';
+import { ResourceRules } from '../resource-rules.js';
+import { grantableScopes } from '../scope-rules.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.3. RFC 9700 §2.4 forbids it, so it is only for clients that list it. */
@@ -18,11 +19,13 @@ export class PasswordGrant implements Grant {
     private readonly passwords: PasswordCheck,
     private readonly secondFactor: SecondFactorPolicy,
     private readonly refreshTokens: RefreshTokens,
+    private readonly rules: ResourceRules,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate({ client, form, origin }: TokenRequest): Promise<Entitlement> {
-    const asked = requestedScopes(client, form);
+  async evaluate(request: TokenRequest): Promise<Entitlement> {
+    const { client, form, origin } = request;
+    const asked = await this.rules.requested(client, form);
     const clientId = client.id;
     const attempt = { username: form.require('username'), password: form.require('password'), clientId };
     const user = await this.passwords.verify(origin, attempt);
@@ -36,18 +39,18 @@ export class PasswordGrant implements Grant {
     }
 
     const userId = user.id;
-    const scopes = grantableScopes(asked, client, user);
+    const access = { ...asked, scopes: grantableScopes(asked.scopes, client, user) };
     const authTime = epochSeconds(this.clock.now());
     const authorization: Authorization = {
       grantId: uuidv7(),
       clientId,
       userId,
-      scopes,
+      ...access,
       authTime,
       methods: ['pwd'],
     };
     return {
-      scopes: asked,
+      ...asked,
       delegation: { user, authorization },
       redeem: async (tokenCreated) => {
         const signIn = {
@@ -56,11 +59,7 @@ export class PasswordGrant implements Grant {
           clientId,
           metadata: { methods: 'pwd' },
         } as const;
-        const begun = await this.refreshTokens.begin(origin, {
-          client,
-          authorization,
-          events: [signIn, tokenCreated],
-        });
+        const begun = await this.refreshTokens.begin(request, authorization, [signIn, tokenCreated]);
         return begun?.refreshToken;
       },
     };

@@ -8,8 +8,16 @@ import type { RefreshFamily } from '../../tokens/refresh-family.entity.js';
 import { RefreshTokens, type PresentedRefreshToken } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
+import { ResourceRules } from '../resource-rules.js';
 import { assertWithin } from '../scope-rules.js';
-import { delegationOf, invalidGrant, type Entitlement, type Grant, type TokenRequest } from './grant.js';
+import {
+  delegationOf,
+  findKeyFault,
+  invalidGrant,
+  type Entitlement,
+  type Grant,
+  type TokenRequest,
+} from './grant.js';
 
 const PRESENTED = 'refresh token';
 
@@ -21,6 +29,7 @@ export class RefreshTokenGrant implements Grant {
   constructor(
     private readonly refreshTokens: RefreshTokens,
     private readonly revoker: TokenRevoker,
+    private readonly rules: ResourceRules,
     private readonly users: Users,
     private readonly database: Database,
     private readonly events: EventRecorder,
@@ -38,8 +47,10 @@ export class RefreshTokenGrant implements Grant {
       'part of the original grant',
       'Ask for it in a new authorization request.',
     );
+    const scopes =
+      asked.length > 0 ? asked.filter((scope) => granted.scopes.includes(scope)) : granted.scopes;
     return {
-      scopes: asked.length > 0 ? asked.filter((scope) => granted.scopes.includes(scope)) : granted.scopes,
+      ...(await this.rules.narrowed(client, { scopes, resources: granted.resources }, form.all('resource'))),
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
         const successor = await this.refreshTokens.rotate(origin, client, presented, tokenCreated);
@@ -51,7 +62,8 @@ export class RefreshTokenGrant implements Grant {
     };
   }
 
-  private async usableToken({ client, form, origin }: TokenRequest): Promise<PresentedRefreshToken> {
+  private async usableToken(request: TokenRequest): Promise<PresentedRefreshToken> {
+    const { client, form, origin } = request;
     const presented = await this.refreshTokens.find(form.require('refresh_token'));
     if (typeof presented === 'string') throw invalidGrant(PRESENTED, presented);
     const { id, clientId, userId, expiresAt } = presented.family;
@@ -62,6 +74,8 @@ export class RefreshTokenGrant implements Grant {
         received: client.id,
       });
     }
+    const keyFault = findKeyFault(presented.family.granted.keyThumbprint, request);
+    if (keyFault) throw invalidGrant(PRESENTED, keyFault);
     if (this.clock.hasPassed(expiresAt)) {
       this.events.note(origin, {
         type: 'token_expired',

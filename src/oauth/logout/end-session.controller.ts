@@ -2,6 +2,7 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import type { Client } from '../../clients/client.entity.js';
 import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
+import { isCrossSitePost } from '../../platform/http/cookies.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import {
   ApiForm,
@@ -13,7 +14,7 @@ import {
 } from '../../platform/http/openapi.js';
 import { queryOrFormOf, type Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { header, type Reply, type Request } from '../../platform/http/request.js';
+import type { Reply, Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
@@ -87,8 +88,7 @@ export class EndSessionController {
   @ApiRedirect('To the post_logout_redirect_uri.')
   @ApiPage('A confirmation, or the signed-out page.')
   async endByPost(@Res() reply: Reply): Promise<void> {
-    if (header(reply.request, 'sec-fetch-site') !== 'cross-site') return this.end(reply);
-    // Another site's POST comes without our cookies. The GET that follows a redirect has them.
+    if (!isCrossSitePost(reply.request)) return this.end(reply);
     const form = queryOrFormOf(reply.request);
     const query = Object.fromEntries(Object.keys(PARAMETERS).map((name) => [name, form.get(name)]));
     void reply.redirect(this.site.path(ROUTE, query), 303);

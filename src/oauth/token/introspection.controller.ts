@@ -1,6 +1,7 @@
 import { Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiPropertyOptional, ApiTags } from '@nestjs/swagger';
 import type { Client } from '../../clients/client.entity.js';
+import { Resources } from '../../clients/resources.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Settings } from '../../platform/config/settings.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
@@ -10,6 +11,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { TokenInspector, type KnownToken } from '../../tokens/token-inspector.js';
+import { tokenTypeOf } from '../../tokens/token-issuer.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
@@ -35,6 +37,7 @@ export class IntrospectionReply {
 export class IntrospectionController {
   constructor(
     private readonly inspector: TokenInspector,
+    private readonly resources: Resources,
     private readonly events: EventRecorder,
     private readonly refusals: RefusalLog,
     private readonly settings: Settings,
@@ -46,7 +49,7 @@ export class IntrospectionController {
   @ApiOperation({
     summary: 'Check a token',
     description:
-      "RFC 7662. A client sees its own tokens. On a local server anyone sees access tokens. An active access token's other claims are included.",
+      "RFC 7662. A client sees its own tokens, and an API those meant for it. On a local server anyone sees access tokens. An active access token's other claims are included.",
     security: CLIENT_SECURITY,
   })
   @ApiForm({
@@ -66,19 +69,23 @@ export class IntrospectionController {
     const { kind, claims, user, expired } = inspection;
     const facts = { clientId: claims.client_id, userId: claims.grant_id && claims.sub };
     if (expired) this.events.note(originOf(request), { type: 'token_expired', ...facts, metadata: { kind } });
-    const fault = inspection.fault ?? this.findReasonToHide(inspection, request.client);
+    const fault = inspection.fault ?? (await this.findReasonToHide(inspection, request.client));
     if (fault) return this.inactive(request, fault);
 
     this.events.note(originOf(request), { type: 'token_validated', ...facts });
-    const token_type = kind === 'access_token' ? 'Bearer' : undefined;
+    const token_type = kind === 'access_token' ? tokenTypeOf(claims) : undefined;
     return { active: true, ...claims, username: user?.email, token_type, token_use: kind };
   }
 
-  private findReasonToHide({ kind, claims }: KnownToken, caller: Client | undefined): string | undefined {
+  private async findReasonToHide(
+    { kind, claims }: KnownToken,
+    caller: Client | undefined,
+  ): Promise<string | undefined> {
     if (caller?.id === claims.client_id) return undefined;
     if (kind === 'refresh_token') return 'a refresh token is shown only to its own client, with credentials';
     if (this.settings.introspectionPublic || caller?.settings.introspect_any_token) return undefined;
-    return `the token is active, but belongs to client ${claims.client_id}, and the caller lacks introspect_any_token`;
+    if (caller && (await this.resources.isAudience(caller.id, claims.aud))) return undefined;
+    return `the token is active but is client ${claims.client_id}'s; the caller is not among its resource's client_ids and lacks introspect_any_token`;
   }
 
   /** The caller is told nothing (RFC 7662 §2.2), so the reason goes where operators look for it. */

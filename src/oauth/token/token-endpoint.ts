@@ -7,6 +7,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { assuranceOf, MULTI_FACTOR } from '../../sessions/assurance.js';
 import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
+import { invalidProof } from '../../tokens/dpop-proofs.js';
 import { TokenIssuer, type Delegation, type TokenReply } from '../../tokens/token-issuer.js';
 import { assertMayUse, explainNotAdmitted } from '../client-access.js';
 import { GRANTS, type Grant, type TokenRequest } from '../grants/grant.js';
@@ -30,16 +31,20 @@ export class TokenEndpoint {
   }
 
   async handle(request: TokenRequest): Promise<TokenReply> {
-    const { client, form, origin } = request;
+    const { client, form, origin, keyThumbprint } = request;
     const issuedAtMs = this.clock.now();
     const grant = this.grantNamed(form.require('grant_type'));
     assertMayUse(client, grant.type);
+    if (!keyThumbprint && (client.settings.dpop_bound_access_tokens || client.isFapi)) {
+      throw invalidProof('the client must use DPoP, and the request has no DPoP header');
+    }
 
-    const { scopes: entitled, delegation, redeem } = await grant.evaluate(request);
+    const { scopes: entitled, resources, delegation, exchanged, redeem } = await grant.evaluate(request);
     if (delegation) await this.assertAdmitted(client, delegation);
     const scopes = grantableScopes(entitled, client, delegation?.user);
     // Signing comes first: if it failed after the grant was spent, the client would be left with nothing.
-    const { reply, claims } = await this.issuer.issue({ client, scopes, delegation, issuedAtMs });
+    const order = { client, scopes, resources, delegation, exchanged, keyThumbprint, issuedAtMs };
+    const { reply, claims } = await this.issuer.issue(order);
 
     const metadata = {
       grant_type: grant.type,

@@ -3,6 +3,11 @@ import { parseCookie, stringifySetCookie } from 'cookie';
 import type { Reply, Request } from './request.js';
 import { Site } from './site.js';
 
+/** Such a request comes without our cookies. The GET that follows a redirect to ourselves has them. */
+export function isCrossSitePost(request: Request): boolean {
+  return request.method === 'POST' && request.headers['sec-fetch-site'] === 'cross-site';
+}
+
 /** Cookies that scripts cannot read and that other sites' forms do not carry. */
 @Injectable()
 export class Cookies {

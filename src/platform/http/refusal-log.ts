@@ -41,6 +41,8 @@ export class RefusalLog {
     };
     const { id, address, clientId } = request;
     this.logger.warn('request refused', { request_id: id, ...facts, client_id: clientId, address });
+    // A device polls until its user decides. Those answers would bury the refusals that need attention.
+    if (refusal.code === 'authorization_pending') return;
     const logged = { ...facts, clientId, origin: originOf(request) };
     for (const listener of this.listeners) listener(logged);
   }

@@ -1,0 +1,60 @@
+import { Controller, Post, Req } from '@nestjs/common';
+import { ApiCreatedResponse, ApiOperation, ApiProperty, ApiTags } from '@nestjs/swagger';
+import { clientOf } from '../../clients/admitted-client.js';
+import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Request } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { DpopProofs, invalidProof } from '../../tokens/dpop-proofs.js';
+import {
+  CLIENT_PARAMETERS,
+  CLIENT_SECURITY,
+  ClientAuthenticationGuard,
+  ClientThrottlingGuard,
+} from '../client-auth/client.guards.js';
+import { AUTHORIZATION_PARAMETERS } from './authorization-request.js';
+import { PUSHED_LIFETIME, PushedRequests } from './pushed-requests.js';
+import { RequestReader } from './request-reader.js';
+
+export class PushedReply {
+  @ApiProperty({ description: 'Send it to /oauth/authorize, with client_id.' }) request_uri!: string;
+  @ApiProperty({ description: 'Seconds.' }) expires_in!: number;
+}
+
+@ApiTags('OAuth')
+@Controller('oauth/par')
+export class ParController {
+  constructor(
+    private readonly reader: RequestReader,
+    private readonly pushed: PushedRequests,
+    private readonly proofs: DpopProofs,
+  ) {}
+
+  @Post()
+  @Route({ access: [ClientAuthenticationGuard, ClientThrottlingGuard], limit: 'token', cors: true })
+  @ApiOperation({
+    summary: 'Push an authorization request',
+    description: 'RFC 9126. A DPoP header binds the code to its key.',
+    security: CLIENT_SECURITY,
+  })
+  @ApiForm({ ...AUTHORIZATION_PARAMETERS, ...CLIENT_PARAMETERS })
+  @ApiCreatedResponse({
+    description: 'The request is valid and is waiting for a browser.',
+    type: PushedReply,
+  })
+  @ApiRefusals({ 400: 'The request is invalid.', 401: 'Client authentication failed.' })
+  async push(@Req() request: Request): Promise<PushedReply> {
+    const [client, form] = [clientOf(request), formOf(request)];
+    if (form.get('request_uri')) throw Refusal.invalidField('request_uri', 'cannot be pushed');
+    const checked = await this.reader.readRest(client, this.reader.readDestination(client, form), form);
+    const proven = await this.proofs.keyOf(request, client.algorithms);
+    const { keyThumbprint = proven } = checked;
+    if (proven && proven !== keyThumbprint)
+      throw invalidProof('the proof is made with another key than dpop_jkt names');
+    return {
+      request_uri: await this.pushed.push({ ...checked, keyThumbprint }),
+      expires_in: PUSHED_LIFETIME,
+    };
+  }
+}

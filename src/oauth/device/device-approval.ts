@@ -1,0 +1,86 @@
+import { Injectable } from '@nestjs/common';
+import type { Client } from '../../clients/client.entity.js';
+import { Clients } from '../../clients/clients.js';
+import { EventRecorder } from '../../events/event-recorder.js';
+import { Database } from '../../platform/database/database.js';
+import { Redirection } from '../../platform/http/refusal.filter.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Request } from '../../platform/http/request.js';
+import { withQuery } from '../../platform/http/site.js';
+import type { SignedIn } from '../../sessions/sessions.js';
+import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
+import { SignInLinks } from '../../sign-in/sign-in-links.js';
+import { authorizationBy } from '../../tokens/authorization.js';
+import { Consents } from '../../tokens/consents.js';
+import { GuessLimiter } from '../../users/guess-limiter.js';
+import type { Decision } from '../authorize/authorization-flow.js';
+import { explainNotAdmitted } from '../client-access.js';
+import type { Access } from '../resource-rules.js';
+import { grantableScopes } from '../scope-rules.js';
+import type { DeviceCode } from './device-code.entity.js';
+import { DeviceCodes } from './device-codes.js';
+
+export interface DeviceQuestion {
+  code: DeviceCode;
+  client: Client;
+  access: Access;
+  /** The route of the page that asks it. */
+  returnTo: string;
+}
+
+function unknownCode(): Refusal {
+  return new Refusal('invalid_request', 'That code is wrong, has expired or was used already');
+}
+
+/** The user's half of the device flow. */
+@Injectable()
+export class DeviceApproval {
+  constructor(
+    private readonly codes: DeviceCodes,
+    private readonly guesses: GuessLimiter,
+    private readonly clients: Clients,
+    private readonly consents: Consents,
+    private readonly secondFactor: SecondFactorPolicy,
+    private readonly links: SignInLinks,
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+  ) {}
+
+  /** What the user is asked to allow, if the code is right and they may use its client. */
+  async questionFor(request: Request, signedIn: SignedIn, userCode: string): Promise<DeviceQuestion> {
+    const { user } = signedIn;
+    const guess = { subject: `device code ${user.id}`, address: request.address };
+    const code = await this.guesses.attempt(guess, () => this.codes.findWaiting(userCode));
+    const client = code && (await this.clients.find(code.clientId));
+    if (!code || !client || client.disabled) throw unknownCode();
+    request.clientId = client.id;
+
+    const returnTo = withQuery('/device', { user_code: userCode });
+    if (await this.secondFactor.isOwed(signedIn, client))
+      throw new Redirection(this.links.secondFactor({ returnTo, clientId: client.id }));
+    const notAdmitted = explainNotAdmitted(client, user);
+    if (notAdmitted) throw new Refusal('access_denied', 'Your account may not use this app', notAdmitted);
+    return {
+      code,
+      client,
+      returnTo,
+      access: { ...code.requested, scopes: grantableScopes(code.requested.scopes, client, user) },
+    };
+  }
+
+  async decide(
+    request: Request,
+    signedIn: SignedIn,
+    { code, client, access }: DeviceQuestion,
+    decision: Decision,
+  ): Promise<void> {
+    const [userId, clientId] = [signedIn.user.id, client.id];
+    const granted = decision === 'allow' ? authorizationBy(signedIn.session, clientId, access) : undefined;
+    if (granted) await this.clients.markUsed(client);
+    await this.database.transaction(originOf(request), async (tx) => {
+      if (!(await this.codes.decide(tx, code, userId, granted))) throw unknownCode();
+      if (granted) await this.consents.grant(tx, userId, clientId, access);
+      else this.events.record(tx, { type: 'consent_denied', userId, clientId });
+    });
+  }
+}

@@ -1,0 +1,97 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
+import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RefusalLog } from '../../platform/http/refusal-log.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { template } from '../../platform/views/template.js';
+import { Views } from '../../platform/views/views.js';
+import type { SignedIn } from '../../sessions/sessions.js';
+import { CurrentSession, SessionGuard } from '../../sign-in/session.guard.js';
+import { SignInLinks } from '../../sign-in/sign-in-links.js';
+import { ConsentPage } from '../authorize/consent-page.js';
+import { DECISION, readDecision } from '../authorize/resume.controller.js';
+import { DeviceApproval } from './device-approval.js';
+import { normaliseUserCode } from './user-code.js';
+
+const ENTRY = template(import.meta.url, 'enter-code.hbs');
+const DECIDED = template(import.meta.url, 'decided.hbs');
+const TITLE = 'Connect a device';
+
+/** Signing in comes first, so that every guess at a code is counted against an account. */
+@ApiTags('Sign-in')
+@Controller('device')
+export class DeviceController {
+  constructor(
+    private readonly approval: DeviceApproval,
+    private readonly consentPage: ConsentPage,
+    private readonly links: SignInLinks,
+    private readonly refusals: RefusalLog,
+    private readonly views: Views,
+  ) {}
+
+  @Get()
+  @Route({ access: [SessionGuard], page: true })
+  @ApiOperation({ summary: "Enter a device's code" })
+  @ApiQueryParameters({ user_code: { description: 'The code that the device shows.' } })
+  @ApiPage('The form for the code or, with a right one, the consent page.')
+  @ApiRedirect('To sign in first.')
+  async ask(
+    @QueryParameters() query: Parameters,
+    @CurrentSession() signedIn: SignedIn,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const typed = query.get('user_code');
+    if (typed === undefined) return this.views.send(reply, ENTRY, { title: TITLE });
+    await this.showingRefusals(reply, typed, async (userCode) => {
+      const { client, access, returnTo } = await this.approval.questionFor(reply.request, signedIn, userCode);
+      // Always asked, even of a trusted client: the link may have come from someone else (RFC 8628 §5.4).
+      await this.consentPage.send(reply, {
+        ...{ client, signedIn, access, userCode, action: '/device', fields: { user_code: userCode } },
+        switchAccountLink: this.links.signIn({ returnTo, clientId: client.id }),
+      });
+    });
+  }
+
+  @Post()
+  @Route({ access: [SessionGuard], page: true })
+  @ApiOperation({ summary: 'Allow or deny a device' })
+  @ApiForm({
+    user_code: { description: 'The code.', required: true },
+    csrf_token: { description: 'From the page.', required: true },
+    ...DECISION,
+  })
+  @ApiPage('What was decided.')
+  @ApiRedirect('To sign in first.')
+  async decide(
+    @Form() form: Parameters,
+    @CurrentSession() signedIn: SignedIn,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const decision = readDecision(form);
+    await this.showingRefusals(reply, form.require('user_code'), async (userCode) => {
+      const question = await this.approval.questionFor(reply.request, signedIn, userCode);
+      await this.approval.decide(reply.request, signedIn, question, decision);
+      const allowed = decision === 'allow';
+      const title = allowed ? 'The device is connected' : 'The device was turned away';
+      this.views.send(reply.status(200), DECIDED, { title, allowed, clientName: question.client.name });
+    });
+  }
+
+  private async showingRefusals(
+    reply: Reply,
+    typed: string,
+    work: (userCode: string) => Promise<void>,
+  ): Promise<void> {
+    try {
+      await work(normaliseUserCode(typed));
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.refusals.record(reply.request, error);
+      const data = { title: TITLE, typed, problem: error.message, requestId: reply.request.id };
+      this.views.send(reply.status(error.status).headers(error.headers), ENTRY, data);
+    }
+  }
+}

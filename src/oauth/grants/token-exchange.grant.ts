@@ -1,0 +1,111 @@
+import { Injectable } from '@nestjs/common';
+import { TOKEN_EXCHANGE } from '../../clients/client-metadata.js';
+import type { Client } from '../../clients/client.entity.js';
+import { comparableUri } from '../../clients/resource.entity.js';
+import { Resources } from '../../clients/resources.js';
+import { splitWords, type Parameters } from '../../platform/http/parameters.js';
+import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
+import { TokenInspector, type KnownToken } from '../../tokens/token-inspector.js';
+import { ACCESS_TOKEN_TYPE, type Delegation } from '../../tokens/token-issuer.js';
+import { invalidTarget, ResourceRules } from '../resource-rules.js';
+import { assertWithin, SIGN_IN_SCOPES } from '../scope-rules.js';
+import type { Entitlement, Grant, TokenRequest } from './grant.js';
+
+const TOKEN_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];
+const MAX_CHAIN = 5;
+
+/** RFC 8693, for a service that calls another on behalf of whoever called it. The new token is never more than the old. */
+@Injectable()
+export class TokenExchangeGrant implements Grant {
+  readonly type = TOKEN_EXCHANGE;
+
+  constructor(
+    private readonly inspector: TokenInspector,
+    private readonly resources: Resources,
+    private readonly rules: ResourceRules,
+  ) {}
+
+  async evaluate(request: TokenRequest): Promise<Entitlement> {
+    const { client, form } = request;
+    if (!TOKEN_TYPES.includes(form.get('requested_token_type') ?? ACCESS_TOKEN_TYPE)) {
+      throw Refusal.invalidField('requested_token_type', `must be ${ACCESS_TOKEN_TYPE}`);
+    }
+    const subject = await this.activeToken(form, 'subject_token');
+    const fault = await this.findSubjectFault(request, subject.claims);
+    if (fault) throw invalidInput('subject_token', fault);
+    if (form.get('actor_token') ?? form.get('actor_token_type')) {
+      const { sub, client_id } = (await this.activeToken(form, 'actor_token')).claims;
+      if (sub !== client.id || client_id !== client.id)
+        throw invalidInput('actor_token', { cause: "the actor_token is not the client's own" });
+    }
+
+    const held = splitWords(subject.claims.scope).filter((scope) => !SIGN_IN_SCOPES.includes(scope));
+    const asked = form.words('scope');
+    assertWithin(asked, held, 'part of the subject_token', 'An exchange can only narrow.');
+    assertWithin(asked, client.scopes, 'allowed for this client', "Add it to the client's scope.");
+    const scopes = asked.length > 0 ? asked : held.filter((scope) => client.scopes.includes(scope));
+    const access = await this.rules.fit(client, scopes, allowedTargets(client, form));
+    return { ...access, exchanged: subject.claims, delegation: delegationIn(subject, client) };
+  }
+
+  private async activeToken(form: Parameters, name: string): Promise<KnownToken> {
+    const token = form.require(name);
+    if (!TOKEN_TYPES.includes(form.require(`${name}_type`)))
+      throw Refusal.invalidField(`${name}_type`, `must be ${ACCESS_TOKEN_TYPE}`);
+    const inspection = await this.inspector.inspect(token);
+    if (inspection.kind === 'access_token' && !inspection.fault) return inspection;
+    throw invalidInput(name, { cause: `${name}: ${inspection.fault ?? 'the token is a refresh token'}` });
+  }
+
+  private async findSubjectFault(
+    { client, keyThumbprint }: TokenRequest,
+    claims: AccessTokenClaims,
+  ): Promise<Explanation | undefined> {
+    if ((claims.exchanged_from?.length ?? 0) >= MAX_CHAIN)
+      return { cause: `the subject_token has been exchanged ${MAX_CHAIN} times already` };
+    // The API has checked its caller's proof, and cannot make one itself.
+    if (await this.resources.isAudience(client.id, claims.aud)) return undefined;
+    if (claims.client_id !== client.id) {
+      const fix = 'Add this client to the client_ids of the resource that the token is for.';
+      return {
+        cause: 'the subject_token was neither issued to this client nor meant for it',
+        received: [claims.aud].flat().join(' '),
+        fix,
+      };
+    }
+    return claims.cnf && claims.cnf.jkt !== keyThumbprint
+      ? { cause: 'the subject_token is bound to a key that this request does not prove' }
+      : undefined;
+  }
+}
+
+function allowedTargets(client: Client, form: Parameters): string[] {
+  const targets = [...form.all('resource'), ...form.all('audience')];
+  if (targets.length === 0) throw Refusal.invalidField('resource', 'or audience is required');
+  const allowed = client.settings.token_exchange_audiences ?? [];
+  const received = targets.find((target) => !allowed.map(comparableUri).includes(comparableUri(target)));
+  if (received === undefined) return targets;
+  const fix = "Add it to the client's token_exchange_audiences.";
+  throw invalidTarget({
+    cause: 'the client may not exchange tokens for this audience',
+    expected: allowed.join(' ') || 'none',
+    received,
+    fix,
+  });
+}
+
+/** The same grant id, so that the new token ends with the grant that the old one came from. */
+function delegationIn({ user, claims }: KnownToken, client: Client): Delegation | undefined {
+  const { grant_id: grantId, auth_time: authTime = 0, amr: methods = [] } = claims;
+  if (!user || !grantId) return undefined;
+  return {
+    user,
+    authorization: { grantId, clientId: client.id, userId: user.id, scopes: [], authTime, methods },
+  };
+}
+
+/** RFC 8693 §2.2.2 names this code for a token that is unacceptable. */
+function invalidInput(name: string, explanation: Explanation): Refusal {
+  return new Refusal('invalid_request', `The ${name} is invalid`, explanation);
+}
