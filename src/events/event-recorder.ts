@@ -1,27 +1,34 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
-import { Logger } from '../platform/runtime/logger.js';
+import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
+import { ActivityCounter } from './activity/activity-counter.js';
+import { AuditSampler } from './audit/audit-sampler.js';
+import { EventStore, type Change } from './event-store.js';
 import type { EventFacts } from './event-types.js';
+import { Publisher } from './publishing/publisher.js';
+import { ServerEvent } from './server-event.js';
 
-/** Common table expressions, as they follow `WITH`. The one named `change` returns a row if it took effect. */
-export interface Change {
-  sql: string;
-  parameters: unknown[];
-}
+export type { Change };
 
 /** How flows report what happened. */
 @Injectable()
 export class EventRecorder {
+  private readonly gathered = new WeakMap<Transaction, ServerEvent[]>();
+
   constructor(
-    private readonly database: Database,
-    private readonly logger: Logger,
+    private readonly store: EventStore,
+    private readonly publisher: Publisher,
+    private readonly activity: ActivityCounter,
+    private readonly sampler: AuditSampler,
+    private readonly clock: Clock,
   ) {}
 
   /** For a change of state or a sign-in: the event exists if, and only if, the transaction commits. */
   record(tx: Transaction, facts: EventFacts): void {
-    tx.afterCommit(() => this.note(tx.origin, facts));
+    const events = this.gathered.get(tx) ?? this.gatherFor(tx);
+    events.push(new ServerEvent(tx.origin, facts, this.clock.now()));
+    tx.afterCommit(() => this.activity.count(facts, this.clock.now()));
   }
 
   /**
@@ -29,14 +36,31 @@ export class EventRecorder {
    * @returns whether the change took effect; if not, there are no events
    */
   async recordWith(origin: Origin, events: EventFacts[], change: Change): Promise<boolean> {
-    const sql = `WITH ${change.sql} SELECT 1 FROM change`;
-    const changed = (await this.database.manager.query<unknown[]>(sql, change.parameters)).length > 0;
-    if (changed) for (const facts of events) this.note(origin, facts);
+    const now = this.clock.now();
+    const made = events.map((facts) => new ServerEvent(origin, facts, now));
+    const changed = await this.store.commitWith(change, made);
+    if (changed) for (const facts of events) this.activity.count(facts, now);
     return changed;
   }
 
   /** For high-volume events that change nothing. It never waits and never fails. */
-  note({ requestId, actor }: Origin, { type, userId, clientId }: EventFacts): void {
-    this.logger.debug(type, { request_id: requestId, actor, user_id: userId, client_id: clientId });
+  note(origin: Origin, facts: EventFacts): void {
+    const now = this.clock.now();
+    const event = new ServerEvent(origin, facts, now);
+    this.activity.count(facts, now);
+    this.sampler.consider(event, now);
+    this.publisher.buffer(event);
+  }
+
+  private gatherFor(tx: Transaction): ServerEvent[] {
+    const events: ServerEvent[] = [];
+    this.gathered.set(tx, events);
+    tx.beforeCommit(() => {
+      // What a later finisher records starts a new write.
+      this.gathered.delete(tx);
+      return this.store.write(tx.manager, events);
+    });
+    tx.afterCommit(() => this.publisher.committed(events));
+    return events;
   }
 }

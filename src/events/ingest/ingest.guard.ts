@@ -1,0 +1,26 @@
+import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { Settings } from '../../platform/config/settings.js';
+import { BearerTokens, missingToken } from '../../platform/http/bearer.js';
+import { bearerToken, requestOf } from '../../platform/http/request.js';
+
+const SCOPE = 'events:write';
+
+/** A token that is sent is checked even where none is needed. */
+@Injectable()
+export class IngestGuard implements CanActivate {
+  constructor(
+    private readonly tokens: BearerTokens,
+    private readonly settings: Settings,
+  ) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = requestOf(context);
+    if (bearerToken(request) !== undefined) request.bearer = await this.tokens.admit(request, SCOPE);
+    else if (!this.settings.eventsPublicIngest) {
+      throw missingToken(
+        `A bearer token with the scope ${SCOPE} is required, unless OAUTH2_EVENTS_PUBLIC_INGEST is true`,
+      );
+    }
+    return true;
+  }
+}

@@ -1,0 +1,123 @@
+import { Injectable } from '@nestjs/common';
+import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
+import { Settings } from '../../platform/config/settings.js';
+import { isDatabaseOutage } from '../../platform/database/outage.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import { Logger } from '../../platform/runtime/logger.js';
+import { Scheduler } from '../../platform/runtime/scheduler.js';
+import { EventMetrics } from '../event-metrics.js';
+import { Outbox, UNROUTED, type Delivery } from '../outbox/outbox.js';
+import { InMemorySink } from '../sinks/in-memory.sink.js';
+import { SINKS } from '../sinks/sink-list.js';
+import type { OutgoingEvent, Sink } from '../sinks/sink.js';
+import { Courier } from './courier.js';
+import { MemoryQueue } from './memory-queue.js';
+import { OutboxQueue } from './outbox-queue.js';
+import { TypeFilter } from './type-filter.js';
+import { WatchedSink, type SinkHealth } from './watched-sink.js';
+
+/** Decides which sinks get an event, and runs a courier for each. */
+@Injectable()
+export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
+  readonly sinkNames: readonly string[];
+  /** Unset unless that sink is configured. */
+  readonly inMemory?: InMemorySink;
+  private readonly filter: TypeFilter;
+  private couriers: Courier[] = [];
+  /** False in a command, which may have been run without the server's settings. */
+  private serving = false;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly outbox: Outbox,
+    private readonly metrics: EventMetrics,
+    private readonly scheduler: Scheduler,
+    private readonly logger: Logger,
+    private readonly clock: Clock,
+  ) {
+    this.filter = new TypeFilter(settings);
+    this.sinkNames = settings.eventsEnabled ? settings.eventsBackend : [];
+    if (this.sinkNames.includes('in_memory')) this.inMemory = new InMemorySink();
+  }
+
+  onModuleInit(): void {
+    const names = this.settings.eventsEnabled ? this.settings.eventsBackend : [];
+    this.couriers = names.flatMap((name) =>
+      name === 'in_memory' ? [] : this.courierFor(new SINKS[name](this.settings)),
+    );
+    this.serving = true;
+  }
+
+  onApplicationBootstrap(): void {
+    for (const warning of this.filter.warnings()) this.logger.warn(warning);
+    for (const courier of this.couriers) courier.start();
+    this.scheduler.every(1, 'route the events of commands', (stopping) => this.route(stopping));
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await Promise.all(this.couriers.map((courier) => courier.stop()));
+    for (const { watched, buffer } of this.couriers.filter(({ buffer }) => buffer.length > 0)) {
+      const sink = watched.sink.name;
+      this.metrics.dropped.inc({ sink, reason: 'shutdown' }, buffer.length);
+      this.logger.warn('high-volume events dropped at shutdown', { sink, count: buffer.length });
+    }
+  }
+
+  /** The outbox rows that these events need. */
+  deliveriesOf(events: OutgoingEvent[]): Delivery[] {
+    if (!this.serving) return events.map((event) => ({ sink: UNROUTED, event }));
+    return this.couriers.flatMap(({ watched: { sink } }) =>
+      events.filter(({ type }) => this.filter.allows(type)).map((event) => ({ sink: sink.name, event })),
+    );
+  }
+
+  /** To be called once the events' outbox rows are committed. */
+  committed(events: OutgoingEvent[]): void {
+    const published = events.filter(({ type }) => this.filter.allows(type));
+    for (const event of published) this.inMemory?.keep(event);
+    if (published.length > 0) this.wake();
+  }
+
+  /** Sends a high-volume event from memory, without the outbox. */
+  buffer(event: OutgoingEvent): void {
+    if (!this.filter.allows(event.type)) return;
+    this.inMemory?.keep(event);
+    for (const courier of this.couriers) courier.add(event);
+  }
+
+  wake(): void {
+    for (const courier of this.couriers) courier.wake();
+  }
+
+  /** In the order of the setting. */
+  health(): Promise<SinkHealth[]> {
+    const check = async (name: string): Promise<SinkHealth> => {
+      const courier = this.couriers.find(({ watched }) => watched.sink.name === name);
+      const health = (await courier?.watched.health()) ?? { name, healthy: this.serving };
+      this.metrics.up.set({ sink: name }, Number(health.healthy));
+      return health;
+    };
+    return Promise.all(this.sinkNames.map(check));
+  }
+
+  private courierFor(sink: Sink): Courier {
+    const { metrics, logger, clock, settings } = this;
+    const buffer = new MemoryQueue(settings.eventsBufferSize, (reason, count) =>
+      metrics.dropped.inc({ sink: sink.name, reason }, count),
+    );
+    const queue = new OutboxQueue(sink, this.outbox, settings.eventsMaxAttempts, logger, clock);
+    return new Courier(new WatchedSink(sink, metrics, logger, clock), buffer, queue, logger);
+  }
+
+  private async route(stopping: AbortSignal): Promise<void> {
+    try {
+      while (!stopping.aborted) {
+        const routed = await this.outbox.route((events) => this.deliveriesOf(events));
+        if (routed.length === 0) return;
+        this.committed(routed);
+      }
+    } catch (error) {
+      if (!isDatabaseOutage(error)) throw error;
+    }
+  }
+}
