@@ -1,0 +1,31 @@
+import { CLIENT_ID_RULE, CLIENT_SECRET_RULE, ClientSettings } from '../../clients/client-metadata.js';
+import { FlagField, TextField } from '../../platform/http/fields.js';
+
+/** All that an operator can change about a client. */
+export class ClientFields extends ClientSettings {
+  @TextField({ description: 'The secret that it authenticates with.', ...CLIENT_SECRET_RULE })
+  client_secret?: string | null;
+
+  @FlagField({ description: 'A disabled client is refused everywhere, and loses all of its tokens.' })
+  disabled?: boolean | null;
+}
+
+export class NewClient extends ClientFields {
+  @TextField({ description: 'Generated when absent, as is the secret.', ...CLIENT_ID_RULE })
+  client_id?: string | null;
+}
+
+export class DeclaredClient extends ClientFields {
+  @TextField({ description: 'The id that it sends with its requests.', required: true, ...CLIENT_ID_RULE })
+  client_id!: string;
+}
+
+/** In the terms that `Clients` takes. */
+export function definitionOf({ client_id, client_secret, disabled, ...settings }: NewClient) {
+  return {
+    id: client_id ?? undefined,
+    secret: client_secret ?? undefined,
+    disabled: disabled ?? undefined,
+    settings,
+  };
+}

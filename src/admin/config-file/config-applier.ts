@@ -1,0 +1,100 @@
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import { Clients } from '../../clients/clients.js';
+import { Resources } from '../../clients/resources.js';
+import { Scopes } from '../../clients/scopes.js';
+import { readEnvironment } from '../../platform/config/environment.js';
+import { Settings } from '../../platform/config/settings.js';
+import { PasswordHasher } from '../../platform/crypto/password-hasher.js';
+import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { OperatorError } from '../../platform/runtime/errors.js';
+import { Logger } from '../../platform/runtime/logger.js';
+import { systemOrigin } from '../../platform/runtime/origin.js';
+import { Groups } from '../../users/groups.js';
+import { Users } from '../../users/users.js';
+import { definitionOf, type DeclaredClient } from '../clients/client-fields.js';
+import type { NewUser } from '../users/new-user.js';
+import type { ConfigFile, Declared } from './config-file.js';
+
+/** Makes the database agree with the configuration file at each start. What agrees already is not written. */
+@Injectable()
+export class ConfigApplier implements OnApplicationBootstrap {
+  constructor(
+    private readonly database: Database,
+    private readonly scopes: Scopes,
+    private readonly resources: Resources,
+    private readonly groups: Groups,
+    private readonly clients: Clients,
+    private readonly directory: ClientDirectory,
+    private readonly users: Users,
+    private readonly passwords: PasswordHasher,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
+  ) {}
+
+  async onApplicationBootstrap(): Promise<void> {
+    const { configFile: path } = this.settings;
+    if (!path) return;
+    const { ConfigFile } = await import('./config-file.js');
+    const file = ConfigFile.read(path, 'OAUTH2_CONFIG_FILE', readEnvironment());
+    await this.database.transaction(systemOrigin('configuration file'), (tx) => this.apply(tx, file));
+    this.logger.info('configuration file applied', { path, declares: file.summary() });
+  }
+
+  private async apply(tx: Transaction, file: ConfigFile): Promise<void> {
+    // Replicas take turns. This lock would otherwise come after those of users' rows, which could deadlock.
+    await tx.lock('administrators');
+    const each = async <Item>(
+      list: Declared<Item>[],
+      save: (item: Item) => Promise<unknown>,
+    ): Promise<void> => {
+      for (const { item, path } of list) {
+        await save(item).catch((error: unknown) => {
+          throw error instanceof Refusal ? new OperatorError(file.explain(path, error)) : error;
+        });
+      }
+    };
+    await each(file.list('scopes'), (scope) => this.scopes.save(tx, scope));
+    await each(file.list('resources'), (resource) => this.resources.save(tx, resource));
+    await each(file.list('groups'), (group) => this.groups.save(tx, group));
+    await each(file.list('clients'), (client) => this.saveClient(tx, client));
+    await this.releaseClientsOtherThan(tx, new Set(file.list('clients').map(({ item }) => item.client_id)));
+    // A new administrator has to exist before the last one can step down.
+    const rank = ({ item }: Declared<NewUser>): number => (item.admin !== false && !item.disabled ? 0 : 1);
+    await each(
+      file.list('users').toSorted((a, b) => rank(a) - rank(b)),
+      (user) => this.saveUser(tx, user),
+    );
+  }
+
+  private async saveClient(tx: Transaction, declared: DeclaredClient): Promise<void> {
+    const { disabled = false, ...given } = definitionOf(declared);
+    const definition = { ...given, disabled, source: 'file' } as const;
+    const existing = await this.directory.find(declared.client_id, tx);
+    if (existing?.source === 'built-in')
+      throw Refusal.invalidField('client_id', 'belongs to a built-in client');
+    const { secret: generated } = await (existing
+      ? this.clients.update(tx, existing.id, definition)
+      : this.clients.create(tx, definition));
+    if (generated)
+      throw Refusal.invalidField('client_secret', 'is empty, and there is no stored secret to keep');
+  }
+
+  /** They are disabled rather than deleted, and handed to the dashboard, where they can be enabled or deleted. */
+  private async releaseClientsOtherThan(tx: Transaction, declaredIds: Set<string>): Promise<void> {
+    for (const { id } of await this.directory.declared(tx)) {
+      if (!declaredIds.has(id)) await this.clients.update(tx, id, { source: 'admin', disabled: true });
+    }
+  }
+
+  private async saveUser(tx: Transaction, declared: NewUser): Promise<unknown> {
+    const existing = await this.users.findByEmail(declared.email, tx);
+    if (!existing) return this.users.create(tx, declared);
+    // Setting a password, even the same one, ends the user's sessions and tokens.
+    const isSame =
+      declared.password && (await this.passwords.verify(declared.password, existing.passwordHash));
+    return this.users.update(tx, existing.id, isSame ? { ...declared, password: null } : declared);
+  }
+}

@@ -1,0 +1,70 @@
+import { Injectable } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import { usesSecret } from '../../clients/client-rules.js';
+import type { Client } from '../../clients/client.entity.js';
+import { Resources } from '../../clients/resources.js';
+import { Scopes } from '../../clients/scopes.js';
+import { isJsonObject } from '../../platform/http/body.js';
+import { everyItem } from '../../platform/database/directory.js';
+import { Groups } from '../../users/groups.js';
+import { UserDirectory } from '../../users/user-directory.js';
+import { groupFieldsOf, resourceFieldsOf, userFieldsOf } from '../record-fields.js';
+import { escapeReferences } from './expansion.js';
+
+const HEADER = `# Secrets and passwords cannot be read back. While a client's variable is not set, the client keeps the
+# secret that it has; on another server, set it. Self-registered clients are left out.
+`;
+
+/** Writes what the database holds as a configuration file. */
+@Injectable()
+export class ConfigExporter {
+  constructor(
+    private readonly scopes: Scopes,
+    private readonly resources: Resources,
+    private readonly groups: Groups,
+    private readonly clients: ClientDirectory,
+    private readonly users: UserDirectory,
+  ) {}
+
+  async toYaml(): Promise<string> {
+    const { stringify } = await import('yaml');
+    const clients = await everyItem((query) => this.clients.search(query));
+    const variables = new Set<string>();
+    const lists = {
+      scopes: (await this.scopes.stored()).map(({ name, description }) => declare({ name, description })),
+      resources: (await this.resources.list()).map(resourceFieldsOf).map(declare),
+      groups: (await this.groups.list()).map(groupFieldsOf).map(declare),
+      clients: clients
+        .filter(({ source }) => source === 'admin' || source === 'file')
+        .map((client) => declareClient(client, variables)),
+      users: (await everyItem((query) => this.users.search(query))).map(userFieldsOf).map(declare),
+    };
+    return HEADER + stringify(lists, { lineWidth: 0, aliasDuplicateObjects: false });
+  }
+}
+
+function declareClient({ id, settings, disabled }: Client, takenVariables: Set<string>): object {
+  let variable = `CLIENT_${id.toUpperCase().replace(/\W/g, '_')}_SECRET`;
+  while (takenVariables.has(variable)) variable += '_';
+  takenVariables.add(variable);
+  const { client_name, ...rest } = settings;
+  return {
+    client_id: id,
+    ...(usesSecret(settings) && { client_secret: `\${${variable}:-}` }),
+    ...declare({ client_name, ...rest, response_types: [], disabled }),
+  };
+}
+
+/** Leaves out what is empty or false, as it is by default. */
+function declare(fields: object): object {
+  const says = (value: unknown): boolean =>
+    typeof value === 'object' && value ? Object.keys(value).length > 0 : Boolean(value) || value === 0;
+  return escaped(Object.fromEntries(Object.entries(fields).filter(([, value]) => says(value)))) as object;
+}
+
+function escaped(value: unknown): unknown {
+  if (typeof value === 'string') return escapeReferences(value);
+  if (Array.isArray(value)) return value.map(escaped);
+  if (!isJsonObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, escaped(member)]));
+}

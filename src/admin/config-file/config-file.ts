@@ -1,0 +1,99 @@
+import type { Environment } from '../../platform/config/environment.js';
+import { readTextFile } from '../../platform/config/text-file.js';
+import { isJsonObject } from '../../platform/http/body.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { validate } from '../../platform/http/validate.js';
+import { OperatorError } from '../../platform/runtime/errors.js';
+import { Declarations, LIST_NAMES, LISTS, type ItemOf, type ListName } from './declarations.js';
+import { Expansion } from './expansion.js';
+import { YamlSource } from './yaml-source.js';
+
+const MAX_PROBLEMS_SHOWN = 20;
+
+export interface Declared<Item> {
+  item: Item;
+  /** Such as `clients[2]`. */
+  path: string;
+}
+
+/** A configuration file that has passed every check that needs no database. */
+export class ConfigFile {
+  private readonly source: YamlSource;
+  private readonly lists = new Map<ListName, Declared<unknown>[]>();
+  private readonly problems: string[] = [];
+
+  /** @throws OperatorError with one line for each entry that has a mistake */
+  constructor(name: string, text: string, environment: Environment) {
+    this.source = new YamlSource(name, text);
+    const content = this.source.value ?? {};
+    if (!isJsonObject(content))
+      throw new OperatorError(
+        this.source.describe('', `the file must have keys among ${LIST_NAMES.join(', ')}.`),
+      );
+
+    const expansion = new Expansion(environment, (path) => this.source.writtenAt(path));
+    for (const [key, value] of Object.entries(content)) {
+      // As in Compose files, an `x-` key is a place for anchors.
+      if (key.startsWith('x-')) continue;
+      this.attempt('', () => {
+        validate(Declarations, { [key]: Array.isArray(value) ? [] : value });
+        if (Array.isArray(value)) this.readList(key as ListName, value, expansion);
+      });
+    }
+    const unshown = this.problems.splice(MAX_PROBLEMS_SHOWN).length;
+    if (unshown > 0) this.problems.push(`There are ${unshown} more mistakes.`);
+    if (this.problems.length > 0) throw new OperatorError(this.problems.join('\n'));
+  }
+
+  static read(path: string, namedBy: string, environment: Environment): ConfigFile {
+    return new ConfigFile(path, readTextFile(path, namedBy), environment);
+  }
+
+  list<List extends ListName>(name: List): Declared<ItemOf<List>>[] {
+    return (this.lists.get(name) ?? []) as Declared<ItemOf<List>>[];
+  }
+
+  /** Such as "1 scope, 2 clients". */
+  summary(): string {
+    const counts = LIST_NAMES.map((name) => [name, this.list(name).length] as const)
+      .filter(([, count]) => count > 0)
+      .map(([name, count]) => `${count} ${count === 1 ? name.slice(0, -1) : name}`);
+    return counts.join(', ') || 'nothing';
+  }
+
+  /** Tells a refusal of the entry at `path` as a mistake on one of its lines. */
+  explain(path: string, { field = '', message }: Refusal): string {
+    const isPlaced = path === '' || field.startsWith(path);
+    const prefix = isPlaced ? '' : `${path}${field && message.startsWith(field) ? '.' : ': '}`;
+    const sentence = prefix + message + (message.endsWith('?') ? '' : '.');
+    return this.source.describe(isPlaced ? field : `${path}.${field}`, sentence);
+  }
+
+  private readList<List extends ListName>(name: List, values: unknown[], expansion: Expansion): void {
+    const { shape, key, normalise = String, check } = LISTS[name];
+    const declared: Declared<ItemOf<List>>[] = [];
+    const pathsByName = new Map<string, string>();
+    for (const [index, value] of values.entries()) {
+      const path = `${name}[${index}]`;
+      this.attempt(path, () => {
+        const item = validate(shape, expansion.of(shape, value, path), {}, path);
+        const itemName = normalise(String(item[key]));
+        const first = pathsByName.get(itemName);
+        if (first) throw Refusal.invalidField(key, `is the same as that of ${first}`);
+        pathsByName.set(itemName, path);
+        check?.(item);
+        declared.push({ item, path });
+      });
+    }
+    this.lists.set(name, declared);
+  }
+
+  private attempt(path: string, step: () => void): void {
+    try {
+      step();
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.problems.push(this.explain(path, error));
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import { completeSettings, usesSecret } from '../../clients/client-rules.js';
+import { comparableUri } from '../../clients/resource.entity.js';
+import { ResourceFields } from '../../clients/resources.js';
+import { ScopeFields } from '../../clients/scopes.js';
+import { ObjectListField, TextField } from '../../platform/http/fields.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { GroupFields } from '../../users/user-fields.js';
+import { normaliseEmail } from '../../users/user.entity.js';
+import { DeclaredClient, definitionOf } from '../clients/client-fields.js';
+import { NewUser } from '../users/new-user.js';
+
+/** What a configuration file can hold. */
+export class Declarations {
+  @TextField({ description: 'Where an editor finds the schema of this file.', maxLength: 2000 })
+  $schema?: string | null;
+
+  @ObjectListField(ScopeFields, { description: 'Scopes, with the words that the consent page uses.' })
+  scopes?: ScopeFields[] | null;
+
+  @ObjectListField(ResourceFields, { description: 'The APIs that tokens can be made out to.' })
+  resources?: ResourceFields[] | null;
+
+  @ObjectListField(GroupFields, { description: 'Groups of users.' })
+  groups?: GroupFields[] | null;
+
+  @ObjectListField(DeclaredClient, { description: 'Clients. One that is removed from here is disabled.' })
+  clients?: DeclaredClient[] | null;
+
+  @ObjectListField(NewUser, { description: 'Users. A field that is left out stays as it is.' })
+  users?: NewUser[] | null;
+}
+
+export type ListName = Exclude<keyof Declarations, '$schema'>;
+export type ItemOf<List extends ListName> = NonNullable<Declarations[List]>[number];
+
+interface ListRules<Item> {
+  shape: new () => Item;
+  /** The field that names an item. */
+  key: keyof Item & string;
+  /** Two names that give the same text are the same. */
+  normalise?: (name: string) => string;
+  /** The rules beyond those of single fields that need no database. */
+  check?: (item: Item) => unknown;
+}
+
+export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
+  scopes: { shape: ScopeFields, key: 'name' },
+  resources: { shape: ResourceFields, key: 'uri', normalise: comparableUri },
+  groups: { shape: GroupFields, key: 'name' },
+  clients: { shape: DeclaredClient, key: 'client_id', check: checkClient },
+  users: { shape: NewUser, key: 'email', normalise: normaliseEmail },
+};
+
+export const LIST_NAMES = Object.keys(LISTS) as ListName[];
+
+function checkClient(client: DeclaredClient): void {
+  const needsSecret = usesSecret(completeSettings(definitionOf(client).settings, true));
+  if (needsSecret && client.client_secret === undefined) {
+    const problem = 'is required; a client without one needs token_endpoint_auth_method: none';
+    throw Refusal.invalidField('client_secret', problem);
+  }
+  if (!needsSecret && client.client_secret)
+    throw Refusal.invalidField('client_secret', 'is not used by this token_endpoint_auth_method');
+}

@@ -1,0 +1,66 @@
+import type { Type } from '@nestjs/common';
+import type { Environment } from '../../platform/config/environment.js';
+import { isJsonObject } from '../../platform/http/body.js';
+import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
+import { Refusal } from '../../platform/http/refusal.js';
+
+/** `${NAME}` or `${NAME:-fallback}`. `$${` stands for a literal `${`, and any other `${` is a mistake. */
+const REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::-([^${}]*))?\})?/g;
+
+export function escapeReferences(text: string): string {
+  return text.replaceAll('${', () => '$${');
+}
+
+/**
+ * Fills in variables, and gives each value the type that its field wants.
+ * It runs after parsing, so that no variable can change the structure of the file.
+ */
+export class Expansion {
+  /** @param writtenAt the characters of an unquoted value, by its path */
+  constructor(
+    private readonly environment: Environment,
+    private readonly writtenAt: (path: string) => string | undefined,
+  ) {}
+
+  of(shape: Type<object>, value: unknown, path: string): unknown {
+    return this.expand(value, { nested: shape }, path);
+  }
+
+  private expand(value: unknown, field: Partial<FieldDefinition> | undefined, path: string): unknown {
+    if (Array.isArray(value))
+      return value.map((item, index) => this.expand(item, field, `${path}[${index}]`));
+    if (isJsonObject(value)) {
+      const fields = field?.nested ? fieldsOf(field.nested) : {};
+      return Object.fromEntries(
+        Object.entries(value).map(([name, member]) => [
+          name,
+          this.expand(member, fields[name], `${path}.${name}`),
+        ]),
+      );
+    }
+    const { type, items } = (field?.schema ?? {}) as { type?: unknown; items?: { type?: unknown } };
+    // A postal code such as 01234 is text, whatever YAML makes of it.
+    if (typeof value === 'number' && (items?.type ?? type) === 'string') return this.writtenAt(path) ?? value;
+    if (typeof value !== 'string' || !value.includes('${')) return value;
+
+    const text = this.substitute(value, path);
+    if (text === '') return null;
+    if (type === 'integer' && /^\d+$/.test(text)) return Number(text);
+    return type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
+  }
+
+  private substitute(text: string, path: string): string {
+    return text.replace(REFERENCE, (match, name: string | undefined, fallback: string | undefined) => {
+      if (match === '$${') return '${';
+      if (!name)
+        throw Refusal.invalidField(path, 'has a ${ that is no ${NAME}; write $${ for the characters');
+      const given = Object.hasOwn(this.environment, name) ? this.environment[name] : undefined;
+      const value = given || fallback;
+      if (value !== undefined) return value;
+      throw Refusal.invalidField(
+        path,
+        `needs the variable ${name}, which is ${given === '' ? 'empty' : 'not set'}`,
+      );
+    });
+  }
+}

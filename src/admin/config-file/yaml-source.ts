@@ -1,0 +1,101 @@
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import type { Document, ErrorCode } from 'yaml';
+import { findUnstorable } from '../../platform/http/body.js';
+import { OperatorError } from '../../platform/runtime/errors.js';
+
+const QUOTE_IT = 'put the value in quotes';
+
+/** The parser's own messages may quote the file, which holds secrets. */
+const SYNTAX_FAULTS: Partial<Record<ErrorCode, string>> = {
+  BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape; use single quotes, or two backslashes',
+  BAD_INDENT: 'the indentation is wrong, or a bracket is not closed',
+  BAD_SCALAR_START: `a value starts with a character that YAML reserves; ${QUOTE_IT}`,
+  BLOCK_AS_IMPLICIT_KEY: 'the next line is indented too far, or a value with ": " in it needs quotes',
+  DUPLICATE_KEY: 'this key is given twice',
+  MISSING_CHAR: 'a quote, bracket, comma, colon or dash is missing, or the indentation is wrong',
+  MULTILINE_IMPLICIT_KEY: 'a colon and a space are missing after the key',
+  MULTIPLE_DOCS: 'a second document starts here; the file must hold only one',
+  RESOURCE_EXHAUSTION: 'it is nested too deeply',
+  TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
+  TAG_RESOLVE_FAILED: `a value starts with "!"; ${QUOTE_IT}`,
+};
+
+/** A YAML or JSON text that knows the line of each value. Paths look like `clients[0].scope`. */
+export class YamlSource {
+  readonly value: unknown;
+  private readonly lines = new LineCounter();
+  private readonly document: Document;
+
+  /** @throws OperatorError that names the line of a syntax error */
+  constructor(
+    private readonly name: string,
+    text: string,
+  ) {
+    const options = { lineCounter: this.lines, prettyErrors: false, merge: true };
+    this.document = parseDocument(text, { ...options, logLevel: 'error' });
+    const [fault] = [...this.document.errors, ...this.document.warnings];
+    if (fault) {
+      const inBrackets = text.startsWith('${', fault.pos[0] - 1);
+      const problem = inBrackets ? 'inside brackets, ${NAME} needs quotes' : SYNTAX_FAULTS[fault.code];
+      throw this.syntaxError(fault.pos[0], problem ?? 'this is not valid YAML or JSON');
+    }
+    this.value = this.toValue();
+  }
+
+  /** A sentence that starts with the file and the line of the path, or of the nearest thing around it. */
+  describe(path: string, problem: string): string {
+    return `${this.place(this.find(path).offset)}: ${problem}`;
+  }
+
+  /** The characters of an unquoted value, before YAML made a number of them. */
+  writtenAt(path: string): string | undefined {
+    const { node } = this.find(path);
+    return isScalar(node) ? node.source : undefined;
+  }
+
+  private toValue(): unknown {
+    let value: unknown;
+    try {
+      value = this.document.toJS({ maxAliasCount: 10_000 });
+    } catch {
+      let offset: number | undefined;
+      visit(this.document, {
+        Alias: (_, alias) => {
+          if (alias.resolve(this.document)) return undefined;
+          offset = alias.range?.[0];
+          return visit.BREAK;
+        },
+      });
+      throw offset === undefined
+        ? new OperatorError(
+            `${this.name}: its aliases expand too far, or merge something that is no mapping.`,
+          )
+        : this.syntaxError(offset, `a value starts with "*" but names no anchor; ${QUOTE_IT}`);
+    }
+    const problem = findUnstorable(value, 1);
+    if (problem) throw new OperatorError(`${this.name} ${problem}.`);
+    return value;
+  }
+
+  private find(path: string): { node?: unknown; offset: number } {
+    let node: unknown = this.document.contents;
+    let offset = this.document.contents?.range?.[0] ?? 0;
+    for (const step of path.match(/[^.[\]]+/g) ?? []) {
+      const parent = isAlias(node) ? node.resolve(this.document) : node;
+      const pair = isMap(parent) ? parent.items.find(({ key }) => String(key) === step) : undefined;
+      node = isSeq(parent) ? parent.items[Number(step)] : pair?.value;
+      const marker = pair?.key ?? node;
+      if (!isNode(marker)) break;
+      offset = marker.range?.[0] ?? offset;
+    }
+    return { node, offset };
+  }
+
+  private syntaxError(offset: number, problem: string): OperatorError {
+    return new OperatorError(`${this.place(offset)}: ${problem}.`);
+  }
+
+  private place(offset: number): string {
+    return `${this.name}, line ${Math.max(1, this.lines.linePos(offset).line)}`;
+  }
+}

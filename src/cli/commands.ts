@@ -1,0 +1,102 @@
+import { parseArgs } from 'node:util';
+import { readEnvironment, type Environment } from '../platform/config/environment.js';
+import { loadSettings, unknownVariableWarnings } from '../platform/config/load-settings.js';
+import { nearestName } from '../platform/config/nearest-name.js';
+import type { Settings } from '../platform/config/settings.js';
+import { OperatorError } from '../platform/runtime/errors.js';
+import { VERSION } from '../platform/runtime/package.js';
+
+export class UsageError extends OperatorError {
+  constructor(problem: string) {
+    super(`${problem}\nRun portico --help for the commands.`);
+  }
+}
+
+export interface Invocation {
+  settings: Settings;
+  environment: Environment;
+  argument?: string;
+  flags: string[];
+}
+
+interface Command {
+  summary: string;
+  /** The name of its one optional argument. */
+  argument?: string;
+  flags?: Record<string, string>;
+  /** Loads its code only then, so that `--help` answers at once. */
+  run: (invocation: Invocation) => Promise<void>;
+}
+
+const COMMANDS: Record<string, Command> = {
+  serve: {
+    summary: 'Run the server. This is the default.',
+    run: async ({ settings }) => (await import('./serve.js')).serve(settings),
+  },
+  migrate: {
+    summary: "Bring the database's schema up to date, as each start also does.",
+    run: async (invocation) => (await import('./database-commands.js')).migrate(invocation),
+  },
+  'config check': {
+    summary: 'Check the settings and the configuration file, without a database.',
+    argument: 'FILE',
+    run: async (invocation) => (await import('./config-check.js')).checkConfig(invocation),
+  },
+  'config export': {
+    summary: 'Print what the database holds as a configuration file, without secrets.',
+    run: async (invocation) => (await import('./database-commands.js')).exportConfig(invocation),
+  },
+  'admin reset-password': {
+    summary: 'Give a user, by default OAUTH2_ADMIN_EMAIL, a new password and print it.',
+    argument: 'EMAIL',
+    flags: {
+      'password-stdin': 'Read the new password from standard input.',
+    },
+    run: async (invocation) => (await import('./database-commands.js')).resetPassword(invocation),
+  },
+};
+
+export async function runCommand(args: string[]): Promise<void> {
+  const { values, positionals } = parseArgs({ args, strict: false, allowPositionals: true });
+  if (values.help || values.h || positionals[0] === 'help') return console.log(help());
+  if (values.version || values.v) return console.log(VERSION);
+
+  const words = positionals.length > 0 ? positionals : ['serve'];
+  const [name, command] =
+    Object.entries(COMMANDS).find(([name]) => name.split(' ').every((word, at) => word === words[at])) ?? [];
+  const flags = Object.keys(values);
+  const unknownFlag = flags.find(
+    (flag) => !Object.hasOwn(command?.flags ?? {}, flag) || values[flag] !== true,
+  );
+  if (unknownFlag) throw new UsageError(`Unknown option ${unknownFlag}. Settings are environment variables.`);
+  if (!name || !command) {
+    const given = words.slice(0, 2).join(' ');
+    throw new UsageError(
+      `Unknown command "${given}". Did you mean "${nearestName(given, Object.keys(COMMANDS))}"?`,
+    );
+  }
+  const rest = words.slice(name.split(' ').length);
+  if (rest.length > (command.argument ? 1 : 0)) throw new UsageError(`Too many arguments for "${name}".`);
+
+  const environment = readEnvironment();
+  for (const warning of unknownVariableWarnings(environment)) console.error(`Warning: ${warning}`);
+  await command.run({ settings: loadSettings(environment), environment, argument: rest[0], flags });
+}
+
+function help(): string {
+  const row = (term: string, meaning: string): string => `  ${term.padEnd(30)}${meaning}`;
+  const commands = Object.entries(COMMANDS).flatMap(([name, { summary, argument, flags = {} }]) => [
+    row(argument ? `${name} [${argument}]` : name, summary),
+    ...Object.entries(flags).map(([flag, meaning]) => row(`  --${flag}`, meaning)),
+  ]);
+  return `Portico ${VERSION}, an OAuth 2 and OpenID Connect server
+
+Usage: portico [COMMAND]
+
+${commands.join('\n')}
+${row('-h, --help', 'Show this text.')}
+${row('-v, --version', 'Show the version.')}
+
+Settings are environment variables that start with OAUTH2_, such as OAUTH2_SERVER_PORT, OAUTH2_ISSUER,
+OAUTH2_DATABASE_URL and OAUTH2_CONFIG_FILE. A .env file in the working directory is read too.`;
+}

@@ -1,0 +1,72 @@
+import type { INestApplication } from '@nestjs/common';
+import { buffer } from 'node:stream/consumers';
+import { ConfigExporter } from '../admin/config-file/config-exporter.js';
+import type { Settings } from '../platform/config/settings.js';
+import { decodeText } from '../platform/config/text-file.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { validate } from '../platform/http/validate.js';
+import { openPlatform, type Platform } from '../platform/open-platform.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { OperatorError } from '../platform/runtime/errors.js';
+import { Logger } from '../platform/runtime/logger.js';
+import { systemOrigin } from '../platform/runtime/origin.js';
+import { UserFields } from '../users/user-fields.js';
+import { Users } from '../users/users.js';
+import { createApplication } from './application.js';
+import type { Invocation } from './commands.js';
+
+export async function migrate({ settings }: Invocation): Promise<void> {
+  const { appliedMigrations: applied, close } = await open(settings);
+  await close();
+  const names = applied.map((name) => name.replace(/-\d+$/, '')).join(', ');
+  console.log(`${names && `Applied migrations: ${names}. `}The database is up to date.`);
+}
+
+export async function exportConfig({ settings }: Invocation): Promise<void> {
+  process.stdout.write(await withServices(settings, (app) => app.get(ConfigExporter).toYaml()));
+}
+
+export async function resetPassword({ settings, argument, flags }: Invocation): Promise<void> {
+  const email = argument ?? settings.adminEmail;
+  const isGiven = flags.includes('password-stdin');
+  const password = isGiven
+    ? (decodeText(await buffer(process.stdin)) ?? '').replace(/\n+$/, '')
+    : randomToken(15);
+  const user = await withServices(settings, (app, { database }) =>
+    database.transaction(systemOrigin('command line'), async (tx) => {
+      const users = app.get(Users);
+      const found = await users.findByEmail(email, tx);
+      if (!found) throw new OperatorError(`There is no user with the address ${email}.`);
+      return users.update(tx, found.id, validate(UserFields, { password }));
+    }),
+  );
+  console.log(`The password of ${user.email} was reset, and their sessions and tokens were ended.`);
+  if (!isGiven) console.log(`\n  Password  ${password}\n`);
+  if (user.disabled)
+    console.log('This user is disabled, and cannot sign in until an administrator enables them.');
+}
+
+/** Standard output is for the command's result, so the log goes to standard error. */
+function open(settings: Settings): Promise<Platform> {
+  const logger = new Logger(settings.logLevel, process.stderr);
+  return openPlatform({ settings, logger, clock: new Clock() }, { joinRunning: true });
+}
+
+/** The server's own services, without its listeners, its jobs or its configuration file. */
+async function withServices<Result>(
+  settings: Settings,
+  work: (app: INestApplication, platform: Platform) => Promise<Result>,
+): Promise<Result> {
+  const platform = await open(settings);
+  let app: INestApplication | undefined;
+  try {
+    app = await createApplication(platform);
+    return await work(app, platform);
+  } catch (error) {
+    throw error instanceof Refusal ? new OperatorError(`Nothing was changed: ${error.message}.`) : error;
+  } finally {
+    await app?.close();
+    await platform.close();
+  }
+}

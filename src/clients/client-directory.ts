@@ -1,0 +1,55 @@
+import { Injectable } from '@nestjs/common';
+import { In, Raw } from 'typeorm';
+import { Database } from '../platform/database/database.js';
+import { Directory, type DirectoryPage, type DirectoryQuery } from '../platform/database/directory.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Client, type ClientSource } from './client.entity.js';
+
+export interface ClientQuery extends DirectoryQuery {
+  source?: ClientSource;
+  disabled?: boolean;
+}
+
+const isId = (text: string): boolean => /^[\x21-\x7e]+$/.test(text);
+
+/** Finds clients for administrators, who must see a change at once whichever replica made it. */
+@Injectable()
+export class ClientDirectory {
+  private readonly directory: Directory<Client>;
+
+  constructor(private readonly database: Database) {
+    const order = `left(lower(coalesce(settings->>'client_name', id)), 100) COLLATE "C"`;
+    this.directory = new Directory(database, { entity: Client, terms: 'client_search_terms', order, isId });
+  }
+
+  /** By name. The search looks at names and ids. */
+  search({ source, disabled, ...query }: ClientQuery): Promise<DirectoryPage<Client>> {
+    return this.directory.page(query, { 'source = ?': source, 'disabled = ?': disabled });
+  }
+
+  async find(id: string, tx?: Transaction): Promise<Client | undefined> {
+    return (isId(id) && (await (tx ?? this.database).manager.findOneBy(Client, { id }))) || undefined;
+  }
+
+  async get(id: string, tx?: Transaction): Promise<Client> {
+    const client = await this.find(id, tx);
+    if (!client) throw new Refusal('not_found', 'There is no such client');
+    return client;
+  }
+
+  /** By id, for those that exist. */
+  async namesOf(ids: (string | undefined)[]): Promise<Map<string, string>> {
+    const clients = await this.database.manager.findBy(Client, { id: In([...new Set(ids)].filter(Boolean)) });
+    return new Map(clients.map(({ id, name }) => [id, name]));
+  }
+
+  declared(tx: Transaction): Promise<Client[]> {
+    return tx.manager.findBy(Client, { source: 'file' });
+  }
+
+  someWithPasswordGrant(): Promise<Client[]> {
+    const settings = Raw((column) => `(${column})->'grant_types' ? 'password'`);
+    return this.database.manager.find(Client, { where: { settings, disabled: false }, take: 5 });
+  }
+}
