@@ -1,0 +1,83 @@
+import { Portico } from '../support/portico.js';
+
+let portico: Portico;
+let client;
+
+beforeAll(async () => {
+  portico = await Portico.start({ RATE_LIMIT_ENABLED: undefined, TRUSTED_PROXIES: '127.0.0.0/8, ::1' });
+  client = await portico.createClient();
+});
+beforeEach(() => portico.clock.advance(61));
+afterAll(() => portico.stop());
+
+const from = (address) => ({ headers: { 'x-forwarded-for': address } });
+
+/** How many of `count` requests got something other than 429. */
+async function admitted(count, send) {
+  const answers = await Promise.all(Array.from({ length: count }, (_, index) => send(index)));
+  return answers.filter(({ status }) => status !== 429).length;
+}
+
+test.each([
+  ['authorize', 10, () => portico.call('/oauth/authorize')],
+  ['token', 20, (n) => portico.token(client, {}, from(`192.0.2.${n}`))],
+  [
+    'introspection',
+    100,
+    (n) => portico.post('/oauth/introspect', client, { token: 'x' }, from(`192.0.2.${n}`)),
+  ],
+  ['the rest together', 100, (n) => portico.call(['/health', '/nowhere', '/.well-known/jwks.json'][n % 3])],
+])('%s allows %i a minute', async (_, limit, send) => {
+  expect(await admitted(limit + 5, send)).toBe(limit);
+  const refused = await send(0);
+
+  expect(refused.json).toEqual({
+    error: 'rate_limit_exceeded',
+    error_description: 'Too many requests. Please try again later.',
+  });
+  portico.clock.advance(Number(refused.headers.get('retry-after')));
+  expect((await send(0)).status).not.toBe(429);
+});
+
+test("failures count against the address, and do not spend the client's budget", async () => {
+  expect(await admitted(25, () => portico.token({ ...client, secret: 'wrong' }))).toBe(20);
+  expect(await admitted(20, () => portico.token(client))).toBe(20);
+});
+
+test('a public client has a budget at each address', async () => {
+  const app = await portico.createClient({ token_endpoint_auth_method: 'none' });
+  expect(await admitted(50, (n) => portico.refresh(app, 'x', {}, from(`192.0.2.${n % 2}`)))).toBe(40);
+});
+
+test('a client can have its own limit', async () => {
+  const busy = await portico.createClient({ token_rate_limit: 25 });
+  expect(await admitted(30, () => portico.token(busy))).toBe(25);
+});
+
+test('static files are not counted', async () => {
+  expect(await admitted(110, () => portico.call('/assets/portico.css'))).toBe(110);
+});
+
+test('a forwarded address is read with or without a port, and an IPv6 network counts as one', async () => {
+  const authorize = (address) => portico.call('/oauth/authorize', from(address));
+  expect(await admitted(12, (n) => authorize(`10.9.9.${n}, 192.0.2.2:${4700 + n}`))).toBe(10);
+  expect(await admitted(12, (n) => authorize(`[2001:db8::${n + 1}]:4711`))).toBe(10);
+  expect(portico.refusalOf(await authorize('192.0.2.1'))).toMatchObject({
+    status: 400,
+    address: '192.0.2.1',
+  });
+});
+
+test('forwarded addresses and request ids are not believed from anyone else', async () => {
+  const exposed = await portico.replica({ TRUSTED_PROXIES: undefined });
+  const count = await admitted(12, (n) => exposed.call('/oauth/authorize', from(`192.0.2.${n}`)));
+  const request = { headers: { 'x-request-id': 'chosen-by-caller' } };
+  const ids = [
+    (await exposed.call('/health', request)).requestId,
+    (await portico.call('/health', request)).requestId,
+  ];
+  await exposed.stop();
+
+  expect(count).toBe(10);
+  expect(ids).toEqual([expect.stringMatching(/^[\da-f-]{36}$/), 'chosen-by-caller']);
+});
