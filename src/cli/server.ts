@@ -2,9 +2,11 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDatabaseOutage } from '../platform/database/outage.js';
 import { HttpServer } from '../platform/http/http-server.js';
 import { assertPortFree, listenFailure } from '../platform/http/ports.js';
 import { openPlatform, type Surroundings } from '../platform/open-platform.js';
+import { messageOf, OperatorError } from '../platform/runtime/errors.js';
 import { Lifecycle } from '../platform/runtime/lifecycle.js';
 import { FirstAdministrator, type CreatedAdministrator } from '../users/first-administrator.js';
 import { createApplication } from './application.js';
@@ -31,7 +33,8 @@ export async function startServer(
   let app: NestFastifyApplication | undefined;
   const close = async (): Promise<void> => {
     try {
-      await Promise.all(listeners.map(drain));
+      // One after the other: the probes answer for as long as requests are finishing.
+      for (const listener of listeners) await drain(listener);
       await app?.close();
     } finally {
       await platform.close();
@@ -52,12 +55,16 @@ export async function startServer(
     }
   } catch (error) {
     await close();
+    if (isDatabaseOutage(error))
+      throw new OperatorError(`The database failed during start-up: ${messageOf(error)}.`);
     throw error;
   }
 
   const lifecycle = app.get(Lifecycle);
+  const http = app.get(HttpServer);
   const stop = async (): Promise<void> => {
     lifecycle.draining = true;
+    http.endKeepAlive();
     await sleep(shutdownDelay * 1000);
     await close();
   };

@@ -1,11 +1,8 @@
 import { Injectable, ServiceUnavailableException } from '@nestjs/common';
 import { HealthCheckService, HealthIndicatorService } from '@nestjs/terminus';
 import type { HealthCheckResult, HealthIndicatorResult } from '@nestjs/terminus';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Database } from '../platform/database/database.js';
 import { Lifecycle } from '../platform/runtime/lifecycle.js';
-
-const PING_TIMEOUT_MS = 2000;
 
 export interface Health {
   database: boolean;
@@ -33,10 +30,8 @@ export class HealthChecks {
   }
 
   private async checkDatabase(): Promise<HealthIndicatorResult> {
-    const ping = this.database.manager.query('SELECT 1').then(Boolean, () => false);
-    const answered = await Promise.race([ping, sleep(PING_TIMEOUT_MS, false, { ref: false })]);
     const indicator = this.indicators.check('database');
-    return answered ? indicator.up() : indicator.down();
+    return (await this.database.answers()) ? indicator.up() : indicator.down();
   }
 
   private checkAccepting(): HealthIndicatorResult {

@@ -25,6 +25,10 @@ export class ReadyReply {
   @ApiProperty({ format: 'date-time' }) timestamp!: string;
 }
 
+export class LiveReply {
+  @ApiProperty() alive!: boolean;
+}
+
 @ApiTags('Operations')
 @Controller()
 export class HealthController {
@@ -47,6 +51,17 @@ export class HealthController {
       version: VERSION,
       timestamp: timestamp(this.clock.date()),
     };
+  }
+
+  @Get('live')
+  @Route({ access: 'anyone', management: 'also' })
+  @ApiOperation({
+    summary: 'Check that the process answers',
+    description: 'It does not ask the database, so it suits a liveness probe.',
+  })
+  @ApiOkResponse({ description: 'Alive.', type: LiveReply })
+  live(): LiveReply {
+    return { alive: true };
   }
 
   @Get('ready')

@@ -4,15 +4,21 @@ import { PrometheusController } from '@willsoto/nestjs-prometheus';
 import { ApiText } from '../platform/http/openapi.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
+import { Metrics } from './metrics.js';
 
 @ApiTags('Operations')
 @Controller()
 export class MetricsController extends PrometheusController {
+  constructor(private readonly metrics: Metrics) {
+    super();
+  }
+
   @Get()
   @Route({ access: 'anyone', management: 'only' })
   @ApiOperation({ summary: 'Read the metrics', description: 'Only on the management port, when one is set.' })
   @ApiText("Metrics in Prometheus's text format.")
-  override index(@Res({ passthrough: true }) reply: Reply): Promise<string> {
+  override async index(@Res({ passthrough: true }) reply: Reply): Promise<string> {
+    await this.metrics.refresh();
     return super.index(reply);
   }
 }

@@ -1,5 +1,6 @@
 import { Global, Module } from '@nestjs/common';
 import { PrometheusModule } from '@willsoto/nestjs-prometheus';
+import { CapacityMetrics } from './capacity-metrics.js';
 import { MetricsController } from './metrics.controller.js';
 import { METRIC_PREFIX, Metrics } from './metrics.js';
 import { PlatformMetrics } from './platform-metrics.js';
@@ -12,7 +13,7 @@ import { PlatformMetrics } from './platform-metrics.js';
       defaultMetrics: { enabled: true, config: { prefix: METRIC_PREFIX } },
     }),
   ],
-  providers: [Metrics, PlatformMetrics],
+  providers: [Metrics, PlatformMetrics, CapacityMetrics],
   exports: [Metrics],
 })
 export class MetricsModule {}

@@ -8,6 +8,17 @@ const DURATION_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.
 /** Makes metrics under the server's prefix. Every label must have a small, fixed set of values. */
 @Injectable()
 export class Metrics {
+  private readonly readers: (() => unknown)[] = [];
+
+  /** For gauges that are cheaper to read when asked for than to keep up to date. */
+  beforeScrape(read: () => unknown): void {
+    this.readers.push(read);
+  }
+
+  async refresh(): Promise<void> {
+    await Promise.all(this.readers.map((read) => read()));
+  }
+
   counter<Label extends string>(name: string, help: string, labelNames: Label[] = []): Counter<Label> {
     return shared(name, (fullName) => new Counter({ name: fullName, help, labelNames }));
   }

@@ -50,7 +50,11 @@ export async function openPlatform(
     const appliedMigrations = await migrate(connection);
     database = new Database(connection, settings);
     await connect(database.source, connection);
-    const keyring = await openKeyring(database, settings.secretKey ?? folder.secret('secret.key'));
+    const keyring = await openKeyring(
+      database,
+      settings.secretKey ?? folder.secret('secret.key'),
+      settings.previousSecretKey,
+    );
     return { ...surroundings, database, keyring, appliedMigrations, close };
   } catch (error) {
     await close();

@@ -19,6 +19,7 @@ import { Logger } from './runtime/logger.js';
 import { Scheduler } from './runtime/scheduler.js';
 import { AddressThrottlingGuard } from './throttling/address-throttling.guard.js';
 import { ThrottlingModule } from './throttling/throttling.module.js';
+import { TRACING } from './tracing/tracing.provider.js';
 import { AssetsController } from './views/assets.controller.js';
 import { Assets } from './views/assets.js';
 import { Views } from './views/views.js';
@@ -53,6 +54,7 @@ export class PlatformModule {
       controllers: [AssetsController],
       providers: [
         ...shared,
+        TRACING,
         { provide: APP_FILTER, useExisting: RefusalFilter },
         { provide: APP_GUARD, useClass: DeclaredAccessGuard },
         { provide: APP_GUARD, useClass: AddressThrottlingGuard },

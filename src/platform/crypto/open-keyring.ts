@@ -1,24 +1,51 @@
 import { randomBytes } from 'node:crypto';
+import { LessThan } from 'typeorm';
 import type { Database } from '../database/database.js';
 import { OperatorError } from '../runtime/errors.js';
 import { systemOrigin } from '../runtime/origin.js';
 import { Keyring } from './keyring.js';
 import { WrappedRootKey } from './wrapped-root-key.entity.js';
 
-/** Unwraps the database's root key, or makes one for a new database. */
-export function openKeyring(database: Database, secretKey: string): Promise<Keyring> {
+const PURPOSE = 'root key';
+
+/**
+ * Unwraps the database's root key, or makes one for a new database.
+ *
+ * Given a previous secret key, it wraps the root with the new one as well, so that replicas with either can start.
+ * Given none, it retires the keys older than this one: a replica that lags behind never retires its successor's.
+ */
+export function openKeyring(database: Database, secretKey: string, previousKey?: string): Promise<Keyring> {
   const wrapper = new Keyring(secretKey);
-  const fingerprint = wrapper.key('fingerprint');
+  const wrappers = previousKey === undefined ? [wrapper] : [wrapper, new Keyring(previousKey)];
 
   return database.transaction(systemOrigin(), async (tx) => {
     await tx.lock('root key');
-    const stored = await tx.manager.findOneBy(WrappedRootKey, { fingerprint });
-    if (stored) return new Keyring(wrapper.decrypt('root key', stored.wrapped));
-    if (await tx.manager.exists(WrappedRootKey)) {
-      throw new OperatorError('OAUTH2_SECRET_KEY is not the key that this database was set up with.');
+    const stored = await tx.manager.find(WrappedRootKey, { order: { generation: 'DESC' } });
+    const [own, previous] = wrappers.map((one) =>
+      stored.find(({ fingerprint }) => fingerprint.equals(one.key('fingerprint'))),
+    );
+    const root =
+      (own && wrapper.decrypt(PURPOSE, own.wrapped)) ??
+      (previous && wrappers[1]?.decrypt(PURPOSE, previous.wrapped)) ??
+      (stored.length === 0 ? randomBytes(32) : refuse(previousKey !== undefined));
+
+    if (!own || (previous && previous.generation > own.generation)) {
+      await tx.manager.save(WrappedRootKey, {
+        fingerprint: wrapper.key('fingerprint'),
+        wrapped: wrapper.encrypt(PURPOSE, root),
+        generation: (stored[0]?.generation ?? 0) + 1,
+      });
+    } else if (previousKey === undefined) {
+      await tx.manager.delete(WrappedRootKey, { generation: LessThan(own.generation) });
     }
-    const root = randomBytes(32);
-    await tx.manager.insert(WrappedRootKey, { fingerprint, wrapped: wrapper.encrypt('root key', root) });
     return new Keyring(root);
   });
+}
+
+function refuse(hasPrevious: boolean): never {
+  throw new OperatorError(
+    hasPrevious
+      ? 'Neither OAUTH2_SECRET_KEY nor OAUTH2_PREVIOUS_SECRET_KEY is the key of this database.'
+      : 'OAUTH2_SECRET_KEY is not the key of this database; to change keys, give the old one as OAUTH2_PREVIOUS_SECRET_KEY.',
+  );
 }

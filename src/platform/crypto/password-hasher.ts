@@ -11,10 +11,26 @@ const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 const CONCURRENCY = 2;
 const MAX_WAITING = 100;
 
+/** A fifth of the requests that a server takes on by default. */
+const MAX_ATTEMPTS = 200;
+
 @Injectable()
 export class PasswordHasher {
   private readonly limit = pLimit(CONCURRENCY);
   private decoy?: Promise<string>;
+  private attempts = 0;
+
+  /** Bounds whole attempts, with their queries and their queueing, so that a flood leaves room for other work. */
+  async admit<Result>(attempt: () => Promise<Result>): Promise<Result> {
+    if (this.attempts >= MAX_ATTEMPTS)
+      throw Refusal.unavailable(`${MAX_ATTEMPTS} password attempts are in progress`);
+    this.attempts++;
+    try {
+      return await attempt();
+    } finally {
+      this.attempts--;
+    }
+  }
 
   hash(password: string): Promise<string> {
     return this.inTurn(() => hash(password.normalize('NFKC'), COST));

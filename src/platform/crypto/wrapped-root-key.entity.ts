@@ -9,4 +9,8 @@ export class WrappedRootKey {
 
   @Column('bytea')
   wrapped!: Buffer;
+
+  /** Higher for the key that took over later. */
+  @Column('integer')
+  generation!: number;
 }

@@ -1,11 +1,15 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { DataSource, DefaultNamingStrategy, getMetadataArgsStorage, type EntityManager } from 'typeorm';
 import type { Settings } from '../config/settings.js';
 import { messageOf, OperatorError } from '../runtime/errors.js';
 import type { Origin } from '../runtime/origin.js';
 import type { ConnectionOptions } from './connection-options.js';
+import { HangBreaker } from './hang-breaker.js';
 import { Transaction } from './transaction.js';
-import { watchedClient } from './watched-client.js';
+import { watchedClient, watchedPool, type QueryListener } from './watched-client.js';
+
+const PING_TIMEOUT_MS = 2000;
 
 class SnakeCaseColumns extends DefaultNamingStrategy {
   override columnName(property: string): string {
@@ -15,24 +19,41 @@ class SnakeCaseColumns extends DefaultNamingStrategy {
 
 export class Database {
   readonly source: DataSource;
-  private readonly queryListeners: ((seconds: number) => void)[] = [];
+  private readonly queryListeners: QueryListener[] = [];
+  private ping?: Promise<boolean>;
 
   constructor(connection: ConnectionOptions, settings: Settings) {
     const timeoutMs = settings.databaseTimeout * 1000;
-    const onQuery = (seconds: number): void => this.queryListeners.forEach((listener) => listener(seconds));
+    const onQuery: QueryListener = (seconds, sql) =>
+      this.queryListeners.forEach((listener) => listener(seconds, sql));
+    const breaker = new HangBreaker(() => probe(connection, timeoutMs));
     this.source = new DataSource({
       ...driverOptions(timeoutMs),
+      driver: { ...pg, Pool: watchedPool(breaker) },
       // Every entity of the modules that are loaded.
       entities: getMetadataArgsStorage().tables.map((table) => table.target),
       namingStrategy: new SnakeCaseColumns(),
       poolSize: settings.databasePoolSize,
-      extra: { ...connection, keepAlive: true, Client: watchedClient({ timeoutMs, onQuery }) },
+      extra: { ...connection, keepAlive: true, Client: watchedClient({ timeoutMs, onQuery, breaker }) },
     });
   }
 
   /** For reads, and for single statements that need no transaction. */
   get manager(): EntityManager {
     return this.source.manager;
+  }
+
+  get pool(): Pick<pg.Pool, 'totalCount' | 'idleCount' | 'waitingCount'> {
+    return (this.source.driver as unknown as { master: pg.Pool }).master;
+  }
+
+  /** Whether the database answers promptly. Callers at the same moment share one query. */
+  answers(): Promise<boolean> {
+    this.ping ??= this.manager
+      .query('SELECT 1')
+      .then(Boolean, () => false)
+      .finally(() => (this.ping = undefined));
+    return Promise.race([this.ping, sleep(PING_TIMEOUT_MS, false, { ref: false })]);
   }
 
   async transaction<Result>(origin: Origin, work: (tx: Transaction) => Promise<Result>): Promise<Result> {
@@ -52,8 +73,19 @@ export class Database {
     return columns.map((column) => `${column.databaseName} AS "${column.propertyName}"`).join(', ');
   }
 
-  onQuery(listener: (seconds: number) => void): void {
+  onQuery(listener: QueryListener): void {
     this.queryListeners.push(listener);
+  }
+}
+
+/** On a connection of its own, which the breaker does not hold back. */
+async function probe(connection: ConnectionOptions, timeoutMs: number): Promise<void> {
+  const client = new (watchedClient({ timeoutMs }))({ ...connection, connectionTimeoutMillis: timeoutMs });
+  try {
+    await client.connect();
+    await client.query('SELECT 1');
+  } finally {
+    void client.end();
   }
 }
 

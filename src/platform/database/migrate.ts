@@ -20,7 +20,7 @@ const MIGRATION_TIMEOUT_MS = 3_600_000;
  * @returns the names of those applied
  */
 export async function migrate(connection: ConnectionOptions): Promise<string[]> {
-  const Client = watchedClient({ timeoutMs: MIGRATION_TIMEOUT_MS, onQuery: () => undefined });
+  const Client = watchedClient({ timeoutMs: MIGRATION_TIMEOUT_MS });
   const source = new DataSource({
     ...driverOptions(10_000),
     migrations: readdirSync(FOLDER)

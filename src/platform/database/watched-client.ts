@@ -1,15 +1,23 @@
 import pg from 'pg';
+import type { HangBreaker } from './hang-breaker.js';
+
+export type QueryListener = (seconds: number, sql: string) => void;
 
 interface Watch {
   timeoutMs: number;
-  onQuery: (seconds: number) => void;
+  onQuery?: QueryListener;
+  breaker?: HangBreaker;
 }
+
+type Connected = (error: Error | undefined, client?: pg.PoolClient, release?: () => void) => void;
+
+const HANGING = 'Connection terminated: the database has stopped answering';
 
 /**
  * A `pg` client that times its queries and drops its connection when one hangs. `pg`'s own query timeout
  * would leave the connection in the pool with the query, and perhaps a transaction, still open.
  */
-export function watchedClient({ timeoutMs, onQuery }: Watch): typeof pg.Client {
+export function watchedClient({ timeoutMs, onQuery, breaker }: Watch): typeof pg.Client {
   return class WatchedClient extends pg.Client {
     constructor(config?: string | pg.ClientConfig) {
       super(config);
@@ -18,19 +26,49 @@ export function watchedClient({ timeoutMs, onQuery }: Watch): typeof pg.Client {
 
       const query = this.query.bind(this) as (...args: unknown[]) => Promise<unknown>;
       this.query = (async (...args: unknown[]) => {
+        if (breaker?.isOpen) this.connection.stream.destroy(new Error(HANGING));
         const startedAt = performance.now();
-        const deadline = setTimeout(() => this.abandon(), timeoutMs);
+        const deadline = setTimeout(() => this.abandon(startedAt), timeoutMs);
         try {
-          return await query(...args);
+          const result = await query(...args);
+          breaker?.answered(performance.now());
+          return result;
         } finally {
           clearTimeout(deadline);
-          onQuery((performance.now() - startedAt) / 1000);
+          onQuery?.((performance.now() - startedAt) / 1000, typeof args[0] === 'string' ? args[0] : '');
         }
       }) as pg.Client['query'];
     }
 
-    private abandon(): void {
+    private abandon(startedAt: number): void {
+      breaker?.timedOut(startedAt);
       this.connection.stream.destroy(new Error(`Connection terminated: no answer within ${timeoutMs} ms`));
+    }
+  };
+}
+
+/** A pool that reports its timeouts to the breaker, and keeps no one waiting while that is open. */
+export function watchedPool(breaker: HangBreaker): typeof pg.Pool {
+  return class WatchedPool extends pg.Pool {
+    constructor(config?: pg.PoolConfig) {
+      super(config);
+      // TypeORM uses only the callback form.
+      const connect = this.connect.bind(this) as (connected: Connected) => void;
+      this.connect = ((connected: Connected) => {
+        if (breaker.isOpen) return connected(new Error(HANGING));
+        const startedAt = performance.now();
+        connect((error, client, release) => {
+          if (error?.message.includes('timeout')) breaker.timedOut(startedAt);
+          connected(error, client, release);
+        });
+      }) as pg.Pool['connect'];
+    }
+
+    override end(): Promise<void>;
+    override end(ended: () => void): void;
+    override end(ended?: () => void): Promise<void> | void {
+      breaker.retire();
+      return ended ? super.end(ended) : super.end();
     }
   };
 }

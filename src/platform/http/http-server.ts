@@ -8,6 +8,7 @@ import { codeOf } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
 import { TrustedProxies } from './addresses.js';
 import { MAX_BODY_BYTES } from './body.js';
+import { LoadShedder } from './load-shedder.js';
 import { Refusal } from './refusal.js';
 import { header, pathOf, type Reply, type Request } from './request.js';
 import type { RoutePolicy } from './route.js';
@@ -28,11 +29,13 @@ export interface DeclaredRoute {
 export class HttpServer {
   readonly adapter: FastifyAdapter;
   readonly routes: DeclaredRoute[] = [];
+  readonly shedder: LoadShedder;
   /** Answers a request that the router itself rejects, which Nest's filters never see. */
   answerError: (error: unknown, request: Request, reply: Reply) => unknown = (error, _, reply) =>
     reply.send(error);
 
   private readonly proxies: TrustedProxies;
+  private keepsAlive = true;
 
   constructor(
     private readonly settings: Settings,
@@ -40,6 +43,7 @@ export class HttpServer {
   ) {
     const site = new Site(settings);
     this.proxies = new TrustedProxies(settings.trustedProxies);
+    this.shedder = new LoadShedder(settings.maxConcurrentRequests);
     this.adapter = new FastifyAdapter({
       bodyLimit: MAX_BODY_BYTES,
       keepAliveTimeout: settings.keepAliveTimeout * 1000,
@@ -62,13 +66,30 @@ export class HttpServer {
     return this.adapter.getInstance();
   }
 
+  /** From now on each reply ends its connection, so that no caller sends into one that is about to be closed. */
+  endKeepAlive(): void {
+    this.keepsAlive = false;
+  }
+
   private configure(fastify: FastifyInstance): void {
     fastify.removeAllContentTypeParsers();
     fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
-    for (const property of ['address', 'policy', 'clientId', 'actor', 'form', 'counted', 'client']) {
+    for (const property of [
+      'address',
+      'policy',
+      'clientId',
+      'actor',
+      'form',
+      'counted',
+      'client',
+      'traceparent',
+    ]) {
       fastify.decorateRequest(property);
     }
-    fastify.addHook('onRoute', ({ method, url, config }) => {
+    fastify.addHook('onRoute', (route) => {
+      const { method, url, config } = route;
+      // An overloaded server still answers its probes: a restart would only add to the others' load.
+      if (!config?.policy?.management) route.handler = this.shedder.guard(route.handler);
       this.routes.push(...[method].flat().map((one) => ({ method: one, url, policy: config?.policy })));
     });
     fastify.addHook('onRequest', (request, reply, done) => {
@@ -92,6 +113,7 @@ export class HttpServer {
     reply.header('x-request-id', request.id);
     reply.header('cache-control', 'no-store');
     reply.header('x-content-type-options', 'nosniff');
+    if (!this.keepsAlive) reply.header('connection', 'close');
     if (request.policy?.cors) reply.headers(CORS_HEADERS);
   }
 

@@ -34,8 +34,10 @@ export class RefusalFilter implements ExceptionFilter {
   async answer(error: unknown, request: Request, reply: Reply): Promise<void> {
     if (error instanceof Redirection) return void reply.redirect(error.location, 302);
 
-    // A request that was turned away before its route's limit still counts, against its address.
-    const refusal = (await this.limiter.chargeUncounted(request)) ?? this.asRefusal(error, request);
+    // A request that was turned away before its route's limit still counts, against its address,
+    // unless the fault is ours: an outage must not turn into 429s.
+    const own = this.asRefusal(error, request);
+    const refusal = own.status >= 500 ? own : ((await this.limiter.chargeUncounted(request)) ?? own);
     this.log.record(request, refusal);
     if (reply.sent) return;
     reply.status(refusal.status).headers(refusal.headers);

@@ -15,6 +15,8 @@ declare module 'fastify' {
     clientId: string | undefined;
     /** Set by the guard that admits an administrator. */
     actor: string | undefined;
+    /** This request's own span, when traces are on. */
+    traceparent: string | undefined;
   }
 }
 
@@ -46,6 +48,7 @@ export function originOf(request: Request): Origin {
     origin.traceparent = traceparent;
     origin.tracestate = TRACESTATE.exec(header(request, 'tracestate') ?? '')?.[0];
   }
+  if (request.traceparent) origin.traceparent = request.traceparent;
   return origin;
 }
 

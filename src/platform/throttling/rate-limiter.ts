@@ -5,6 +5,7 @@ import { networkOf } from '../http/addresses.js';
 import { Refusal } from '../http/refusal.js';
 import type { Request } from '../http/request.js';
 import type { LimitName } from '../http/route.js';
+import { RedisCounters } from './redis-counters.js';
 
 const WINDOW_MS = 60_000;
 
@@ -28,6 +29,10 @@ export class RateLimiter {
     @InjectThrottlerStorage() private readonly counters: ThrottlerStorage,
     private readonly settings: Settings,
   ) {}
+
+  get isShared(): boolean {
+    return this.counters instanceof RedisCounters && this.counters.isUp;
+  }
 
   /** @param payer whose budget it is, such as `client shop` */
   async charge(request: Request, payer: string, ownLimit?: number | null): Promise<Refusal | undefined> {

@@ -35,5 +35,11 @@ export const databaseSettings = {
       description:
         'Protects the secrets in the database. 32 characters or more; required with an external one.',
     },
+    previousSecretKey: {
+      kind: text(32),
+      secret: true,
+      description:
+        'The old secret key, while changing to a new one. Starting without it retires the old key.',
+    },
   },
 } satisfies SettingGroup;

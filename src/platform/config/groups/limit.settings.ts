@@ -1,4 +1,4 @@
-import { flag, integer, type SettingGroup } from '../setting-kinds.js';
+import { flag, integer, url, type SettingGroup } from '../setting-kinds.js';
 
 export const MAX_RATE_LIMIT = 1_000_000_000;
 
@@ -31,6 +31,12 @@ export const limitSettings = {
       kind: perMinute,
       default: '100',
       description: 'Requests a minute to all other routes together, per address.',
+    },
+    redisUrl: {
+      kind: url('redis', 'rediss'),
+      secret: true,
+      defaultNote: 'each replica counts alone',
+      description: 'A Redis through which replicas share these limits. While it is down, each counts alone.',
     },
   },
 } satisfies SettingGroup;

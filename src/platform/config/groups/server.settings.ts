@@ -1,17 +1,11 @@
-import ipaddr from 'ipaddr.js';
-import { flag, listOf, oneOf, port, seconds, text } from '../setting-kinds.js';
+import { addressRange } from '../../http/addresses.js';
+import { flag, integer, listOf, oneOf, port, seconds, text, url } from '../setting-kinds.js';
 import type { Kind, SettingGroup } from '../setting-kinds.js';
 
 const issuerUrl: Kind<string> = {
   expects: 'an http or https URL without a query or fragment, such as https://id.example.com',
   parse: (value) =>
     /^https?:\/\/[\w.:[\]-]+(\/[\w~-][\w.~-]*)*\/?$/.test(value) && URL.canParse(value) ? value : undefined,
-};
-
-const addressRange: Kind<string> = {
-  expects: 'an IP address or a CIDR range',
-  parse: (value) =>
-    /[.:]/.test(value) && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value)) ? value : undefined,
 };
 
 export const serverSettings = {
@@ -47,6 +41,16 @@ export const serverSettings = {
       kind: seconds(0, 300),
       defaultNote: '`0` when local, else `5`',
       description: 'How long to keep serving, with readiness failing, after SIGTERM.',
+    },
+    maxConcurrentRequests: {
+      kind: integer(1, 1_000_000),
+      default: '1000',
+      description: 'How many requests a replica works on at once. Further ones get 503 with `Retry-After`.',
+    },
+    otlpEndpoint: {
+      kind: url('http', 'https'),
+      defaultNote: '`OTEL_EXPORTER_OTLP_ENDPOINT`, else no traces',
+      description: 'A collector for OpenTelemetry traces over OTLP/HTTP, such as `http://collector:4318`.',
     },
     logLevel: {
       kind: oneOf('debug', 'info', 'warn', 'error', 'silent'),

@@ -1,0 +1,36 @@
+import type { RouteHandlerMethod } from 'fastify';
+import { Refusal } from './refusal.js';
+
+/**
+ * Bounds the requests that are being worked on. It counts a handler's run, not a connection: a slow upload
+ * holds no place, and a caller who hangs up frees none before the work is over.
+ */
+export class LoadShedder {
+  inFlight = 0;
+  onShed: () => void = () => undefined;
+
+  constructor(private readonly limit: number) {}
+
+  guard(handler: RouteHandlerMethod): RouteHandlerMethod {
+    return (request, reply) => {
+      if (this.inFlight >= this.limit) throw this.refusal();
+      const work: unknown = handler.call(request.server, request, reply);
+      if (work instanceof Promise) {
+        this.inFlight++;
+        work.then(this.release, this.release);
+      }
+      return work;
+    };
+  }
+
+  private readonly release = (): void => {
+    this.inFlight--;
+  };
+
+  private refusal(): Refusal {
+    this.onShed();
+    return Refusal.unavailable(
+      `overloaded: ${this.limit} requests, the limit of OAUTH2_MAX_CONCURRENT_REQUESTS, are in progress`,
+    );
+  }
+}
