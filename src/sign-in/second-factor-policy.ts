@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.entity.js';
+import { Settings } from '../platform/config/settings.js';
 import { assuranceOf, MULTI_FACTOR } from '../sessions/assurance.js';
 import type { SignedIn } from '../sessions/sessions.js';
 import { Groups } from '../users/groups.js';
@@ -7,12 +8,17 @@ import type { User } from '../users/user.entity.js';
 
 @Injectable()
 export class SecondFactorPolicy {
-  constructor(private readonly groups: Groups) {}
+  constructor(
+    private readonly groups: Groups,
+    private readonly settings: Settings,
+  ) {}
 
   /** Whether an operator demands a second factor of this user, here. */
   async isDemanded(user: User, client?: Client): Promise<boolean> {
     return (
-      client?.settings.require_second_factor === true || this.groups.anyRequiresSecondFactor(user.groups)
+      (user.admin && this.settings.adminRequireSecondFactor) ||
+      client?.settings.require_second_factor === true ||
+      this.groups.anyRequiresSecondFactor(user.groups)
     );
   }
 

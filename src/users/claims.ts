@@ -1,5 +1,5 @@
 import { epochSeconds } from '../platform/runtime/clock.js';
-import type { User } from './user.entity.js';
+import { hasAddress, type User } from './user.entity.js';
 
 /** OpenID Connect Core §5.4, and `groups`. */
 const CLAIMS_BY_SCOPE = new Map([
@@ -36,8 +36,7 @@ export function claimsOf(user: User, names: readonly string[]): Record<string, u
     ...profile,
     address: profile.address && withoutBlanks(profile.address),
     phone_number_verified: profile.phone_number ? profile.phone_number_verified === true : undefined,
-    email: user.email,
-    email_verified: user.emailVerified,
+    ...(hasAddress(user) && { email: user.email, email_verified: user.emailVerified }),
     groups: user.groups,
     updated_at: epochSeconds(user.updatedAt),
   };

@@ -21,6 +21,10 @@ export class User {
   @Column('boolean')
   hasSecondFactor!: boolean;
 
+  /** Made by a first sign-in through a provider, not by an operator. */
+  @Column('boolean')
+  selfRegistered!: boolean;
+
   @Column('boolean')
   admin!: boolean;
 
@@ -38,6 +42,18 @@ export class User {
 
   @Column('timestamptz')
   updatedAt!: Date;
+}
+
+/** Stands in when a provider gives no address. RFC 2606 keeps `.invalid` from ever receiving mail. */
+export const NO_ADDRESS = '@no-address.invalid';
+
+export function hasAddress({ email }: { email: string }): boolean {
+  return !email.endsWith(NO_ADDRESS);
+}
+
+/** The user only claimed their address. Its real owner may be someone else, who must not be led into this account. */
+export function hasUnprovenEmail(user: User): boolean {
+  return user.selfRegistered && !user.emailVerified;
 }
 
 export function normaliseEmail(email: string): string {

@@ -1,11 +1,26 @@
 import { Module } from '@nestjs/common';
+import { MailModule } from '../platform/mail/mail.module.js';
+import { Factors } from './factors/factors.js';
+import { RecoveryCodes } from './factors/recovery-codes.js';
 import { FirstAdministrator } from './first-administrator.js';
 import { Groups } from './groups.js';
 import { GuessLimiter } from './guess-limiter.js';
+import { Identities } from './identities/identities.js';
+import { AccountLinks } from './links/account-links.js';
 import { PasswordCheck } from './password-check.js';
 import { Users } from './users.js';
 
-const SERVICES = [FirstAdministrator, Groups, GuessLimiter, PasswordCheck, Users];
+const SERVICES = [
+  AccountLinks,
+  Factors,
+  FirstAdministrator,
+  Groups,
+  GuessLimiter,
+  Identities,
+  PasswordCheck,
+  RecoveryCodes,
+  Users,
+];
 
-@Module({ providers: SERVICES, exports: SERVICES })
+@Module({ imports: [MailModule], providers: SERVICES, exports: SERVICES })
 export class UsersModule {}

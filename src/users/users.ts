@@ -60,11 +60,16 @@ export class Users {
     return user;
   }
 
-  async create(tx: Transaction, fields: UserFields & { email: string }): Promise<User> {
+  async create(
+    tx: Transaction,
+    fields: UserFields & { email: string },
+    { selfRegistered = false } = {},
+  ): Promise<User> {
     const now = this.clock.date();
     const user: User = {
       ...{ id: uuidv7(), email: '', emailVerified: false, passwordHash: null, hasSecondFactor: false },
       ...{ admin: false, disabled: false, groups: [], profile: {}, createdAt: now, updatedAt: now },
+      selfRegistered,
       ...(await this.columnsFrom(tx, fields)),
     };
     await tx.manager.insert(User, user).catch(refuseTakenEmail);

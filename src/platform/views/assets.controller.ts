@@ -15,6 +15,12 @@ export class AssetsController {
   serve(@Param('name') name: string, @Res() reply: Reply): void {
     const asset = this.assets.find(name);
     if (!asset) throw new Refusal('not_found', 'There is nothing at this address');
+    // An SVG that is opened by itself is a document, and could run scripts in our origin.
+    if (asset.type.startsWith('image/'))
+      reply.header(
+        'content-security-policy',
+        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox",
+      );
     void reply
       .type(asset.type)
       .header('cache-control', 'public, max-age=31536000, immutable')

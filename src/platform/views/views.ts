@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { Settings } from '../config/settings.js';
 import type { Reply } from '../http/request.js';
 import { Site } from '../http/site.js';
 import { Assets } from './assets.js';
@@ -23,16 +24,22 @@ const CONTENT_POLICY = {
 
 export type ContentPolicy = Partial<Record<keyof typeof CONTENT_POLICY | 'form-action', string>>;
 
-/** Renders pages. Templates also see `@base`, the issuer's path, and `@assets`, the URLs of static files. */
+/**
+ * Renders pages. Templates also see `@base`, the issuer's path, `@assets`, the URLs of static files,
+ * and `@brand`, with the operator's `name` and `logo`.
+ */
 @Injectable()
 export class Views {
   constructor(
     private readonly site: Site,
     private readonly assets: Assets,
+    private readonly settings: Settings,
   ) {}
 
   send<Data>(reply: Reply, page: Template<Data>, data: Data, policy: ContentPolicy = {}): void {
-    const html = page(data, { base: this.site.basePath, assets: this.assets.urls });
+    const { urls, logo } = this.assets;
+    const brand = { name: this.settings.brandName, logo: urls[logo] };
+    const html = page(data, { base: this.site.basePath, assets: urls, brand });
     const directives = Object.entries({ ...CONTENT_POLICY, ...policy }).map((directive) =>
       directive.join(' '),
     );

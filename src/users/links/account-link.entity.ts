@@ -1,0 +1,27 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+
+export const LINK_PURPOSES = ['invitation', 'password_reset', 'email_verification'] as const;
+export type LinkPurpose = (typeof LINK_PURPOSES)[number];
+
+@Entity('account_links')
+export class AccountLink {
+  @PrimaryColumn('bytea')
+  hash!: Buffer;
+
+  @Column('uuid')
+  userId!: string;
+
+  @Column('text')
+  purpose!: LinkPurpose;
+
+  /** The link works only while the user has this address. */
+  @Column('text')
+  email!: string;
+
+  /** Only a link that went by mail proves the address. */
+  @Column('boolean')
+  mailed!: boolean;
+
+  @Column('timestamptz')
+  expiresAt!: Date;
+}
