@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findFreePort } from '../../http/ports.js';
 import { messageOf, OperatorError } from '../../runtime/errors.js';
-import { prepareBinaries, type Account, type Binaries } from './binaries.js';
+import { locateBinaries, prepareBinaries, type Account, type Binaries } from './binaries.js';
 import { Cluster, collectLastWords, readPostmaster, SUPERUSER } from './cluster.js';
 import type { DataFolder } from './data-folder.js';
 
@@ -30,10 +30,11 @@ export class EmbeddedDatabase {
 
   static async start(folder: DataFolder, warn: (message: string) => void): Promise<EmbeddedDatabase> {
     const account = process.getuid?.() === 0 ? UNPRIVILEGED : undefined;
+    const installed = locateBinaries();
     folder.lock();
     let database: EmbeddedDatabase | undefined;
     try {
-      const binaries = prepareBinaries(account);
+      const binaries = prepareBinaries(installed, account);
       database = new EmbeddedDatabase(folder, binaries, new Cluster(folder.cluster, binaries, account), warn);
       await database.cluster.createIfMissing(folder.secret('database.password'));
       await database.launch();
