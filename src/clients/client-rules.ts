@@ -43,6 +43,16 @@ export function completeSettings(given: object, trusted: boolean): ClientSetting
   return settings;
 }
 
+/** For a secret that an operator chose. */
+export function checkSecret(settings: ClientSettings, secret: string): void {
+  if (!usesSecret(settings))
+    throw invalidMetadata('client_secret', 'is not used by this token_endpoint_auth_method');
+  // RFC 7518 §3.2.
+  if (settings.id_token_signed_response_alg === 'HS256' && secret.length < 32) {
+    throw invalidMetadata('client_secret', 'must be at least 32 characters long for HS256');
+  }
+}
+
 export function usesSecret(settings: ClientSettings): boolean {
   return settings.token_endpoint_auth_method?.startsWith('client_secret_') ?? false;
 }

@@ -11,7 +11,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { FreshCache } from '../platform/runtime/fresh-cache.js';
 import type { ClientSettings } from './client-metadata.js';
-import { completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
+import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecrets, generateSecret } from './client-secrets.js';
 import { Client, type ClientSource } from './client.entity.js';
 
@@ -187,15 +187,13 @@ export class Clients {
 
   /** Makes the client's secret fit its settings, and answers with it if one had to be generated. */
   private fitSecret(client: Client, given: string | undefined): string | undefined {
+    if (given) checkSecret(client.settings, given);
     if (!usesSecret(client.settings)) {
-      if (given) throw invalidMetadata('client_secret', 'is not used by this token_endpoint_auth_method');
       Object.assign(client, NO_SECRETS);
       return undefined;
     }
     const signsWithSecret = client.settings.id_token_signed_response_alg === 'HS256';
-    // RFC 7518 §3.2.
-    if (signsWithSecret && given && given.length < 32)
-      throw invalidMetadata('client_secret', 'must be at least 32 characters long for HS256');
+
     if (!signsWithSecret) client.encryptedSecret = null;
     const hasUsableSecret = Boolean(signsWithSecret ? client.encryptedSecret : client.secretHash);
     if (hasUsableSecret && (!given || this.secrets.isCurrent(client, given))) return undefined;

@@ -39,6 +39,13 @@ export class ResourceFields {
   open_to_self_registered?: boolean | null;
 }
 
+export function checkResource({ uri, scopes }: ResourceFields): void {
+  if (!URL.canParse(uri)) throw Refusal.invalidField('uri', 'must be an absolute URI without a fragment');
+  if (scopes?.some((scope) => PRIVILEGED_SCOPES.includes(scope))) {
+    throw Refusal.invalidField('scopes', `cannot include this server's own: ${PRIVILEGED_SCOPES.join(', ')}`);
+  }
+}
+
 @Injectable()
 export class Resources {
   private readonly cache: FreshCache<Map<string, Resource>>;
@@ -90,13 +97,7 @@ export class Resources {
       clientIds: [...new Set(fields.client_ids)],
       openToSelfRegistered: fields.open_to_self_registered ?? false,
     };
-    if (!URL.canParse(uri)) throw Refusal.invalidField('uri', 'must be an absolute URI without a fragment');
-    if (resource.scopes.some((scope) => PRIVILEGED_SCOPES.includes(scope))) {
-      throw Refusal.invalidField(
-        'scopes',
-        `cannot include this server's own: ${PRIVILEGED_SCOPES.join(', ')}`,
-      );
-    }
+    checkResource(fields);
     await tx.lock('resources');
     const same = (await tx.manager.find(Resource)).find(
       (other) => comparableUri(other.uri) === comparableUri(uri),

@@ -1,0 +1,26 @@
+# yaml-language-server: $schema=../schemas/portico.schema.json
+# What the examples need. The secret and the password here are for trying things on your own machine only.
+scopes:
+  - { name: 'notes:read', description: Read your notes }
+  - { name: 'tools:call', description: Call tools in your name }
+
+resources:
+  - uri: http://localhost:4000
+    name: Notes API
+    scopes: ['notes:read']
+  - uri: http://localhost:5000/mcp
+    name: Example MCP server
+    scopes: ['tools:call']
+    open_to_self_registered: true
+
+clients:
+  - client_id: notes-web
+    client_secret: example-secret
+    client_name: Notes
+    redirect_uris: [http://localhost:3000/callback]
+    post_logout_redirect_uris: [http://localhost:3000/]
+    grant_types: [authorization_code]
+    scope: openid email notes:read
+
+users:
+  - { email: user@example.com, password: password123 }
