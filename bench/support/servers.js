@@ -49,15 +49,17 @@ export async function startProgram(args, env, port) {
   const options = {
     cwd: tmpdir(),
     env: { PATH: process.env.PATH, ...env },
-    stdio: ['ignore', 'pipe', 'inherit'],
+    stdio: 'pipe',
   };
   const child = spawn(process.execPath, args, options);
+  let complaints = '';
+  child.stderr.on('data', (chunk) => (complaints += chunk));
   const closed = once(child, 'close');
   const kill = () => child.kill();
   process.once('exit', kill);
   await new Promise((resolve, reject) => {
     child.stdout.on('data', (chunk) => chunk.includes('is ready') && resolve());
-    closed.then(() => reject(new Error(`${args[0]} ended before it was ready`)));
+    closed.then(() => reject(new Error(`${args[0]} ended before it was ready:\n${complaints}`)));
   });
   return {
     url: `http://127.0.0.1:${port}`,

@@ -70,6 +70,7 @@ test("Apache's mod_auth_openidc signs a user in, and out again over the back cha
     <Location /private>
       AuthType openid-connect
       Require valid-user
+      OIDCUnAuthAction auth true
       Header set X-Email %{OIDC_CLAIM_email}e
     </Location>\n`,
   );

@@ -1,0 +1,32 @@
+// Usage: npm run bench [-- NAME... --rounds=5 --seconds=4 --only=WORKLOAD]
+import { availableParallelism, cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+
+const BENCHMARKS = ['hot-paths', 'scale', 'footprint', 'events', 'admin'];
+
+const { positionals, values } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '4' },
+    minutes: { type: 'string', default: '10' },
+    only: { type: 'string', default: '' },
+  },
+});
+const names = positionals.length > 0 ? positionals : ['hot-paths'];
+if (!names.every((name) => BENCHMARKS.includes(name))) {
+  console.error(`The benchmarks are: ${BENCHMARKS.join(', ')}.`);
+  process.exit(2);
+}
+
+console.log(`Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0].model}`);
+const options = {
+  rounds: +values.rounds,
+  seconds: +values.seconds,
+  minutes: +values.minutes,
+  only: values.only,
+};
+for (const name of names) {
+  const { default: run } = await import(`./${name}.js`);
+  await run(options);
+}
