@@ -65,7 +65,8 @@ export class ParkedEvents {
 
   /** @returns how many were replayed */
   async replayAll(tx: Transaction, sink?: string): Promise<number> {
-    let [count, moved] = [0, 0];
+    let count = 0;
+    let moved: number;
     do {
       moved = await this.requeue(tx, 'sink = coalesce($2, sink)', sink ?? null);
       count += moved;

@@ -14,7 +14,7 @@ const POLL_MS = 500;
 /** A pause after each round, so that a busy server sends batches instead of single events. */
 const LINGER_MS = 25;
 
-/** With the probe's deadline, this keeps attempts less than 15 s apart. */
+/** With the probe's deadline, this keeps attempts at most 15 s apart. */
 const MAX_OUTAGE_DELAY = 10;
 
 const SHUTDOWN_LIMIT_MS = 5000;

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
+import type { SinkName } from '../../platform/config/groups/event.settings.js';
 import { Settings } from '../../platform/config/settings.js';
 import { isDatabaseOutage } from '../../platform/database/outage.js';
 import { Clock } from '../../platform/runtime/clock.js';
@@ -19,7 +20,7 @@ import { WatchedSink, type SinkHealth } from './watched-sink.js';
 /** Decides which sinks get an event, and runs a courier for each. */
 @Injectable()
 export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
-  readonly sinkNames: readonly string[];
+  readonly sinkNames: readonly SinkName[];
   /** Unset unless that sink is configured. */
   readonly inMemory?: InMemorySink;
   private readonly filter: TypeFilter;
@@ -41,8 +42,7 @@ export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplic
   }
 
   onModuleInit(): void {
-    const names = this.settings.eventsEnabled ? this.settings.eventsBackend : [];
-    this.couriers = names.flatMap((name) =>
+    this.couriers = this.sinkNames.flatMap((name) =>
       name === 'in_memory' ? [] : this.courierFor(new SINKS[name](this.settings)),
     );
     this.serving = true;

@@ -4,7 +4,7 @@ import type { Logger } from '../../platform/runtime/logger.js';
 import type { EventMetrics } from '../event-metrics.js';
 import type { Failure, OutgoingEvent, Sink } from '../sinks/sink.js';
 
-const PROBE_TIMEOUT_MS = 4000;
+const PROBE_TIMEOUT_MS = 5000;
 const PUBLISH_TIMEOUT_MS = 20_000;
 
 /** How long a caller waits for a probe, and how long its result serves other callers. */
@@ -13,6 +13,8 @@ const HEALTH_SHARED_MS = 1000;
 
 /** How long a failed delivery counts against a sink that gets no other chance. */
 const FAILURE_REMEMBERED_MS = 60_000;
+
+const STOPPING = 'the server is stopping';
 
 export interface SinkHealth {
   name: string;
@@ -25,6 +27,8 @@ export class WatchedSink {
   private readonly pending = new Set<(error: Error) => void>();
   private lastFailure?: { reason: string; untilMs: number };
   private lastCheck?: { problem: Promise<string | undefined>; startedAt: number };
+  private lastProbeError?: string;
+  private publishing = false;
   private closed = false;
 
   constructor(
@@ -34,20 +38,30 @@ export class WatchedSink {
     private readonly clock: Clock,
   ) {}
 
-  probe(): Promise<void> {
-    return this.guarded(PROBE_TIMEOUT_MS, () => this.sink.probe());
+  async probe(): Promise<void> {
+    try {
+      await this.within(PROBE_TIMEOUT_MS, () => this.sink.probe());
+      this.lastProbeError = undefined;
+    } catch (error) {
+      this.lastProbeError = messageOf(error);
+      // A connection that failed or hung is in an unknown state, but one that is busy has its own deadline.
+      if (!this.publishing) this.sink.disconnect();
+      throw error;
+    }
   }
 
   /** @throws if the sink cannot be reached */
   async publish(events: OutgoingEvent[]): Promise<Failure[]> {
     const sink = this.sink.name;
-    const failures = await this.guarded(PUBLISH_TIMEOUT_MS, () => this.sink.publish(events)).catch(
-      (error: unknown) => {
+    this.publishing = true;
+    const failures = await this.within(PUBLISH_TIMEOUT_MS, () => this.sink.publish(events))
+      .finally(() => (this.publishing = false))
+      .catch((error: unknown) => {
+        this.sink.disconnect();
         this.metrics.failures.inc({ sink }, events.length);
         this.remember(messageOf(error));
         throw error;
-      },
-    );
+      });
     this.metrics.delivered.inc({ sink }, events.length - failures.length);
     this.metrics.failures.inc({ sink }, failures.length);
     const [first] = failures;
@@ -62,7 +76,11 @@ export class WatchedSink {
   async health(): Promise<SinkHealth> {
     const startedAt = performance.now();
     if (!this.lastCheck || startedAt - this.lastCheck.startedAt > HEALTH_SHARED_MS) {
-      const problem = this.within(HEALTH_TIMEOUT_MS, this.probe()).then(() => undefined, messageOf);
+      // Some refusals take longer than a caller waits, such as RabbitMQ's of a password.
+      const problem = this.within(HEALTH_TIMEOUT_MS, () => this.probe()).then(
+        () => undefined,
+        (error: unknown) => this.lastProbeError ?? messageOf(error),
+      );
       this.lastCheck = { problem, startedAt };
     }
     const unreachable = await this.lastCheck.problem;
@@ -74,7 +92,7 @@ export class WatchedSink {
   /** Fails what is in progress, and all that follows. */
   close(): void {
     this.closed = true;
-    for (const fail of this.pending) fail(new Error('the server is stopping'));
+    for (const fail of this.pending) fail(new Error(STOPPING));
     this.sink.disconnect();
   }
 
@@ -82,31 +100,16 @@ export class WatchedSink {
     this.lastFailure = { reason, untilMs: this.clock.now() + retryAfter * 1000 + FAILURE_REMEMBERED_MS };
   }
 
-  /** A connection that failed or hung is in an unknown state, so the next call gets a new one. */
-  private async guarded<Result>(timeoutMs: number, call: () => Promise<Result>): Promise<Result> {
-    if (this.closed) throw new Error('the server is stopping');
+  private async within<Result>(timeoutMs: number, work: () => Promise<Result>): Promise<Result> {
+    if (this.closed) throw new Error(STOPPING);
+    let fail!: (error: Error) => void;
+    const failed = new Promise<never>((_, reject) => this.pending.add((fail = reject)));
+    const deadline = setTimeout(() => fail(new Error(`no answer within ${timeoutMs / 1000} s`)), timeoutMs);
     try {
-      return await this.within(timeoutMs, call());
-    } catch (error) {
-      this.sink.disconnect();
-      throw error;
+      return await Promise.race([work(), failed]);
+    } finally {
+      clearTimeout(deadline);
+      this.pending.delete(fail);
     }
-  }
-
-  private within<Result>(timeoutMs: number, work: Promise<Result>): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      const fail = (error: Error): void => {
-        clearTimeout(deadline);
-        this.pending.delete(fail);
-        reject(error);
-      };
-      const deadline = setTimeout(() => fail(new Error(`no answer within ${timeoutMs / 1000} s`)), timeoutMs);
-      this.pending.add(fail);
-      work.then((result) => {
-        clearTimeout(deadline);
-        this.pending.delete(fail);
-        resolve(result);
-      }, fail);
-    });
   }
 }

@@ -62,8 +62,7 @@ export class KafkaSink implements Sink {
       'abort',
       () => void Promise.allSettled([producer.disconnect(), admin.disconnect()]),
     );
-    await producer.connect();
-    await admin.connect();
+    await Promise.all([producer.connect(), admin.connect()]);
     return { producer, admin };
   }
 }

@@ -12,10 +12,12 @@ import { Connection } from './connection.js';
 import type { Failure, OutgoingEvent, Sink } from './sink.js';
 
 const TIMEOUT_MS = 15_000;
-const GONE = 410;
 
 /** These are about the receiver, not about the event. */
-const BUSY = [408, GONE, 429, 502, 503, 504];
+const BUSY = [408, 410, 429, 502, 503, 504];
+
+/** Seconds, for a receiver that is gone or overloaded and names no time itself. */
+const PAUSES: Record<number, number> = { 410: HOUR, 429: 1 };
 
 /** Posts each event, signed as Standard Webhooks says. A batch goes out in parallel. */
 export class WebhookSink implements Sink {
@@ -34,7 +36,10 @@ export class WebhookSink implements Sink {
   async publish(events: OutgoingEvent[]): Promise<Failure[]> {
     const pool = await this.connection.get();
     const outcomes = await Promise.all(events.map((event) => this.post(pool, event)));
-    return outcomes.filter((failure) => failure !== undefined);
+    const failures = outcomes.filter((failure) => failure !== undefined);
+    if (failures.length === events.length) return failures;
+    // The receiver took others, so it is these that it chokes on, unless it said when to come back.
+    return failures.map((failure) => ({ ...failure, rejected: failure.rejected || !failure.retryAfter }));
   }
 
   /** Connects without sending anything: a receiver would take any request for an event. */
@@ -67,7 +72,7 @@ export class WebhookSink implements Sink {
       });
       await body.dump().catch(() => undefined);
       if (statusCode >= 200 && statusCode < 300) return undefined;
-      const retryAfter = statusCode === GONE ? HOUR : retryAfterSeconds(headers['retry-after'], Date.now());
+      const retryAfter = retryAfterSeconds(headers['retry-after'], Date.now()) ?? PAUSES[statusCode];
       return {
         id,
         reason: `the receiver answered ${statusCode}`,
