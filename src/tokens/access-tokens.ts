@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { compactVerify, errors, type CompactJWSHeaderParameters } from 'jose';
+import { decodeProtectedHeader, type ProtectedHeaderParameters } from 'jose';
 import { createSecretKey, randomUUID, type KeyObject } from 'node:crypto';
 import { KeyStore } from '../keys/key-store.js';
 import { Signer } from '../keys/signer.js';
 import { Settings } from '../platform/config/settings.js';
+import { verifiedPayload } from './signature.js';
 
 const TOKEN_TYPE = 'at+jwt';
 
@@ -48,8 +49,6 @@ export function issuedAtOf({ jti }: { jti: string }): number {
   return parseInt(jti.slice(0, 8) + jti.slice(9, 13), 16);
 }
 
-class NotOurs extends Error {}
-
 /** Signs access tokens, and checks that a token is one that we signed. */
 @Injectable()
 export class AccessTokens {
@@ -71,32 +70,32 @@ export class AccessTokens {
 
   /** The claims, expired or not, or the reason why this is no access token of ours. */
   async read(token: string): Promise<AccessTokenClaims | string> {
-    try {
-      const { payload } = await compactVerify(token, (header) => this.keyFor(header));
-      const claims = parseClaims(payload);
-      if (!claims) return 'the token lacks the claims of an access token';
-      return claims.iss === this.settings.issuer ? claims : `the token was issued by ${claims.iss}`;
-    } catch (error) {
-      if (error instanceof NotOurs) return error.message;
-      if (error instanceof errors.JWSSignatureVerificationFailed) return "the token's signature is wrong";
-      if (error instanceof errors.JOSEError) return 'the token is malformed or was not issued here';
-      throw error;
-    }
-  }
-
-  private async keyFor(header: CompactJWSHeaderParameters): Promise<KeyObject> {
-    if (header.typ !== TOKEN_TYPE)
-      throw new NotOurs('the token is a JWT but no access token; it may be an ID token');
+    const header = headerOf(token);
+    if (!header) return 'the token is malformed or was not issued here';
+    if (header.typ !== TOKEN_TYPE) return 'the token is a JWT but no access token; it may be an ID token';
     const key = header.alg === 'HS256' ? this.shared?.key : await this.keys.publicKey(header);
-    if (!key) throw new NotOurs('the token was signed with a key that is unknown here or was withdrawn');
-    return key;
+    if (!key) return 'the token was signed with a key that is unknown here or was withdrawn';
+
+    const payload = verifiedPayload(token, key);
+    if (!payload) return "the token's signature is wrong";
+    const claims = parseClaims(payload);
+    if (!claims) return 'the token lacks the claims of an access token';
+    return claims.iss === this.settings.issuer ? claims : `the token was issued by ${claims.iss}`;
+  }
+}
+
+function headerOf(token: string): ProtectedHeaderParameters | undefined {
+  try {
+    return decodeProtectedHeader(token);
+  } catch {
+    return undefined;
   }
 }
 
 /** Whoever holds the HS256 secret can sign anything, so the shape is checked too. */
-function parseClaims(payload: Uint8Array): AccessTokenClaims | undefined {
+function parseClaims(payload: string): AccessTokenClaims | undefined {
   try {
-    const claims = JSON.parse(Buffer.from(payload).toString()) as AccessTokenClaims;
+    const claims = JSON.parse(payload) as AccessTokenClaims;
     const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
     const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
     return complete && issuedAtOf(claims) > 0 ? claims : undefined;

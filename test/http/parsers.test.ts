@@ -1,4 +1,6 @@
 import fc from 'fast-check';
+import { generateKeyPair, SignJWT } from 'jose';
+import { createSecretKey, KeyObject, randomBytes } from 'node:crypto';
 import { findRedirectFault, isRegisteredRedirect } from '../../src/clients/redirect-uris.js';
 import { findUrlFault } from '../../src/clients/registration/metadata-documents.js';
 import { parseBasic } from '../../src/oauth/client-auth/secret.methods.js';
@@ -14,6 +16,7 @@ import { Refusal } from '../../src/platform/http/refusal.js';
 import { withQuery } from '../../src/platform/http/site.js';
 import { OperatorError } from '../../src/platform/runtime/errors.js';
 import { readPurpose } from '../../src/sign-in/sign-in-links.js';
+import { verifiedPayload } from '../../src/tokens/signature.js';
 
 fc.configureGlobal({ seed: 6749, numRuns: 500 });
 
@@ -194,3 +197,29 @@ test('any value of any setting is taken, or refused in a sentence that does not 
     { numRuns: 2000 },
   );
 });
+
+test.each(['RS256', 'ES256', 'EdDSA', 'HS256'])(
+  'a token that jose signs with %s verifies, and no change to it does',
+  async (alg) => {
+    const secret = createSecretKey(randomBytes(32));
+    const pair = alg === 'HS256' ? undefined : await generateKeyPair(alg);
+    const token = await new SignJWT({ sub: 'ada' })
+      .setProtectedHeader({ alg })
+      .sign(pair?.privateKey ?? secret);
+    const key = pair ? KeyObject.from(pair.publicKey) : secret;
+
+    expect(verifiedPayload(token, key)).toBe('{"sub":"ada"}');
+    fc.assert(
+      fc.property(
+        fc.nat(token.length),
+        fc.nat(token.length),
+        fc.string({ maxLength: 2 }),
+        (at, removed, added) => {
+          const changed =
+            token.slice(0, at) + added + token.slice(at + (removed % 4 === 3 ? removed : removed % 4));
+          if (changed !== token) expect(verifiedPayload(changed, key)).toBeUndefined();
+        },
+      ),
+    );
+  },
+);
