@@ -147,6 +147,14 @@ test('scripts of other origins may call the protocol endpoints, without cookies,
   ]).toEqual([null, null, null]);
 });
 
+test('pages leak no URL to other sites, load nothing from them, and can be popups', async () => {
+  const { headers } = await portico.call('/auth/login');
+  expect(headers.get('referrer-policy')).toBe('same-origin');
+  expect(headers.get('content-security-policy')).toMatch(/^default-src 'none';/);
+  expect(headers.get('content-security-policy')).not.toMatch(/unsafe|\*|https?:/);
+  expect(headers.has('cross-origin-opener-policy')).toBe(false);
+});
+
 test("the probes answer in the reference's shapes", async () => {
   const timestamp = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$/);
   expect((await portico.call('/health')).json).toEqual({
@@ -191,15 +199,13 @@ describe('the schema', () => {
     const stored = await portico.sql(
       "SELECT table_name, column_name, is_nullable FROM information_schema.columns WHERE table_schema = 'public'",
     );
-    const declared = portico.app
-      .get(Database)
-      .source.entityMetadatas.flatMap(({ tableName, columns }) =>
-        columns.map((column) => ({
-          table_name: tableName,
-          column_name: column.databaseName,
-          is_nullable: column.isNullable ? 'YES' : 'NO',
-        })),
-      );
+    const declared = portico.app.get(Database).source.entityMetadatas.flatMap(({ tableName, columns }) =>
+      columns.map((column) => ({
+        table_name: tableName,
+        column_name: column.databaseName,
+        is_nullable: column.isNullable ? 'YES' : 'NO',
+      })),
+    );
     expect(declared.length).toBeGreaterThan(50);
     expect(
       declared.filter((column) => !stored.some((one) => JSON.stringify(one) === JSON.stringify(column))),
