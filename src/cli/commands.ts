@@ -37,6 +37,10 @@ const COMMANDS: Record<string, Command> = {
     summary: "Bring the database's schema up to date, as each start also does.",
     run: async (invocation) => (await import('./database-commands.js')).migrate(invocation),
   },
+  'move-database': {
+    summary: 'Copy the embedded database into the empty one that OAUTH2_DATABASE_URL names.',
+    run: async ({ settings }) => (await import('./move-database.js')).moveDatabase(settings),
+  },
   'config check': {
     summary: 'Check the settings and the configuration file, without a database.',
     argument: 'FILE',
@@ -51,6 +55,7 @@ const COMMANDS: Record<string, Command> = {
     argument: 'EMAIL',
     flags: {
       'password-stdin': 'Read the new password from standard input.',
+      'remove-factors': 'Also remove their passkeys, authenticator app and recovery codes.',
     },
     run: async (invocation) => (await import('./database-commands.js')).resetPassword(invocation),
   },

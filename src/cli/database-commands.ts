@@ -11,7 +11,9 @@ import { Clock } from '../platform/runtime/clock.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
+import { Factors } from '../users/factors/factors.js';
 import { UserFields } from '../users/user-fields.js';
+import { hasUnprovenEmail } from '../users/user.entity.js';
 import { Users } from '../users/users.js';
 import { createApplication } from './application.js';
 import type { Invocation } from './commands.js';
@@ -38,11 +40,19 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
       const users = app.get(Users);
       const found = await users.findByEmail(email, tx);
       if (!found) throw new OperatorError(`There is no user with the address ${email}.`);
+      if (hasUnprovenEmail(found))
+        throw new OperatorError(
+          `${email} is only claimed by a user who signed up through a provider, and may not be theirs.`,
+        );
+      if (flags.includes('remove-factors')) await app.get(Factors).removeAll(tx, found.id);
       return users.update(tx, found.id, validate(UserFields, { password }));
     }),
   );
   console.log(`The password of ${user.email} was reset, and their sessions and tokens were ended.`);
   if (!isGiven) console.log(`\n  Password  ${password}\n`);
+  if (flags.includes('remove-factors')) console.log('Their second factors were removed.');
+  else if (user.hasSecondFactor)
+    console.log('They still need their second factor. If it is lost, add --remove-factors.');
   if (user.disabled)
     console.log('This user is disabled, and cannot sign in until an administrator enables them.');
 }

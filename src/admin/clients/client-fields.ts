@@ -1,5 +1,12 @@
+import type { ClientQuery } from '../../clients/client-directory.js';
 import { CLIENT_ID_RULE, CLIENT_SECRET_RULE, ClientSettings } from '../../clients/client-metadata.js';
-import { FlagField, TextField } from '../../platform/http/fields.js';
+import { FlagField, IntegerField, TextField } from '../../platform/http/fields.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { DAY } from '../../platform/runtime/clock.js';
+import { readChoice, readFlag, readListQuery } from '../list-query.js';
+import { PLAYGROUND_CLIENT_ID } from '../playground/playground-client.js';
+import { SOURCES } from './client-labels.js';
 
 /** All that an operator can change about a client. */
 export class ClientFields extends ClientSettings {
@@ -20,6 +27,25 @@ export class DeclaredClient extends ClientFields {
   client_id!: string;
 }
 
+export class SecretRotation {
+  @IntegerField({
+    description: 'Seconds for which the old secret keeps working.',
+    required: true,
+    minimum: 0,
+    maximum: 90 * DAY,
+    example: DAY,
+  })
+  overlap!: number;
+}
+
+export function readClientQuery(query: Parameters): ClientQuery {
+  return {
+    ...readListQuery(query),
+    source: readChoice(query, 'source', SOURCES),
+    disabled: readFlag(query, 'disabled'),
+  };
+}
+
 /** In the terms that `Clients` takes. */
 export function definitionOf({ client_id, client_secret, disabled, ...settings }: NewClient) {
   return {
@@ -28,4 +54,9 @@ export function definitionOf({ client_id, client_secret, disabled, ...settings }
     disabled: disabled ?? undefined,
     settings,
   };
+}
+
+export function assertNotReserved({ client_id }: NewClient): void {
+  if (client_id === PLAYGROUND_CLIENT_ID)
+    throw Refusal.invalidField('client_id', 'is reserved for the playground', 'conflict');
 }

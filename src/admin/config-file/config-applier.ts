@@ -13,6 +13,7 @@ import { OperatorError } from '../../platform/runtime/errors.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
 import { Groups } from '../../users/groups.js';
+import { hasUnprovenEmail } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { definitionOf, type DeclaredClient } from '../clients/client-fields.js';
 import type { NewUser } from '../users/new-user.js';
@@ -73,8 +74,6 @@ export class ConfigApplier implements OnApplicationBootstrap {
     const { disabled = false, ...given } = definitionOf(declared);
     const definition = { ...given, disabled, source: 'file' } as const;
     const existing = await this.directory.find(declared.client_id, tx);
-    if (existing?.source === 'built-in')
-      throw Refusal.invalidField('client_id', 'belongs to a built-in client');
     const { secret: generated } = await (existing
       ? this.clients.update(tx, existing.id, definition)
       : this.clients.create(tx, definition));
@@ -92,6 +91,11 @@ export class ConfigApplier implements OnApplicationBootstrap {
   private async saveUser(tx: Transaction, declared: NewUser): Promise<unknown> {
     const existing = await this.users.findByEmail(declared.email, tx);
     if (!existing) return this.users.create(tx, declared);
+    if (hasUnprovenEmail(existing)) {
+      const problem =
+        'is only claimed by a user who signed up through a provider; verify or delete that user first';
+      throw Refusal.invalidField('email', problem);
+    }
     // Setting a password, even the same one, ends the user's sessions and tokens.
     const isSame =
       declared.password && (await this.passwords.verify(declared.password, existing.passwordHash));

@@ -12,7 +12,7 @@ import { groupFieldsOf, resourceFieldsOf, userFieldsOf } from '../record-fields.
 import { escapeReferences } from './expansion.js';
 
 const HEADER = `# Secrets and passwords cannot be read back. While a client's variable is not set, the client keeps the
-# secret that it has; on another server, set it. Self-registered clients are left out.
+# secret that it has; on another server, set it. Clients and users that registered themselves are left out.
 `;
 
 /** Writes what the database holds as a configuration file. */
@@ -37,7 +37,10 @@ export class ConfigExporter {
       clients: clients
         .filter(({ source }) => source === 'admin' || source === 'file')
         .map((client) => declareClient(client, variables)),
-      users: (await everyItem((query) => this.users.search(query))).map(userFieldsOf).map(declare),
+      users: (await everyItem((query) => this.users.search(query)))
+        .filter((user) => !user.selfRegistered)
+        .map(userFieldsOf)
+        .map(declare),
     };
     return HEADER + stringify(lists, { lineWidth: 0, aliasDuplicateObjects: false });
   }

@@ -1,12 +1,12 @@
-import { completeSettings, usesSecret } from '../../clients/client-rules.js';
+import { checkSecret, completeSettings, usesSecret } from '../../clients/client-rules.js';
 import { comparableUri } from '../../clients/resource.entity.js';
-import { ResourceFields } from '../../clients/resources.js';
+import { checkResource, ResourceFields } from '../../clients/resources.js';
 import { ScopeFields } from '../../clients/scopes.js';
 import { ObjectListField, TextField } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { GroupFields } from '../../users/user-fields.js';
 import { normaliseEmail } from '../../users/user.entity.js';
-import { DeclaredClient, definitionOf } from '../clients/client-fields.js';
+import { assertNotReserved, DeclaredClient, definitionOf } from '../clients/client-fields.js';
 import { NewUser } from '../users/new-user.js';
 
 /** What a configuration file can hold. */
@@ -45,7 +45,7 @@ interface ListRules<Item> {
 
 export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
   scopes: { shape: ScopeFields, key: 'name' },
-  resources: { shape: ResourceFields, key: 'uri', normalise: comparableUri },
+  resources: { shape: ResourceFields, key: 'uri', normalise: comparableUri, check: checkResource },
   groups: { shape: GroupFields, key: 'name' },
   clients: { shape: DeclaredClient, key: 'client_id', check: checkClient },
   users: { shape: NewUser, key: 'email', normalise: normaliseEmail },
@@ -54,11 +54,12 @@ export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
 export const LIST_NAMES = Object.keys(LISTS) as ListName[];
 
 function checkClient(client: DeclaredClient): void {
-  const needsSecret = usesSecret(completeSettings(definitionOf(client).settings, true));
-  if (needsSecret && client.client_secret === undefined) {
+  assertNotReserved(client);
+  const { settings: given, secret } = definitionOf(client);
+  const settings = completeSettings(given, true);
+  if (secret) checkSecret(settings, secret);
+  if (usesSecret(settings) && client.client_secret === undefined) {
     const problem = 'is required; a client without one needs token_endpoint_auth_method: none';
     throw Refusal.invalidField('client_secret', problem);
   }
-  if (!needsSecret && client.client_secret)
-    throw Refusal.invalidField('client_secret', 'is not used by this token_endpoint_auth_method');
 }

@@ -1,0 +1,80 @@
+import { applyDecorators, HttpCode, type Type } from '@nestjs/common';
+import { ApiExtraModels, ApiOperation, ApiResponse, ApiTags, getSchemaPath } from '@nestjs/swagger';
+import { bearerGuard } from '../../platform/http/bearer.js';
+import { ApiQueryParameters, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
+import { Route } from '../../platform/http/route.js';
+import { BearerActorGuard } from '../admin.guards.js';
+import { DEFAULT_LIMIT, MAX_LIMIT } from '../list-query.js';
+
+const AdminBearerGuard = bearerGuard('admin');
+
+interface OperationDoc {
+  description?: string;
+  /** Without one, the answer is 204. */
+  reply?: Type<object>;
+  status?: 200 | 201;
+  query?: ParameterDocs;
+  refusals?: Record<number, string>;
+}
+
+/** A route of the admin API: who may call it, and its entry in OpenAPI. */
+export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodDecorator {
+  const { reply, status = reply ? 200 : 204 } = doc;
+  return applyDecorators(
+    AdminRoute(summary, doc),
+    HttpCode(status),
+    ApiResponse({ status, description: reply ? 'The result.' : 'Done.', type: reply }),
+  );
+}
+
+/** The same for a list of `item`, which is read a page at a time. */
+export function AdminList(summary: string, item: Type<object>, doc: OperationDoc = {}): MethodDecorator {
+  const paging = {
+    limit: { description: `Items on a page, from 1 to ${MAX_LIMIT}; ${DEFAULT_LIMIT} by default.` },
+    cursor: { description: 'The `next_cursor` of the page before.' },
+  };
+  const properties = {
+    items: { type: 'array', items: { $ref: getSchemaPath(item) } },
+    next_cursor: { type: 'string', description: 'Absent on the last page.' },
+  };
+  return applyDecorators(
+    AdminRoute(summary, { ...doc, query: { ...doc.query, ...paging } }),
+    ApiExtraModels(item),
+    ApiResponse({
+      status: 200,
+      description: 'One page.',
+      schema: { type: 'object', required: ['items'], properties },
+    }),
+  );
+}
+
+/** For a route that documents its own reply. */
+export function AdminRoute(
+  summary: string,
+  { description, query = {}, refusals }: OperationDoc,
+): MethodDecorator {
+  return applyDecorators(
+    Route({ access: [AdminBearerGuard, BearerActorGuard] }),
+    ApiTags('Administration'),
+    ApiOperation({ summary, description, security: [{ bearer: [] }] }),
+    ApiQueryParameters(query),
+    ApiRefusals({
+      400: 'A field or a parameter is invalid.',
+      401: 'There is no active access token.',
+      403: 'The token lacks the scope `admin`.',
+      ...refusals,
+    }),
+  );
+}
+
+export interface ListReply<Item> {
+  items: Item[];
+  next_cursor?: string;
+}
+
+export function listReply<Record, Item>(
+  { items, next }: { items: Record[]; next?: string },
+  describe: (record: Record) => Item,
+): ListReply<Item> {
+  return { items: items.map((record) => describe(record)), next_cursor: next };
+}

@@ -1,0 +1,110 @@
+import { Controller, Get, Inject, Post, Res, type Type } from '@nestjs/common';
+import { queryOf } from '../../platform/http/parameters.js';
+import type { Reply } from '../../platform/http/request.js';
+import { template } from '../../platform/views/template.js';
+import { Dashboard, DashboardRoute, type FormPage } from '../dashboard/dashboard.js';
+import { FormLayout } from '../dashboard/form-layout.js';
+import { pagingOf } from '../dashboard/paging.js';
+import { readListQuery } from '../list-query.js';
+import type { Catalogue, CatalogueKind } from './catalogue.js';
+
+const LIST_PAGE = template(import.meta.url, 'catalogue.hbs');
+
+/** The pages of one catalogue. An entry is named in the query, since a name such as `..` cannot be part of a path. */
+export function cataloguePages<Fields extends object>(
+  kind: CatalogueKind<Fields>,
+  service: Type<Catalogue<Fields>>,
+): Type<object> {
+  const { plural: section, noun, shape, form } = kind;
+  const route = `/admin/${section}`;
+  const newPage: FormPage<Fields> = {
+    ...{ section, title: `New ${noun}`, back: route },
+    ...{ layout: new FormLayout(shape, [form]), button: `Create ${noun}` },
+  };
+  const fixedKey = {
+    label: kind.key === 'uri' ? 'URI' : 'Name',
+    readonly: true,
+    hint: 'It cannot be changed.',
+  };
+  const editLayout = new FormLayout(shape, [{ ...form, fields: { ...form.fields, [kind.key]: fixedKey } }]);
+  const editPage = (key: string): FormPage<Fields> => ({
+    ...newPage,
+    title: key,
+    layout: editLayout,
+    button: 'Save changes',
+  });
+
+  @Controller(route)
+  class CataloguePages {
+    constructor(
+      @Inject(service) private readonly catalogue: Catalogue<Fields>,
+      private readonly dashboard: Dashboard,
+    ) {}
+
+    @Get()
+    @DashboardRoute()
+    async list(@Res() reply: Reply): Promise<void> {
+      const query = queryOf(reply.request);
+      const { items, next } = await this.catalogue.search(readListQuery(query));
+      this.dashboard.show(reply, LIST_PAGE, {
+        ...{ section, route, kind, lead: kind.lead },
+        action: { label: `New ${noun}`, route: `${route}/new` },
+        paging: pagingOf(route, query, ['search'], next),
+        rows: items.map((entry) => ({ key: this.catalogue.keyOf(entry), ...this.catalogue.rowOf(entry) })),
+      });
+    }
+
+    @Get('new')
+    @DashboardRoute()
+    showNew(@Res() reply: Reply): void {
+      this.dashboard.showForm(reply, newPage);
+    }
+
+    @Post('new')
+    @DashboardRoute()
+    create(@Res() reply: Reply): Promise<void> {
+      return this.dashboard.saveForm(reply, newPage, async (tx, fields) => {
+        await this.catalogue.create(tx, fields);
+        return { route, message: `The ${noun} was created.` };
+      });
+    }
+
+    @Get('edit')
+    @DashboardRoute()
+    async showEdit(@Res() reply: Reply): Promise<void> {
+      const { key, entry } = await this.entryOf(reply);
+      this.dashboard.showForm(reply, editPage(key), entry);
+    }
+
+    @Post('edit')
+    @DashboardRoute()
+    async save(@Res() reply: Reply): Promise<void> {
+      const { key } = await this.entryOf(reply);
+      await this.dashboard.saveForm(reply, editPage(key), async (tx, fields) => {
+        await this.catalogue.save(tx, { ...fields, [kind.key]: key });
+        return { route, message: `The ${noun} was saved.` };
+      });
+    }
+
+    @Post('delete')
+    @DashboardRoute()
+    async delete(@Res() reply: Reply): Promise<void> {
+      const { key } = await this.entryOf(reply);
+      await this.dashboard.confirm(reply, {
+        section,
+        title: `Delete the ${noun} ${key}?`,
+        consequence: kind.whenDeleted,
+        button: `Delete ${noun}`,
+        back: route,
+        change: (tx) => this.catalogue.delete(tx, key),
+        done: `The ${noun} was deleted.`,
+      });
+    }
+
+    private async entryOf({ request }: Reply): Promise<{ key: string; entry: Fields }> {
+      const key = queryOf(request).require('key');
+      return { key, entry: await this.catalogue.get(key) };
+    }
+  }
+  return CataloguePages;
+}

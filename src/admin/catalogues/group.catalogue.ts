@@ -1,0 +1,57 @@
+import { Injectable } from '@nestjs/common';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { withQuery } from '../../platform/http/site.js';
+import { Group } from '../../users/group.entity.js';
+import { Groups } from '../../users/groups.js';
+import { GroupFields } from '../../users/user-fields.js';
+import { groupFieldsOf } from '../record-fields.js';
+import { Catalogue, type CatalogueKind, type Row } from './catalogue.js';
+
+export const GROUPS: CatalogueKind<GroupFields> = {
+  plural: 'groups',
+  noun: 'group',
+  shape: GroupFields,
+  key: 'name',
+  lead: 'Groups go into tokens, and decide who may sign in to a client.',
+  form: {
+    title: 'Group',
+    about: "Add members in each user's settings.",
+    fields: { name: 'Name', description: 'Description', require_second_factor: 'Require a second factor' },
+  },
+  whenEmpty: 'Make a group to keep a client for some of your users, or to tell your apps who has which role.',
+  whenDeleted:
+    'Its members leave it. A client that allows only this group then admits no one, until you change it.',
+};
+
+@Injectable()
+export class GroupCatalogue extends Catalogue<GroupFields> {
+  readonly kind = GROUPS;
+
+  constructor(private readonly groups: Groups) {
+    super();
+  }
+
+  async all(): Promise<GroupFields[]> {
+    return (await this.groups.list()).map(groupFieldsOf);
+  }
+
+  async save(tx: Transaction, fields: GroupFields): Promise<GroupFields> {
+    return groupFieldsOf(await this.groups.save(tx, fields));
+  }
+
+  delete(tx: Transaction, name: string): Promise<void> {
+    return this.groups.delete(tx, name);
+  }
+
+  rowOf({ name, description, require_second_factor }: GroupFields): Row {
+    return {
+      about: description,
+      badges: require_second_factor ? [{ label: 'Second factor required', tone: 'info' }] : [],
+      link: { label: 'Members', route: withQuery('/admin/users', { group: name }) },
+    };
+  }
+
+  protected exists(tx: Transaction, name: string): Promise<boolean> {
+    return tx.manager.existsBy(Group, { name });
+  }
+}

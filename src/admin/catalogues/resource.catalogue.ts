@@ -1,0 +1,63 @@
+import { Injectable } from '@nestjs/common';
+import { Resource } from '../../clients/resource.entity.js';
+import { ResourceFields, Resources } from '../../clients/resources.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { resourceFieldsOf } from '../record-fields.js';
+import { Catalogue, type CatalogueKind, type Row } from './catalogue.js';
+
+export const RESOURCES: CatalogueKind<ResourceFields> = {
+  plural: 'resources',
+  noun: 'API',
+  shape: ResourceFields,
+  key: 'uri',
+  lead: 'The resources that tokens can be made out to, so that a token for one API is useless at another.',
+  form: {
+    title: 'API',
+    about: 'A client names it in the `resource` parameter, and gets a token with it as the audience.',
+    fields: {
+      uri: { label: 'URI', placeholder: 'https://api.example.com' },
+      name: { label: 'Name', placeholder: 'Orders API' },
+      scopes: 'Scopes',
+      client_ids: 'Its own clients',
+      open_to_self_registered: 'Open to self-registered clients',
+    },
+  },
+  whenEmpty:
+    'Until you add one, all access tokens have the same audience. Add each API or MCP server that you protect.',
+  whenDeleted: 'Clients can no longer get tokens for it, and requests that name it are refused.',
+};
+
+@Injectable()
+export class ResourceCatalogue extends Catalogue<ResourceFields> {
+  readonly kind = RESOURCES;
+
+  constructor(private readonly resources: Resources) {
+    super();
+  }
+
+  async all(): Promise<ResourceFields[]> {
+    return (await this.resources.list()).map(resourceFieldsOf);
+  }
+
+  async save(tx: Transaction, fields: ResourceFields): Promise<ResourceFields> {
+    return resourceFieldsOf(await this.resources.save(tx, fields));
+  }
+
+  delete(tx: Transaction, uri: string): Promise<void> {
+    return this.resources.delete(tx, uri);
+  }
+
+  rowOf({ uri, name, scopes, open_to_self_registered }: ResourceFields): Row {
+    return {
+      about: name === uri ? '' : name,
+      badges: [
+        ...(scopes ?? []).map((label) => ({ label, tone: 'info' }) as const),
+        ...(open_to_self_registered ? [{ label: 'Open to self-registered clients' }] : []),
+      ],
+    };
+  }
+
+  protected exists(tx: Transaction, uri: string): Promise<boolean> {
+    return tx.manager.existsBy(Resource, { uri });
+  }
+}

@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import { Scope } from '../../clients/scope.entity.js';
+import { BUILT_IN_SCOPES, PRIVILEGED_SCOPES, ScopeFields, Scopes } from '../../clients/scopes.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { Catalogue, type CatalogueKind, type Row } from './catalogue.js';
+
+export const SCOPES: CatalogueKind<ScopeFields> = {
+  plural: 'scopes',
+  noun: 'scope',
+  shape: ScopeFields,
+  key: 'name',
+  lead: 'What clients can ask for, in the words that users see on the consent page.',
+  form: {
+    title: 'Scope',
+    about: "To let a client ask for it, add its name to that client's scopes.",
+    fields: {
+      name: { label: 'Name', placeholder: 'orders:read' },
+      description: { label: 'Description', placeholder: 'See your orders' },
+    },
+  },
+  whenEmpty: 'Add a scope for each thing that your APIs let a client do.',
+  whenDeleted:
+    'Clients that list it can still ask for it, and the consent page then shows its bare name. ' +
+    'A built-in scope only goes back to its own description.',
+};
+
+@Injectable()
+export class ScopeCatalogue extends Catalogue<ScopeFields> {
+  readonly kind = SCOPES;
+
+  constructor(private readonly scopes: Scopes) {
+    super();
+  }
+
+  async all(): Promise<ScopeFields[]> {
+    const stored = (await this.scopes.stored()).map(({ name, description }) => [name, description] as const);
+    return [...new Map([...BUILT_IN_SCOPES, ...stored])].map(([name, description]) => ({
+      name,
+      description,
+    }));
+  }
+
+  save(tx: Transaction, fields: ScopeFields): Promise<ScopeFields> {
+    return this.scopes.save(tx, fields);
+  }
+
+  delete(tx: Transaction, name: string): Promise<void> {
+    return this.scopes.delete(tx, name);
+  }
+
+  rowOf({ name, description }: ScopeFields): Row {
+    return {
+      about: description,
+      badges: [
+        ...(BUILT_IN_SCOPES.has(name) ? [{ label: 'Built in' }] : []),
+        ...(PRIVILEGED_SCOPES.includes(name)
+          ? [{ label: 'Acts on this server', tone: 'warn' } as const]
+          : []),
+      ],
+      isPermanent: BUILT_IN_SCOPES.get(name) === description,
+    };
+  }
+
+  protected async exists(tx: Transaction, name: string): Promise<boolean> {
+    return BUILT_IN_SCOPES.has(name) || tx.manager.existsBy(Scope, { name });
+  }
+}

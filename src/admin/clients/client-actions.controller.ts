@@ -1,0 +1,73 @@
+import { Controller, Param, Post, Res } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Reply } from '../../platform/http/request.js';
+import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { ClientChanges } from './client-changes.js';
+import { routeOf } from './client-labels.js';
+
+@Controller('admin/clients/:id')
+export class ClientActionsController {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly directory: ClientDirectory,
+    private readonly changes: ClientChanges,
+  ) {}
+
+  @Post('revoke-tokens')
+  @DashboardRoute()
+  async revokeTokens(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    const client = await this.directory.get(id);
+    await this.dashboard.confirm(reply, {
+      section: 'clients',
+      title: `Revoke all tokens of ${client.name}?`,
+      consequence:
+        'Its refresh tokens stop working, and its access tokens are reported inactive. It can get new ones. ' +
+        'An API that only checks signatures accepts an access token until it expires.',
+      button: 'Revoke all tokens',
+      back: routeOf(client),
+      change: (tx) => this.changes.revokeTokens(tx, id),
+      done: 'All of its tokens were revoked.',
+    });
+  }
+
+  @Post('disable')
+  @DashboardRoute()
+  async disable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    const client = await this.directory.get(id);
+    await this.dashboard.confirm(reply, {
+      section: 'clients',
+      title: `Disable ${client.name}?`,
+      consequence: 'All of its requests are refused and its tokens are revoked. You can enable it again.',
+      button: 'Disable client',
+      back: routeOf(client),
+      change: (tx) => this.changes.update(tx, id, { disabled: true }),
+      done: 'The client was disabled.',
+    });
+  }
+
+  @Post('enable')
+  @DashboardRoute()
+  enable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    return this.dashboard.change(reply, async (tx) => {
+      const { client } = await this.changes.update(tx, id, { disabled: false });
+      return { route: routeOf(client), message: 'The client was enabled.' };
+    });
+  }
+
+  @Post('delete')
+  @DashboardRoute()
+  async delete(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    const client = await this.directory.get(id);
+    await this.dashboard.confirm(reply, {
+      section: 'clients',
+      title: `Delete ${client.name}?`,
+      consequence:
+        "Its settings, its secret, its tokens and its users' consents are deleted. This cannot be undone.",
+      button: 'Delete client',
+      back: routeOf(client),
+      change: (tx) => this.changes.delete(tx, id),
+      done: 'The client was deleted.',
+      next: '/admin/clients',
+    });
+  }
+}

@@ -1,0 +1,136 @@
+import { Controller, Get, Param, Post, Res } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { ClientSettings } from '../../clients/client-metadata.js';
+import type { Client } from '../../clients/client.entity.js';
+import type { SavedClient } from '../../clients/clients.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
+import { DAY } from '../../platform/runtime/clock.js';
+import { template } from '../../platform/views/template.js';
+import { Dashboard, DashboardRoute, type FormPage, type Outcome } from '../dashboard/dashboard.js';
+import { ClientChanges } from './client-changes.js';
+import type { NewClient, SecretRotation } from './client-fields.js';
+import { blanksAsDefaults, ClientForms, ROTATION_FORM } from './client-forms.js';
+import { routeOf } from './client-labels.js';
+import { clientFrame } from './client-pages.controller.js';
+import { PRESETS, type Preset } from './client-presets.js';
+
+const PRESETS_PAGE = template(import.meta.url, 'presets.hbs');
+
+@Controller('admin')
+export class ClientFormsController {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly directory: ClientDirectory,
+    private readonly changes: ClientChanges,
+    private readonly forms: ClientForms,
+  ) {}
+
+  @Get('new/client')
+  @DashboardRoute()
+  choosePreset(@Res() reply: Reply): void {
+    const lead = 'What kind of app is it? You can change every setting afterwards.';
+    this.dashboard.show(reply, PRESETS_PAGE, {
+      section: 'clients',
+      title: 'New client',
+      lead,
+      presets: PRESETS,
+    });
+  }
+
+  @Get('new/client/:preset')
+  @DashboardRoute()
+  async showNew(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
+    const preset = presetNamed(name);
+    this.dashboard.showForm(reply, await this.newPage(preset), preset.settings);
+  }
+
+  @Post('new/client/:preset')
+  @DashboardRoute()
+  async create(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
+    const preset = presetNamed(name);
+    const page = await this.newPage(preset);
+    await this.dashboard.saveForm(reply, page, async (tx, posted) => {
+      const fields = { ...preset.settings, ...blanksAsDefaults(page.layout, posted) };
+      return outcomeOf(await this.changes.create(tx, fields), 'The client was created.');
+    });
+  }
+
+  @Get('clients/:id/settings')
+  @DashboardRoute()
+  async showSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    const client = await this.directory.get(id);
+    this.dashboard.showForm(reply, await this.settingsPage(client), client.settings);
+  }
+
+  @Post('clients/:id/settings')
+  @DashboardRoute()
+  async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    const page = await this.settingsPage(await this.directory.get(id));
+    await this.dashboard.saveForm(reply, page, async (tx, posted) =>
+      outcomeOf(
+        await this.changes.update(tx, id, blanksAsDefaults(page.layout, posted)),
+        'The settings were saved.',
+      ),
+    );
+  }
+
+  @Get('clients/:id/rotate-secret')
+  @DashboardRoute()
+  async showRotation(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    this.dashboard.showForm(reply, rotationPage(await this.directory.get(id)), { overlap: DAY });
+  }
+
+  @Post('clients/:id/rotate-secret')
+  @DashboardRoute()
+  async rotateSecret(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    await this.dashboard.saveForm(reply, rotationPage(await this.directory.get(id)), async (tx, rotation) =>
+      outcomeOf(await this.changes.rotateSecret(tx, id, rotation), 'The secret was rotated.'),
+    );
+  }
+
+  private async newPage(preset: Preset): Promise<FormPage<NewClient>> {
+    return {
+      section: 'clients',
+      title: `New ${preset.label.toLowerCase()}`,
+      layout: await this.forms.forNew(preset),
+      button: 'Create client',
+      back: '/admin/clients',
+    };
+  }
+
+  private async settingsPage(client: Client): Promise<FormPage<ClientSettings>> {
+    return {
+      ...clientFrame(client, 'Settings'),
+      layout: await this.forms.forSettings(),
+      locked: this.changes.explainReadOnly(client),
+      button: 'Save changes',
+      back: routeOf(client),
+    };
+  }
+}
+
+function presetNamed(name: string): Preset {
+  const preset = Object.hasOwn(PRESETS, name) && PRESETS[name];
+  if (!preset) throw new Refusal('not_found', 'There is no such preset');
+  return preset;
+}
+
+function rotationPage(client: Client): FormPage<SecretRotation> {
+  return {
+    section: 'clients',
+    title: `Rotate the secret of ${client.name}?`,
+    layout: ROTATION_FORM,
+    button: 'Rotate secret',
+    destructive: true,
+    back: routeOf(client),
+  };
+}
+
+function outcomeOf({ client, secret }: SavedClient, message: string): Outcome {
+  return {
+    route: routeOf(client),
+    message,
+    ...(secret && { secret: { label: 'Client secret', value: secret } }),
+  };
+}

@@ -1,0 +1,53 @@
+import { parseJson } from '../../platform/http/body.js';
+import type { FieldDefinition } from '../../platform/http/fields.js';
+import { Refusal } from '../../platform/http/refusal.js';
+
+export type ControlKind = keyof typeof CONTROLS;
+
+interface Control {
+  /** From what the browser posted to the value that the field's rule then checks. */
+  read(texts: string[], name: string): unknown;
+  write(value: never): string[];
+}
+
+const text: Control = {
+  read: ([typed]) => typed?.replaceAll('\r\n', '\n').trim() || undefined,
+  write: (value: string) => [value],
+};
+
+const list: Control = {
+  read: (texts) =>
+    texts.flatMap((typed) => typed.split(/[\r\n]+/).map((line) => line.trim())).filter(Boolean),
+  write: (items: string[]) => items,
+};
+
+export const CONTROLS = {
+  text,
+  paragraph: text,
+  select: text,
+  lines: list,
+  checkboxes: list,
+  password: { read: ([typed]) => typed, write: () => [] },
+  checkbox: { read: (texts) => texts.length > 0, write: (checked: boolean) => (checked ? ['on'] : []) },
+  number: {
+    read: ([typed = '']) => (/^\s*\d+\s*$/.test(typed) ? Number(typed) : typed.trim() || undefined),
+    write: (value: number) => [String(value)],
+  },
+  json: { read: readJson, write: (value: object) => [JSON.stringify(value, null, 2)] },
+} satisfies Record<string, Control>;
+
+export function controlFor({ schema, nested }: FieldDefinition): ControlKind {
+  if (nested || schema.type === 'object') return 'json';
+  if (schema.type === 'array') return 'lines';
+  if (schema.type === 'boolean') return 'checkbox';
+  if (schema.type === 'integer') return 'number';
+  return schema.enum ? 'select' : 'text';
+}
+
+function readJson([typed]: string[], name: string): unknown {
+  try {
+    return typed?.trim() ? parseJson(typed.trim(), name) : undefined;
+  } catch (error) {
+    throw error instanceof Refusal ? new Refusal(error.code, error.message, { field: name }) : error;
+  }
+}

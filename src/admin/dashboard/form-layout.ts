@@ -1,0 +1,149 @@
+import type { Type } from '@nestjs/common';
+import { isJsonObject } from '../../platform/http/body.js';
+import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import type { Refusal } from '../../platform/http/refusal.js';
+import { validate } from '../../platform/http/validate.js';
+import { controlFor, CONTROLS, type ControlKind } from './form-controls.js';
+
+export interface Placement {
+  label: string;
+  /** The field's own description by default. */
+  hint?: string;
+  placeholder?: string;
+  control?: ControlKind;
+  /** Labels by value, for a select or for checkboxes. */
+  options?: ReadonlyMap<string, string>;
+  readonly?: boolean;
+}
+
+export interface Section {
+  title: string;
+  about?: string;
+  /** It stays closed while its fields are empty. */
+  folded?: boolean;
+  /** By name; `profile.name` is a member of a nested object. */
+  fields: Record<string, string | Placement>;
+}
+
+type Placed = Placement & { name: string; control: ControlKind; required: boolean };
+type Values = Record<string, unknown>;
+
+/** A form for a class of field decorators. A field that no section places, and that is not omitted, gets one of its own. */
+export class FormLayout<Fields extends object> {
+  private readonly sections: (Omit<Section, 'fields'> & { fields: Placed[] })[];
+
+  constructor(
+    private readonly shape: Type<Fields>,
+    sections: Section[],
+    omitted: string[] = [],
+  ) {
+    const placed = sections.flatMap(({ fields }) => Object.keys(fields));
+    const definitions = definitionsOf(shape, placed);
+    const rest = Object.keys(definitions).filter((name) => !placed.includes(name) && !omitted.includes(name));
+    const more = {
+      title: 'More',
+      folded: true,
+      fields: Object.fromEntries(rest.map((name) => [name, labelOf(name)])),
+    };
+    this.sections = [...sections, ...(rest.length > 0 ? [more] : [])].map((section) => ({
+      ...section,
+      fields: Object.entries(section.fields).map(([name, placement]) =>
+        place(name, placement, definitions[name]),
+      ),
+    }));
+  }
+
+  get names(): string[] {
+    return this.sections.flatMap(({ fields }) => fields.map(({ name }) => name));
+  }
+
+  /** @throws Refusal that names the field at fault */
+  read(posted: Parameters): Fields {
+    const values: Values = {};
+    for (const { name, control } of this.sections.flatMap(({ fields }) => fields)) {
+      assign(values, name.split('.'), CONTROLS[control].read(posted.all(name), name));
+    }
+    return validate(this.shape, values);
+  }
+
+  filledWith(values: object): object {
+    return this.view(({ name, control }) => {
+      const value = name
+        .split('.')
+        .reduce<unknown>((at, key) => (isJsonObject(at) ? at[key] : undefined), values);
+      return value === undefined || value === null ? [] : CONTROLS[control].write(value as never);
+    });
+  }
+
+  asTyped(posted: Parameters, refusal: Refusal): object {
+    return this.view(({ name, control }) => (control === 'password' ? [] : posted.all(name)), refusal);
+  }
+
+  private view(textsOf: (field: Placed) => string[], refusal?: Refusal): object {
+    const faultyName = refusal?.field?.replace(/\[.*/, '');
+    const sections = this.sections.map((section) => {
+      const fields = section.fields.map((field) => {
+        const texts = textsOf(field);
+        const labels = new Map([...texts.map((text) => [text, text] as const), ...(field.options ?? [])]);
+        const values = [...new Set([...(field.options?.keys() ?? []), ...texts])];
+        const options = values.map((value) => ({
+          value,
+          label: labels.get(value),
+          chosen: texts.includes(value),
+        }));
+        const error = refusal && field.name === faultyName ? sentenceAbout(field, refusal) : undefined;
+        return { ...field, value: texts.join('\n'), options, error };
+      });
+      return { ...section, fields, open: fields.some(({ value, error }) => value || error) };
+    });
+    const faulty = sections.flatMap(({ fields }) => fields).find(({ error }) => error);
+    return { sections, faulty, error: refusal?.message };
+  }
+}
+
+/** The fields by name. An object with a member among `placed` gives way to its members. */
+function definitionsOf(shape: Type<object>, placed: string[], prefix = ''): Record<string, FieldDefinition> {
+  const entries = Object.entries(fieldsOf(shape)).flatMap(([key, field]) =>
+    field.nested && placed.some((name) => name.startsWith(`${prefix}${key}.`))
+      ? Object.entries(definitionsOf(field.nested, placed, `${prefix}${key}.`))
+      : [[prefix + key, field] as const],
+  );
+  return Object.fromEntries(entries);
+}
+
+function place(name: string, given: string | Placement, definition: FieldDefinition | undefined): Placed {
+  if (!definition) throw new Error(`The form places ${name}, which is no field`);
+  const placement = typeof given === 'string' ? { label: given } : given;
+  const usual = controlFor(definition);
+  const choices = (definition.schema.enum ?? []) as string[];
+  return {
+    name,
+    required: definition.required,
+    hint: definition.schema.description,
+    control: usual === 'lines' && placement.options ? 'checkboxes' : usual,
+    ...placement,
+    options: new Map([...choices.map((choice) => [choice, choice] as const), ...(placement.options ?? [])]),
+  };
+}
+
+/** A top-level object is always there, so that emptying its fields empties it. Within it, what is blank is left out. */
+function assign(values: Values, [key = '', ...within]: string[], value: unknown): void {
+  if (within.length === 0) values[key] = value;
+  else {
+    const nested = (values[key] ??= {}) as Values;
+    if (value) assign(nested, within, value);
+  }
+}
+
+function labelOf(name: string): string {
+  const words = name.replace(/.*\./, '').replaceAll('_', ' ');
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+function sentenceAbout({ name }: Placed, { message }: Refusal): string {
+  return (message.startsWith(`${name} `) ? `This${message.slice(name.length)}` : message).replace(
+    /[^.?]$/,
+    '$&.',
+  );
+}

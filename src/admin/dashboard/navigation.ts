@@ -1,0 +1,86 @@
+interface Destination {
+  label: string;
+  route: string;
+  /** The heading above it, for the first of a group. */
+  heading?: string;
+  /** SVG path data on a grid of 24. */
+  icon: string;
+}
+
+export const SECTIONS = {
+  overview: { label: 'Overview', route: '/admin', icon: 'M4 20V11M10 20V4M16 20v-6M21 20H3' },
+  clients: {
+    heading: 'Apps',
+    label: 'Clients',
+    route: '/admin/clients',
+    icon: 'M4 4h6v6H4zM14 4h6v6h-6zM4 14h6v6H4zM14 14h6v6h-6z',
+  },
+  resources: { label: 'APIs', route: '/admin/resources', icon: 'M4 4h16v6H4zM4 14h16v6H4zM8 7h.01M8 17h.01' },
+  scopes: { label: 'Scopes', route: '/admin/scopes', icon: 'M3 3h8l10 10-8 8L3 11zM7.5 7.5h.01' },
+  registrationTokens: {
+    label: 'Registration tokens',
+    route: '/admin/registration-tokens',
+    icon: 'M3 6h18v4a2 2 0 000 4v4H3v-4a2 2 0 000-4zM14 6v12',
+  },
+  users: {
+    heading: 'People',
+    label: 'Users',
+    route: '/admin/users',
+    icon: 'M12 4a4 4 0 100 8 4 4 0 000-8M5 21a7 6 0 0114 0',
+  },
+  groups: {
+    label: 'Groups',
+    route: '/admin/groups',
+    icon: 'M9 5a3.5 3.5 0 100 7 3.5 3.5 0 000-7M3 20a6 5 0 0112 0M16 5a3.5 3.5 0 010 7M18 15.5a5 5 0 013 4.5',
+  },
+  refusals: {
+    heading: 'Troubleshoot',
+    label: 'Why did it fail?',
+    route: '/admin/refusals',
+    icon: 'M12 3l10 17H2zM12 10v4M12 17h.01',
+  },
+  playground: { label: 'Playground', route: '/admin/playground', icon: 'M7 4l13 8-13 8z' },
+  inspector: {
+    label: 'Token inspector',
+    route: '/admin/inspector',
+    icon: 'M11 4a7 7 0 100 14 7 7 0 000-14M21 21l-5-5',
+  },
+  audit: {
+    heading: 'Server',
+    label: 'Audit log',
+    route: '/admin/audit',
+    icon: 'M5 3h14v18H5zM9 8h6M9 12h6M9 16h3',
+  },
+  events: { label: 'Event delivery', route: '/admin/events', icon: 'M21 3L3 10l7 4 4 7zM21 3L10 14' },
+  keys: {
+    label: 'Signing keys',
+    route: '/admin/keys',
+    icon: 'M8 11a5 5 0 100 10 5 5 0 000-10M11.5 12.5L21 3M17 7l3 3',
+  },
+} satisfies Record<string, Destination>;
+
+export type SectionName = keyof typeof SECTIONS;
+
+export interface Link {
+  label: string;
+  /** Without the issuer's path. */
+  route: string;
+  current?: boolean;
+}
+
+export interface Badge {
+  label: string;
+  tone?: 'good' | 'bad' | 'warn' | 'info';
+}
+
+/** What stands around a page's content. */
+export interface Frame {
+  section: SectionName;
+  /** The section's name, unless the page is one within it. */
+  title?: string;
+  lead?: string;
+  badges?: Badge[];
+  tabs?: Link[];
+  /** The button beside the title. */
+  action?: Link & { posts?: boolean };
+}

@@ -1,0 +1,34 @@
+import { handlebars, registerPartial } from '../../platform/views/template.js';
+
+const PARTIALS = [
+  'dashboard',
+  'field',
+  'form-token',
+  'badges',
+  'pager',
+  'no-matches',
+  'copyable',
+  'chart',
+  'refusal',
+  'status-filter',
+  'action-row',
+];
+
+for (const name of PARTIALS) registerPartial(name, import.meta.url, `partials/${name}.hbs`);
+
+handlebars.registerHelper({
+  count: (amount: unknown) => Math.round(Number(amount)).toLocaleString('en'),
+  day: (moment: Date) => moment.toISOString().slice(0, 10),
+  json: (value: unknown) => JSON.stringify(value, null, 2),
+  /** Field descriptions mark code with backticks, for OpenAPI. */
+  withCode: (text: string) =>
+    new handlebars.SafeString(
+      text
+        .split('`')
+        .map((part, index) => {
+          const escaped = handlebars.escapeExpression(part);
+          return index % 2 === 1 ? `<code>${escaped}</code>` : escaped;
+        })
+        .join(''),
+    ),
+});

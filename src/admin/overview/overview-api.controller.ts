@@ -1,0 +1,92 @@
+import { Controller, Get, Param } from '@nestjs/common';
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Counts } from '../../events/activity/activity.js';
+import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { AdminOperation } from '../api/operation.js';
+import { Check } from './checklist.js';
+import { Overview, PERIOD_NAMES, readPeriod } from './overview.js';
+
+class ActivityCounts {
+  @ApiProperty() tokens!: number;
+  @ApiProperty() sign_ins!: number;
+  @ApiProperty() failed_sign_ins!: number;
+  @ApiProperty() refusals!: number;
+  @ApiProperty() validations!: number;
+}
+
+class ActivityStep extends ActivityCounts {
+  @ApiProperty() starts_at!: Date;
+}
+
+class TopClient extends ActivityCounts {
+  @ApiProperty() client_id!: string;
+  @ApiPropertyOptional({ description: 'Absent if the client has been deleted.' }) client_name?: string;
+}
+
+class SinkState {
+  @ApiProperty() name!: string;
+  @ApiProperty() healthy!: boolean;
+  @ApiPropertyOptional() error?: string;
+  @ApiProperty({ description: 'Events that it has yet to take.' }) backlog!: number;
+  @ApiProperty({ description: 'How long the oldest of those has waited.' }) oldest_seconds!: number;
+  @ApiProperty() parked!: number;
+}
+
+class ActivityReply {
+  @ApiProperty({ description: 'Oldest first, across all replicas.', type: [ActivityStep] })
+  activity!: ActivityStep[];
+}
+
+class OverviewReply extends ActivityReply {
+  @ApiProperty({ description: 'By tokens issued, in whole hours.', type: [TopClient] })
+  top_clients!: TopClient[];
+  @ApiProperty() database_healthy!: boolean;
+  @ApiProperty({ type: [SinkState] }) sinks!: SinkState[];
+  @ApiProperty({ type: [Check] }) checklist!: Check[];
+}
+
+@Controller('admin/api')
+export class AdminOverviewController {
+  constructor(
+    private readonly overview: Overview,
+    private readonly clients: ClientDirectory,
+  ) {}
+
+  @Get('overview')
+  @AdminOperation('Read activity, top clients, health and the checklist of risky settings', {
+    reply: OverviewReply,
+    query: { period: { description: '24h by default.', choices: PERIOD_NAMES } },
+  })
+  async read(@QueryParameters() query: Parameters): Promise<OverviewReply> {
+    const { series, topClients, database, sinks, checks } = await this.overview.of(readPeriod(query));
+    return {
+      activity: series.map(stepOf),
+      top_clients: topClients.map((top) => ({
+        client_id: top.clientId,
+        client_name: top.name,
+        ...countsOf(top),
+      })),
+      database_healthy: database,
+      sinks: sinks.map(({ oldestSeconds, ...sink }) => ({ ...sink, oldest_seconds: oldestSeconds })),
+      checklist: checks,
+    };
+  }
+
+  @Get('clients/:id/activity')
+  @AdminOperation("Read a client's activity in the last 24 hours, by the hour", {
+    reply: ActivityReply,
+    refusals: { 404: 'There is no such client.' },
+  })
+  async ofClient(@Param('id') id: string): Promise<ActivityReply> {
+    return { activity: (await this.overview.activity('24h', (await this.clients.get(id)).id)).map(stepOf) };
+  }
+}
+
+function stepOf(step: { at: Date } & Counts): ActivityStep {
+  return { starts_at: step.at, ...countsOf(step) };
+}
+
+function countsOf({ tokens, signIns, failedSignIns, refusals, validations }: Counts): ActivityCounts {
+  return { tokens, sign_ins: signIns, failed_sign_ins: failedSignIns, refusals, validations };
+}

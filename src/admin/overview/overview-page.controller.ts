@@ -1,0 +1,54 @@
+import { Controller, Get, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Settings } from '../../platform/config/settings.js';
+import { ApiPage, ApiRedirect, ApiRefusals } from '../../platform/http/openapi.js';
+import { queryOf } from '../../platform/http/parameters.js';
+import type { Reply } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { template } from '../../platform/views/template.js';
+import { Dashboard, DASHBOARD_POLICY } from '../dashboard/dashboard.js';
+import { chartsOf } from './charts.js';
+import { Overview, PERIOD_NAMES, PERIODS, readPeriod } from './overview.js';
+
+const PAGE = template(import.meta.url, 'overview.hbs');
+
+@Controller('admin')
+export class OverviewPageController {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly overview: Overview,
+    private readonly settings: Settings,
+  ) {}
+
+  @Get()
+  @Route(DASHBOARD_POLICY)
+  @ApiTags('Administration')
+  @ApiOperation({ summary: 'Show the dashboard' })
+  @ApiPage('The overview, for a signed-in administrator.')
+  @ApiRedirect('No one is signed in.')
+  @ApiRefusals({ 403: 'The user is not an administrator.' })
+  async show(@Res() reply: Reply): Promise<void> {
+    const period = readPeriod(queryOf(reply.request));
+    const { series, topClients, database, sinks, checks } = await this.overview.of(period);
+    const mostTokens = topClients[0]?.tokens || 1;
+    this.dashboard.show(reply, PAGE, {
+      section: 'overview',
+      lead: `The last ${PERIODS[period].label} at ${this.settings.issuer}, across all replicas. Times are in UTC.`,
+      periods: PERIOD_NAMES.map((name) => ({
+        label: name,
+        route: `/admin?period=${name}`,
+        current: name === period,
+      })),
+      ...chartsOf(series),
+      topClients: topClients.map((client) => ({
+        ...client,
+        share: ((100 * client.tokens) / mostTokens).toFixed(1),
+      })),
+      database,
+      sinks,
+      local: this.settings.local,
+      risks: checks.filter(({ passed }) => !passed),
+      passed: checks.filter(({ passed }) => passed),
+    });
+  }
+}

@@ -1,0 +1,33 @@
+import { Controller, Get, Res } from '@nestjs/common';
+import { MAX_PER_CALLER } from '../../events/refusals/recent-refusals.js';
+import { queryOf } from '../../platform/http/parameters.js';
+import type { Reply } from '../../platform/http/request.js';
+import { template } from '../../platform/views/template.js';
+import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { pagingOf } from '../dashboard/paging.js';
+import { readRefusalQuery, RefusalReports } from './refusal-reports.js';
+
+const ROUTE = '/admin/refusals';
+const PAGE = template(import.meta.url, 'refusals.hbs');
+
+@Controller(ROUTE)
+export class RefusalPagesController {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly reports: RefusalReports,
+  ) {}
+
+  @Get()
+  @DashboardRoute()
+  async list(@Res() reply: Reply): Promise<void> {
+    const query = queryOf(reply.request);
+    const { items, next } = await this.reports.search(readRefusalQuery(query));
+    this.dashboard.show(reply, PAGE, {
+      section: 'refusals',
+      lead: 'Callers are told only what is safe to tell them. The exact cause is here, under the `X-Request-Id` of their reply.',
+      paging: pagingOf(ROUTE, query, ['request_id', 'client_id'], next),
+      refusals: items,
+      advice: `The latest ${MAX_PER_CALLER} refusals of each caller are kept, for a week. A new one takes a second to show.`,
+    });
+  }
+}

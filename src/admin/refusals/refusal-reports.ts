@@ -1,0 +1,59 @@
+import { Injectable } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Page, PageRequest } from '../../events/page.js';
+import { RecentRefusals, type RecentRefusal } from '../../events/refusals/recent-refusals.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { readListQuery, readText } from '../list-query.js';
+
+type RefusalQuery = PageRequest & { clientId?: string; requestId?: string };
+
+export interface RefusalReport extends RecentRefusal {
+  /** Absent if the client has been deleted. */
+  clientName?: string;
+  /** What was received, cut where it begins to differ from the nearest of the expected values. */
+  difference?: { same: string; different: string };
+}
+
+/** Below this, two values are simply different, and marking a place in them would mislead. */
+const MIN_SHARED_START = 4;
+
+export function readRefusalQuery(query: Parameters): RefusalQuery {
+  return {
+    ...readListQuery(query),
+    clientId: readText(query, 'client_id'),
+    requestId: readText(query, 'request_id'),
+  };
+}
+
+/** Recent refusals as the dashboard shows them. */
+@Injectable()
+export class RefusalReports {
+  constructor(
+    private readonly refusals: RecentRefusals,
+    private readonly clients: ClientDirectory,
+  ) {}
+
+  async search(query: RefusalQuery): Promise<Page<RefusalReport>> {
+    const { items, next } = await this.refusals.search(query);
+    const names = await this.clients.namesOf(items.map(({ clientId }) => clientId));
+    const reports = items.map((refusal) => ({
+      ...refusal,
+      clientName: names.get(refusal.clientId ?? ''),
+      difference: differenceOf(refusal),
+    }));
+    return { items: reports, next };
+  }
+}
+
+/** A redirect URI often differs by one slash or one digit, which is hard to see. */
+function differenceOf({ expected = '', received = '' }: RecentRefusal): RefusalReport['difference'] {
+  if (/\s/.test(received)) return undefined;
+  const characters = [...received];
+  const sharedWith = ([...candidate]: string): number => {
+    const at = characters.findIndex((character, index) => character !== candidate[index]);
+    return at < 0 ? characters.length : at;
+  };
+  const shared = Math.max(...expected.split(/,?\s+/).map(sharedWith));
+  if (shared < MIN_SHARED_START) return undefined;
+  return { same: characters.slice(0, shared).join(''), different: characters.slice(shared).join('') };
+}

@@ -1,0 +1,10 @@
+import type { Group } from '../../users/group.entity.js';
+import type { Placement } from '../dashboard/form-layout.js';
+
+const MAX_CHECKBOXES = 30;
+
+/** Checkboxes for a list of groups. With no groups yet, or with very many, the names are typed. */
+export function groupPlacement(label: string, groups: Group[]): Placement {
+  const fits = groups.length > 0 && groups.length <= MAX_CHECKBOXES;
+  return { label, ...(fits && { options: new Map(groups.map(({ name }) => [name, name])) }) };
+}

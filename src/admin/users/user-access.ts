@@ -1,0 +1,87 @@
+import { Injectable } from '@nestjs/common';
+import { ApiProperty } from '@nestjs/swagger';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import { Consents } from '../../tokens/consents.js';
+import { RefreshTokens } from '../../tokens/refresh-tokens.js';
+import { TokenRevoker } from '../../tokens/token-revoker.js';
+import type { LinkPurpose } from '../../users/links/account-link.entity.js';
+import { AccountLinks, type LinkDelivery } from '../../users/links/account-links.js';
+import { Users } from '../../users/users.js';
+
+/** What a user has given one client. */
+export class UserGrant {
+  @ApiProperty()
+  client_id!: string;
+
+  @ApiProperty()
+  client_name!: string;
+
+  @ApiProperty({
+    description: 'Those that were consented to, and those of its refresh tokens.',
+    type: [String],
+  })
+  scopes!: string[];
+
+  @ApiProperty({ description: 'How many live refresh tokens the client holds.' })
+  refresh_tokens!: number;
+
+  @ApiProperty({ description: 'The latest consent or refresh.' })
+  updated_at!: Date;
+}
+
+/** Shows and ends a user's access, for the dashboard and the API alike. */
+@Injectable()
+export class UserAccess {
+  constructor(
+    private readonly database: Database,
+    private readonly users: Users,
+    private readonly clients: ClientDirectory,
+    private readonly consents: Consents,
+    private readonly refreshTokens: RefreshTokens,
+    private readonly revoker: TokenRevoker,
+    private readonly links: AccountLinks,
+  ) {}
+
+  /** A client that skips consent has refresh tokens but no consent, so both are looked at. */
+  async grantsOf(userId: string): Promise<UserGrant[]> {
+    const [consents, families] = await Promise.all([
+      this.consents.listFor(userId),
+      this.refreshTokens.listFor(userId),
+    ]);
+    const names = await this.clients.namesOf([...consents, ...families].map(({ clientId }) => clientId));
+    return [...names].map(([clientId, name]) => {
+      const refreshable = families.filter((family) => family.clientId === clientId);
+      const given = [
+        ...consents.filter((consent) => consent.clientId === clientId),
+        ...refreshable.map(({ granted, rotatedAt }) => ({ scopes: granted.scopes, updatedAt: rotatedAt })),
+      ];
+      return {
+        client_id: clientId,
+        client_name: name,
+        scopes: [...new Set(given.flatMap(({ scopes }) => scopes))],
+        refresh_tokens: refreshable.length,
+        updated_at: new Date(Math.max(...given.map(({ updatedAt }) => Number(updatedAt)))),
+      };
+    });
+  }
+
+  async endGrant(tx: Transaction, userId: string, clientId: string): Promise<void> {
+    const { id } = await this.users.lock(tx, userId);
+    await this.clients.get(clientId, tx);
+    await this.revoker.withdrawConsent(tx, id, clientId);
+  }
+
+  async signOutEverywhere(tx: Transaction, userId: string): Promise<void> {
+    const { id } = await this.users.lock(tx, userId);
+    await this.users.accessEnded.run(tx, { userId: id, reason: 'an administrator signed the user out' });
+  }
+
+  async sendLink(origin: Origin, userId: string, purpose: LinkPurpose): Promise<LinkDelivery> {
+    return this.links.deliver(
+      await this.database.transaction(origin, (tx) => this.links.create(tx, userId, purpose)),
+    );
+  }
+}

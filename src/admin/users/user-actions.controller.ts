@@ -1,0 +1,158 @@
+import { Controller, Param, Post, Res } from '@nestjs/common';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Reply } from '../../platform/http/request.js';
+import { timestamp } from '../../platform/runtime/clock.js';
+import { Sessions } from '../../sessions/sessions.js';
+import { Factors } from '../../users/factors/factors.js';
+import { Identities } from '../../users/identities/identities.js';
+import { LINK_PURPOSES } from '../../users/links/account-link.entity.js';
+import { UserDirectory } from '../../users/user-directory.js';
+import type { User } from '../../users/user.entity.js';
+import { Users } from '../../users/users.js';
+import { Dashboard, DashboardRoute, type Question } from '../dashboard/dashboard.js';
+import { UserAccess } from './user-access.js';
+import { routeOf } from './user-labels.js';
+
+@Controller('admin/users/:id')
+export class UserActionsController {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly directory: UserDirectory,
+    private readonly users: Users,
+    private readonly access: UserAccess,
+    private readonly sessions: Sessions,
+    private readonly factors: Factors,
+    private readonly identities: Identities,
+  ) {}
+
+  @Post('disable')
+  @DashboardRoute()
+  disable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `Disable ${user.email}?`,
+      consequence:
+        'They cannot sign in, and all of their sessions and tokens end. You can enable them again.',
+      button: 'Disable user',
+      change: (tx) => this.users.update(tx, user.id, { disabled: true }),
+      done: 'The user was disabled.',
+    }));
+  }
+
+  @Post('enable')
+  @DashboardRoute()
+  enable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    return this.dashboard.change(reply, async (tx) => ({
+      route: routeOf(await this.users.update(tx, id, { disabled: false })),
+      message: 'The user was enabled.',
+    }));
+  }
+
+  @Post('delete')
+  @DashboardRoute()
+  delete(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `Delete ${user.email}?`,
+      consequence: 'Their account, sessions, tokens and consents are deleted. This cannot be undone.',
+      button: 'Delete user',
+      change: (tx) => this.users.delete(tx, user.id),
+      done: 'The user was deleted.',
+      next: '/admin/users',
+    }));
+  }
+
+  @Post('sign-out')
+  @DashboardRoute()
+  signOut(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `Sign ${user.email} out everywhere?`,
+      consequence: 'All of their sessions, tokens and unused password links end. They can sign in again.',
+      button: 'Sign out everywhere',
+      change: (tx) => this.access.signOutEverywhere(tx, user.id),
+      done: 'All of their sessions and tokens were ended.',
+    }));
+  }
+
+  @Post('sessions/:session/end')
+  @DashboardRoute()
+  endSession(@Param('id') id: string, @Param('session') session: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `End this session of ${user.email}?`,
+      consequence: 'That browser has to sign in again.',
+      button: 'End session',
+      change: (tx) => this.sessions.end(tx, user.id, session),
+      done: 'The session was ended.',
+    }));
+  }
+
+  @Post('grants/:client/end')
+  @DashboardRoute()
+  endGrant(@Param('id') id: string, @Param('client') client: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `Withdraw this app's access to ${user.email}?`,
+      consequence: 'The tokens that it holds for them are revoked, and their consent is forgotten.',
+      button: 'Withdraw access',
+      change: (tx) => this.access.endGrant(tx, user.id, client),
+      done: "The app's access was withdrawn.",
+    }));
+  }
+
+  @Post('factors/:factor/remove')
+  @DashboardRoute()
+  removeFactor(@Param('id') id: string, @Param('factor') factor: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `Remove this second factor of ${user.email}?`,
+      consequence:
+        'Be sure that the request really comes from them. Their recovery codes go with their last factor.',
+      button: 'Remove factor',
+      change: (tx) => this.factors.remove(tx, user.id, factor),
+      done: 'The factor was removed.',
+    }));
+  }
+
+  @Post('identities/:identity/unlink')
+  @DashboardRoute()
+  unlink(@Param('id') id: string, @Param('identity') identity: string, @Res() reply: Reply): Promise<void> {
+    return this.confirm(reply, id, (user) => ({
+      title: `Unlink this provider from ${user.email}?`,
+      consequence:
+        'They can no longer sign in through it. If it was their only way in, send them an invitation.',
+      button: 'Unlink provider',
+      change: (tx) => this.identities.unlink(tx, user.id, identity),
+      done: 'The provider was unlinked.',
+    }));
+  }
+
+  @Post('links/:purpose')
+  @DashboardRoute()
+  async sendLink(
+    @Param('id') id: string,
+    @Param('purpose') name: string,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const user = await this.directory.get(id);
+    const purpose = LINK_PURPOSES.find((candidate) => candidate === name);
+    if (!purpose) throw new Refusal('not_found', 'There is no such kind of link');
+    const { url, mailError, expiresAt } = await this.access.sendLink(
+      originOf(reply.request),
+      user.id,
+      purpose,
+    );
+    const delivery = mailError
+      ? `could not be mailed (${mailError.slice(0, 300)})`
+      : `was ${url ? 'made' : 'mailed'}`;
+    this.dashboard.finish(reply, {
+      route: routeOf(user),
+      message: `The link ${delivery}. It works once, until ${timestamp(expiresAt)}.`,
+      ...(url && { secret: { label: 'Link to pass on', value: url } }),
+    });
+  }
+
+  private async confirm(
+    reply: Reply,
+    id: string,
+    ask: (user: User) => Omit<Question, 'section' | 'back'>,
+  ): Promise<void> {
+    const user = await this.directory.get(id);
+    await this.dashboard.confirm(reply, { section: 'users', back: routeOf(user), ...ask(user) });
+  }
+}

@@ -1,0 +1,70 @@
+import { TextField } from '../../platform/http/fields.js';
+import type { Group } from '../../users/group.entity.js';
+import { PASSWORD_RULE } from '../../users/user-fields.js';
+import { FormLayout, type Section } from '../dashboard/form-layout.js';
+import { groupPlacement } from './group-placement.js';
+import { NewUser } from './new-user.js';
+
+export class PasswordReset {
+  @TextField({ description: 'The new password. One is generated if there is none.', ...PASSWORD_RULE })
+  password?: string | null;
+}
+
+export const PASSWORD_FORM = new FormLayout(PasswordReset, [
+  {
+    title: 'New password',
+    about: 'The old password stops working, and all of their sessions and tokens end.',
+    fields: {
+      password: {
+        label: 'Password',
+        control: 'password',
+        hint: 'Leave it empty to have one generated and shown once.',
+      },
+    },
+  },
+]);
+
+const POSTAL_ADDRESS: Section = {
+  title: 'Postal address',
+  about: 'Given to clients with the `address` scope.',
+  folded: true,
+  fields: {
+    'profile.address.street_address': { label: 'Street', control: 'paragraph', hint: '' },
+    'profile.address.locality': { label: 'City', hint: '' },
+    'profile.address.region': { label: 'Region', hint: '' },
+    'profile.address.postal_code': { label: 'Postal code', hint: '' },
+    'profile.address.country': { label: 'Country', hint: '' },
+    'profile.address.formatted': { label: 'As on a label', control: 'paragraph', hint: '' },
+  },
+};
+
+/** The password and the status of an existing user have actions of their own, which ask first. */
+export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
+  const password = {
+    label: 'Password',
+    control: 'password',
+    hint: 'At least 8 characters. Leave it empty, and you can invite them to choose their own.',
+  } as const;
+  const sections: Section[] = [
+    {
+      title: 'Account',
+      about: 'Who they are, and how they sign in.',
+      fields: {
+        email: 'Email address',
+        'profile.name': { label: 'Full name', hint: '' },
+        ...(isNew && { password }),
+        email_verified: 'The address is verified',
+      },
+    },
+    {
+      title: 'Access',
+      about: 'Groups go into tokens, and decide which clients they may use.',
+      fields: {
+        groups: { ...groupPlacement('Groups', groups), hint: 'They appear in the `groups` claim.' },
+        admin: 'Administrator',
+      },
+    },
+    POSTAL_ADDRESS,
+  ];
+  return new FormLayout(NewUser, sections, ['password', 'disabled']);
+}

@@ -1,0 +1,110 @@
+import { Controller, Delete, Get, Param, Patch, Post } from '@nestjs/common';
+import { ApiProperty, OmitType } from '@nestjs/swagger';
+import { Database } from '../../platform/database/database.js';
+import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestOrigin } from '../../platform/http/request.js';
+import { JsonBody } from '../../platform/http/validate.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import { UserDirectory } from '../../users/user-directory.js';
+import { UserFields } from '../../users/user-fields.js';
+import type { User } from '../../users/user.entity.js';
+import { Users } from '../../users/users.js';
+import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
+import { FLAG_CHOICES } from '../list-query.js';
+import { userFieldsOf } from '../record-fields.js';
+import { NewUser } from './new-user.js';
+import { readUserQuery } from './user-query.js';
+
+class ManagedUser extends OmitType(NewUser, ['password']) {
+  @ApiProperty({ description: 'The `sub` of their tokens.', format: 'uuid' })
+  id!: string;
+
+  @ApiProperty()
+  has_password!: boolean;
+
+  @ApiProperty()
+  has_second_factor!: boolean;
+
+  @ApiProperty({ description: 'Made by a first sign-in through a provider.' })
+  self_registered!: boolean;
+
+  @ApiProperty()
+  created_at!: Date;
+
+  @ApiProperty()
+  updated_at!: Date;
+}
+
+export const NO_SUCH_USER = { 404: 'There is no such user.' };
+
+@Controller('admin/api/users')
+export class AdminUsersController {
+  constructor(
+    private readonly database: Database,
+    private readonly directory: UserDirectory,
+    private readonly users: Users,
+  ) {}
+
+  @Get()
+  @AdminList('List users', ManagedUser, {
+    query: {
+      search: {
+        description: "Matches the address or the name from the start of any word, or is a user's id.",
+      },
+      group: { description: 'Only members of this group.' },
+      admin: { description: 'Whether they are administrators.', choices: FLAG_CHOICES },
+      disabled: { description: 'Whether they are disabled.', choices: FLAG_CHOICES },
+    },
+  })
+  async list(@QueryParameters() query: Parameters): Promise<ListReply<ManagedUser>> {
+    return listReply(await this.directory.search(readUserQuery(query)), describe);
+  }
+
+  @Post()
+  @AdminOperation('Create a user', {
+    reply: ManagedUser,
+    status: 201,
+    refusals: { 409: 'The address is taken.' },
+  })
+  async create(@JsonBody(NewUser) fields: NewUser, @RequestOrigin() origin: Origin): Promise<ManagedUser> {
+    return describe(await this.database.transaction(origin, (tx) => this.users.create(tx, fields)));
+  }
+
+  @Get(':id')
+  @AdminOperation('Read a user', { reply: ManagedUser, refusals: NO_SUCH_USER })
+  async read(@Param('id') id: string): Promise<ManagedUser> {
+    return describe(await this.directory.get(id));
+  }
+
+  @Patch(':id')
+  @AdminOperation('Change, disable or enable a user, or set their password', {
+    description: 'A field that is absent or null stays as it is.',
+    reply: ManagedUser,
+    refusals: { ...NO_SUCH_USER, 409: 'The address is taken, or no administrator would be left.' },
+  })
+  async update(
+    @Param('id') id: string,
+    @JsonBody(UserFields) fields: UserFields,
+    @RequestOrigin() origin: Origin,
+  ): Promise<ManagedUser> {
+    return describe(await this.database.transaction(origin, (tx) => this.users.update(tx, id, fields)));
+  }
+
+  @Delete(':id')
+  @AdminOperation('Delete a user', { refusals: { ...NO_SUCH_USER, 409: 'No administrator would be left.' } })
+  delete(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
+    return this.database.transaction(origin, (tx) => this.users.delete(tx, id));
+  }
+}
+
+function describe(user: User): ManagedUser {
+  return {
+    id: user.id,
+    ...userFieldsOf(user),
+    has_password: user.passwordHash !== null,
+    has_second_factor: user.hasSecondFactor,
+    self_registered: user.selfRegistered,
+    created_at: user.createdAt,
+    updated_at: user.updatedAt,
+  };
+}
