@@ -63,13 +63,16 @@ async function drain(postgres, redis, size) {
   const settings = { DATABASE_URL: databaseUrl, EVENTS_BACKEND: 'redis', EVENTS_REDIS_URL: redis.url };
   const server = await startPortico(settings);
   const deadline = Date.now() + GIVE_UP_MS;
-  let peak = 0;
+  const peaks = [0, 0];
+  let appended = 0;
   try {
     do {
       if (Date.now() > deadline) throw new Error('The backlog did not drain.');
       await sleep(100);
-      peak = Math.max(peak, await residentMegabytes(server));
-    } while ((await redis.client.xlen(STREAM)) < size);
+      const half = appended < size / 2 ? 0 : 1;
+      peaks[half] = Math.max(peaks[half], await residentMegabytes(server));
+      appended = await redis.client.xlen(STREAM);
+    } while (appended < size);
   } finally {
     await server.stop();
   }
@@ -77,7 +80,7 @@ async function drain(postgres, redis, size) {
   const arrived = await redis.client.xlen(STREAM);
   if (left > 0 || arrived !== size)
     throw new Error(`Of ${size} events, ${arrived} arrived and ${left} are left.`);
-  return { event, peak, rate: await entriesPerSecond(redis.client) };
+  return { event, peaks, rate: await entriesPerSecond(redis.client) };
 }
 
 /** The ceiling: the same entries in the same batches, straight from memory. */
@@ -101,14 +104,18 @@ export default async function () {
 
     const number = (value) => Math.round(value).toLocaleString('en');
     console.log(`Outbox to Redis, envelopes of ${usual.event.envelope.length} bytes`);
-    for (const [size, { rate, peak }] of [
+    for (const [size, { rate, peaks }] of [
       [BACKLOG, usual],
       [LARGER_BACKLOG, larger],
     ])
-      console.log(`  backlog of ${number(size)}: ${number(rate)} events/s, peak memory ${number(peak)} MB`);
+      console.log(
+        `  backlog of ${number(size)}: ${number(rate)} events/s, peak memory ${number(Math.max(...peaks))} MB`,
+      );
     console.log(`  XADD alone, without a database: ${number(direct)} events/s`);
     console.log(`  speed against XADD alone: ${(usual.rate / direct).toFixed(2)}`);
-    console.log(`  memory for four times the backlog: ${(larger.peak / usual.peak).toFixed(2)}`);
+    // V8 lets garbage gather for the first seconds, so growth is judged on the longer run.
+    const growth = (larger.peaks[1] / larger.peaks[0]).toFixed(2);
+    console.log(`  peak memory, second half of the larger backlog against its first: ${growth}`);
   } finally {
     await redis?.stop();
     await postgres.stop();

@@ -8,10 +8,11 @@ CREATE TABLE audit_log (
   ingested boolean NOT NULL,
   envelope text NOT NULL
 );
-CREATE INDEX ON audit_log (type, id);
-CREATE INDEX ON audit_log (user_id, id, type) WHERE user_id IS NOT NULL;
-CREATE INDEX ON audit_log (client_id, id, type) WHERE client_id IS NOT NULL;
-CREATE INDEX ON audit_log (id) WHERE ingested;
+-- NULLS FIRST gives these an order that the primary key lacks, by which a search can insist on them.
+CREATE INDEX ON audit_log (type, id NULLS FIRST, client_id);
+CREATE INDEX ON audit_log (user_id, id NULLS FIRST, type) WHERE user_id IS NOT NULL;
+CREATE INDEX ON audit_log (client_id, id NULLS FIRST, type) WHERE client_id IS NOT NULL;
+CREATE INDEX ON audit_log (id NULLS FIRST) WHERE ingested;
 
 -- One row for each event and sink, deleted once the sink has it. A queue leaves dead rows fast, so it is vacuumed early.
 CREATE TABLE event_outbox (

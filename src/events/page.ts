@@ -24,6 +24,7 @@ export async function readPage<Row extends { id: string }>(
   select: string,
   conditions: Conditions,
   { cursor, limit }: PageRequest,
+  order = 'DESC',
 ): Promise<Page<Row>> {
   if (cursor && !isUuid(cursor)) throw Refusal.invalidField('cursor', 'must come from an earlier page');
   const given = [...Object.entries(conditions), ['id <', cursor] as const].filter(
@@ -35,7 +36,7 @@ export async function readPage<Row extends { id: string }>(
   const size = Math.min(Math.max(Math.trunc(limit) || 1, 1), MAX_PAGE_SIZE);
   const where = given.map(([start], index) => `${start} $${index + 1}`).join(' AND ') || 'true';
   const rows = await manager.query<Row[]>(
-    `${select} WHERE ${where} ORDER BY id DESC LIMIT ${size + 1}`,
+    `${select} WHERE ${where} ORDER BY id ${order} LIMIT ${size + 1}`,
     given.map(([, value]) => value),
   );
   const items = rows.slice(0, size);

@@ -1,12 +1,14 @@
 import fc from 'fast-check';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { EVENT_TYPES } from '../../src/events/event-types.js';
 import { backoffSeconds } from '../../src/events/publishing/backoff.js';
 import { TypeFilter } from '../../src/events/publishing/type-filter.js';
 import { kafkaOptions } from '../../src/events/sinks/kafka-options.js';
 import { retryAfterSeconds } from '../../src/events/sinks/webhook.sink.js';
 import { firstIdAt, timedId, timeOf } from '../../src/events/timed-ids.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
+import { PACKAGE_ROOT } from '../../src/platform/runtime/package.js';
 import { environmentWith, scratchFolder } from '../support/process.js';
 
 const load = (settings: Record<string, string>) => loadSettings(environmentWith(settings));
@@ -86,4 +88,9 @@ test('an id holds its time, and sorts between the bounds of that millisecond', (
     expect(timeOf(ids[1]).getTime()).toBe(ms);
   });
   fc.assert(property, { seed: 3 });
+});
+
+test('the manual lists every type of event', () => {
+  const manual = readFileSync(join(PACKAGE_ROOT, 'docs/eventing.md'), 'utf8');
+  expect(Object.keys(EVENT_TYPES).filter((type) => !manual.includes(`\`${type}\``))).toEqual([]);
 });

@@ -80,7 +80,9 @@ export class AuditLog implements OnApplicationBootstrap {
       'id <': to && firstIdAt(to),
     };
     const select = 'SELECT id, ingested, envelope FROM audit_log';
-    const { items, next } = await readPage<AuditRow>(this.database.manager, select, conditions, page);
+    // Left to itself, the planner may walk the whole primary key in the hope of early matches.
+    const order = userId || clientId || type || ingested ? 'DESC NULLS LAST' : 'DESC';
+    const { items, next } = await readPage<AuditRow>(this.database.manager, select, conditions, page, order);
     return { items: items.map(entryOf), next };
   }
 
