@@ -19,6 +19,8 @@ for (const name of PARTIALS) registerPartial(name, import.meta.url, `partials/${
 handlebars.registerHelper({
   count: (amount: unknown) => Math.round(Number(amount)).toLocaleString('en'),
   day: (moment: Date) => moment.toISOString().slice(0, 10),
+  /** A parameter's name keeps its case. */
+  sentence: (text: string) => text.replace(/^[a-z](?=[a-z]* )/, (initial) => initial.toUpperCase()),
   json: (value: unknown) => JSON.stringify(value, null, 2),
   /** Field descriptions mark code with backticks, for OpenAPI. */
   withCode: (text: string) =>

@@ -44,7 +44,7 @@ export class KeyPagesController {
       button: 'Rotate keys',
       back: ROUTE,
       change: (tx) => this.rotation.rotate(tx),
-      done: 'The keys were rotated.',
+      done: 'The keys were rotated. Each successor signs from the time shown below.',
     });
   }
 
