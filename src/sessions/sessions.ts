@@ -91,6 +91,32 @@ export class Sessions {
     return session;
   }
 
+  /** Locks the session's user, and refuses if the session has ended meanwhile, so that nothing slips in behind a reset. */
+  async hold(tx: Transaction, { id, userId }: Session): Promise<User> {
+    const user = await this.users.lock(tx, userId);
+    if (await tx.manager.existsBy(Session, { id })) return user;
+    throw new Refusal('access_denied', 'Your session has just ended. Please sign in again.');
+  }
+
+  /** The cookie changes again. The time of signing in does not, or a factor could pass off an old session as recent. */
+  async addSecondFactor(tx: Transaction, reply: Reply, session: Session, method: string): Promise<void> {
+    const { id, userId, secretHash, expiresAt } = session;
+    const secret = randomToken();
+    const methods = [...new Set([...session.methods, method, 'mfa'])];
+    const changes = { methods, secretHash: this.keyring.hash(SECRET_PURPOSE, secret) };
+    const { affected } = await tx.manager.update(Session, { id, secretHash }, changes);
+    if (!affected) throw new Refusal('access_denied', 'Your session has just changed. Please sign in again.');
+    const metadata = { methods: methods.join(' '), session_id: id };
+    this.events.record(tx, {
+      type: 'user_authenticated',
+      userId,
+      clientId: reply.request.clientId,
+      metadata,
+    });
+    const secondsLeft = Math.ceil((expiresAt.getTime() - this.clock.now()) / 1000);
+    tx.afterCommit(() => this.cookies.write(reply, COOKIE, secret, secondsLeft));
+  }
+
   async signOut(reply: Reply, session: Session, clientId?: string): Promise<void> {
     await this.database.transaction(originOf(reply.request), async (tx) => {
       await this.remove(tx, [session]);
@@ -109,6 +135,10 @@ export class Sessions {
     const ended =
       isUuid(sessionId) && (await this.endWhere(tx, { userId, id: sessionId }, 'ended on request'));
     if (!ended) throw new Refusal('not_found', 'There is no such session');
+  }
+
+  async endOthers(tx: Transaction, { id, userId }: Session): Promise<void> {
+    await this.endWhere(tx, { userId, id: Not(id) }, 'ended on request');
   }
 
   private async endWhere(tx: Transaction, where: FindOptionsWhere<Session>, reason: string): Promise<number> {

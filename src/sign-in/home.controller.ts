@@ -7,6 +7,7 @@ import { Route } from '../platform/http/route.js';
 import { template } from '../platform/views/template.js';
 import { Views } from '../platform/views/views.js';
 import { Sessions } from '../sessions/sessions.js';
+import { SecondFactorPolicy } from './second-factor-policy.js';
 
 const PAGE = template(import.meta.url, 'home.hbs');
 
@@ -15,6 +16,7 @@ const PAGE = template(import.meta.url, 'home.hbs');
 export class HomeController {
   constructor(
     private readonly sessions: Sessions,
+    private readonly policy: SecondFactorPolicy,
     private readonly forms: FormTokens,
     private readonly views: Views,
   ) {}
@@ -25,8 +27,11 @@ export class HomeController {
   @ApiPage('Who is signed in, and where to go from here.')
   async show(@Res() reply: Reply): Promise<void> {
     const signedIn = await this.sessions.current(reply.request);
+    const owed = signedIn && (await this.policy.isOwed(signedIn));
     this.views.send(reply, PAGE, {
-      title: signedIn ? 'You are signed in' : 'Welcome',
+      title: owed ? 'One more step' : signedIn ? 'You are signed in' : 'Welcome',
+      owed,
+      admin: signedIn?.user.admin && !owed,
       email: signedIn?.user.email,
       formToken: signedIn && this.forms.issue(reply, signedIn.session.id),
     });

@@ -2,70 +2,64 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Clients } from '../clients/clients.js';
 import { FormTokens } from '../platform/http/form-tokens.js';
-import {
-  ApiForm,
-  ApiPage,
-  ApiQueryParameters,
-  ApiRedirect,
-  type ParameterDocs,
-} from '../platform/http/openapi.js';
+import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../platform/http/openapi.js';
 import { Form, Parameters, QueryParameters } from '../platform/http/parameters.js';
-import { RefusalLog } from '../platform/http/refusal-log.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
-import { template } from '../platform/views/template.js';
-import { Views } from '../platform/views/views.js';
-import { Sessions } from '../sessions/sessions.js';
+import { Sessions, type SignedIn } from '../sessions/sessions.js';
 import { PasswordCheck } from '../users/password-check.js';
-import { readPurpose, type SignInPurpose } from './sign-in-links.js';
+import { PASSKEY_FIELDS, Passkeys } from './factors/passkeys.js';
+import { Problems } from './problems.js';
+import { PURPOSE, PURPOSE_FORM, readPurpose } from './sign-in-links.js';
+import { SignInPage } from './sign-in-page.js';
 
-const PAGE = template(import.meta.url, 'login.hbs');
-
-const PURPOSE: ParameterDocs = {
-  return_to: { description: 'The route on this server to go to afterwards.' },
-  client_id: { description: 'The app that the page names.' },
-};
+interface Proof {
+  user: SignedIn['user'];
+  methods: string[];
+}
 
 @ApiTags('Sign-in')
-@Controller('auth/login')
+@Controller('auth')
 export class LoginController {
   constructor(
     private readonly passwords: PasswordCheck,
+    private readonly passkeys: Passkeys,
     private readonly sessions: Sessions,
     private readonly clients: Clients,
     private readonly forms: FormTokens,
-    private readonly refusals: RefusalLog,
-    private readonly views: Views,
+    private readonly problems: Problems,
+    private readonly page: SignInPage,
     private readonly site: Site,
   ) {}
 
-  @Get()
+  @Get('login')
   @Route({ access: 'anyone', page: true })
   @ApiOperation({ summary: 'Show the sign-in page' })
-  @ApiQueryParameters({ ...PURPOSE, login_hint: { description: 'Fills in the email address.' } })
+  @ApiQueryParameters({
+    ...PURPOSE,
+    login_hint: { description: 'Fills in the email address.' },
+    reason: { description: '`recent` explains that a change needs a new sign-in.', choices: ['recent'] },
+  })
   @ApiPage('The sign-in form.')
   show(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
-    return this.render(reply, readPurpose(query));
+    const notice = query.get('reason') === 'recent' ? 'To confirm that it is you, sign in again.' : undefined;
+    return this.page.send(reply, readPurpose(query), { notice });
   }
 
-  @Post()
+  @Post('login')
   @Route({ access: 'anyone', page: true })
   @ApiOperation({ summary: 'Sign in with a password', description: 'A failure shows the form again.' })
   @ApiForm({
     username: { description: 'The email address, in any letter case.', required: true },
     password: { description: 'The password.', required: true },
-    csrf_token: { description: 'From the page.', required: true },
-    ...PURPOSE,
+    ...PURPOSE_FORM,
   })
   @ApiRedirect('Signed in.', 303)
-  async submit(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  submit(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
     const { request } = reply;
-    const purpose = { ...readPurpose(form), loginHint: form.get('username') };
-    request.clientId = (await this.clients.find(purpose.clientId ?? ''))?.id;
-    try {
-      this.forms.assert(request);
+    return this.signIn(reply, form, async () => {
       const [username, password] = [form.get('username'), form.get('password')];
       if (!username || !password)
         throw new Refusal('invalid_request', 'Enter your email address and your password');
@@ -75,27 +69,33 @@ export class LoginController {
         browser: this.forms.browserOf(request),
         clientId: request.clientId,
       };
-      const user = await this.passwords.verify(originOf(request), attempt);
-      await this.sessions.begin(reply, user, ['pwd'], request.clientId);
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      const status = error.code === 'invalid_grant' ? 401 : error.status;
-      this.refusals.record(request, error, status);
-      return this.render(reply.status(status).headers(error.headers), purpose, error);
-    }
-    void reply.redirect(this.site.path(purpose.returnTo), 303);
+      return { user: await this.passwords.verify(originOf(request), attempt), methods: ['pwd'] };
+    });
   }
 
-  private async render(reply: Reply, purpose: SignInPurpose, refusal?: Refusal): Promise<void> {
-    const client = await this.clients.find(purpose.clientId ?? '');
-    const wait = refusal?.status === 429 && refusal.headers['retry-after'];
-    this.views.send(reply, PAGE, {
-      title: 'Sign in',
-      ...purpose,
-      clientName: client?.name,
-      formToken: this.forms.issue(reply),
-      problem: wait ? `Too many wrong attempts. Try again in ${wait} s.` : refusal?.message,
-      requestId: reply.request.id,
+  @Post('passkey')
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Sign in with a passkey', description: 'A failure shows the sign-in page again.' })
+  @ApiForm({ ...PASSKEY_FIELDS, ...PURPOSE_FORM })
+  @ApiRedirect('Signed in, with two factors.', 303)
+  usePasskey(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+    return this.signIn(reply, form, async () => {
+      const { user, method } = await this.passkeys.verify(reply.request, form);
+      return { user, methods: [method, 'mfa'] };
     });
+  }
+
+  private async signIn(reply: Reply, form: Parameters, prove: () => Promise<Proof>): Promise<void> {
+    const { request } = reply;
+    const purpose = { ...readPurpose(form), loginHint: form.get('username') };
+    request.clientId = (await this.clients.find(purpose.clientId ?? ''))?.id;
+    try {
+      this.forms.assert(request);
+      const { user, methods } = await prove();
+      await this.sessions.begin(reply, user, methods, request.clientId);
+    } catch (error) {
+      return this.page.send(reply, purpose, { problem: this.problems.note(reply, error) });
+    }
+    void reply.redirect(this.site.path(purpose.returnTo), 303);
   }
 }

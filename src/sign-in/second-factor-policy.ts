@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.entity.js';
 import { Settings } from '../platform/config/settings.js';
-import { assuranceOf, MULTI_FACTOR } from '../sessions/assurance.js';
+import { isMultiFactor } from '../sessions/assurance.js';
 import type { SignedIn } from '../sessions/sessions.js';
 import { Groups } from '../users/groups.js';
 import type { User } from '../users/user.entity.js';
@@ -24,7 +24,7 @@ export class SecondFactorPolicy {
 
   /** Whether the session has yet to show a second factor, because the user has one or must have one. */
   async isOwed({ session, user }: SignedIn, client?: Client): Promise<boolean> {
-    if (assuranceOf(session.methods) === MULTI_FACTOR) return false;
+    if (isMultiFactor(session)) return false;
     return user.hasSecondFactor || this.isDemanded(user, client);
   }
 }

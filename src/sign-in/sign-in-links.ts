@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { ParameterDocs } from '../platform/http/openapi.js';
 import type { Parameters } from '../platform/http/parameters.js';
 import { Site } from '../platform/http/site.js';
 
@@ -9,6 +10,14 @@ export interface SignInPurpose {
   clientId?: string;
   loginHint?: string;
 }
+
+export const PURPOSE: ParameterDocs = {
+  return_to: { description: 'The route on this server to go to afterwards.' },
+  client_id: { description: 'The app that the page names.' },
+};
+
+export const FORM_TOKEN: ParameterDocs = { csrf_token: { description: 'From the page.', required: true } };
+export const PURPOSE_FORM: ParameterDocs = { ...FORM_TOKEN, ...PURPOSE };
 
 /** Anything else could send the browser to another site. */
 const OWN_ROUTE = /^\/(?!\/)[\w\-.~/?=&%+:@,]{0,2000}$/;
@@ -28,14 +37,14 @@ export class SignInLinks {
   constructor(private readonly site: Site) {}
 
   signIn(purpose: SignInPurpose): string {
-    return this.withPurpose('/auth/login', purpose);
+    return this.to('/auth/login', purpose);
   }
 
   secondFactor(purpose: SignInPurpose): string {
-    return this.withPurpose('/auth/second-factor', purpose);
+    return this.to('/auth/second-factor', purpose);
   }
 
-  private withPurpose(route: string, { returnTo, clientId, loginHint }: SignInPurpose): string {
+  to(route: string, { returnTo, clientId, loginHint }: SignInPurpose): string {
     return this.site.path(route, { return_to: returnTo, client_id: clientId, login_hint: loginHint });
   }
 }

@@ -14,13 +14,20 @@ const FAMILIAR_FOR = 90 * DAY;
 const MAX_WAITING_PER_SUBJECT = 100;
 
 /** Wrong guesses that cost nothing. Each further one doubles the wait, from a second. */
-const FREE_GUESSES = { 'this account from this address': 5, 'this account': 20, 'this address': 100 };
+const FREE_GUESSES = {
+  'this subject': 5,
+  'this account from this address': 5,
+  'this account': 20,
+  'this address': 100,
+};
 
 export interface Guess {
   /** What is being guessed, such as `password ada@example.com`. It need not exist. */
   subject: string;
   address?: string;
   browser?: string;
+  /** For a guesser who can come by right answers: one count for the subject, which no success forgives. */
+  strict?: true;
 }
 
 interface Tally {
@@ -61,7 +68,8 @@ export class GuessLimiter {
     guess: Guess,
     check: () => Promise<Proof | undefined>,
   ): Promise<Proof | undefined> {
-    const { subject, browser } = guess;
+    const { subject, browser, strict } = guess;
+    if (strict) return this.checkWithin([{ of: 'this subject', key: this.key(subject) }], check);
     const network = networkOf(guess.address ?? '');
     const sources = [this.key(subject, network), ...(browser ? [this.key(subject, browser)] : [])];
     // Behind a shared address, a familiar browser has a count of its own.
@@ -72,11 +80,19 @@ export class GuessLimiter {
       { of: 'this account', key: this.key(subject) },
       { of: 'this address', key: this.key('', network) },
     ];
-    await this.refuseIfWaiting(familiar.length > 0 ? tallies.slice(0, 1) : tallies);
+    const proof = await this.checkWithin(tallies, check, familiar.length > 0 ? tallies.slice(0, 1) : tallies);
+    if (proof !== undefined) await this.remember(sources, own);
+    return proof;
+  }
 
+  private async checkWithin<Proof>(
+    counted: Tally[],
+    check: () => Promise<Proof | undefined>,
+    enforced = counted,
+  ): Promise<Proof | undefined> {
+    await this.refuseIfWaiting(enforced);
     const proof = await check();
-    if (proof === undefined) await this.countFailure(tallies);
-    else await this.remember(sources, own);
+    if (proof === undefined) await this.countFailure(counted);
     return proof;
   }
 

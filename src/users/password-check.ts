@@ -1,9 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { EventRecorder } from '../events/event-recorder.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
-import { Database } from '../platform/database/database.js';
-import { Refusal } from '../platform/http/refusal.js';
 import type { Origin } from '../platform/runtime/origin.js';
+import { FailedSignIns } from './failed-sign-ins.js';
 import { GuessLimiter } from './guess-limiter.js';
 import { normaliseEmail, type User } from './user.entity.js';
 import { Users } from './users.js';
@@ -24,8 +22,7 @@ export class PasswordCheck {
     private readonly users: Users,
     private readonly passwords: PasswordHasher,
     private readonly guesses: GuessLimiter,
-    private readonly database: Database,
-    private readonly events: EventRecorder,
+    private readonly failures: FailedSignIns,
   ) {}
 
   /** @throws Refusal that reads the same, and takes as long, whether or not the account exists */
@@ -39,19 +36,8 @@ export class PasswordCheck {
     });
     if (user) return user;
 
-    const cause = causeOfFailure(account);
-    await this.database.transaction(origin, (tx) => {
-      const metadata = { method: 'pwd' };
-      this.events.record(tx, {
-        type: 'user_authentication_failed',
-        userId: account?.id,
-        clientId,
-        metadata,
-        error: cause,
-      });
-      return Promise.resolve();
-    });
-    throw new Refusal('invalid_grant', WRONG_CREDENTIALS, { cause });
+    const failure = { method: 'pwd', userId: account?.id, clientId, cause: causeOfFailure(account) };
+    return this.failures.refuse(origin, WRONG_CREDENTIALS, failure);
   }
 }
 

@@ -1,7 +1,9 @@
 import { Module } from '@nestjs/common';
 import { MailModule } from '../platform/mail/mail.module.js';
+import { CodeGuessLimiter } from './factors/code-guess-limiter.js';
 import { Factors } from './factors/factors.js';
 import { RecoveryCodes } from './factors/recovery-codes.js';
+import { FailedSignIns } from './failed-sign-ins.js';
 import { FirstAdministrator } from './first-administrator.js';
 import { Groups } from './groups.js';
 import { GuessLimiter } from './guess-limiter.js';
@@ -12,7 +14,9 @@ import { Users } from './users.js';
 
 const SERVICES = [
   AccountLinks,
+  CodeGuessLimiter,
   Factors,
+  FailedSignIns,
   FirstAdministrator,
   Groups,
   GuessLimiter,

@@ -5,6 +5,7 @@ import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { User } from '../user.entity.js';
 import { Users } from '../users.js';
 import { Identity } from './identity.entity.js';
 
@@ -26,17 +27,18 @@ export class Identities {
   }
 
   /** Notes the use of an identity, and holds it against other sign-ins until the transaction ends. */
-  async ownerOf(tx: Transaction, { label, ...key }: ProvenIdentity): Promise<string | undefined> {
+  async ownerOf(tx: Transaction, { label, ...key }: ProvenIdentity): Promise<User | undefined> {
     await tx.lock(`identity ${key.provider} ${key.subject}`);
     const known = await tx.manager.findOneBy(Identity, key);
-    if (known) await tx.manager.update(Identity, { id: known.id }, { label, lastUsedAt: this.clock.date() });
-    return known?.userId;
+    if (!known) return undefined;
+    await tx.manager.update(Identity, { id: known.id }, { label, lastUsedAt: this.clock.date() });
+    return (await tx.manager.findOneBy(User, { id: known.userId })) ?? undefined;
   }
 
   async link(tx: Transaction, userId: string, identity: ProvenIdentity): Promise<void> {
     await this.users.lock(tx, userId);
     const owner = await this.ownerOf(tx, identity);
-    if (owner === userId) return;
+    if (owner?.id === userId) return;
     if (owner) throw new Refusal('conflict', `${identity.label} is already linked to another account here.`);
     if ((await tx.manager.countBy(Identity, { userId })) >= MAX_IDENTITIES)
       throw new Refusal('conflict', `An account can have ${MAX_IDENTITIES} providers. Unlink one first.`);

@@ -1,0 +1,98 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Clients } from '../clients/clients.js';
+import { Database } from '../platform/database/database.js';
+import { ApiPage, ApiQueryParameters } from '../platform/http/openapi.js';
+import { Form, Parameters, QueryParameters } from '../platform/http/parameters.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { originOf, type Reply } from '../platform/http/request.js';
+import { Route, type RoutePolicy } from '../platform/http/route.js';
+import { Sessions, type SignedIn } from '../sessions/sessions.js';
+import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
+import { TokenRevoker } from '../tokens/token-revoker.js';
+import { AccountLinks } from '../users/links/account-links.js';
+import { AccountChanges } from './account-changes.js';
+import { AccountOverview } from './account-overview.js';
+import { ApiChange } from './api-change.js';
+import { noteFor } from './notes.js';
+
+/** Taking access away needs no recent sign-in: someone who fears a break-in should not be slowed down. */
+const SIGNED_IN: RoutePolicy = { access: [SessionGuard], page: true };
+
+@ApiTags('Account')
+@Controller('account')
+export class AccountController {
+  constructor(
+    private readonly overview: AccountOverview,
+    private readonly changes: AccountChanges,
+    private readonly sessions: Sessions,
+    private readonly revoker: TokenRevoker,
+    private readonly clients: Clients,
+    private readonly links: AccountLinks,
+    private readonly database: Database,
+  ) {}
+
+  @Get()
+  @Route(SIGNED_IN)
+  @ApiOperation({ summary: "Show the user's own account" })
+  @ApiQueryParameters({ note: { description: 'Which change to confirm.' } })
+  @ApiPage('Ways to sign in, sessions and apps.')
+  show(
+    @CurrentSession() signedIn: SignedIn,
+    @QueryParameters() query: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    return this.overview.send(reply, signedIn, { note: noteFor(query.get('note')) });
+  }
+
+  @Post('sessions/end')
+  @Route(SIGNED_IN)
+  @ApiChange('End a session', { id: 'The session.' })
+  endSession(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    return this.changes.commit(reply, signedIn, 'session-ended', (tx) =>
+      this.sessions.end(tx, signedIn.user.id, form.require('id')),
+    );
+  }
+
+  @Post('sessions/end-others')
+  @Route(SIGNED_IN)
+  @ApiChange('End all other sessions')
+  endOtherSessions(@CurrentSession() signedIn: SignedIn, @Res() reply: Reply): Promise<void> {
+    return this.changes.commit(reply, signedIn, 'sessions-ended', (tx) =>
+      this.sessions.endOthers(tx, signedIn.session),
+    );
+  }
+
+  @Post('apps/withdraw')
+  @Route(SIGNED_IN)
+  @ApiChange("Withdraw an app's consent and tokens", { client_id: 'The app.' })
+  withdraw(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const clientId = form.require('client_id');
+    return this.changes.commit(reply, signedIn, 'withdrawn', async (tx) => {
+      await this.clients.lock(tx, clientId);
+      await this.revoker.withdrawConsent(tx, signedIn.user.id, clientId);
+    });
+  }
+
+  @Post('verify-email')
+  @Route(SIGNED_IN)
+  @ApiChange("Mail a link that verifies the user's address")
+  verifyEmail(@CurrentSession() signedIn: SignedIn, @Res() reply: Reply): Promise<void> {
+    return this.changes.run(reply, signedIn, 'mailed', async () => {
+      const link = await this.database.transaction(originOf(reply.request), (tx) =>
+        this.links.request(tx, signedIn.user.id, 'email_verification'),
+      );
+      if (!link) throw new Refusal('conflict', 'No more links can be sent. Use one of those that you have.');
+      if (!(await this.links.mail(link)))
+        throw new Refusal('temporarily_unavailable', 'The mail could not be sent. Please try again later.');
+    });
+  }
+}

@@ -1,0 +1,118 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Database } from '../platform/database/database.js';
+import { FormTokens } from '../platform/http/form-tokens.js';
+import { ApiForm, ApiPage, ApiRedirect } from '../platform/http/openapi.js';
+import { Form, Parameters } from '../platform/http/parameters.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { originOf, type Reply } from '../platform/http/request.js';
+import { Route } from '../platform/http/route.js';
+import { Views } from '../platform/views/views.js';
+import { Sessions, type SignedIn } from '../sessions/sessions.js';
+import { Enrolment } from '../sign-in/factors/enrolment.js';
+import { Problems, type Problem } from '../sign-in/problems.js';
+import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
+import { SecondFactorPolicy } from '../sign-in/second-factor-policy.js';
+import { CurrentSession } from '../sign-in/session.guard.js';
+import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
+import { RecoveryCodes } from '../users/factors/recovery-codes.js';
+import { hasAddress } from '../users/user.entity.js';
+import { Users } from '../users/users.js';
+import { AccountChanges } from './account-changes.js';
+import { ApiChange } from './api-change.js';
+import { NEW_PASSWORD, PASSWORD_PAGE, readNewPassword } from './new-password.js';
+import { WaysIn } from './ways-in.js';
+
+/** Changes to how the user signs in. */
+@ApiTags('Account')
+@Controller('account')
+export class CredentialsController {
+  constructor(
+    private readonly changes: AccountChanges,
+    private readonly waysIn: WaysIn,
+    private readonly users: Users,
+    private readonly sessions: Sessions,
+    private readonly recoveryCodes: RecoveryCodes,
+    private readonly enrolment: Enrolment,
+    private readonly policy: SecondFactorPolicy,
+    private readonly database: Database,
+    private readonly problems: Problems,
+    private readonly forms: FormTokens,
+    private readonly views: Views,
+  ) {}
+
+  @Get('password')
+  @Route(SENSITIVE)
+  @ApiOperation({ summary: 'Ask for a new password' })
+  @ApiPage('The form.')
+  askPassword(@CurrentSession() signedIn: SignedIn, @Res() reply: Reply): void {
+    this.showPasswordForm(reply, signedIn);
+  }
+
+  @Post('password')
+  @Route(SENSITIVE)
+  @ApiOperation({ summary: 'Change the password', description: 'It ends all tokens and all other sessions.' })
+  @ApiForm({ ...NEW_PASSWORD, ...FORM_TOKEN })
+  @ApiRedirect('To the account page.', 303)
+  async changePassword(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const { user, session } = signedIn;
+    let password: string;
+    try {
+      password = readNewPassword(form);
+    } catch (error) {
+      return this.showPasswordForm(reply, signedIn, this.problems.note(reply, error));
+    }
+    await this.changes.commit(reply, signedIn, 'password', async (tx) => {
+      if (!hasAddress(user))
+        throw new Refusal('conflict', 'A password goes with an email address, and you have none.');
+      await this.users.update(tx, user.id, { password }, session.id);
+    });
+  }
+
+  @Post('factors/remove')
+  @Route(SENSITIVE)
+  @ApiChange('Remove a passkey or the authenticator app', { id: 'The factor.' })
+  async removeFactor(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const demanded = await this.policy.isDemanded(signedIn.user);
+    await this.changes.commit(reply, signedIn, 'factor-removed', (tx) =>
+      this.waysIn.removeFactor(tx, signedIn.user.id, form.require('id'), demanded),
+    );
+  }
+
+  @Post('providers/unlink')
+  @Route(SENSITIVE)
+  @ApiChange('Unlink a provider', { id: 'The linked identity.' })
+  unlink(@CurrentSession() signedIn: SignedIn, @Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+    return this.changes.commit(reply, signedIn, 'unlinked', (tx) =>
+      this.waysIn.unlink(tx, signedIn.user.id, form.require('id')),
+    );
+  }
+
+  @Post('recovery-codes')
+  @Route(SENSITIVE)
+  @ApiOperation({ summary: 'Replace the recovery codes' })
+  @ApiForm(FORM_TOKEN)
+  @ApiPage('The new codes, shown this once.')
+  async renewRecoveryCodes(@CurrentSession() { session }: SignedIn, @Res() reply: Reply): Promise<void> {
+    const codes = await this.database.transaction(originOf(reply.request), async (tx) =>
+      this.recoveryCodes.renew(tx, (await this.sessions.hold(tx, session)).id),
+    );
+    this.enrolment.showRecoveryCodes(reply, codes, '/account');
+  }
+
+  private showPasswordForm(reply: Reply, { user, session }: SignedIn, problem?: Problem): void {
+    this.views.send(reply, PASSWORD_PAGE, {
+      title: user.passwordHash ? 'Change your password' : 'Set a password',
+      ...{ email: user.email, action: '/account/password', replaces: true, problem },
+      formToken: this.forms.issue(reply, session.id),
+    });
+  }
+}

@@ -1,0 +1,132 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Database } from '../../platform/database/database.js';
+import { FormTokens } from '../../platform/http/form-tokens.js';
+import { ApiForm, ApiPage, ApiQueryParameters, ApiRefusals } from '../../platform/http/openapi.js';
+import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { Redirection } from '../../platform/http/refusal.filter.js';
+import { originOf, type Reply, type Request } from '../../platform/http/request.js';
+import { Route } from '../../platform/http/route.js';
+import { Site, withQuery } from '../../platform/http/site.js';
+import { template } from '../../platform/views/template.js';
+import { Views } from '../../platform/views/views.js';
+import { Sessions } from '../../sessions/sessions.js';
+import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
+import { Problems, type Problem } from '../../sign-in/problems.js';
+import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
+import { FORM_TOKEN, SignInLinks } from '../../sign-in/sign-in-links.js';
+import { AccountLinks } from '../../users/links/account-links.js';
+import { hasUnprovenEmail, type User } from '../../users/user.entity.js';
+import { Users } from '../../users/users.js';
+import { PASSWORD_PAGE, readNewPassword } from '../new-password.js';
+import { ResetRequests } from './reset-requests.js';
+
+const VERIFY_PAGE = template(import.meta.url, 'verify-email.hbs');
+
+const TOKEN = { token: { description: 'From the link.', required: true } };
+
+/** Where invitations, resets and verifications lead. A link starts no session, so it cannot get round a second factor. */
+@ApiTags('Account')
+@ApiRefusals({ 410: 'The link has expired or was used.' })
+@Controller('auth/link')
+export class LinkController {
+  constructor(
+    private readonly links: AccountLinks,
+    private readonly resets: ResetRequests,
+    private readonly users: Users,
+    private readonly sessions: Sessions,
+    private readonly policy: SecondFactorPolicy,
+    private readonly database: Database,
+    private readonly signInLinks: SignInLinks,
+    private readonly problems: Problems,
+    private readonly forms: FormTokens,
+    private readonly views: Views,
+    private readonly site: Site,
+  ) {}
+
+  @Get()
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({ summary: 'Open a single-use link', description: 'Opening it does not use it up.' })
+  @ApiQueryParameters(TOKEN)
+  @ApiPage('A form for a password, or a confirmation of the address.')
+  async open(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
+    const token = query.require('token');
+    const { link, user } = await this.links.find(token);
+    if (link.purpose !== 'email_verification') return this.askPassword(reply, token, user);
+    await this.assertMayVerify(reply.request, token, user);
+    const formToken = this.forms.issue(reply);
+    this.views.send(reply, VERIFY_PAGE, {
+      title: 'Confirm your address',
+      email: user.email,
+      token,
+      formToken,
+    });
+  }
+
+  @Post()
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({
+    summary: 'Use a single-use link',
+    description: 'Setting a password ends all sessions and tokens.',
+  })
+  @ApiForm({
+    ...TOKEN,
+    new_password: { description: 'For an invitation or a reset.' },
+    confirmation: { description: 'The same again.' },
+    ...FORM_TOKEN,
+  })
+  @ApiPage('What was done, and where to go on.')
+  async use(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+    const token = form.require('token');
+    const { link, user } = await this.links.find(token);
+    if (link.purpose === 'email_verification') return this.verify(reply, token, user);
+    let password: string;
+    try {
+      this.forms.assert(reply.request);
+      password = readNewPassword(form);
+    } catch (error) {
+      return this.askPassword(reply, token, user, this.problems.note(reply, error));
+    }
+    await this.database.transaction(originOf(reply.request), async (tx) => {
+      const { mailed } = await this.links.spend(tx, token);
+      const provesAddress = mailed && !hasUnprovenEmail(user);
+      await this.users.update(tx, user.id, { password, ...(provesAddress && { email_verified: true }) });
+    });
+    const href = this.signInLinks.signIn({ ...this.resets.takePurpose(reply), loginHint: user.email });
+    const text = 'You can sign in with it now.';
+    this.views.send(reply, MESSAGE_PAGE, {
+      title: 'Your password is saved',
+      text,
+      next: { label: 'Sign in', href },
+    });
+  }
+
+  private async verify(reply: Reply, token: string, user: User): Promise<void> {
+    this.forms.assert(reply.request);
+    await this.assertMayVerify(reply.request, token, user);
+    await this.database.transaction(originOf(reply.request), async (tx) => {
+      await this.links.spend(tx, token);
+      await this.users.update(tx, user.id, { email_verified: true });
+    });
+    const next = { label: 'Go to your account', href: this.site.path('/account') };
+    this.views.send(reply, MESSAGE_PAGE, { title: 'Your address is confirmed', text: user.email, next });
+  }
+
+  /** Or the owner of an address could, with one click, vouch for a stranger who signed up with it. */
+  private async assertMayVerify(request: Request, token: string, user: User): Promise<void> {
+    if (!hasUnprovenEmail(user)) return;
+    const purpose = { returnTo: withQuery('/auth/link', { token }) };
+    const signedIn = await this.sessions.current(request);
+    if (signedIn?.user.id !== user.id) throw new Redirection(this.signInLinks.signIn(purpose));
+    if (await this.policy.isOwed(signedIn)) throw new Redirection(this.signInLinks.secondFactor(purpose));
+  }
+
+  private askPassword(reply: Reply, token: string, user: User, problem?: Problem): void {
+    const replaces = user.passwordHash !== null;
+    this.views.send(reply, PASSWORD_PAGE, {
+      title: replaces ? 'Choose a new password' : 'Choose your password',
+      ...{ email: user.email, action: '/auth/link', token, replaces, problem },
+      formToken: this.forms.issue(reply),
+    });
+  }
+}

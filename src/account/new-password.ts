@@ -1,0 +1,41 @@
+import type { ParameterDocs } from '../platform/http/openapi.js';
+import type { Parameters } from '../platform/http/parameters.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { template } from '../platform/views/template.js';
+import type { Problem } from '../sign-in/problems.js';
+import { PASSWORD_RULE } from '../users/user-fields.js';
+
+export interface PasswordForm {
+  title: string;
+  email: string;
+  action: string;
+  formToken: string;
+  /** Of the link that led here. */
+  token?: string;
+  /** Says that saving ends sessions and tokens. */
+  replaces: boolean;
+  problem?: Problem;
+}
+
+const { minLength, maxLength } = PASSWORD_RULE;
+const page = template(import.meta.url, 'new-password.hbs');
+
+export const PASSWORD_PAGE = (form: PasswordForm, globals: object): string =>
+  page({ ...form, minLength }, globals);
+
+export const NEW_PASSWORD: ParameterDocs = {
+  new_password: { description: `${minLength} to ${maxLength} characters.`, required: true },
+  confirmation: { description: 'The same again.', required: true },
+};
+
+export function readNewPassword(form: Parameters): string {
+  const password = form.get('new_password') ?? '';
+  if (password.length < minLength || password.length > maxLength)
+    throw new Refusal(
+      'invalid_request',
+      `The password must be ${minLength} to ${maxLength} characters long.`,
+    );
+  if (password !== form.get('confirmation'))
+    throw new Refusal('invalid_request', 'The two passwords are not the same.');
+  return password;
+}

@@ -1,0 +1,31 @@
+import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { queryOrFormOf } from '../../platform/http/parameters.js';
+import { Redirection } from '../../platform/http/refusal.filter.js';
+import { pathOf, requestOf } from '../../platform/http/request.js';
+import { withQuery } from '../../platform/http/site.js';
+import { RecentSignInGuard } from '../recent-sign-in.guard.js';
+import { readPurpose, SignInLinks } from '../sign-in-links.js';
+import { mayEnrol } from './enrolment.js';
+
+/** Follows `FirstFactorGuard`. Adding a factor takes a recent sign-in, with the factor that the user already has. */
+@Injectable()
+export class EnrolmentGuard implements CanActivate {
+  constructor(
+    private readonly recent: RecentSignInGuard,
+    private readonly links: SignInLinks,
+  ) {}
+
+  canActivate(context: ExecutionContext): boolean {
+    const request = requestOf(context);
+    const { signedIn } = request;
+    if (!signedIn) return false;
+    const { returnTo, clientId } = readPurpose(queryOrFormOf(request));
+    const here = {
+      returnTo: withQuery(pathOf(request), { return_to: returnTo, client_id: clientId }),
+      clientId,
+    };
+    this.recent.assert(signedIn, here);
+    if (!mayEnrol(signedIn)) throw new Redirection(this.links.secondFactor(here));
+    return true;
+  }
+}

@@ -1,0 +1,62 @@
+import { Injectable } from '@nestjs/common';
+import { parse as uuidBytes } from 'uuid';
+import { isJsonObject, parseJson } from '../../platform/http/body.js';
+import { parseAddress } from '../../platform/http/addresses.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { Site } from '../../platform/http/site.js';
+import { Assets } from '../../platform/views/assets.js';
+import { registerPartial } from '../../platform/views/template.js';
+import type { Factor } from '../../users/factors/factor.entity.js';
+
+registerPartial('passkey-form', import.meta.url, 'passkey-form.hbs');
+
+export const CEREMONY_TIMEOUT_MS = 300_000;
+
+/** What the `passkey-form` partial needs. */
+export interface PasskeyOffer {
+  /** WebAuthn's options, as JSON. */
+  options: string;
+  state: string;
+}
+
+/** This server, as WebAuthn knows it. */
+@Injectable()
+export class RelyingParty {
+  readonly id: string;
+  /** Browsers allow passkeys only under a host name, and only over https or on localhost. */
+  readonly usable: boolean;
+
+  constructor(
+    private readonly site: Site,
+    assets: Assets,
+  ) {
+    this.id = new URL(site.origin).hostname;
+    this.usable = !parseAddress(this.id) && (site.secure || /(^|\.)localhost$/.test(this.id));
+    assets.add('passkey.js', new URL('passkey.browser.js', import.meta.url));
+  }
+
+  expecting(challenge: string) {
+    return { expectedChallenge: challenge, expectedOrigin: this.site.origin, expectedRPID: this.id };
+  }
+}
+
+export function userHandleOf(userId: string): string {
+  return Buffer.from(uuidBytes(userId)).toString('base64url');
+}
+
+export function descriptorsOf(factors: Factor[]): { type: string; id: string; transports: string[] }[] {
+  return factors.flatMap(({ credentialId: id, transports }) =>
+    id ? { type: 'public-key', id, transports } : [],
+  );
+}
+
+/** Checks only what is read before the library has verified the rest. */
+export function credentialIn<Credential extends { id: string; response: object }>(
+  form: Parameters,
+): Credential {
+  const credential = parseJson(form.require('credential'), 'credential');
+  if (!isJsonObject(credential) || typeof credential.id !== 'string' || !isJsonObject(credential.response))
+    throw Refusal.invalidField('credential', 'must be a WebAuthn credential');
+  return credential as Credential;
+}

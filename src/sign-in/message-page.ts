@@ -1,0 +1,12 @@
+import { template } from '../platform/views/template.js';
+import type { Problem } from './problems.js';
+
+export interface Message {
+  title: string;
+  text?: string;
+  problem?: Problem;
+  next: { label: string; href: string };
+}
+
+/** Says how a step ended, and where to go from there. */
+export const MESSAGE_PAGE = template<Message>(import.meta.url, 'message.hbs');

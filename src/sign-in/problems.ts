@@ -1,0 +1,36 @@
+import { Injectable } from '@nestjs/common';
+import { RefusalLog } from '../platform/http/refusal-log.js';
+import { Refusal } from '../platform/http/refusal.js';
+import type { Reply } from '../platform/http/request.js';
+import { MINUTE } from '../platform/runtime/clock.js';
+import { registerPartial } from '../platform/views/template.js';
+
+registerPartial('sign-in-problem', import.meta.url, 'problem.hbs');
+
+export interface Problem {
+  text: string;
+  requestId: string;
+}
+
+/** For a page that shows a refusal itself, beside the form that the user can try again. */
+@Injectable()
+export class Problems {
+  constructor(private readonly refusals: RefusalLog) {}
+
+  /** Logs the refusal and gives the reply its status. Any other error is thrown on. */
+  note(reply: Reply, error: unknown): Problem {
+    if (!(error instanceof Refusal)) throw error;
+    const status = error.code === 'invalid_grant' ? 401 : error.status;
+    this.refusals.record(reply.request, error, status);
+    reply.status(status).headers(error.headers);
+    const wait = status === 429 && Number(error.headers['retry-after']);
+    return {
+      text: wait ? `Too many wrong attempts. Try again in ${describeWait(wait)}.` : error.message,
+      requestId: reply.request.id,
+    };
+  }
+}
+
+function describeWait(seconds: number): string {
+  return seconds > 2 * MINUTE ? `${Math.ceil(seconds / MINUTE)} minutes` : `${seconds} s`;
+}

@@ -1,0 +1,81 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { PROVIDER_NAMES } from '../platform/config/groups/social.settings.js';
+import { FormTokens } from '../platform/http/form-tokens.js';
+import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../platform/http/openapi.js';
+import { Form, Parameters, QueryParameters } from '../platform/http/parameters.js';
+import type { Reply } from '../platform/http/request.js';
+import { Route } from '../platform/http/route.js';
+import { Site } from '../platform/http/site.js';
+import { template } from '../platform/views/template.js';
+import { Views } from '../platform/views/views.js';
+import type { SignedIn } from '../sessions/sessions.js';
+import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
+import { CurrentSession } from '../sign-in/session.guard.js';
+import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
+import { Linking } from './linking.js';
+import { SocialProviders } from './social-providers.js';
+
+const JOIN_PAGE = template(import.meta.url, 'join.hbs');
+
+const STATE = { state: { description: 'The identity that waits to be linked.', required: true } };
+
+@ApiTags('Sign-in')
+@Controller('auth')
+export class LinkingController {
+  constructor(
+    private readonly linking: Linking,
+    private readonly providers: SocialProviders,
+    private readonly forms: FormTokens,
+    private readonly views: Views,
+    private readonly site: Site,
+  ) {}
+
+  @Post('link-provider')
+  @Route(SENSITIVE)
+  @ApiOperation({ summary: 'Link a provider to the signed-in user' })
+  @ApiForm({
+    provider: { description: 'Which one.', required: true, choices: PROVIDER_NAMES },
+    ...FORM_TOKEN,
+  })
+  @ApiRedirect('To the provider.', 303)
+  link(@CurrentSession() signedIn: SignedIn, @Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+    return this.linking.begin(reply, form.require('provider'), signedIn);
+  }
+
+  @Get('join')
+  @Route(SENSITIVE)
+  @ApiOperation({ summary: 'Ask whether to link an identity to the account with its address' })
+  @ApiQueryParameters(STATE)
+  @ApiPage('The confirmation.')
+  ask(@CurrentSession() signedIn: SignedIn, @QueryParameters() query: Parameters, @Res() reply: Reply): void {
+    const { data, token } = this.linking.readJoin(reply.request, signedIn, query.get('state'));
+    const { label } = this.providers.require(data.identity.provider);
+    this.views.send(reply, JOIN_PAGE, {
+      title: `Link ${label}?`,
+      label,
+      email: signedIn.user.email,
+      state: token,
+      formToken: this.forms.issue(reply, signedIn.session.id),
+    });
+  }
+
+  @Post('join')
+  @Route(SENSITIVE)
+  @ApiOperation({ summary: 'Link that identity, or go on without it' })
+  @ApiForm({
+    ...STATE,
+    decision: { description: "The user's answer.", choices: ['allow', 'deny'] },
+    ...FORM_TOKEN,
+  })
+  @ApiRedirect('To what the user was signing in for.', 303)
+  async decide(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    const state = this.linking.readJoin(reply.request, signedIn, form.get('state'));
+    if (form.get('decision') === 'allow') await this.linking.join(reply.request, signedIn, state);
+    void reply.redirect(this.site.path(state.data.returnTo), 303);
+  }
+}

@@ -1,0 +1,91 @@
+import { Injectable } from '@nestjs/common';
+import { Database } from '../platform/database/database.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import type { Parameters } from '../platform/http/parameters.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { originOf, type Reply, type Request } from '../platform/http/request.js';
+import { Site, withQuery } from '../platform/http/site.js';
+import { Views } from '../platform/views/views.js';
+import { Sessions, type SignedIn } from '../sessions/sessions.js';
+import { BrowserStates, type BrowserState } from '../sign-in/browser-states.js';
+import { MESSAGE_PAGE } from '../sign-in/message-page.js';
+import { Problems } from '../sign-in/problems.js';
+import { SecondFactorPolicy } from '../sign-in/second-factor-policy.js';
+import { Identities, type ProvenIdentity } from '../users/identities/identities.js';
+import { SocialProviders } from './social-providers.js';
+import { SocialTrips, type Errand } from './social-trips.js';
+
+/** An identity that has been proved, and waits for proof of the account with the same address. */
+export interface Join {
+  identity: ProvenIdentity;
+  userId: string;
+  returnTo: string;
+}
+
+/** The two ways for an identity to join an existing account. Both take proof of each, in one browser. */
+@Injectable()
+export class Linking {
+  constructor(
+    private readonly providers: SocialProviders,
+    private readonly trips: SocialTrips,
+    private readonly states: BrowserStates,
+    private readonly identities: Identities,
+    private readonly sessions: Sessions,
+    private readonly policy: SecondFactorPolicy,
+    private readonly database: Database,
+    private readonly problems: Problems,
+    private readonly views: Views,
+    private readonly site: Site,
+  ) {}
+
+  begin(reply: Reply, name: string, { session }: SignedIn): Promise<void> {
+    this.providers.require(name);
+    const errand = { returnTo: '/account?note=linked', linkingFor: session.id };
+    return this.showingFailure(reply, () => this.trips.begin(reply, name, errand, true));
+  }
+
+  finish(reply: Reply, name: string, state: BrowserState<Errand>, callback: Parameters): Promise<void> {
+    return this.showingFailure(reply, async () => {
+      const { identity } = await this.trips.finish(name, state, callback);
+      const signedIn = await this.sessions.current(reply.request);
+      if (!signedIn || signedIn.session.id !== state.data.linkingFor || (await this.policy.isOwed(signedIn)))
+        throw new Refusal('access_denied', 'You are no longer signed in as you were when you started.');
+      await this.database.transaction(originOf(reply.request), (tx) => this.link(tx, signedIn, identity));
+      return this.site.path(state.data.returnTo);
+    });
+  }
+
+  joinRoute(reply: Reply, join: Join): string {
+    return withQuery('/auth/join', { state: this.states.issue(reply, 'join', join).token });
+  }
+
+  readJoin(request: Request, { user }: SignedIn, token?: string): BrowserState<Join> {
+    const state = this.states.read<Join>(request, 'join', token);
+    if (state.data.userId === user.id) return state;
+    const description = `You signed in as ${user.email}, not as ${state.data.identity.label}, so nothing was linked.`;
+    throw new Refusal('access_denied', description, { cause: 'another user signed in than the one to link' });
+  }
+
+  join(request: Request, signedIn: SignedIn, state: BrowserState<Join>): Promise<void> {
+    return this.database.transaction(originOf(request), async (tx) => {
+      await this.states.spend(state, tx);
+      await this.link(tx, signedIn, state.data.identity);
+    });
+  }
+
+  private async link(tx: Transaction, { session }: SignedIn, identity: ProvenIdentity): Promise<void> {
+    await this.identities.link(tx, (await this.sessions.hold(tx, session)).id, identity);
+  }
+
+  private async showingFailure(reply: Reply, findDestination: () => Promise<string>): Promise<void> {
+    try {
+      void reply.redirect(await findDestination(), 303);
+    } catch (error) {
+      this.views.send(reply, MESSAGE_PAGE, {
+        title: 'Nothing was linked',
+        problem: this.problems.note(reply, error),
+        next: { label: 'Back to your account', href: this.site.path('/account') },
+      });
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import { isJsonObject } from '../platform/http/body.js';
+import type { Parameters } from '../platform/http/parameters.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { messageOf } from '../platform/runtime/errors.js';
+import { describeOAuthError, UpstreamOutage } from './providers/upstream.js';
+
+const ADVICE = 'Try again, or use another way to sign in.';
+
+/** Runs work that depends on a provider, and turns whatever goes wrong into something that its user can act on. */
+export async function askProvider<Answer>(
+  label: string,
+  work: () => Answer | Promise<Answer>,
+): Promise<Answer> {
+  try {
+    return await work();
+  } catch (error) {
+    const chain = causesOf(error);
+    const outage = chain.find((link) => link instanceof UpstreamOutage);
+    if (!outage) throw badReply(label, [...new Set(chain.map(describe))].join(': '));
+    const problem = outage.timedOut ? 'did not answer in time' : 'could not be reached';
+    throw new Refusal(
+      'temporarily_unavailable',
+      `Signing in with ${label} failed: it ${problem}. ${ADVICE}`,
+      {
+        status: outage.timedOut ? 504 : 502,
+        cause: outage.message,
+      },
+    );
+  }
+}
+
+/** The provider's own words go only to the log: anyone can write them into a link. */
+export function assertNoError(label: string, callback: Parameters): void {
+  const error = callback.get('error');
+  if (error === undefined) return;
+  const cause = `the provider answered ${describeOAuthError({ error, error_description: callback.get('error_description') })}`;
+  if (error !== 'access_denied') throw badReply(label, cause);
+  throw new Refusal('access_denied', `Signing in with ${label} was cancelled or not allowed. ${ADVICE}`, {
+    cause,
+  });
+}
+
+function badReply(label: string, cause: string): Refusal {
+  return new Refusal(
+    'server_error',
+    `Signing in with ${label} failed: its answer could not be used. ${ADVICE}`,
+    {
+      status: 502,
+      cause,
+      fix: "Check the provider's client id, client secret and redirect URI.",
+    },
+  );
+}
+
+/** Libraries wrap errors. A parser's message is left out, since it quotes the reply. */
+function causesOf(error: unknown): Error[] {
+  return error instanceof Error && error.name !== 'SyntaxError' ? [error, ...causesOf(error.cause)] : [];
+}
+
+function describe(error: Error): string {
+  const { cause } = error;
+  if (cause instanceof Response) return `${error.message} (status ${cause.status})`;
+  if (!isJsonObject(cause) || cause instanceof Error) return messageOf(error);
+  if (typeof cause.error === 'string') return describeOAuthError(cause);
+  const { attribute, body } = cause;
+  const published = attribute === 'issuer' && isJsonObject(body) && String(body.issuer);
+  return published ? `${error.message}; it is ${published}` : error.message;
+}

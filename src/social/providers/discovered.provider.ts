@@ -1,0 +1,96 @@
+import type { Configuration } from 'openid-client';
+import { isSafeUpstream } from '../../platform/config/groups/social.settings.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { withQuery } from '../../platform/http/site.js';
+import { HOUR } from '../../platform/runtime/clock.js';
+import { authorizationQuery, OPENID_SCOPE } from './code-flow.js';
+import { isTrue, type Provider, type Registration, type Trip, type UpstreamUser } from './provider.js';
+import type { Upstream } from './upstream.js';
+
+const REDISCOVER_AFTER_MS = HOUR * 1000;
+
+export interface DiscoverableServer {
+  label: string;
+  issuer: string;
+  authMethod?: string;
+}
+
+/** Any OpenID provider. Its metadata is fetched at the first sign-in, so one that is down never holds up a start. */
+export class DiscoveredProvider implements Provider {
+  readonly label: string;
+  private discovered?: { configuration: Promise<Configuration>; at: number };
+
+  constructor(
+    private readonly registration: Registration,
+    private readonly upstream: Upstream,
+    private readonly server: DiscoverableServer,
+  ) {
+    this.label = server.label;
+  }
+
+  async authorizationUrl(trip: Trip, afresh: boolean): Promise<string> {
+    const { authorization_endpoint = '' } = (await this.configuration()).serverMetadata();
+    return withQuery(new URL(authorization_endpoint).href, {
+      ...authorizationQuery(this.registration, trip),
+      scope: OPENID_SCOPE,
+      nonce: trip.nonce,
+      prompt: afresh ? 'login' : undefined,
+    });
+  }
+
+  async identify(callback: Parameters, { state, nonce, verifier }: Trip): Promise<UpstreamUser> {
+    const { authorizationCodeGrant, fetchUserInfo } = await import('openid-client');
+    const configuration = await this.configuration();
+    const answer = { code: callback.require('code'), state, iss: callback.get('iss') };
+    const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
+    const url = new URL(withQuery(this.registration.redirectUri, answer));
+    const tokens = await authorizationCodeGrant(configuration, url, checks);
+    const idToken = tokens.claims();
+    if (!idToken) throw new Error('the token reply has no ID token');
+
+    // Okta's ID tokens, like those of any provider that keeps to Core §5.4, leave these to UserInfo.
+    const isThin = idToken.email === undefined || idToken.email_verified === undefined;
+    const userInfo =
+      isThin && configuration.serverMetadata().userinfo_endpoint
+        ? await fetchUserInfo(configuration, tokens.access_token, idToken.sub)
+        : undefined;
+    const { email, email_verified } = userInfo?.email ? userInfo : idToken;
+    const claims = { ...idToken, ...userInfo };
+    return {
+      issuer: idToken.iss,
+      subject: idToken.sub,
+      email,
+      emailVerified: isTrue(email_verified),
+      claims,
+    };
+  }
+
+  private configuration(): Promise<Configuration> {
+    if (!this.discovered || Date.now() - this.discovered.at > REDISCOVER_AFTER_MS) {
+      this.discovered = { configuration: this.discover(), at: Date.now() };
+      this.discovered.configuration.catch(() => (this.discovered = undefined));
+    }
+    return this.discovered.configuration;
+  }
+
+  private async discover(): Promise<Configuration> {
+    const client = await import('openid-client');
+    const { issuer, authMethod } = this.server;
+    const { clientId, clientSecret } = this.registration;
+    const authenticate: ReturnType<typeof client.None> = (metadata, ...rest) => {
+      const offersPost = metadata.token_endpoint_auth_methods_supported?.includes('client_secret_post');
+      const posts = authMethod ? authMethod === 'client_secret_post' : offersPost;
+      return (posts ? client.ClientSecretPost : client.ClientSecretBasic)(clientSecret)(metadata, ...rest);
+    };
+    const configuration = await client.discovery(new URL(issuer), clientId, undefined, authenticate, {
+      [client.customFetch]: (url, init) => this.upstream.fetch(url, init as RequestInit),
+      execute: [
+        client.enableNonRepudiationChecks,
+        ...(issuer.startsWith('http:') ? [client.allowInsecureRequests] : []),
+      ],
+    });
+    if (!isSafeUpstream(configuration.serverMetadata().authorization_endpoint ?? ''))
+      throw new Error('the metadata has no https authorization_endpoint');
+    return configuration;
+  }
+}

@@ -1,0 +1,88 @@
+import { GUID } from '../../platform/config/groups/social.settings.js';
+import type { Settings } from '../../platform/config/settings.js';
+import type { Parameters } from '../../platform/http/parameters.js';
+import { withQuery } from '../../platform/http/site.js';
+import { assertCallbackIssuer, authorizationQuery, OPENID_SCOPE, redeemCode } from './code-flow.js';
+import { IdTokenCheck } from './id-token-check.js';
+import { isTrue, type Provider, type Registration, type Trip, type UpstreamUser } from './provider.js';
+import type { Upstream } from './upstream.js';
+
+const PERSONAL_ACCOUNTS = '9188040d-6c67-4c5b-b112-36a304b66dad';
+
+export class MicrosoftProvider implements Provider {
+  readonly label = 'Microsoft';
+  private readonly tenant: string;
+  private readonly base: string;
+  private readonly idTokens: IdTokenCheck;
+  private issuerOfDomain?: unknown;
+
+  constructor(
+    private readonly registration: Registration,
+    private readonly upstream: Upstream,
+    private readonly settings: Settings,
+  ) {
+    this.tenant = settings.microsoftTenantId.toLowerCase();
+    this.base = `${settings.microsoftAuthority}/${this.tenant}`;
+    this.idTokens = new IdTokenCheck(upstream, `${this.base}/discovery/v2.0/keys`, registration.clientId);
+  }
+
+  authorizationUrl(trip: Trip, afresh: boolean): string {
+    return withQuery(`${this.base}/oauth2/v2.0/authorize`, {
+      ...authorizationQuery(this.registration, trip),
+      scope: OPENID_SCOPE,
+      nonce: trip.nonce,
+      prompt: afresh ? 'login' : undefined,
+    });
+  }
+
+  async identify(callback: Parameters, trip: Trip): Promise<UpstreamUser> {
+    const { microsoftAuthority, microsoftSignUpTenants } = this.settings;
+    assertCallbackIssuer(callback, (named) => named === this.issuerOf(named.split('/').at(-2) ?? ''));
+    const tokens = await redeemCode(
+      this.upstream,
+      `${this.base}/oauth2/v2.0/token`,
+      this.registration,
+      callback,
+      trip,
+    );
+    const { claims, key } = await this.idTokens.verify(tokens.id_token, trip);
+
+    const { tid, oid, iss } = claims;
+    if (typeof tid !== 'string' || !GUID.test(tid)) throw new Error("the ID token's tid is not a tenant id");
+    if (typeof oid !== 'string' || !oid) throw new Error('the ID token has no oid');
+    if (iss !== this.issuerOf(tid))
+      throw new Error(`the ID token's issuer, ${iss}, is not that of its tenant`);
+    // Each key says whom it may sign for: one tenant, or any.
+    const { issuer: keyIssuer = iss } = (key ?? {}) as { issuer?: string };
+    if (keyIssuer.replace(/\{tenantid\}/i, tid) !== iss)
+      throw new Error("the ID token's key belongs to another tenant");
+    if (!(await this.admits(tid)))
+      throw new Error(`OAUTH2_MICROSOFT_TENANT_ID does not admit the tenant ${tid}`);
+
+    return {
+      issuer: microsoftAuthority,
+      // `sub` differs from one app registration to the next.
+      subject: `${tid}:${oid}`,
+      email: claims.email,
+      // Any tenant's administrator can type any address. This optional claim says that the tenant owns its domain.
+      emailVerified: isTrue(claims.xms_edov),
+      claims,
+      isMember: () => Promise.resolve(microsoftSignUpTenants.some((tenant) => tenant.toLowerCase() === tid)),
+    };
+  }
+
+  private async admits(tid: string): Promise<boolean> {
+    if (this.tenant === 'common') return true;
+    if (this.tenant === 'organizations') return tid !== PERSONAL_ACCOUNTS;
+    if (this.tenant === 'consumers') return tid === PERSONAL_ACCOUNTS;
+    if (GUID.test(this.tenant)) return tid === this.tenant;
+    this.issuerOfDomain ??= (
+      await this.upstream.object(`${this.base}/v2.0/.well-known/openid-configuration`)
+    ).issuer;
+    return this.issuerOfDomain === this.issuerOf(tid);
+  }
+
+  private issuerOf(tenant: string): string {
+    return `${this.settings.microsoftAuthority}/${tenant}/v2.0`;
+  }
+}

@@ -1,0 +1,41 @@
+import type { Parameters } from '../../platform/http/parameters.js';
+
+/** Our registration at a provider. */
+export interface Registration {
+  clientId: string;
+  clientSecret: string;
+  redirectUri: string;
+}
+
+/** The values of one trip to a provider and back. */
+export interface Trip {
+  state: string;
+  nonce: string;
+  verifier: string;
+}
+
+/** Who a provider says has signed in. Only `issuer` and `subject` identify them. */
+export interface UpstreamUser {
+  issuer: string;
+  subject: unknown;
+  email: unknown;
+  /** The provider has the authority to say that the address is theirs, and says so. */
+  emailVerified: boolean;
+  /** Under the names of OpenID Connect's standard claims, and not yet checked. */
+  claims: Record<string, unknown>;
+  /** Whether they are in a tenant or an organisation to which sign-up is open. */
+  isMember?: () => Promise<boolean>;
+}
+
+export interface Provider {
+  /** As it reads after "Continue with". */
+  readonly label: string;
+  /** @param afresh asks the provider not to pass the user through on its own session */
+  authorizationUrl(trip: Trip, afresh: boolean): string | Promise<string>;
+  identify(callback: Parameters, trip: Trip): Promise<UpstreamUser>;
+}
+
+/** Some providers send booleans as text. */
+export function isTrue(claim: unknown): boolean {
+  return claim === true || claim === 'true' || claim === '1' || claim === 1;
+}

@@ -1,0 +1,101 @@
+import { applyDecorators, Controller, Get, Param, Post, Res } from '@nestjs/common';
+import { ApiOperation, ApiParam, ApiTags } from '@nestjs/swagger';
+import { PROVIDER_NAMES } from '../platform/config/groups/social.settings.js';
+import {
+  ApiForm,
+  ApiQueryParameters,
+  ApiRedirect,
+  ApiRefusals,
+  type ParameterDocs,
+} from '../platform/http/openapi.js';
+import { Form, Parameters, QueryParameters, queryOf } from '../platform/http/parameters.js';
+import type { Reply } from '../platform/http/request.js';
+import { Route } from '../platform/http/route.js';
+import { Site } from '../platform/http/site.js';
+import { PURPOSE, readPurpose } from '../sign-in/sign-in-links.js';
+import { SocialProviders } from './social-providers.js';
+import { SocialSignIn } from './social-sign-in.js';
+
+const PROVIDER = ApiParam({ name: 'provider', enum: PROVIDER_NAMES });
+
+const ANSWER: ParameterDocs = {
+  state: { description: 'As it was sent to the provider.', required: true },
+  code: { description: "The provider's authorization code." },
+  iss: { description: "The provider's issuer." },
+  error: { description: 'Why there is no code.' },
+  error_description: { description: 'For the log.' },
+};
+
+function Departure(path: string, to: string): MethodDecorator {
+  return applyDecorators(
+    Get(`login/${path}`),
+    Route({ access: 'anyone', page: true }),
+    ApiOperation({ summary: `Sign in with ${to}` }),
+    ApiQueryParameters(PURPOSE),
+    ApiRedirect('To the provider.'),
+  );
+}
+
+@ApiTags('Sign-in')
+@ApiRefusals({ 404: 'The provider is not configured. The description names its settings.' })
+@Controller('auth')
+export class SocialController {
+  constructor(
+    private readonly signIn: SocialSignIn,
+    private readonly providers: SocialProviders,
+    private readonly site: Site,
+  ) {}
+
+  @Departure('google', 'Google')
+  google(@Res() reply: Reply): Promise<void> {
+    return this.depart('google', reply);
+  }
+
+  @Departure('microsoft', 'Microsoft')
+  microsoft(@Res() reply: Reply): Promise<void> {
+    return this.depart('microsoft', reply);
+  }
+
+  @Departure('github', 'GitHub')
+  github(@Res() reply: Reply): Promise<void> {
+    return this.depart('github', reply);
+  }
+
+  @Departure(':provider', 'Okta, Auth0 or another OpenID provider')
+  @PROVIDER
+  depart(@Param('provider') name: string, @Res() reply: Reply): Promise<void> {
+    return this.signIn.begin(reply, name, readPurpose(queryOf(reply.request)));
+  }
+
+  @Get('callback/:provider')
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({
+    summary: 'Come back from a provider',
+    description: 'Only in the browser that left. A failure shows the sign-in page with the reason.',
+  })
+  @PROVIDER
+  @ApiQueryParameters(ANSWER)
+  @ApiRedirect('Signed in.')
+  callBack(
+    @Param('provider') name: string,
+    @QueryParameters() query: Parameters,
+    @Res() reply: Reply,
+  ): Promise<void> {
+    return this.signIn.callBack(reply, name, query);
+  }
+
+  @Post('callback/:provider')
+  @Route({ access: 'anyone', page: true })
+  @ApiOperation({
+    summary: 'Come back from a provider that posts its answer',
+    description: "Another site's form carries none of our cookies, so the answer is passed on to the GET.",
+  })
+  @PROVIDER
+  @ApiForm(ANSWER)
+  @ApiRedirect('To the same address.', 303)
+  relay(@Param('provider') name: string, @Form() form: Parameters, @Res() reply: Reply): void {
+    this.providers.require(name);
+    const answer = Object.fromEntries(Object.keys(ANSWER).map((field) => [field, form.get(field)]));
+    void reply.redirect(this.site.path(`/auth/callback/${name}`, answer), 303);
+  }
+}
