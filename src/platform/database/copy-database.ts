@@ -37,6 +37,8 @@ export async function copyDatabase(source: EntityManager, target: EntityManager)
 }
 
 async function copyTable(source: EntityManager, target: EntityManager, table: string): Promise<number> {
+  // What the triggers would write is in the source already.
+  await target.query(`ALTER TABLE ${table} DISABLE TRIGGER USER`);
   await source.query(`DECLARE copied CURSOR FOR SELECT ROW(whole.*)::text AS text FROM ${table} AS whole`);
   let count = 0;
   let rows: { text: string }[];
@@ -48,5 +50,6 @@ async function copyTable(source: EntityManager, target: EntityManager, table: st
     count += rows.length;
   } while (rows.length === BATCH_SIZE);
   await source.query('CLOSE copied');
+  await target.query(`ALTER TABLE ${table} ENABLE TRIGGER USER`);
   return count;
 }

@@ -6,7 +6,7 @@ import type { Logger } from '../runtime/logger.js';
 import { countOf, type Count, type MemoryCounters } from './memory-counters.js';
 
 const TIMEOUT_MS = 500;
-const RECONNECT_MS = 500;
+const RECONNECT_MS = 2000;
 
 /** In one window of one limit. Payers beyond it are counted by each replica alone. */
 export const MAX_SHARED_PAYERS = 100_000;

@@ -1,0 +1,119 @@
+{{/* What the pods of the server, the migration and the test have in common. */}}
+{{- define "portico.pod" -}}
+# A Service named oauth2-server would otherwise set OAUTH2_SERVER_PORT.
+enableServiceLinks: false
+automountServiceAccountToken: false
+securityContext:
+  {{- toYaml .Values.podSecurityContext | nindent 2 }}
+{{- range $field, $value := pick .Values "imagePullSecrets" "serviceAccountName" "priorityClassName" "nodeSelector" "tolerations" }}
+{{- if $value }}
+{{ dict $field $value | toYaml }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "portico.container" -}}
+{{- with .Values.image -}}
+image: "{{ .repository }}{{ if .digest }}@{{ .digest }}{{ else }}:{{ .tag | default $.Chart.AppVersion }}{{ end }}"
+imagePullPolicy: {{ .pullPolicy }}
+{{- end }}
+# A start that fails says why in one sentence, which `kubectl describe` then shows.
+terminationMessagePolicy: FallbackToLogsOnError
+securityContext:
+  {{- toYaml .Values.securityContext | nindent 2 }}
+resources:
+  {{- toYaml .Values.resources | nindent 2 }}
+{{- end }}
+
+{{/* Helm reads numbers as floats, and would print 2592000 as 2.592e+06. */}}
+{{- define "portico.text" -}}
+{{- if kindIs "string" . }}{{ . }}{{ else if kindIs "slice" . }}{{ join "," . }}{{ else }}{{ toJson . }}{{ end }}
+{{- end }}
+
+{{- define "portico.secretData" -}}
+type: Opaque
+data:
+  {{- range $name, $value := .Values.secrets }}
+  {{ $name | quote }}: {{ $value | b64enc | quote }}
+  {{- end }}
+{{- end }}
+
+{{/* The environment and the mounts. Takes "root", the "secret" that holds .Values.secrets, and the "config" to mount. */}}
+{{- define "portico.configuration" -}}
+{{- $values := .root.Values }}
+{{- $settings := dict "OAUTH2_SERVER_HOST" "0.0.0.0" "OAUTH2_SERVER_PORT" $values.ports.http "OAUTH2_MANAGEMENT_PORT" $values.ports.management "OAUTH2_SHUTDOWN_DELAY" $values.shutdownDelay }}
+{{- $_ := set $settings "OAUTH2_ISSUER" (required "Set issuer to the public URL, such as https://id.example.com." $values.issuer) }}
+{{- with $values.trustedProxies }}{{ $_ = set $settings "OAUTH2_TRUSTED_PROXIES" . }}{{ end }}
+{{- if .config }}{{ $_ = set $settings "OAUTH2_CONFIG_FILE" "/etc/portico/config/portico.yaml" }}{{ end }}
+{{- if $values.database.caSecret.name }}{{ $_ = set $settings "OAUTH2_DATABASE_SSL_CA_FILE" "/etc/portico/database/ca.crt" }}{{ end }}
+{{- range $name, $value := $values.settings }}{{ $_ = set $settings $name $value }}{{ end -}}
+env:
+  {{- range $name, $value := $settings }}
+  - name: {{ $name }}
+    {{- /* Kubernetes would expand $(NAME), and reads $$ as $. */}}
+    value: {{ include "portico.text" $value | replace "$" "$$" | quote }}
+  {{- end }}
+  {{- if $values.database.urlSecret.name }}
+  - name: OAUTH2_DATABASE_URL
+    valueFrom:
+      secretKeyRef:
+        {{- toYaml $values.database.urlSecret | nindent 8 }}
+  {{- end }}
+  {{- with $values.extraEnv }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+{{- with list $values.existingSecret (empty $values.secrets | ternary "" .secret) | compact }}
+envFrom:
+  {{- range . }}
+  - secretRef:
+      name: {{ quote . }}
+  {{- end }}
+{{- end }}
+{{- if or .config $values.database.caSecret.name $values.extraVolumeMounts }}
+volumeMounts:
+  {{- if .config }}
+  - { name: config, mountPath: /etc/portico/config, readOnly: true }
+  {{- end }}
+  {{- if $values.database.caSecret.name }}
+  - { name: database-ca, mountPath: /etc/portico/database, readOnly: true }
+  {{- end }}
+  {{- with $values.extraVolumeMounts }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "portico.volumes" -}}
+{{- $values := .root.Values }}
+{{- if or .config $values.database.caSecret.name $values.extraVolumes -}}
+volumes:
+  {{- if .config }}
+  - name: config
+    configMap:
+      name: {{ include "portico.fullname" .root | quote }}
+  {{- end }}
+  {{- if $values.database.caSecret.name }}
+  - name: database-ca
+    secret:
+      secretName: {{ $values.database.caSecret.name | quote }}
+      # Only the certificate: CloudNativePG keeps the authority's private key in the same Secret.
+      items:
+        - { key: {{ $values.database.caSecret.key | quote }}, path: ca.crt }
+  {{- end }}
+  {{- with $values.extraVolumes }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+{{- end }}
+{{- end }}
+
+{{/* Fails the render when a setting that every pod needs has no source. An existing Secret is taken on trust. */}}
+{{- define "portico.checkSecrets" -}}
+{{- $given := concat (keys .Values.secrets) (keys .Values.settings) }}
+{{- range .Values.extraEnv }}{{ $given = append $given .name }}{{ end }}
+{{- if .Values.database.urlSecret.name }}{{ $given = append $given "OAUTH2_DATABASE_URL" }}{{ end }}
+{{- range list "OAUTH2_SECRET_KEY" "OAUTH2_DATABASE_URL" }}
+{{- if not (or $.Values.existingSecret (has . $given) (has (print . "_FILE") $given)) }}
+{{- fail (printf "Set existingSecret to a Secret that holds %s, or set secrets.%s." . .) }}
+{{- end }}
+{{- end }}
+{{- end }}

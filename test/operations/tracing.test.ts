@@ -1,0 +1,83 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { buffer } from 'node:stream/consumers';
+import { findFreePort } from '../../src/platform/http/ports.js';
+import { ADMIN, SECRET_KEY } from '../support/api.js';
+import { createDatabase, query } from '../support/database.js';
+import { spawnServer } from '../support/process.js';
+
+const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
+const CALLER = '00f067aa0ba902b7';
+
+/** The length-delimited members of a protobuf message that have this field number. */
+function members(message: Buffer, field: number): Buffer[] {
+  const found = [];
+  let at = 0;
+  const varint = () => {
+    let value = 0;
+    for (let scale = 1; ; scale *= 128) {
+      value += (message[at] & 127) * scale;
+      if (message[at++] < 128) return value;
+    }
+  };
+  while (at < message.length) {
+    const tag = varint();
+    const length = { 0: () => varint() * 0, 1: () => 8, 2: varint, 5: () => 4 }[tag & 7]();
+    if (tag === field * 8 + 2) found.push(message.subarray(at, at + length));
+    at += length;
+  }
+  return found;
+}
+
+/** Field numbers are those of OTLP's trace.proto. */
+function spansIn(request: Buffer) {
+  const spans = members(request, 1).flatMap((resource) => members(resource, 2).flatMap((scope) => members(scope, 2)));
+  return spans.map((span) => {
+    const [trace, id, parent] = [1, 2, 4].map((field) => members(span, field)[0]?.toString('hex'));
+    return { trace, id, parent, name: String(members(span, 5)[0]), attributes: members(span, 9).join() };
+  });
+}
+
+test("spans join the caller's trace, reach its events, hold no secret, and are flushed at shutdown", async () => {
+  const received: Buffer[] = [];
+  const collector = createServer(async (request, response) => {
+    if (request.url === '/v1/traces') received.push(await buffer(request));
+    response.end();
+  }).listen(0, '127.0.0.1');
+  await once(collector, 'listening');
+  const OTLP_ENDPOINT = `http://127.0.0.1:${(collector.address() as AddressInfo).port}`;
+  const DATABASE_URL = await createDatabase();
+  const { api, program } = await spawnServer({ OTLP_ENDPOINT, DATABASE_URL, SECRET_KEY });
+
+  const client = await api.register();
+  const { code } = (await api.authorize(client, ADMIN, { state: 'in-the-query' })).params;
+  const answer = await api.redeem(client, code, {}, { headers: { traceparent: `00-${TRACE}-${CALLER}-01` } });
+  await api.call('/oauth/userinfo', { bearer: answer.json.access_token });
+  await api.call('/in-the-path?in-the-query');
+  await api.call('/ready');
+  await api.call('/.well-known/jwks.json', { headers: { traceparent: `00-${'a'.repeat(32)}-${CALLER}-00` } });
+  await program.stop();
+  collector.close();
+
+  const spans = received.flatMap(spansIn);
+  const span = spans.find(({ parent }) => parent === CALLER);
+  expect(span).toMatchObject({ trace: TRACE, name: 'POST /oauth/token', attributes: expect.stringContaining(answer.requestId) });
+  expect(spans).toContainEqual(expect.objectContaining({ trace: TRACE, parent: span.id, name: 'SELECT' }));
+  expect(spans.filter(({ name }) => /ready|jwks/.test(name))).toEqual([]);
+
+  const [event] = await query(DATABASE_URL, `SELECT envelope FROM audit_log WHERE type = 'authorization_code_validated'`);
+  expect(JSON.parse(event.envelope).traceparent).toBe(`00-${TRACE}-${span.id}-01`);
+
+  const { access_token, refresh_token } = answer.json;
+  const hidden = [code, client.secret, access_token, refresh_token, ADMIN.password, ADMIN.email, 'in-the-'];
+  expect(hidden.filter((text) => Buffer.concat(received).includes(text))).toEqual([]);
+});
+
+test('a collector that is down disturbs neither requests nor the shutdown', async () => {
+  const OTLP_ENDPOINT = `http://127.0.0.1:${await findFreePort()}`;
+  const { api, program } = await spawnServer({ OTLP_ENDPOINT, DATABASE_URL: await createDatabase(), SECRET_KEY });
+  expect((await api.token(await api.register())).status).toBe(200);
+  expect(await program.stop()).toBe(0);
+  expect(program.output).toContain('the last traces could not be sent');
+});
