@@ -120,22 +120,25 @@ CREATE TABLE consents (
   client_id text COLLATE "C" NOT NULL REFERENCES clients ON DELETE CASCADE,
   scopes text[] NOT NULL,
   resources text[] NOT NULL,
+  permissions text[] NOT NULL,
   updated_at timestamptz NOT NULL,
   PRIMARY KEY (user_id, client_id)
 );
 CREATE INDEX ON consents (client_id);
 
--- No foreign keys: checking them would lock one client row from every sign-in at once, and codes live for minutes.
+-- No foreign key to the client: checking it would lock that one row from every sign-in at once.
 CREATE TABLE authorization_codes (
   hash bytea PRIMARY KEY,
   client_id text COLLATE "C" NOT NULL,
   user_id uuid NOT NULL,
+  session_id uuid NOT NULL REFERENCES sessions ON DELETE CASCADE,
   granted jsonb NOT NULL,
   binding jsonb NOT NULL,
   spent boolean NOT NULL,
   valid_until timestamptz NOT NULL,
   expires_at timestamptz NOT NULL
 );
+CREATE INDEX ON authorization_codes (session_id);
 CREATE INDEX ON authorization_codes (expires_at);
 
 CREATE TABLE refresh_families (

@@ -14,8 +14,9 @@ import { query, SECRET_KEY, startPortico } from './servers.js';
 import { authorizePath, CLIENT_SECRET, clientNamed, REDIRECT_URI, SCOPE } from './workloads.js';
 
 const PASSWORD = 'the password of every benchmark user';
+const ALWAYS = { sql: 'change AS (SELECT 1)', parameters: [] };
 
-export const PATHS = {
+const PATHS = {
   authorize: '/oauth/authorize',
   token: '/oauth/token',
   introspect: '/oauth/introspect',
@@ -72,8 +73,12 @@ export async function seed(
       authTime: 1,
       methods: ['pwd'],
     };
+    const created = { type: 'token_created', clientId: client.id, userId };
     const request = { origin, client: await app.get(Clients).find(client.id) };
-    live.push({ client, token: (await app.get(RefreshTokens).begin(request, granted, [])).refreshToken });
+    live.push({
+      client,
+      token: (await app.get(RefreshTokens).begin(request, granted, [created], ALWAYS)).refreshToken,
+    });
   }
   const owners = `'user_id', ${uuidOf(`n % ${users} + 1`)}, 'client_id', 'client-' || n % ${clients} + 1`;
   await copyRow(url, 'refresh_families', families, `'id', ${uuidOf('n')}, ${owners}`);

@@ -8,6 +8,8 @@ import type { Client } from './client.entity.js';
 const PURPOSE = 'client secret';
 const MANAGEMENT_PURPOSE = 'registration access token';
 
+export const GENERATED_SECRET = /^secret_[\w-]{43}$/;
+
 export function generateSecret(): string {
   return `secret_${randomToken()}`;
 }

@@ -14,6 +14,7 @@ import type { ClientSettings } from './client-metadata.js';
 import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecrets, generateSecret } from './client-secrets.js';
 import { Client, type ClientSource } from './client.entity.js';
+import { partSettings } from './registration/self-registration.js';
 
 export interface ClientDefinition {
   source: ClientSource;
@@ -136,6 +137,13 @@ export class Clients {
       throw invalidMetadata('skip_consent', 'is not allowed for a self-registered client');
     }
     if (!client.isSelfRegistered) client.expiresAt = null;
+    // The client could otherwise undo, over RFC 7592, what an operator has changed.
+    if (
+      tx.origin.actor &&
+      !isDeepStrictEqual(partSettings(client.settings).own, partSettings(before.settings).own)
+    ) {
+      client.managementTokenHash = null;
+    }
     const secret = this.fitSecret(client, changes.secret);
     if (isDeepStrictEqual(client, before)) return { client };
 

@@ -34,7 +34,7 @@ export class ResourceFields {
   client_ids?: string[] | null;
 
   @FlagField({
-    description: 'Self-registered clients, such as MCP clients, may ask for it and for its scopes.',
+    description: 'Self-registered clients, such as MCP clients, may ask users for access to it.',
   })
   open_to_self_registered?: boolean | null;
 }
@@ -66,7 +66,7 @@ export class Resources {
     return this.database.manager.find(Resource, { order: { uri: 'ASC' } });
   }
 
-  /** At most a second stale, as are the next three. */
+  /** At most a second stale, as are the other reads below. */
   async all(): Promise<Resource[]> {
     return [...(await this.cache.get()).values()];
   }
@@ -83,8 +83,13 @@ export class Resources {
 
   /** The scopes that a self-registered client can have. */
   async openScopes(): Promise<string[]> {
+    return [...new Set([...this.settings.registrationScopes, ...(await this.scopesOpenByConsent())])];
+  }
+
+  /** Those of them that only an open API adds. */
+  async scopesOpenByConsent(): Promise<string[]> {
     const ofOpenApis = (await this.all()).flatMap((api) => (api.openToSelfRegistered ? api.scopes : []));
-    return [...new Set([...this.settings.registrationScopes, ...ofOpenApis])];
+    return ofOpenApis.filter((scope) => !this.settings.registrationScopes.includes(scope));
   }
 
   /** Creates or replaces a resource. */

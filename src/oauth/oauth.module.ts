@@ -17,6 +17,7 @@ import { CLIENT_AUTH_METHODS, type ClientAuthMethod } from './client-auth/client
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
 import { ClientLookup } from './client-auth/client-lookup.js';
 import { PrivateKeyJwt } from './client-auth/private-key-jwt.method.js';
+import { SecretCheck } from './client-auth/secret-check.js';
 import { ClientSecretBasic, ClientSecretPost } from './client-auth/secret.methods.js';
 import { WorkloadIdentityMethod } from './client-auth/workload-identity.method.js';
 import { DeviceApproval } from './device/device-approval.js';
@@ -87,6 +88,7 @@ function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
     RequestReader,
     ResourceRules,
     Responder,
+    SecretCheck,
     TokenEndpoint,
   ],
   exports: [ClientAuthenticator, TokenEndpoint],

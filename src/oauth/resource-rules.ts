@@ -5,8 +5,8 @@ import { comparableUri, type Resource } from '../clients/resource.entity.js';
 import { Resources } from '../clients/resources.js';
 import type { Parameters } from '../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../platform/http/refusal.js';
-import { claimsOfScopes } from '../users/claims.js';
-import { requestedScopes, SIGN_IN_SCOPES } from './scope-rules.js';
+import { isAboutTheUser } from '../tokens/authorization.js';
+import { assertWithin, requestedScopes } from './scope-rules.js';
 
 const MAX_RESOURCES = 10;
 
@@ -33,8 +33,26 @@ export class ResourceRules {
   async requested(client: Client, parameters: Parameters): Promise<Access> {
     const scopes = requestedScopes(client, parameters);
     const named = parameters.all('resource');
-    const { default_resource } = client.settings;
-    return this.fit(client, scopes, named.length === 0 && default_resource ? [default_resource] : named);
+    const { default_resource: fallback } = client.settings;
+    if (named.length > 0 || !fallback) return this.fit(client, scopes, named);
+    // A plain sign-in is for no API.
+    return this.fit(client, scopes, serves(await this.find(client, fallback), scopes) ? [fallback] : []);
+  }
+
+  /** The same for a grant that has no consent page. An API is open to self-registered clients only through one. */
+  async requestedUnasked(client: Client, parameters: Parameters): Promise<Access> {
+    const access = await this.requested(client, parameters);
+    if (!client.isSelfRegistered) return access;
+    const fix = 'Use the code or the device flow, or have an administrator create the client.';
+    if (access.resources)
+      throw invalidTarget({
+        cause: "a self-registered client reaches an API only with a user's consent",
+        fix,
+      });
+    const reserved = await this.resources.scopesOpenByConsent();
+    const scopes = access.scopes.filter((scope) => !reserved.includes(scope));
+    assertWithin(parameters.words('scope'), scopes, "available without a user's consent", fix);
+    return { scopes };
   }
 
   /** The part of what was granted that a token request asks for (§2.2). */
@@ -60,9 +78,7 @@ export class ResourceRules {
     if (uris.length > MAX_RESOURCES)
       throw invalidTarget({ cause: `more than ${MAX_RESOURCES} resources were named` });
     const apis = await Promise.all(uris.map((uri) => this.find(client, uri)));
-    const unserved = apis.find(
-      (api) => api.scopes.length > 0 && !api.scopes.some((scope) => scopes.includes(scope)),
-    );
+    const unserved = apis.find((api) => !serves(api, scopes));
     if (unserved) {
       const cause = `the request has none of the scopes of ${unserved.uri}`;
       throw invalidTarget({
@@ -73,9 +89,7 @@ export class ResourceRules {
       });
     }
     const belongs = (scope: string): boolean =>
-      SIGN_IN_SCOPES.includes(scope) ||
-      claimsOfScopes([scope]).length > 0 ||
-      apis.some((api) => api.scopes.includes(scope));
+      isAboutTheUser(scope) || apis.some((api) => api.scopes.includes(scope));
     return { scopes: scopes.filter(belongs), resources: [...new Set(apis.map(({ uri }) => uri))] };
   }
 
@@ -94,4 +108,8 @@ export class ResourceRules {
     }
     return api;
   }
+}
+
+function serves(api: Resource, scopes: string[]): boolean {
+  return api.scopes.length === 0 || api.scopes.some((scope) => scopes.includes(scope));
 }

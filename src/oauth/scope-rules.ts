@@ -2,10 +2,8 @@ import type { Client } from '../clients/client.entity.js';
 import { PRIVILEGED_SCOPES } from '../clients/scopes.js';
 import type { Parameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { SIGN_IN_SCOPES } from '../tokens/authorization.js';
 import type { User } from '../users/user.entity.js';
-
-/** They mean nothing without a user, and a client has to ask for them. */
-export const SIGN_IN_SCOPES = ['openid', 'offline_access'];
 
 /** The scopes of a new request. Without a `scope`, they are the client's own (RFC 6749 §3.3). */
 export function requestedScopes(client: Client, parameters: Parameters): string[] {

@@ -25,6 +25,10 @@ export class AuthorizationCode {
   @Column('uuid')
   userId!: string;
 
+  /** A code ends with the session that it came from. */
+  @Column('uuid')
+  sessionId!: string;
+
   @Column('jsonb')
   granted!: Authorization;
 

@@ -46,9 +46,9 @@ export class AuthorizationCodes {
       [{ type: 'authorization_code_created', clientId, userId, metadata }],
       {
         sql: `change AS (
-        INSERT INTO authorization_codes (hash, client_id, user_id, granted, binding, spent, valid_until, expires_at)
-        VALUES ($1, $2, $3, $4, $5, false, $6, $7) RETURNING 1)`,
-        parameters: [this.hash(code), clientId, userId, granted, binding, ...times],
+        INSERT INTO authorization_codes (hash, client_id, user_id, session_id, granted, binding, spent, valid_until, expires_at)
+        VALUES ($1, $2, $3, $4, $5, $6, false, $7, $8) RETURNING 1)`,
+        parameters: [this.hash(code), clientId, userId, granted.sessionId, granted, binding, ...times],
       },
     );
     return code;

@@ -1,6 +1,15 @@
 import { v7 as uuidv7 } from 'uuid';
 import { epochSeconds } from '../platform/runtime/clock.js';
 import type { Session } from '../sessions/session.entity.js';
+import { claimsOfScopes } from '../users/claims.js';
+
+/** They mean nothing without a user, and a client has to ask for them. */
+export const SIGN_IN_SCOPES = ['openid', 'offline_access'];
+
+/** Such a scope belongs to no API. */
+export function isAboutTheUser(scope: string): boolean {
+  return SIGN_IN_SCOPES.includes(scope) || claimsOfScopes([scope]).length > 0;
+}
 
 /** What a user allowed a client, and how they had signed in. Codes and refresh tokens carry it. */
 export interface Authorization {

@@ -15,6 +15,10 @@ export class Consent {
   @Column('text', { array: true })
   resources!: string[];
 
+  /** Which of the scopes were allowed for which of the resources. */
+  @Column('text', { array: true })
+  permissions!: string[];
+
   @Column('timestamptz')
   updatedAt!: Date;
 }

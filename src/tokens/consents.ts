@@ -3,7 +3,7 @@ import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
-import type { Authorization } from './authorization.js';
+import { isAboutTheUser, type Authorization } from './authorization.js';
 import { Consent } from './consent.entity.js';
 
 type Consented = Pick<Authorization, 'scopes' | 'resources'>;
@@ -16,11 +16,10 @@ export class Consents {
     private readonly clock: Clock,
   ) {}
 
-  async covers(userId: string, clientId: string, { scopes, resources = [] }: Consented): Promise<boolean> {
-    const sql =
-      'SELECT 1 FROM consents WHERE user_id = $1 AND client_id = $2 AND scopes @> $3 AND resources @> $4';
+  async covers(userId: string, clientId: string, asked: Consented): Promise<boolean> {
+    const sql = 'SELECT 1 FROM consents WHERE user_id = $1 AND client_id = $2 AND permissions @> $3';
     return (
-      (await this.database.manager.query<unknown[]>(sql, [userId, clientId, scopes, resources])).length > 0
+      (await this.database.manager.query<unknown[]>(sql, [userId, clientId, permissionsOf(asked)])).length > 0
     );
   }
 
@@ -32,11 +31,12 @@ export class Consents {
     { scopes, resources = [] }: Consented,
   ): Promise<void> {
     await tx.manager.query(
-      `INSERT INTO consents (user_id, client_id, scopes, resources, updated_at) VALUES ($1, $2, $3, $4, $5)
+      `INSERT INTO consents (user_id, client_id, scopes, resources, permissions, updated_at) VALUES ($1, $2, $3, $4, $5, $6)
        ON CONFLICT (user_id, client_id) DO UPDATE
        SET scopes = ARRAY(SELECT DISTINCT unnest(consents.scopes || $3) ORDER BY 1),
-           resources = ARRAY(SELECT DISTINCT unnest(consents.resources || $4) ORDER BY 1), updated_at = $5`,
-      [userId, clientId, scopes, resources, this.clock.date()],
+           resources = ARRAY(SELECT DISTINCT unnest(consents.resources || $4) ORDER BY 1),
+           permissions = ARRAY(SELECT DISTINCT unnest(consents.permissions || $5)), updated_at = $6`,
+      [userId, clientId, scopes, resources, permissionsOf({ scopes, resources }), this.clock.date()],
     );
     this.events.record(tx, {
       type: 'consent_granted',
@@ -53,4 +53,11 @@ export class Consents {
       take: 200,
     });
   }
+}
+
+/** Pairs each scope with its APIs, so that allowing `write` on one API does not allow it on another. */
+function permissionsOf({ scopes, resources = [] }: Consented): string[] {
+  const pairsOf = (scope: string): string[] =>
+    resources.length === 0 || isAboutTheUser(scope) ? [scope] : resources.map((uri) => `${uri} ${scope}`);
+  return [...resources.map((uri) => `${uri} `), ...scopes.flatMap(pairsOf)];
 }

@@ -19,6 +19,10 @@ export function invalidProof(why: Explanation | string): Refusal {
   );
 }
 
+function refuseUnverified(error: unknown): never {
+  throw invalidProof(`the proof does not verify: ${messageOf(error)}`);
+}
+
 /** Checks proofs of possession (RFC 9449 §4.3). Each is good for one request. */
 @Injectable()
 export class DpopProofs {
@@ -46,15 +50,13 @@ export class DpopProofs {
       requiredClaims: ['jti', 'htm', 'htu', 'iat'],
       currentDate: this.clock.date(),
       clockTolerance: CLOCK_SKEW,
-    }).catch((error: unknown) => {
-      throw invalidProof(`the proof does not verify: ${messageOf(error)}`);
-    });
+    }).catch(refuseUnverified);
 
     const { jti, iat = 0 } = payload;
     if (typeof jti !== 'string' || jti === '') throw invalidProof("the proof's jti is not text");
     const fault = this.findFault(payload, request, accessToken);
     if (fault) throw invalidProof(fault);
-    const thumbprint = await calculateJwkThumbprint(protectedHeader.jwk ?? {});
+    const thumbprint = await calculateJwkThumbprint(protectedHeader.jwk ?? {}).catch(refuseUnverified);
     if (await this.spent.spend(`key ${thumbprint}`, jti, iat + MAX_AGE)) return thumbprint;
     throw invalidProof({
       cause: 'the proof was used before',

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { compactVerify, decodeJwt, errors } from 'jose';
 import { createSecretKey, type KeyObject } from 'node:crypto';
+import { validate as isUuid } from 'uuid';
 import { ClientSecrets } from '../clients/client-secrets.js';
 import type { Client } from '../clients/client.entity.js';
 import { Clients } from '../clients/clients.js';
@@ -44,7 +45,7 @@ export class IdTokens {
     try {
       const { iss, sub, aud, sid } = decodeJwt(token);
       if (iss !== this.settings.issuer) throw refuse('comes from another issuer');
-      if (typeof sub !== 'string' || typeof aud !== 'string') throw refuse('lacks sub or aud');
+      if (!sub || !isUuid(sub) || typeof aud !== 'string') throw refuse('names no user or no client');
       await compactVerify(token, async (header) => {
         if (header.typ !== ID_TOKEN_TYPE) throw refuse('is another kind of token');
         const key =

@@ -19,6 +19,13 @@ const ID_BYTES = 16;
 const SECRET_BYTES = 32;
 const TAG_BYTES = 16;
 
+interface Sender {
+  origin: Origin;
+  client: Client;
+  /** The DPoP key that the request proves. */
+  keyThumbprint?: string;
+}
+
 export interface PresentedRefreshToken {
   token: string;
   family: RefreshFamily;
@@ -62,10 +69,10 @@ export class RefreshTokens {
    * @returns undefined if the change did not take effect
    */
   async begin(
-    { origin, client, keyThumbprint }: { origin: Origin; client: Client; keyThumbprint?: string },
+    { origin, client, keyThumbprint }: Sender,
     authorization: Authorization,
     events: EventFacts[],
-    spend: Change = { sql: 'change AS (SELECT 1)', parameters: [] },
+    spend: Change,
   ): Promise<{ refreshToken?: string } | undefined> {
     if (!client.mayUse('refresh_token'))
       return (await this.events.recordWith(origin, events, spend)) ? {} : undefined;
@@ -101,21 +108,22 @@ export class RefreshTokens {
    * @returns undefined if the token has meanwhile been revoked or left behind
    */
   async rotate(
-    origin: Origin,
-    client: Client,
+    { origin, client, keyThumbprint }: Sender,
     { token, family }: PresentedRefreshToken,
     event: EventFacts,
   ): Promise<string | undefined> {
     // FAPI 2.0 §5.3.2.1 rules rotation out: with bound tokens it adds nothing but a way to lose one.
     const successor = client.isFapi ? token : this.successorOf(token, family.id);
+    const bound = client.isPublic && keyThumbprint ? { ...family.granted, keyThumbprint } : null;
     const rotated = await this.events.recordWith(origin, [event], {
       sql: `change AS (
         UPDATE refresh_families
-        SET token_hash = $3, expires_at = $5, rotated_at = CASE WHEN token_hash = $2 THEN $4 ELSE rotated_at END
+        SET token_hash = $3, expires_at = $5, granted = coalesce($7, granted),
+            rotated_at = CASE WHEN token_hash = $2 THEN $4 ELSE rotated_at END
         WHERE id = $1 AND (token_hash = $2 OR (token_hash = $3 AND $6)) RETURNING 1)`,
       parameters: [
         ...[family.id, this.hash(token), this.hash(successor)],
-        ...[this.clock.date(), this.expiryFor(client), this.settings.refreshTokenGrace > 0],
+        ...[this.clock.date(), this.expiryFor(client), this.settings.refreshTokenGrace > 0, bound],
       ],
     });
     return rotated ? successor : undefined;

@@ -44,6 +44,27 @@ test("failures count against the address, and do not spend the client's budget",
   expect(await admitted(20, () => portico.token(client))).toBe(20);
 });
 
+test('guessing a chosen secret is cut off, but cannot shut out a generated one or another address', async () => {
+  const chosen = await portico.createClient({}, { secret: 'a chosen secret' });
+  for (const target of [chosen, client])
+    await admitted(100, (n) => portico.token({ ...target, secret: `guess ${n}` }));
+  const answers = [
+    await portico.token(chosen),
+    await portico.token(chosen, {}, from('192.0.2.1')),
+    await portico.token(client),
+  ];
+  expect(answers.map(({ status }) => status)).toEqual([429, 200, 200]);
+});
+
+test('devices that share a budget are told to slow down, which keeps them polling', async () => {
+  await admitted(20, () => portico.token(client));
+  const poll = await portico.token(client, {
+    grant_type: 'urn:ietf:params:oauth:grant-type:device_code',
+    device_code: 'x',
+  });
+  expect(poll.outcome).toEqual([400, 'slow_down']);
+});
+
 test('a public client has a budget at each address', async () => {
   const app = await portico.createClient({ token_endpoint_auth_method: 'none' });
   expect(await admitted(50, (n) => portico.refresh(app, 'x', {}, from(`192.0.2.${n % 2}`)))).toBe(40);

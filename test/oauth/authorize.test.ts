@@ -1,4 +1,4 @@
-import { decodeJwt, jwtVerify } from 'jose';
+import { decodeJwt, jwtVerify, SignJWT } from 'jose';
 import { Clients } from '../../src/clients/clients.js';
 import { CALLBACK, passPages, pkce } from '../support/api.js';
 import { Portico } from '../support/portico.js';
@@ -136,6 +136,17 @@ describe('consent', () => {
     expect(heading(await open({ scope: 'read write' }))).toBe('Allow Shop?');
     expect(heading(await open({ scope: 'read', prompt: 'consent' }))).toBe('Allow Shop?');
     expect((await open({ scope: 'write', prompt: 'none' })).params.error).toBe('consent_required');
+  });
+
+  test('is not remembered for an app that any program could pose as', async () => {
+    const redirect_uris = ['http://localhost:3000/cb', 'editor://app/cb'];
+    const app = await portico.register({ redirect_uris, token_endpoint_auth_method: 'none' });
+    await portico.authorize(app, user, { ...pkce().params, redirect_uri: redirect_uris[0] }, visitor);
+    const errors = [];
+    for (const redirect_uri of [...redirect_uris, 'http://localhost:4000/cb']) {
+      errors.push((await open({ ...pkce().params, redirect_uri, prompt: 'none' }, app)).params.error);
+    }
+    expect(errors).toEqual([undefined, 'consent_required', 'consent_required']);
   });
 
   test('can be denied, which is not remembered', async () => {
@@ -291,5 +302,10 @@ describe('ID tokens', () => {
 
     expect((await jwtVerify(id_token, Buffer.from(app.secret))).protectedHeader.alg).toBe('HS256');
     expect((await open({ id_token_hint: id_token, prompt: 'none' }, app)).params.code).toBeDefined();
+
+    const forged = await new SignJWT({ ...decodeJwt(id_token), sub: 'a\0' })
+      .setProtectedHeader({ alg: 'HS256', typ: 'JWT' })
+      .sign(Buffer.from(app.secret));
+    expect((await open({ id_token_hint: forged }, app)).params.error).toBe('invalid_request');
   });
 });

@@ -220,6 +220,21 @@ describe('DPoP', () => {
     expect((await portico.refresh(app, refresh_token, {}, await proving(key))).json.token_type).toBe('DPoP');
   });
 
+  test("a public client's refresh token is bound from its first proof on", async () => {
+    const app = await portico.createClient({ token_endpoint_auth_method: 'none' });
+    const { refresh_token } = (await portico.passwordGrant(app, await portico.createUser())).json;
+    const successor = (await portico.refresh(app, refresh_token, {}, await proving(key))).json.refresh_token;
+    expect((await portico.refresh(app, successor)).outcome).toEqual([400, 'invalid_grant']);
+  });
+
+  test('a key that signs but is malformed is refused', async () => {
+    const dpop = await key.proof('POST', TOKEN, { header: { jwk: { ...key.jwk, e: [key.jwk.e] } } });
+    expect((await portico.token(await portico.createClient(), {}, { headers: { dpop } })).outcome).toEqual([
+      400,
+      'invalid_dpop_proof',
+    ]);
+  });
+
   test('a client that registered for it must use it', async () => {
     expect((await portico.token(await portico.register({ dpop_bound_access_tokens: true }))).outcome).toEqual(
       [400, 'invalid_dpop_proof'],

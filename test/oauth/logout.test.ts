@@ -92,6 +92,12 @@ describe('RP-initiated logout', () => {
     ]);
   });
 
+  test('a code ends with its session', async () => {
+    const { code } = (await visitor.open(portico.authorizeUrl(client))).params;
+    await logout();
+    expect((await portico.redeem(client, code)).outcome).toEqual([400, 'invalid_grant']);
+  });
+
   test('without a redirect URI it shows the signed-out page', async () => {
     expect((await logout({ post_logout_redirect_uri: undefined })).text).toContain('You are signed out');
   });

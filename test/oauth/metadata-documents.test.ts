@@ -83,6 +83,27 @@ test('a changed document takes effect, a failure is not cached, and tokens outli
   expect(await causeFor(client)).toMatch(/^redirect_uri differs/);
 });
 
+test('a key that the document withdraws stops working, even if no one signs in', async () => {
+  const [old, next] = [await clientKey(), await clientKey()];
+  const members = (key) => ({ token_endpoint_auth_method: 'private_key_jwt', jwks: key.jwks });
+  const client = publish(members(old));
+  const { refresh_token } = (await signIn(client, await old.assertion(client.id, portico.url))).answer.json;
+  publish(members(next), client.path);
+  portico.clock.advance(61);
+  const refreshWith = async (key) =>
+    (await portico.refresh(client, refresh_token, await key.assertion(client.id, portico.url))).status;
+  expect([await refreshWith(old), await refreshWith(next)]).toEqual([401, 200]);
+});
+
+test('strangers cannot make it fetch without limit', async () => {
+  const limited = await portico.replica({ RATE_LIMIT_ENABLED: 'true', RATE_LIMIT_TOKEN: '3' });
+  const before = site.requests.length;
+  for (let n = 0; n < 6; n++) await limited.post('/oauth/par', publish(), {});
+  await limited.refresh(publish(), 'x');
+  await limited.stop();
+  expect(site.requests.length - before).toBe(3);
+});
+
 test('an operator can disable one', async () => {
   const client = publish();
   await open(client);

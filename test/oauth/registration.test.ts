@@ -214,7 +214,10 @@ describe('management (RFC 7592)', () => {
   });
 
   test("replaces the metadata, within the same bounds, and keeps the secret and the operator's decisions", async () => {
-    const settings = { grant_types: ['client_credentials'], access_token_lifetime: 77 };
+    const settings = {
+      ...(await portico.app.get(Clients).find(registered.client_id)).settings,
+      access_token_lifetime: 77,
+    };
     await portico.transaction((tx) =>
       portico.app.get(Clients).update(tx, registered.client_id, { settings }),
     );
@@ -233,6 +236,14 @@ describe('management (RFC 7592)', () => {
       undefined,
     ]);
     expect((await portico.token(credentials())).json.expires_in).toBe(77);
+  });
+
+  test('ends once an operator has changed the metadata', async () => {
+    const settings = { grant_types: ['client_credentials'], scope: 'read' };
+    await portico.transaction((tx) =>
+      portico.app.get(Clients).update(tx, registered.client_id, { settings }),
+    );
+    expect((await manage()).status).toBe(401);
   });
 
   test('refuses another id or a chosen secret', async () => {
@@ -271,8 +282,11 @@ describe('management (RFC 7592)', () => {
 test('a client that was never used is removed after a week, and a used one is kept', async () => {
   const [used, unused] = [await portico.register(), await portico.register()];
   await portico.token(used);
+  const app = await portico.register({ token_endpoint_auth_method: 'none' });
+  const { refresh_token } = (await portico.passwordGrant(app, await portico.createUser())).json;
   portico.clock.advance(7 * 86_400 + 1);
   await portico.app.get(ExpirySweeper).sweep();
+  expect((await portico.refresh(app, refresh_token)).status).toBe(200);
 
   expect(await portico.sql('SELECT id FROM clients WHERE id = ANY ($1)', [[used.id, unused.id]])).toEqual([
     { id: used.id },

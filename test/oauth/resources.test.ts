@@ -103,14 +103,42 @@ describe('resource indicators', () => {
     ).toMatchObject({ aud: LEDGER, scope: 'read' });
   });
 
-  test('a self-registered client reaches only the APIs that are open to it', async () => {
-    await declare({ uri: 'https://mcp.example/mcp', scopes: ['tools'], open_to_self_registered: true });
+  test('a plain sign-in is not for the default API', async () => {
+    const tokens = await portico.tokensFor(await portico.createClient({ default_resource: LEDGER }), user, {
+      scope: 'openid email',
+    });
+    expect(claimsIn(tokens).aud).toBe(portico.url);
+  });
+
+  test('a scope that was allowed for one API is not allowed for another', async () => {
+    const [visitor, other] = [portico.visitor(), await portico.createClient({ scope: SCOPE })];
+    await portico.authorize(other, user, { scope: 'openid read', resource: ORDERS }, visitor);
+    await portico.authorize(other, user, { scope: 'billing:read', resource: BILLING }, visitor);
+    const silently = async (params) =>
+      (await visitor.open(portico.authorizeUrl(other, { prompt: 'none', ...params }))).params.error;
+
+    expect([await silently({ scope: 'read', resource: BILLING }), await silently({ scope: 'read' })]).toEqual(
+      ['consent_required', 'consent_required'],
+    );
+    expect([
+      await silently({ scope: 'read', resource: ORDERS }),
+      await silently({ scope: 'openid' }),
+    ]).toEqual([undefined, undefined]);
+  });
+
+  test("a self-registered client reaches only the APIs that are open to it, and only with a user's consent", async () => {
+    const open = { resource: 'https://mcp.example/mcp', scope: 'tools' };
+    await declare({ uri: open.resource, scopes: ['tools'], open_to_self_registered: true });
     const stranger = await portico.register({ scope: 'read tools orders:read' });
 
-    expect(claimsIn(await portico.token(stranger, { resource: 'https://mcp.example/mcp' })).scope).toBe(
-      'tools',
+    expect(claimsIn(await portico.tokensFor(stranger, user, open)).scope).toBe('tools');
+    expect((await portico.authorize(stranger, user, { resource: ORDERS, scope: 'read' })).params.error).toBe(
+      'invalid_target',
     );
-    expect((await portico.token(stranger, { resource: ORDERS })).outcome).toEqual([400, 'invalid_target']);
+    expect((await portico.token(stranger, open)).outcome).toEqual([400, 'invalid_target']);
+    expect((await portico.passwordGrant(stranger, user, open)).outcome).toEqual([400, 'invalid_target']);
+    expect((await portico.token(stranger, { scope: 'tools' })).outcome).toEqual([400, 'invalid_scope']);
+    expect((await portico.token(stranger)).json.scope).toBe('read');
   });
 
   test("an API's own client introspects the tokens meant for it, and no others", async () => {

@@ -2,6 +2,7 @@ import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { Clients } from '../../src/clients/clients.js';
 import { Users } from '../../src/users/users.js';
 import { Portico } from '../support/portico.js';
+import { eventually } from '../support/wait.js';
 
 let portico: Portico;
 let client, user;
@@ -164,6 +165,23 @@ describe('the password grant', () => {
     );
     expect(answer.json).toMatchObject({ scope: 'openid read', refresh_token: expect.any(String) });
     expect(decodeJwt(answer.json.id_token).sub).toBe(user.id);
+  });
+
+  test('that races a password change leaves no refresh token', async () => {
+    const victim = await portico.createUser();
+    const tokens = [];
+    const keepSigningIn = async () => {
+      for (let answer; (answer = await portico.passwordGrant(client, victim)).status === 200;)
+        tokens.push(answer.json.refresh_token);
+    };
+    const thieves = [keepSigningIn(), keepSigningIn()];
+    await eventually(() => tokens.length > 1);
+    await portico.transaction((tx) =>
+      portico.app.get(Users).update(tx, victim.id, { password: 'another password' }),
+    );
+    await Promise.all(thieves);
+
+    for (const token of tokens) expect((await portico.refresh(client, token)).status).toBe(400);
   });
 
   test('is only for clients that list it', async () => {

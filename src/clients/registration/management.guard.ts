@@ -22,6 +22,8 @@ export class ManagementGuard implements CanActivate {
     const refuse = (cause: string): Refusal =>
       invalidToken('The registration access token is invalid', { cause });
     if (client?.source !== 'registration') throw refuse('there is no self-registered client with this id');
+    if (!client.managementTokenHash)
+      throw refuse('an administrator has changed the client, and manages it now');
     if (!this.secrets.isManagementToken(client, token))
       throw refuse("the token is not this client's registration access token");
     if (client.disabled) throw new Refusal('access_denied', 'The client is disabled');

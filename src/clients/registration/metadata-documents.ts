@@ -5,8 +5,10 @@ import { Database } from '../../platform/database/database.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { Outbound, OutboundFailure } from '../../platform/http/outbound.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Request } from '../../platform/http/request.js';
 import { Clock, HOUR, MINUTE } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
+import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
 import { DEVICE_CODE, type ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata, usesSecret } from '../client-rules.js';
 import { Client } from '../client.entity.js';
@@ -39,11 +41,13 @@ export function findUrlFault(clientId: string): string | undefined {
 export class MetadataDocuments {
   readonly hosts: readonly string[];
   private readonly freshUntil = new LRUCache<string, number>({ max: 10_000 });
+  private readonly nextAttempt = new LRUCache<string, number>({ max: 10_000 });
 
   constructor(
     private readonly clients: Clients,
     private readonly resources: Resources,
     private readonly outbound: Outbound,
+    private readonly limiter: RateLimiter,
     private readonly database: Database,
     private readonly clock: Clock,
     settings: Settings,
@@ -53,19 +57,38 @@ export class MetadataDocuments {
     );
   }
 
-  /**
-   * The client, or the reason why the document does not describe one.
-   * @param refetch whether a copy that has gone stale is read again, as it is when a user is about to be asked
-   */
-  async resolve(origin: Origin, url: string, refetch: boolean): Promise<Client | string> {
+  /** For a request that starts a flow: the client as its document describes it now, or the reason why there is none. */
+  async current(request: Request, url: string): Promise<Client | string> {
+    const known = await this.stored(url);
+    if (typeof known === 'string' || (known && (known.disabled || this.isBefore(this.freshUntil, url))))
+      return known;
+    const overLimit = await this.limiter.chargeUncounted(request);
+    if (overLimit) throw overLimit;
+    return this.fetch(originOf(request), url, known);
+  }
+
+  /** For later requests. A stale copy is read again, but serves on while its host is down, so that users stay signed in. */
+  async lastKnown(request: Request, url: string): Promise<Client | string | undefined> {
+    const known = await this.stored(url);
+    if (!(known instanceof Client) || known.disabled) return known;
+    if (this.isBefore(this.freshUntil, url) || this.isBefore(this.nextAttempt, url)) return known;
+    this.nextAttempt.set(url, this.clock.now() + MINUTE * 1000);
+    const fetched = await this.fetch(originOf(request), url, known);
+    return typeof fetched === 'string' ? known : fetched;
+  }
+
+  private async stored(url: string): Promise<Client | string | undefined> {
     const fault = findUrlFault(url);
     if (fault) return `a client_id that is a URL ${fault}`;
-    if (!this.hosts.includes('*') && !this.hosts.includes(new URL(url).hostname)) {
-      return "the metadata document's host is not in OAUTH2_CLIENT_METADATA_HOSTS";
-    }
-    const known = await this.clients.find(url);
-    if (known && (known.disabled || !refetch || (this.freshUntil.get(url) ?? 0) > this.clock.now()))
-      return known;
+    if (this.hosts.includes('*') || this.hosts.includes(new URL(url).hostname)) return this.clients.find(url);
+    return "the metadata document's host is not in OAUTH2_CLIENT_METADATA_HOSTS";
+  }
+
+  private isBefore(moments: LRUCache<string, number>, url: string): boolean {
+    return this.clock.now() < (moments.get(url) ?? 0);
+  }
+
+  private async fetch(origin: Origin, url: string, known: Client | undefined): Promise<Client | string> {
     try {
       const { value, maxAge = 0 } = await this.outbound.getJson(url, MAX_DOCUMENT_BYTES);
       const client = await this.save(origin, url, await this.read(url, value, known));

@@ -64,6 +64,7 @@ export class NextStep {
     };
     const consented =
       !request.prompts.includes('consent') &&
+      !couldBeAnyProgram(client, request.redirectUri) &&
       (client.settings.skip_consent === true || (await this.consents.covers(user.id, client.id, asked)));
     return { needs: consented ? 'nothing' : 'consent', signedIn, scopes, asked };
   }
@@ -87,4 +88,15 @@ export class NextStep {
       ? 'the sign-in is older than max_age'
       : undefined;
   }
+}
+
+/** Any program on the device can use a public client's id, pick a port or claim a scheme (RFC 8252 §8.6). */
+function couldBeAnyProgram(client: Client, redirectUri: string): boolean {
+  if (!client.isPublic || !client.isSelfRegistered || redirectUri.startsWith('https:')) return false;
+  // A page in development has one fixed address, an id that is not published, and renews silently.
+  const isPage =
+    client.source === 'registration' &&
+    redirectUri.startsWith('http:') &&
+    client.settings.redirect_uris?.includes(redirectUri);
+  return !isPage;
 }

@@ -3,7 +3,7 @@ import type { Client } from '../../clients/client.entity.js';
 import { Clients } from '../../clients/clients.js';
 import { isDocumentUrl, MetadataDocuments } from '../../clients/registration/metadata-documents.js';
 import type { Explanation } from '../../platform/http/refusal.js';
-import { originOf, pathOf, type Request } from '../../platform/http/request.js';
+import { pathOf, type Request } from '../../platform/http/request.js';
 
 /** Where a user is about to be shown what the client says about itself. */
 const STARTS_A_FLOW = /^\/oauth\/(authorize|par|device_authorization)\/?$/;
@@ -18,13 +18,17 @@ export class ClientLookup {
 
   /** The client if it can be used, or the reason why not. */
   async find(request: Request, id: string): Promise<Client | Explanation> {
-    const found = await (isDocumentUrl(id)
-      ? this.documents.resolve(originOf(request), id, STARTS_A_FLOW.test(pathOf(request)))
-      : this.clients.find(id));
+    const found = await (isDocumentUrl(id) ? this.findDescribed(request, id) : this.clients.find(id));
     if (typeof found === 'string') return { cause: found, received: id.replace(/\/\/[^/]*@/, '//') };
     if (!found) return explainUnknownClient(id);
     request.clientId = found.id;
     return found.disabled ? { cause: 'the client is disabled', fix: 'Enable it again.' } : found;
+  }
+
+  private findDescribed(request: Request, url: string): Promise<Client | string | undefined> {
+    return STARTS_A_FLOW.test(pathOf(request))
+      ? this.documents.current(request, url)
+      : this.documents.lastKnown(request, url);
   }
 }
 

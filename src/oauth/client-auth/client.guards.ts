@@ -1,7 +1,10 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { DEVICE_CODE } from '../../clients/client-metadata.js';
 import { Settings } from '../../platform/config/settings.js';
 import { networkOf } from '../../platform/http/addresses.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
 import { requestOf } from '../../platform/http/request.js';
 import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
 import { ASSERTION_TYPE } from './assertion.js';
@@ -83,7 +86,9 @@ export class ClientThrottlingGuard implements CanActivate {
           ownLimit,
         )
       : this.limiter.chargeUncounted(request));
-    if (refusal) throw refusal;
-    return true;
+    if (!refusal) return true;
+    // A device stops polling at any other error (RFC 8628 §3.5).
+    if (formOf(request).get('grant_type') !== DEVICE_CODE) throw refusal;
+    throw new Refusal('slow_down', refusal.message, { ...refusal.explanation, headers: refusal.headers });
   }
 }

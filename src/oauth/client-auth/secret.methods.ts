@@ -1,30 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import { unescape } from 'node:querystring';
-import { usesSecret } from '../../clients/client-rules.js';
-import { ClientSecrets } from '../../clients/client-secrets.js';
-import type { Client } from '../../clients/client.entity.js';
 import type { Parameters } from '../../platform/http/parameters.js';
-import type { Explanation } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
-import {
-  explainOtherMethod,
-  invalidClient,
-  type ClientAuthMethod,
-  type Credentials,
-} from './client-auth-method.js';
+import { invalidClient, type ClientAuthMethod, type Credentials } from './client-auth-method.js';
+import { SecretCheck } from './secret-check.js';
 
 @Injectable()
 export class ClientSecretPost implements ClientAuthMethod {
   readonly name = 'client_secret_post';
 
-  constructor(private readonly secrets: ClientSecrets) {}
+  constructor(private readonly check: SecretCheck) {}
 
   read(request: Request, form: Parameters): Credentials | undefined {
     const secret = form.get('client_secret');
     if (secret === undefined) return undefined;
     return {
       clientId: form.get('client_id') ?? '',
-      findFault: (client) => findSecretFault(this.secrets, client, secret),
+      findFault: (client) => this.check.findFault(request, client, secret),
     };
   }
 }
@@ -33,7 +25,7 @@ export class ClientSecretPost implements ClientAuthMethod {
 export class ClientSecretBasic implements ClientAuthMethod {
   readonly name = 'client_secret_basic';
 
-  constructor(private readonly secrets: ClientSecrets) {}
+  constructor(private readonly check: SecretCheck) {}
 
   read(request: Request): Credentials | undefined {
     const { authorization } = request.headers;
@@ -46,9 +38,7 @@ export class ClientSecretBasic implements ClientAuthMethod {
     const { clientId, secret, rawSecret } = basic;
     // Some libraries send a public client's id this way, with an empty secret.
     if (rawSecret === '') return { clientId };
-    const findFault = (client: Client): Explanation | undefined =>
-      findSecretFault(this.secrets, client, secret) && findSecretFault(this.secrets, client, rawSecret);
-    return { clientId, findFault };
+    return { clientId, findFault: (client) => this.check.findFault(request, client, secret, rawSecret) };
   }
 }
 
@@ -66,12 +56,4 @@ export function parseBasic(
 
 function formDecode(text: string): string {
   return /[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text;
-}
-
-function findSecretFault(secrets: ClientSecrets, client: Client, secret: string): Explanation | undefined {
-  if (!usesSecret(client.settings)) return explainOtherMethod(client, 'a secret');
-  const cause = secrets.findFault(client, secret);
-  return cause === undefined
-    ? undefined
-    : { cause, fix: 'Use the current secret. If it is lost, rotate it.' };
 }

@@ -43,7 +43,8 @@ export class AuthorizationCodeGrant implements Grant {
   async evaluate(request: TokenRequest): Promise<Entitlement> {
     const { client, form, origin } = request;
     const code = await this.codes.find(form.require('code'));
-    if (!code) throw invalidGrant(PRESENTED, 'the code is unknown, was revoked, or expired long ago');
+    if (!code)
+      throw invalidGrant(PRESENTED, 'the code is unknown, expired long ago, or ended with its session');
     const fault = findBindingFault(code, request) ?? findKeyFault(code.binding.keyThumbprint, request);
     if (fault) throw invalidGrant(PRESENTED, fault);
     if (code.spent) throw await this.refuseReplay(origin, code);

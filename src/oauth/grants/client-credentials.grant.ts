@@ -10,6 +10,6 @@ export class ClientCredentialsGrant implements Grant {
   constructor(private readonly rules: ResourceRules) {}
 
   evaluate({ client, form }: TokenRequest): Promise<Entitlement> {
-    return this.rules.requested(client, form);
+    return this.rules.requestedUnasked(client, form);
   }
 }

@@ -6,6 +6,7 @@ import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { PasswordCheck, WRONG_CREDENTIALS } from '../../users/password-check.js';
+import { whilePasswordIsUnchanged } from '../../users/unchanged-password.js';
 import { ResourceRules } from '../resource-rules.js';
 import { grantableScopes } from '../scope-rules.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
@@ -25,7 +26,7 @@ export class PasswordGrant implements Grant {
 
   async evaluate(request: TokenRequest): Promise<Entitlement> {
     const { client, form, origin } = request;
-    const asked = await this.rules.requested(client, form);
+    const asked = await this.rules.requestedUnasked(client, form);
     const clientId = client.id;
     const attempt = { username: form.require('username'), password: form.require('password'), clientId };
     const user = await this.passwords.verify(origin, attempt);
@@ -59,8 +60,17 @@ export class PasswordGrant implements Grant {
           clientId,
           metadata: { methods: 'pwd' },
         } as const;
-        const begun = await this.refreshTokens.begin(request, authorization, [signIn, tokenCreated]);
-        return begun?.refreshToken;
+        const begun = await this.refreshTokens.begin(
+          request,
+          authorization,
+          [signIn, tokenCreated],
+          whilePasswordIsUnchanged(user),
+        );
+        if (!begun)
+          throw new Refusal('invalid_grant', WRONG_CREDENTIALS, {
+            cause: 'the password changed while it was checked',
+          });
+        return begun.refreshToken;
       },
     };
   }

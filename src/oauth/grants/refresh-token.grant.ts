@@ -37,7 +37,7 @@ export class RefreshTokenGrant implements Grant {
   ) {}
 
   async evaluate(request: TokenRequest): Promise<Entitlement> {
-    const { client, form, origin } = request;
+    const { client, form } = request;
     const presented = await this.usableToken(request);
     const { granted } = presented.family;
     const asked = form.words('scope');
@@ -47,13 +47,13 @@ export class RefreshTokenGrant implements Grant {
       'part of the original grant',
       'Ask for it in a new authorization request.',
     );
-    const scopes =
-      asked.length > 0 ? asked.filter((scope) => granted.scopes.includes(scope)) : granted.scopes;
+    const held = asked.filter((scope) => granted.scopes.includes(scope));
+    const scopes = held.length > 0 ? held : granted.scopes;
     return {
       ...(await this.rules.narrowed(client, { scopes, resources: granted.resources }, form.all('resource'))),
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
-        const successor = await this.refreshTokens.rotate(origin, client, presented, tokenCreated);
+        const successor = await this.refreshTokens.rotate(request, presented, tokenCreated);
         if (successor) return successor;
         // Another request came between. Looking again finds out whether it revoked the family or left us behind.
         await this.usableToken(request);

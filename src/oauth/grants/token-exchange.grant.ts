@@ -6,10 +6,11 @@ import { Resources } from '../../clients/resources.js';
 import { splitWords, type Parameters } from '../../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
+import { SIGN_IN_SCOPES } from '../../tokens/authorization.js';
 import { TokenInspector, type KnownToken } from '../../tokens/token-inspector.js';
 import { ACCESS_TOKEN_TYPE, type Delegation } from '../../tokens/token-issuer.js';
 import { invalidTarget, ResourceRules } from '../resource-rules.js';
-import { assertWithin, SIGN_IN_SCOPES } from '../scope-rules.js';
+import { assertWithin } from '../scope-rules.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
 const TOKEN_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];

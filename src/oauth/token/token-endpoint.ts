@@ -1,5 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Client } from '../../clients/client.entity.js';
+import { Clients } from '../../clients/clients.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import type { EventFacts } from '../../events/event-types.js';
 import { Metrics } from '../../metrics/metrics.js';
@@ -22,6 +23,7 @@ export class TokenEndpoint {
     @Inject(GRANTS) readonly grants: Grant[],
     private readonly issuer: TokenIssuer,
     private readonly secondFactor: SecondFactorPolicy,
+    private readonly clients: Clients,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
     metrics: Metrics,
@@ -58,6 +60,7 @@ export class TokenEndpoint {
       userId: delegation?.user.id,
       metadata,
     };
+    if (client.expiresAt) await this.clients.markUsed(client);
     if (redeem) reply.refresh_token = await redeem(created);
     else this.events.note(origin, created);
     this.issued.inc({ grant_type: grant.type });
