@@ -8,7 +8,16 @@ const DESCRIPTION =
   'An OAuth 2 and OpenID Connect server. Every reply has an `X-Request-Id`; ' +
   "the server's log gives the exact cause of each refusal under that id.";
 
-const TAGS = ['OAuth', 'Clients', 'Discovery', 'Sign-in', 'Operations'];
+const TAGS = [
+  'OAuth',
+  'Clients',
+  'Discovery',
+  'Operations',
+  'Events',
+  'Administration',
+  'Sign-in',
+  'Account',
+];
 
 const COMMON_REFUSALS = {
   429: 'Over a rate limit. `Retry-After` says for how long.',

@@ -147,3 +147,15 @@ test('UserInfo takes only an active access token with openid, and never from the
     await challenge({ bearer: tokens.access_token, form: { access_token: tokens.access_token } }),
   ).toEqual([400, null]);
 });
+
+test('parallel callers each get their own UserInfo, and one without a valid token gets none', async () => {
+  const second = await local.createUser();
+  const callers = [
+    [tokens.access_token, user.id],
+    [(await local.passwordGrant(client, second, { scope: 'openid' })).json.access_token, second.id],
+    ['nonsense', undefined],
+  ];
+  const calls = Array.from({ length: 60 }, (_, n) => callers[n % 3]);
+  const answers = await Promise.all(calls.map(([bearer]) => local.call('/oauth/userinfo', { bearer })));
+  expect(answers.map(({ json }) => json.sub)).toEqual(calls.map(([, sub]) => sub));
+});

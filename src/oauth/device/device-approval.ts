@@ -49,7 +49,7 @@ export class DeviceApproval {
   /** What the user is asked to allow, if the code is right and they may use its client. */
   async questionFor(request: Request, signedIn: SignedIn, userCode: string): Promise<DeviceQuestion> {
     const { user } = signedIn;
-    const guess = { subject: `device code ${user.id}`, address: request.address };
+    const guess = { subject: `device code ${user.id}`, strict: true } as const;
     const code = await this.guesses.attempt(guess, () => this.codes.findWaiting(userCode));
     const client = code && (await this.clients.find(code.clientId));
     if (!code || !client || client.disabled) throw unknownCode();

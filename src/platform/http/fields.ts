@@ -1,5 +1,5 @@
 import { applyDecorators, type Type } from '@nestjs/common';
-import { ApiProperty, getSchemaPath, type ApiPropertyOptions } from '@nestjs/swagger';
+import { ApiExtraModels, ApiProperty, getSchemaPath, type ApiPropertyOptions } from '@nestjs/swagger';
 import { isEmail, isRFC3339, IsOptional, ValidateBy } from 'class-validator';
 import { isJsonObject } from './body.js';
 
@@ -134,6 +134,7 @@ function field(
   const remember: PropertyDecorator = ({ constructor }, name) => {
     const fields = { ...fieldsOf(constructor as Type<object>), [name]: { schema, required, nested } };
     Reflect.defineMetadata(FIELDS, fields, constructor);
+    if (nested) ApiExtraModels(nested)(constructor);
   };
   return applyDecorators(
     remember,

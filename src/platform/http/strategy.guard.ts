@@ -9,9 +9,14 @@ import type { Request } from './request.js';
 export abstract class StrategyGuard extends AuthGuard() {
   /** @param authenticate answers with the caller, or throws the refusal */
   constructor(property: keyof Request, authenticate: (request: Request) => Promise<object>) {
-    const strategy = new Strategy((request, done) => {
-      authenticate(request as unknown as Request).then((caller) => done(null, caller), done);
+    super({
+      property,
+      // Passport writes each request's callbacks onto the strategy. A shared one would hand one caller to another.
+      get defaultStrategy() {
+        return new Strategy((request, done) => {
+          authenticate(request as unknown as Request).then((caller) => done(null, caller), done);
+        });
+      },
     });
-    super({ property, defaultStrategy: strategy });
   }
 }
