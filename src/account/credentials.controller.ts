@@ -1,4 +1,4 @@
-import { Controller, Get, Post, Res } from '@nestjs/common';
+import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Database } from '../platform/database/database.js';
 import { FormTokens } from '../platform/http/form-tokens.js';
@@ -97,6 +97,7 @@ export class CredentialsController {
   }
 
   @Post('recovery-codes')
+  @HttpCode(200)
   @Route(SENSITIVE)
   @ApiOperation({ summary: 'Replace the recovery codes' })
   @ApiForm(FORM_TOKEN)

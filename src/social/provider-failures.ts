@@ -47,7 +47,7 @@ function badReply(label: string, cause: string): Refusal {
     {
       status: 502,
       cause,
-      fix: "Check the provider's client id, client secret and redirect URI.",
+      fix: "Check the provider's address, client id, client secret and redirect URI.",
     },
   );
 }

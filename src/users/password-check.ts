@@ -29,11 +29,12 @@ export class PasswordCheck {
   async verify(origin: Origin, { username, password, browser, clientId }: PasswordAttempt): Promise<User> {
     const guess = { subject: `password ${normaliseEmail(username)}`, address: origin.address, browser };
     let account: User | undefined;
-    const user = await this.guesses.attempt(guess, async () => {
+    const check = async (): Promise<User | undefined> => {
       account = await this.users.findByEmail(username);
       const matches = await this.passwords.verify(password, account?.passwordHash);
       return matches && !account?.disabled ? account : undefined;
-    });
+    };
+    const user = await this.passwords.admit(() => this.guesses.attempt(guess, check));
     if (user) return user;
 
     const failure = { method: 'pwd', userId: account?.id, clientId, cause: causeOfFailure(account) };

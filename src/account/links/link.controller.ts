@@ -1,4 +1,4 @@
-import { Controller, Get, Post, Res } from '@nestjs/common';
+import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
@@ -64,6 +64,7 @@ export class LinkController {
   }
 
   @Post()
+  @HttpCode(200)
   @Route({ access: 'anyone', page: true })
   @ApiOperation({
     summary: 'Use a single-use link',

@@ -1,4 +1,4 @@
-import { Controller, Get, Post, Res } from '@nestjs/common';
+import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
@@ -51,6 +51,7 @@ export class EnrolmentController {
   }
 
   @Post('totp')
+  @HttpCode(200)
   @Route(ENROLLING)
   @ApiOperation({ summary: 'Add an authenticator app', description: 'It replaces the one before.' })
   @ApiForm({
@@ -96,6 +97,7 @@ export class EnrolmentController {
   }
 
   @Post('passkey')
+  @HttpCode(200)
   @Route(ENROLLING)
   @ApiOperation({ summary: 'Add a passkey' })
   @ApiForm({ ...PASSKEY_FIELDS, name: { description: 'What to call it.' }, ...PURPOSE_FORM })

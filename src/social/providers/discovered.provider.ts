@@ -67,8 +67,11 @@ export class DiscoveredProvider implements Provider {
 
   private configuration(): Promise<Configuration> {
     if (!this.discovered || Date.now() - this.discovered.at > REDISCOVER_AFTER_MS) {
-      this.discovered = { configuration: this.discover(), at: Date.now() };
-      this.discovered.configuration.catch(() => (this.discovered = undefined));
+      const configuration = this.discover().catch((cause: unknown) => {
+        this.discovered = undefined;
+        throw new Error(`discovery at ${this.server.issuer} failed`, { cause });
+      });
+      this.discovered = { configuration, at: Date.now() };
     }
     return this.discovered.configuration;
   }
@@ -83,7 +86,7 @@ export class DiscoveredProvider implements Provider {
       return (posts ? client.ClientSecretPost : client.ClientSecretBasic)(clientSecret)(metadata, ...rest);
     };
     const configuration = await client.discovery(new URL(issuer), clientId, undefined, authenticate, {
-      [client.customFetch]: (url, init) => this.upstream.fetch(url, init as RequestInit),
+      [client.customFetch]: this.upstream.fetch,
       execute: [
         client.enableNonRepudiationChecks,
         ...(issuer.startsWith('http:') ? [client.allowInsecureRequests] : []),
