@@ -22,4 +22,5 @@ USER 1000:1000
 EXPOSE 8080
 HEALTHCHECK --start-period=30s CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.OAUTH2_MANAGEMENT_PORT || process.env.OAUTH2_SERVER_PORT || 8080}/live`).then((reply) => process.exit(reply.ok ? 0 : 1))"]
 # No shell and no npm in between: Node gets the signals.
-ENTRYPOINT ["node", "/app/dist/main.js"]
+# Node 24 lets its young generation grow with the machine, which costs memory here and gains no speed.
+ENTRYPOINT ["node", "--max-semi-space-size=16", "/app/dist/main.js"]

@@ -52,7 +52,7 @@ resources:
     cpu: 250m
     memory: 256Mi
   limits:
-    memory: 512Mi
+    memory: 768Mi
 
 podSecurityContext:
   runAsNonRoot: true

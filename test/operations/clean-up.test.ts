@@ -28,8 +28,11 @@ test('expired rows and never-used registrations go, in batches and with two swee
 
   portico.clock.advance(8 * DAY);
   const sweeper = portico.app.get(ExpirySweeper);
-  const overdue = async () => (await sweeper.backlog()).filter(({ seconds }) => seconds > 0).map(({ table }) => table);
-  expect(await overdue()).toEqual(expect.arrayContaining(['clients', 'sessions', 'authorization_codes', 'spent_proofs']));
+  const overdue = async () =>
+    (await sweeper.backlog()).filter(({ seconds }) => seconds > 0).map(({ table }) => table);
+  expect(await overdue()).toEqual(
+    expect.arrayContaining(['clients', 'sessions', 'authorization_codes', 'spent_proofs']),
+  );
   await Promise.all([sweeper.sweep(), sweeper.sweep()]);
 
   expect(await overdue()).toEqual([]);

@@ -23,13 +23,20 @@ test('a stopping server fails readiness, keeps serving, drains, and flushes its 
 
     // Up to the moment when the port closes, so that the last ones are still in the buffer.
     issued++;
-    await eventually(() => portico.token(client).then(({ status }) => void (issued += Number(status === 200)), () => true));
+    await eventually(() =>
+      portico.token(client).then(
+        ({ status }) => void (issued += Number(status === 200)),
+        () => true,
+      ),
+    );
     expect((await management.call('/live')).status).toBe(200);
   });
 
   expect((await slow).id).toBeDefined();
   await stopped;
-  const counted = await portico.sql('SELECT sum(tokens)::int AS tokens FROM activity WHERE client_id = $1', [client.id]);
+  const counted = await portico.sql('SELECT sum(tokens)::int AS tokens FROM activity WHERE client_id = $1', [
+    client.id,
+  ]);
   expect(counted).toEqual([{ tokens: issued }]);
   await expect(management.call('/live')).rejects.toThrow();
 });

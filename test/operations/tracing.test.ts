@@ -32,7 +32,9 @@ function members(message: Buffer, field: number): Buffer[] {
 
 /** Field numbers are those of OTLP's trace.proto. */
 function spansIn(request: Buffer) {
-  const spans = members(request, 1).flatMap((resource) => members(resource, 2).flatMap((scope) => members(scope, 2)));
+  const spans = members(request, 1).flatMap((resource) =>
+    members(resource, 2).flatMap((scope) => members(scope, 2)),
+  );
   return spans.map((span) => {
     const [trace, id, parent] = [1, 2, 4].map((field) => members(span, field)[0]?.toString('hex'));
     return { trace, id, parent, name: String(members(span, 5)[0]), attributes: members(span, 9).join() };
@@ -62,11 +64,18 @@ test("spans join the caller's trace, reach its events, hold no secret, and are f
 
   const spans = received.flatMap(spansIn);
   const span = spans.find(({ parent }) => parent === CALLER);
-  expect(span).toMatchObject({ trace: TRACE, name: 'POST /oauth/token', attributes: expect.stringContaining(answer.requestId) });
+  expect(span).toMatchObject({
+    trace: TRACE,
+    name: 'POST /oauth/token',
+    attributes: expect.stringContaining(answer.requestId),
+  });
   expect(spans).toContainEqual(expect.objectContaining({ trace: TRACE, parent: span.id, name: 'SELECT' }));
   expect(spans.filter(({ name }) => /ready|jwks/.test(name))).toEqual([]);
 
-  const [event] = await query(DATABASE_URL, `SELECT envelope FROM audit_log WHERE type = 'authorization_code_validated'`);
+  const [event] = await query(
+    DATABASE_URL,
+    `SELECT envelope FROM audit_log WHERE type = 'authorization_code_validated'`,
+  );
   expect(JSON.parse(event.envelope).traceparent).toBe(`00-${TRACE}-${span.id}-01`);
 
   const { access_token, refresh_token } = answer.json;
@@ -76,7 +85,11 @@ test("spans join the caller's trace, reach its events, hold no secret, and are f
 
 test('a collector that is down disturbs neither requests nor the shutdown', async () => {
   const OTLP_ENDPOINT = `http://127.0.0.1:${await findFreePort()}`;
-  const { api, program } = await spawnServer({ OTLP_ENDPOINT, DATABASE_URL: await createDatabase(), SECRET_KEY });
+  const { api, program } = await spawnServer({
+    OTLP_ENDPOINT,
+    DATABASE_URL: await createDatabase(),
+    SECRET_KEY,
+  });
   expect((await api.token(await api.register())).status).toBe(200);
   expect(await program.stop()).toBe(0);
   expect(program.output).toContain('the last traces could not be sent');

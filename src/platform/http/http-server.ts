@@ -96,7 +96,7 @@ export class HttpServer {
       request.policy = request.routeOptions.config.policy;
       this.prepare(request, reply);
       if (request.is404) this.answerUnrouted(request, reply, done);
-      else done(this.checkPort(request));
+      else done(this.checkPort(request) ?? this.checkLoad(request));
     });
     if (this.settings.logLevel === 'debug') {
       fastify.addHook('onResponse', (request, { statusCode: status, elapsedTime: ms }, done) => {
@@ -121,6 +121,11 @@ export class HttpServer {
     const given = headers['x-request-id'];
     const usable = typeof given === 'string' && /^[\w.:-]{8,128}$/.test(given);
     return usable && this.proxies.includes(socket.remoteAddress ?? '') ? given : randomUUID();
+  }
+
+  /** Before the body is read, so that a full server does not buffer what it will refuse. */
+  private checkLoad(request: Request): Refusal | undefined {
+    return request.policy?.management ? undefined : this.shedder.refusalIfFull();
   }
 
   private checkPort(request: Request): Refusal | undefined {

@@ -11,9 +11,18 @@ export class LoadShedder {
 
   constructor(private readonly limit: number) {}
 
+  refusalIfFull(): Refusal | undefined {
+    if (this.inFlight < this.limit) return undefined;
+    this.onShed();
+    return Refusal.unavailable(
+      `overloaded: ${this.limit} requests, the limit of OAUTH2_MAX_CONCURRENT_REQUESTS, are in progress`,
+    );
+  }
+
   guard(handler: RouteHandlerMethod): RouteHandlerMethod {
     return (request, reply) => {
-      if (this.inFlight >= this.limit) throw this.refusal();
+      const refusal = this.refusalIfFull();
+      if (refusal) throw refusal;
       const work: unknown = handler.call(request.server, request, reply);
       if (work instanceof Promise) {
         this.inFlight++;
@@ -26,11 +35,4 @@ export class LoadShedder {
   private readonly release = (): void => {
     this.inFlight--;
   };
-
-  private refusal(): Refusal {
-    this.onShed();
-    return Refusal.unavailable(
-      `overloaded: ${this.limit} requests, the limit of OAUTH2_MAX_CONCURRENT_REQUESTS, are in progress`,
-    );
-  }
 }

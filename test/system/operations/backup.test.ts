@@ -41,7 +41,10 @@ test('after pg_dump and pg_restore into a new database, tokens, revocations and 
   const flags = ['--no-owner', '--no-privileges', '--single-transaction'];
   await succeed(postgresProgram('pg_restore'), [...flags, `--dbname=${restored}`, dump]);
 
-  const withoutKey = Portico.start({ DATABASE_URL: restored, SECRET_KEY: 'another key, which is long enough too' });
+  const withoutKey = Portico.start({
+    DATABASE_URL: restored,
+    SECRET_KEY: 'another key, which is long enough too',
+  });
   await expect(withoutKey).rejects.toThrow('is not the key of this database');
   await withPortico({ ISSUER, DATABASE_URL: restored }, carriesOn);
 });
@@ -59,7 +62,13 @@ describe('the embedded database', () => {
     const { api, program } = await spawnServer({ ISSUER, DATA_DIR });
     carriesOn = await use(api);
     const DATABASE_URL = await postgres.createDatabase();
-    expect(await Promise.all([move({ DATABASE_URL }), move({ DATABASE_URL, DATA_DIR: scratchFolder() }), move({})])).toEqual([
+    expect(
+      await Promise.all([
+        move({ DATABASE_URL }),
+        move({ DATABASE_URL, DATA_DIR: scratchFolder() }),
+        move({}),
+      ]),
+    ).toEqual([
       [1, expect.stringContaining('is in use by another Portico')],
       [1, expect.stringContaining('There is no embedded database')],
       [1, expect.stringContaining('Set OAUTH2_DATABASE_URL')],
@@ -74,7 +83,10 @@ describe('the embedded database', () => {
     expect(await move({ DATABASE_URL })).toEqual([0, expect.stringMatching(/^Copied \d+ rows/)]);
     expect(await query(DATABASE_URL, `SELECT FROM scopes WHERE name LIKE 'scope%'`)).toHaveLength(4500);
     await withPortico({ ISSUER, DATABASE_URL }, carriesOn);
-    expect(await move({ DATABASE_URL })).toEqual([1, expect.stringContaining('has been used by Portico already')]);
+    expect(await move({ DATABASE_URL })).toEqual([
+      1,
+      expect.stringContaining('has been used by Portico already'),
+    ]);
   });
 
   test('is backed up by copying its folder', async () => {

@@ -31,10 +31,15 @@ function environmentOf(workload): NodeJS.ProcessEnv {
   }
   const root = scratchFolder();
   for (const { name, mountPath } of volumeMounts) {
-    const { data } = one(manifests, 'ConfigMap', volumes.find((volume) => volume.name === name).configMap.name);
+    const { data } = one(
+      manifests,
+      'ConfigMap',
+      volumes.find((volume) => volume.name === name).configMap.name,
+    );
     mkdirSync(root + mountPath, { recursive: true });
     for (const file in data) writeFileSync(join(root, mountPath, file), data[file]);
-    for (const key in variables) if (variables[key].startsWith(mountPath)) variables[key] = root + variables[key];
+    for (const key in variables)
+      if (variables[key].startsWith(mountPath)) variables[key] = root + variables[key];
   }
   return variables;
 }
@@ -54,7 +59,9 @@ function management(path: string) {
 function helmTest(): Promise<string> {
   const pod = one(manifests, 'Pod');
   const [, ...args] = podOf(pod).containers[0].command;
-  return succeed(process.execPath, args, { env: { ...environmentOf(pod), SERVICE_URL: new URL(api.url).origin } });
+  return succeed(process.execPath, args, {
+    env: { ...environmentOf(pod), SERVICE_URL: new URL(api.url).origin },
+  });
 }
 
 beforeAll(async () => {
@@ -74,18 +81,37 @@ beforeAll(async () => {
       OAUTH2_ACCESS_TOKEN_AUDIENCE: 'urn:$$(api)',
       OAUTH2_INTROSPECTION_PUBLIC: false,
     },
-    config: { clients: [{ client_id: 'ops', client_secret: '${OPS_SECRET}', grant_types: ['client_credentials'], scope: 'admin' }] },
+    config: {
+      clients: [
+        {
+          client_id: 'ops',
+          client_secret: '${OPS_SECRET}',
+          grant_types: ['client_credentials'],
+          scope: 'admin',
+        },
+      ],
+    },
     migrationJob: { enabled: true },
   });
-  const existing = { OAUTH2_SECRET_KEY: btoa(SECRET_KEY), OAUTH2_REDIS_URL: btoa((await RedisServer.start()).url) };
+  const existing = {
+    OAUTH2_SECRET_KEY: btoa(SECRET_KEY),
+    OAUTH2_REDIS_URL: btoa((await RedisServer.start()).url),
+  };
   manifests.push(
     { kind: 'Secret', metadata: { name: 'existing' }, data: existing },
-    { kind: 'Secret', metadata: { name: 'database-app' }, data: { uri: btoa(await postgres.createDatabase()) } },
+    {
+      kind: 'Secret',
+      metadata: { name: 'database-app' },
+      data: { uri: btoa(await postgres.createDatabase()) },
+    },
   );
 
   const job = one(manifests, 'Job');
   const cwd = scratchFolder();
-  migration = await succeed(process.execPath, [MAIN, ...podOf(job).containers[0].args], { cwd, env: environmentOf(job) });
+  migration = await succeed(process.execPath, [MAIN, ...podOf(job).containers[0].args], {
+    cwd,
+    env: environmentOf(job),
+  });
   server = new Program(process.execPath, [MAIN], { cwd, env: environmentOf(one(manifests, 'Deployment')) });
   await server.printed(/is ready/);
   api = new Api(`http://127.0.0.1:${ports.http}/id`);
@@ -110,8 +136,13 @@ test('the probes and helm test pass, and metrics are on the management port only
 });
 
 test('the server has every metric that the alerts and the dashboard use', async () => {
-  const files = ['alerts.yaml', 'dashboard.json'].map((name) => readFileSync(join(CHART, 'files', name), 'utf8'));
-  const used = files.join().match(/oauth2_server_\w+/g).map((name) => name.replace(/_bucket$/, ''));
+  const files = ['alerts.yaml', 'dashboard.json'].map((name) =>
+    readFileSync(join(CHART, 'files', name), 'utf8'),
+  );
+  const used = files
+    .join()
+    .match(/oauth2_server_\w+/g)
+    .map((name) => name.replace(/_bucket$/, ''));
   const { text } = await management('/metrics');
   expect(used.filter((name) => !text.includes(`# TYPE ${name} `))).toEqual([]);
   expect(text).toMatch(/^oauth2_server_db_up 1$/m);

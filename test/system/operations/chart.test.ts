@@ -48,7 +48,11 @@ describe.each(Object.entries(VALUE_SETS))('with %s values', (_, values) => {
         securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
         containers: [
           {
-            securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+            securityContext: {
+              allowPrivilegeEscalation: false,
+              readOnlyRootFilesystem: true,
+              capabilities: { drop: ['ALL'] },
+            },
             resources: { limits: { memory: expect.any(String) } },
           },
         ],
@@ -76,7 +80,16 @@ test('the schema check finds a wrong type and a misspelt field', async () => {
 test('it can render every kind, under names that fit', async () => {
   const manifests = await render(EVERYTHING, 'a'.repeat(53));
   expect([...new Set(manifests.map(({ kind }) => kind))].sort()).toEqual([
-    ...['ConfigMap', 'Deployment', 'HTTPRoute', 'HorizontalPodAutoscaler', 'Ingress', 'Job', 'NetworkPolicy', 'Pod'],
+    ...[
+      'ConfigMap',
+      'Deployment',
+      'HTTPRoute',
+      'HorizontalPodAutoscaler',
+      'Ingress',
+      'Job',
+      'NetworkPolicy',
+      'Pod',
+    ],
     ...['PodDisruptionBudget', 'PrometheusRule', 'Secret', 'Service', 'ServiceMonitor'],
   ]);
   expect(Math.max(...manifests.map(({ metadata }) => metadata.name.length))).toBeLessThanOrEqual(63);
@@ -138,7 +151,10 @@ describe('monitoring', () => {
     const { healthy, ...faults } = read(HERE, 'alert-cases.yaml');
     const firing = (series: object, alerts: string[]) => ({
       interval: '1m',
-      input_series: Object.entries(series).map(([name, values]) => ({ series: name.replace('{', `{${scope},`), values })),
+      input_series: Object.entries(series).map(([name, values]) => ({
+        series: name.replace('{', `{${scope},`),
+        values,
+      })),
       promql_expr_test: [
         {
           expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
@@ -147,7 +163,9 @@ describe('monitoring', () => {
         },
       ],
     });
-    const cases = Object.entries<object>(faults).map(([alert, series]) => firing({ ...healthy, ...series }, [alert]));
+    const cases = Object.entries<object>(faults).map(([alert, series]) =>
+      firing({ ...healthy, ...series }, [alert]),
+    );
     const tests = [firing(healthy, []), ...cases];
     writeFileSync(join(folder, 'cases.json'), JSON.stringify({ rule_files: ['rules.json'], tests }));
     expect(await promtool('test', 'rules', 'cases.json')).toContain('SUCCESS');
@@ -159,11 +177,16 @@ describe('monitoring', () => {
   });
 
   test("the dashboard's queries are valid PromQL", async () => {
-    const dashboard = JSON.parse(one(await render(EVERYTHING), 'ConfigMap', 'id-portico-dashboard').data['portico.json']);
+    const dashboard = JSON.parse(
+      one(await render(EVERYTHING), 'ConfigMap', 'id-portico-dashboard').data['portico.json'],
+    );
     expect(dashboard).toEqual(read(CHART, 'files/dashboard.json'));
     const rules = dashboard.panels
       .flatMap(({ targets }) => targets)
-      .map(({ expr }, index) => ({ record: `query_${index}`, expr: expr.replaceAll('$__rate_interval', '5m') }));
+      .map(({ expr }, index) => ({
+        record: `query_${index}`,
+        expr: expr.replaceAll('$__rate_interval', '5m'),
+      }));
     writeFileSync(join(folder, 'queries.json'), JSON.stringify({ groups: [{ name: 'dashboard', rules }] }));
     expect(await promtool('check', 'rules', 'queries.json')).toContain(`SUCCESS: ${rules.length} rules`);
   });

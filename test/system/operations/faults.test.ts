@@ -30,10 +30,20 @@ afterEach(() => load?.stop());
 async function startFleet(reach: (url: string) => string | Promise<string>) {
   databaseUrl = await postgres.createDatabase();
   const CONFIG_FILE = join(scratchFolder(), 'portico.json');
-  const ops = { client_id: OPS.id, client_secret: OPS.secret, grant_types: ['client_credentials'], scope: 'admin' };
+  const ops = {
+    client_id: OPS.id,
+    client_secret: OPS.secret,
+    grant_types: ['client_credentials'],
+    scope: 'admin',
+  };
   writeFileSync(CONFIG_FILE, JSON.stringify({ clients: [ops] }));
   const DATABASE_URL = await reach(databaseUrl);
-  fleet = await Fleet.start(3, { DATABASE_URL, CONFIG_FILE, SHUTDOWN_DELAY: '2', AUTHORIZATION_CODE_EXPIRATION: '600' });
+  fleet = await Fleet.start(3, {
+    DATABASE_URL,
+    CONFIG_FILE,
+    SHUTDOWN_DELAY: '2',
+    AUTHORIZATION_CODE_EXPIRATION: '600',
+  });
 }
 
 async function startedAsOne() {
@@ -41,10 +51,14 @@ async function startedAsOne() {
   expect(await rows('SELECT name FROM portico_migrations GROUP BY name HAVING count(*) > 1')).toEqual([]);
   expect(await rows('SELECT FROM wrapped_root_keys')).toHaveLength(1);
   expect(await rows('SELECT FROM users')).toHaveLength(1);
-  expect(fleet.replicas.filter(({ program }) => program.output.includes('administrator was created'))).toHaveLength(1);
+  expect(
+    fleet.replicas.filter(({ program }) => program.output.includes('administrator was created')),
+  ).toHaveLength(1);
 
   // For each of three algorithms, the key that signs and the next.
-  const keySets = await Promise.all(fleet.replicas.map(async ({ api }) => (await api.call('/.well-known/jwks.json')).json));
+  const keySets = await Promise.all(
+    fleet.replicas.map(async ({ api }) => (await api.call('/.well-known/jwks.json')).json),
+  );
   expect(keySets[0].keys).toHaveLength(6);
   expect(keySets).toEqual([keySets[0], keySets[0], keySets[0]]);
 }
@@ -52,7 +66,8 @@ async function startedAsOne() {
 /** Every replica serves again in time, without having been restarted. */
 async function expectResumed() {
   const backAt = performance.now();
-  for (const { api } of fleet.replicas) await eventually(async () => (await api.call('/ready')).status === 200);
+  for (const { api } of fleet.replicas)
+    await eventually(async () => (await api.call('/ready')).status === 200);
   await load.progress('ok', FIRST_STEPS);
   expect(performance.now() - backAt).toBeLessThan(PROMISED_MS);
   await load.progress();
@@ -82,7 +97,9 @@ describe('three replicas', () => {
     const bearer = (await fleet.api.token(OPS)).json.access_token;
 
     expect(await fleet.roll({ SECRET_KEY: NEW_KEY, PREVIOUS_SECRET_KEY: SECRET_KEY })).toEqual([0, 0, 0]);
-    expect((await fleet.api.call('/admin/api/keys/rotate', { method: 'POST', bearer })).status).toBeLessThan(300);
+    expect((await fleet.api.call('/admin/api/keys/rotate', { method: 'POST', bearer })).status).toBeLessThan(
+      300,
+    );
     await eventually(async () => {
       const { access_token } = (await fleet.api.token(OPS)).json;
       return decodeProtectedHeader(access_token).kid !== decodeProtectedHeader(bearer).kid;

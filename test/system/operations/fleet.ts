@@ -79,7 +79,9 @@ export class Fleet {
   }
 
   private configuration(revision: string): string {
-    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`);
+    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+      (kind) => `${kind}_temp_path ${kind};`,
+    );
     return `
       daemon off; pid nginx.pid; error_log stderr;
       events {}

@@ -27,7 +27,9 @@ async function tokensGranted(): Promise<number> {
 
 async function untilShared(value: 0 | 1): Promise<void> {
   for (const { management } of fleet.replicas) {
-    await eventually(async () => (await management.call('/metrics')).text.includes(`\noauth2_server_rate_limit_redis_up ${value}`));
+    await eventually(async () =>
+      (await management.call('/metrics')).text.includes(`\noauth2_server_rate_limit_redis_up ${value}`),
+    );
   }
 }
 
@@ -48,7 +50,12 @@ test('Redis holds one expiring key for each limit, with no name or address in it
 
 test('a full window grows no further, and newcomers are still limited', async () => {
   const [key] = (await redis.command('KEYS', '*:token')) as string[];
-  await redis.command('EVAL', `for n = 2, ${MAX_SHARED_PAYERS} do redis.call('HSET', KEYS[1], n, 1) end`, 1, key);
+  await redis.command(
+    'EVAL',
+    `for n = 2, ${MAX_SHARED_PAYERS} do redis.call('HSET', KEYS[1], n, 1) end`,
+    1,
+    key,
+  );
   expect(await tokensGranted()).toBe(2 * LIMIT);
   expect(await redis.command('HLEN', key)).toBe(MAX_SHARED_PAYERS);
   await redis.command('DEL', key);

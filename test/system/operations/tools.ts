@@ -7,13 +7,20 @@ import { succeed } from '../../support/checkout.js';
 const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'portico-test-tools');
 
 /** Installs npm packages once, outside of the project, and answers with their `node_modules`. */
-export async function cachedPackages(packages: string[], prepare?: (modules: string) => Promise<unknown>): Promise<string> {
+export async function cachedPackages(
+  packages: string[],
+  prepare?: (modules: string) => Promise<unknown>,
+): Promise<string> {
   const folder = join(CACHE, packages.join('+').replaceAll('/', '-'));
   if (!existsSync(folder)) {
     mkdirSync(CACHE, { recursive: true });
     const staging = mkdtempSync(`${folder}.`);
     try {
-      await succeed('npm', ['install', '--prefix', staging, '--ignore-scripts', '--legacy-peer-deps', ...packages], { cwd: staging });
+      await succeed(
+        'npm',
+        ['install', '--prefix', staging, '--ignore-scripts', '--legacy-peer-deps', ...packages],
+        { cwd: staging },
+      );
       await prepare?.(join(staging, 'node_modules'));
       if (!existsSync(folder)) renameSync(staging, folder);
     } finally {

@@ -28,7 +28,9 @@ function tracked(value, path, unread) {
 for (const manifest of JSON.parse(readFileSync(file, 'utf8'))) {
   const { apiVersion, kind } = manifest;
   const custom = CUSTOM_GROUPS[apiVersion];
-  const models = await import(custom ? `${modules}/${custom}/${apiVersion}/${kind}.js` : `kubernetes-models/${apiVersion}/${kind}`);
+  const models = await import(
+    custom ? `${modules}/${custom}/${apiVersion}/${kind}.js` : `kubernetes-models/${apiVersion}/${kind}`
+  );
   const unread = new Set();
   try {
     models[kind].prototype.validate.call(tracked(manifest, kind, unread));

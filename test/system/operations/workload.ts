@@ -112,10 +112,14 @@ export class Workload {
 
   /** At the same moment, and so on two replicas. */
   private async redeemTwice(): Promise<void> {
-    const { ok } = await this.record('authorize', () => this.browser.send(this.api.authorizeUrl(this.client)));
+    const { ok } = await this.record('authorize', () =>
+      this.browser.send(this.api.authorizeUrl(this.client)),
+    );
     const code = ok?.params.code;
     if (!code) return;
-    const attempts = await Promise.all([1, 2].map(() => this.record('redeem', () => this.api.redeem(this.client, code))));
+    const attempts = await Promise.all(
+      [1, 2].map(() => this.record('redeem', () => this.api.redeem(this.client, code))),
+    );
     this.redemptions.set(code, attempts.filter((attempt) => attempt.ok).length);
     const refused = attempts.filter(({ entry }) => entry.outcome === '400 invalid_grant');
     if (refused.length === 1) refused[0].entry.outcome = 'spent';

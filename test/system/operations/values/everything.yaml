@@ -24,7 +24,8 @@ affinity:
 extraVolumes: [{ name: theme, configMap: { name: theme } }]
 extraVolumeMounts: [{ name: theme, mountPath: /theme }]
 service: { type: LoadBalancer, annotations: { example.com/internal: 'true' } }
-ingress: { enabled: true, className: nginx, tlsSecret: portico-tls, annotations: { example.com/issuer: acme } }
+ingress:
+  { enabled: true, className: nginx, tlsSecret: portico-tls, annotations: { example.com/issuer: acme } }
 httpRoute: { enabled: true, parentRefs: [{ name: public, namespace: gateways }] }
 autoscaling: { enabled: true }
 podDisruptionBudget: { maxUnavailable: 25% }
