@@ -55,6 +55,8 @@ function declareClient({ id, settings, disabled }: Client, takenVariables: Set<s
     client_id: id,
     ...(usesSecret(settings) && { client_secret: `\${${variable}:-}` }),
     ...declare({ client_name, ...rest, response_types: [], disabled }),
+    // Unlike other lists, an empty one is not the default.
+    grant_types: settings.grant_types,
   };
 }
 

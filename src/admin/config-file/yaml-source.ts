@@ -1,5 +1,5 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
-import type { Document, ErrorCode } from 'yaml';
+import type { Document, ErrorCode, Pair } from 'yaml';
 import { findUnstorable } from '../../platform/http/body.js';
 import { OperatorError } from '../../platform/runtime/errors.js';
 
@@ -81,14 +81,30 @@ export class YamlSource {
     let node: unknown = this.document.contents;
     let offset = this.document.contents?.range?.[0] ?? 0;
     for (const step of path.match(/[^.[\]]+/g) ?? []) {
-      const parent = isAlias(node) ? node.resolve(this.document) : node;
-      const pair = isMap(parent) ? parent.items.find(({ key }) => String(key) === step) : undefined;
+      const parent = this.resolve(node);
+      const pair = this.pairIn(parent, step);
       node = isSeq(parent) ? parent.items[Number(step)] : pair?.value;
       const marker = pair?.key ?? node;
       if (!isNode(marker)) break;
       offset = marker.range?.[0] ?? offset;
     }
     return { node, offset };
+  }
+
+  /** A mapping's own pair, or else one that it merges in with `<<`. */
+  private pairIn(node: unknown, name: string): Pair | undefined {
+    if (!isMap(node)) return undefined;
+    const merged = this.resolve(node.items.find(({ key }) => isScalar(key) && key.source === '<<')?.value);
+    return (
+      node.items.find(({ key }) => String(key) === name) ??
+      (isSeq(merged) ? merged.items : [merged])
+        .map((one) => this.pairIn(this.resolve(one), name))
+        .find(Boolean)
+    );
+  }
+
+  private resolve(node: unknown): unknown {
+    return isAlias(node) ? node.resolve(this.document) : node;
   }
 
   private syntaxError(offset: number, problem: string): OperatorError {

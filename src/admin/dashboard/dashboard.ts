@@ -1,4 +1,4 @@
-import { applyDecorators, Injectable } from '@nestjs/common';
+import { applyDecorators, HttpCode, Injectable } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
@@ -28,7 +28,7 @@ const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css'];
 export const DASHBOARD_POLICY: RoutePolicy = { access: [SessionGuard, AdministratorGuard], page: true };
 
 export function DashboardRoute(): MethodDecorator {
-  return applyDecorators(Route(DASHBOARD_POLICY), ApiExcludeEndpoint());
+  return applyDecorators(Route(DASHBOARD_POLICY), HttpCode(200), ApiExcludeEndpoint());
 }
 
 /** Where the browser goes after a change, and what it is told there. */

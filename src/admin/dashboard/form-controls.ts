@@ -17,7 +17,11 @@ const text: Control = {
 
 const list: Control = {
   read: (texts) =>
-    texts.flatMap((typed) => typed.split(/[\r\n]+/).map((line) => line.trim())).filter(Boolean),
+    texts
+      .join('\n')
+      .split(/[\r\n]+/)
+      .map((line) => line.trim())
+      .filter(Boolean),
   write: (items: string[]) => items,
 };
 

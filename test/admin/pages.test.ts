@@ -1,0 +1,220 @@
+import { ClientSettings } from '../../src/clients/client-metadata.js';
+import { fieldsOf } from '../../src/platform/http/fields.js';
+import { AdminApi, equip, signedIn } from '../support/administration.js';
+import { ADMIN, CALLBACK } from '../support/api.js';
+import { ingestMany } from '../support/events.js';
+import type { Answer } from '../support/http.js';
+import { Portico, withPortico } from '../support/portico.js';
+import type { Visitor } from '../support/visitor.js';
+import { eventually } from '../support/wait.js';
+
+let portico: Portico;
+let api: AdminApi;
+let admin: Visitor;
+
+beforeAll(async () => {
+  portico = await Portico.start();
+  api = await AdminApi.of(portico);
+  admin = await signedIn(portico);
+});
+afterAll(() => portico.stop());
+
+const textOf = (page: Answer, selector: string) => page.html.querySelector(selector)?.textContent.trim();
+
+/** What a browser posts for the page's form as it stands. */
+function filledIn(page: Answer): Record<string, string[]> {
+  const fields = {};
+  const controls = 'input:not([type=checkbox]), input[checked], textarea, option[selected]';
+  for (const control of page.html.querySelector('form.editor').querySelectorAll(controls)) {
+    const value =
+      control.tagName === 'TEXTAREA'
+        ? control.textContent.replaceAll('\n', '\r\n')
+        : control.getAttribute('value');
+    (fields[control.closest('[name]').getAttribute('name')] ??= []).push(
+      value ?? (control.hasAttribute('checked') ? 'on' : ''),
+    );
+  }
+  return fields;
+}
+
+const save = (page: Answer, changes = {}) =>
+  admin.submit(page, { ...filledIn(page), ...changes }, 'form.editor');
+
+test('every setting of a client is in its form, and saving it untouched changes nothing', async () => {
+  const workload = {
+    issuer: 'https://ci.example',
+    subject: 'repo:acme/shop:*',
+    jwks_uri: 'https://ci.example/keys',
+  };
+  const { id } = await portico.createClient({
+    ...{
+      client_name: 'A "b" <c>',
+      redirect_uris: [CALLBACK, `${CALLBACK}?a=1&b=2`],
+      allowed_groups: ['gone'],
+    },
+    ...{
+      grant_types: ['authorization_code'],
+      workload_identities: [workload],
+      default_max_age: 0,
+      skip_consent: true,
+    },
+    ...{ application_type: 'web', contacts: ['a@example.com', 'b@example.com'], software_version: '1.0' },
+  });
+  const before = await api.get(`clients/${id}`);
+  const page = await admin.open(`/admin/clients/${id}/settings`);
+  const missing = Object.keys(fieldsOf(ClientSettings)).filter(
+    (name) => !page.html.querySelector(`[name=${name}]`),
+  );
+  expect(missing).toEqual(['response_types']);
+  expect(textOf(await save(page), '[role=status]')).toBe('The settings were saved.');
+  expect(await api.get(`clients/${id}`)).toEqual(before);
+
+  await save(page, { skip_consent: [], contacts: '', default_max_age: '' });
+  const { skip_consent, contacts, default_max_age } = await api.get(`clients/${id}`);
+  expect([skip_consent, contacts, default_max_age]).toEqual([undefined, undefined, undefined]);
+});
+
+test("saving a user's form keeps their whole profile, and a new address is not verified", async () => {
+  const profile = {
+    name: 'Ada',
+    locale: 'en-GB',
+    phone_number_verified: true,
+    address: { formatted: '1 Road\nTown' },
+  };
+  const { id } = await portico.createUser({ profile, groups: ['staff'], email_verified: true });
+  const before = await api.get(`users/${id}`);
+  const page = await admin.open(`/admin/users/${id}/settings`);
+  await save(page);
+  expect(await api.get(`users/${id}`)).toEqual(before);
+  await save(page, { email: 'moved@example.com', groups: [] });
+  expect(await api.get(`users/${id}`)).toMatchObject({
+    email: 'moved@example.com',
+    email_verified: false,
+    groups: [],
+    profile,
+  });
+});
+
+test.each([
+  ['access_token_lifetime', '1 hour', 'This must be a whole number'],
+  ['jwks', '{"keys": [', 'This is not valid JSON'],
+  ['workload_identities', '[{"issuer": "x"}]', 'workload_identities[0].subject is required'],
+])('a mistake in %s is shown beside it, and all that was typed stays', async (name, typed, error) => {
+  const again = await save(await admin.open('/admin/clients/ops/settings'), {
+    client_name: 'Typed',
+    [name]: typed,
+  });
+  expect([again.status, textOf(again, `#${name}-notes .field-error`)]).toEqual([
+    400,
+    expect.stringContaining(error),
+  ]);
+  expect(filledIn(again)).toMatchObject({ client_name: ['Typed'], [name]: [typed] });
+  expect((await api.get('clients/ops')).client_name).toBeUndefined();
+});
+
+test('a password that was typed is not sent back', async () => {
+  const again = await save(await admin.open('/admin/new/user'), {
+    email: 'no address',
+    password: 'typed in secret',
+  });
+  expect([again.status, again.text.includes('typed in secret')]).toEqual([400, false]);
+});
+
+test('a new secret is shown once, by any replica, and only to the session that made it', async () => {
+  const form = await admin.open('/admin/new/client/service');
+  const made = await admin.send(form.url, { form: filledIn(form) });
+  const [noticeCookie] = made.headers.getSetCookie()[0].split(';');
+  const other = await signedIn(portico);
+  await other.jar.setCookie(`${noticeCookie}; Path=/`, portico.url);
+  expect((await other.open(made.location.href)).text).not.toMatch(/secret_[\w-]{43}/);
+
+  const replica = await portico.replica();
+  const secret = textOf(await admin.send(replica.url + made.location.pathname), '#shown-once');
+  await replica.stop();
+  expect((await portico.token({ id: made.location.pathname.split('/').at(-1), secret })).status).toBe(200);
+  expect(noticeCookie).not.toContain(secret);
+  expect((await admin.open(made.location.href)).text).not.toContain(secret);
+});
+
+test('markup in any name stays text on every page that links lead to', async () => {
+  const markup = `"'></textarea><x-bad>{{title}}`;
+  await api.expect('POST', 'groups', { name: markup, description: markup });
+  await api.expect('POST', 'scopes', { name: "'><x-bad>", description: markup });
+  await api.expect('POST', 'resources', { uri: "urn:'><x-bad>", name: markup, client_ids: [markup] });
+  await api.expect('POST', 'registration-tokens', { description: markup });
+  const user = await portico.createUser({ groups: [markup], profile: { name: markup } });
+  const client = await portico.createClient({
+    client_name: markup,
+    allowed_groups: [markup],
+    contacts: [markup],
+  });
+  const { access_token } = await portico.tokensFor(
+    client,
+    user,
+    {},
+    portico.visitor({ 'user-agent': markup }),
+  );
+  await equip(portico, user, markup);
+  await ingestMany(portico, 1, {
+    error: markup,
+    user_id: markup,
+    client_id: markup,
+    metadata: { [markup]: markup },
+  });
+  await portico
+    .visitor()
+    .open(portico.authorizeUrl(client, { redirect_uri: `https://app.example/${markup}` }));
+  await eventually(async () => (await api.all('refusals', { client_id: client.id })).length > 0);
+
+  const searched = ['users?search', 'clients?search', 'audit?type', 'refusals?request_id'];
+  const paths = new Set([
+    '/admin',
+    ...searched.map((start) => `/admin/${start}=${encodeURIComponent(markup)}`),
+  ]);
+  const pages = [await admin.submit(await admin.open('/admin/inspector'), { token: access_token })];
+  for (const path of paths) {
+    const page = await admin.open(path);
+    pages.push(page);
+    for (const link of page.html.querySelectorAll('a[href^="/admin"]')) paths.add(link.getAttribute('href'));
+    if (page.html.querySelector('form[action*=delete]'))
+      pages.push(await admin.submit(page, {}, 'form[action*=delete]'));
+  }
+  expect(
+    pages.filter(({ status, text }) => status !== 200 || text.includes('<x-bad')).map(({ url }) => url),
+  ).toEqual([]);
+  expect(pages.filter(({ html }) => html.textContent.includes(markup)).length).toBeGreaterThan(15);
+});
+
+test('the playground takes only the return that it asked for', async () => {
+  const start = () =>
+    admin
+      .open('/admin/playground')
+      .then((page) => admin.submit(page, { scope: 'openid', prompt: 'consent' }));
+  await start();
+  const forged = await admin.open('/admin/playground/callback?code=forged&state=forged');
+  expect([forged.status, textOf(forged, '[role=alert]')]).toEqual([
+    400,
+    expect.stringContaining('Start a new one'),
+  ]);
+  const denied = await admin.submit(await start(), { decision: 'deny' }, 'form:has([name=decision])');
+  expect(textOf(denied, '.step')).toContain('error=access_denied');
+  expect((await api.send('PATCH', 'clients/portico-playground', { scope: 'admin' })).outcome).toEqual([
+    409,
+    'conflict',
+  ]);
+});
+
+test('under an issuer with a path, every link and the playground keep to that path', () =>
+  withPortico({ ISSUER: 'http://localhost:{port}/id' }, async (nested) => {
+    const visitor = nested.visitor();
+    const overview = await visitor.signIn(ADMIN, await visitor.open('/id/admin'));
+    const result = await visitor.submit(await visitor.open('/id/admin/playground'), { scope: 'openid' });
+    const finished = await visitor.submit(result, { decision: 'allow' }, 'form:has([name=decision])');
+    expect(textOf(finished, '.title .badge')).toBe('Succeeded');
+    const routes = overview.html.querySelectorAll('nav a').map((link) => link.getAttribute('href'));
+    for (const route of [...routes, '/id/admin/clients/portico-playground'])
+      expect([route, (await visitor.open(route)).text.match(/(href|action|src)="\/(?!id\/)[^"]*/g)]).toEqual([
+        route,
+        null,
+      ]);
+  }));

@@ -1,0 +1,61 @@
+import { Factors } from '../../src/users/factors/factors.js';
+import { Identities } from '../../src/users/identities/identities.js';
+import { ADMIN, type TestUser } from './api.js';
+import type { Answer } from './http.js';
+import type { Portico } from './portico.js';
+import type { Visitor } from './visitor.js';
+
+/** The admin API, called with a token of the client `ops`. */
+export class AdminApi {
+  private constructor(
+    private readonly portico: Portico,
+    readonly token: string,
+  ) {}
+
+  static async of(portico: Portico, id = 'ops'): Promise<AdminApi> {
+    const client = await portico.createClient({ grant_types: ['client_credentials'], scope: 'admin' }, { id });
+    return new AdminApi(portico, (await portico.token(client)).json.access_token);
+  }
+
+  send(method: string, path: string, json?: unknown): Promise<Answer> {
+    return this.portico.call(`/admin/api/${path}`, { method, json, bearer: this.token });
+  }
+
+  /** The body of a reply that has to be a success. */
+  async expect(method: string, path: string, json?: unknown) {
+    const answer = await this.send(method, path, json);
+    if (answer.status >= 300) throw new Error(`${method} ${path} answered ${answer.status}: ${answer.text}`);
+    return answer.text ? answer.json : undefined;
+  }
+
+  get(path: string) {
+    return this.expect('GET', path);
+  }
+
+  /** Every item of a list, by way of its cursors. */
+  async all(path: string, query: Record<string, string> = {}) {
+    const items = [];
+    for (let cursor = ''; cursor !== undefined; ) {
+      const page = await this.get(`${path}?${new URLSearchParams({ ...query, cursor })}`);
+      items.push(...page.items);
+      cursor = page.next_cursor;
+    }
+    return items;
+  }
+}
+
+export async function signedIn(portico: Portico, user: TestUser = ADMIN): Promise<Visitor> {
+  const visitor = portico.visitor();
+  await visitor.signIn(user);
+  return visitor;
+}
+
+/** Gives a user an authenticator app and a linked provider, both called `name`. */
+export function equip(portico: Portico, { id }: TestUser, name = 'Phone'): Promise<void> {
+  const factor = { name, key: Buffer.alloc(8), counter: 0, credentialId: null, transports: [], signsInAlone: false };
+  const identity = { provider: 'github', issuer: 'https://github.example', subject: id, label: name };
+  return portico.transaction(async (tx) => {
+    await portico.app.get(Factors).add(tx, id, { kind: 'totp', ...factor });
+    await portico.app.get(Identities).link(tx, id, identity);
+  });
+}
