@@ -70,9 +70,10 @@ export class AccountOverview {
   }
 
   private async providersOf(userId: string): Promise<object> {
-    const identities = (await this.identities.listFor(userId)).map(({ id, provider, label }) => {
-      const configured = this.providers.find(provider);
-      return { id, label, provider: configured?.label ?? provider, usable: configured !== undefined };
+    const identities = (await this.identities.listFor(userId)).map((identity) => {
+      const { id, label } = identity;
+      const provider = this.providers.find(identity.provider)?.label ?? identity.provider;
+      return { id, label, provider, usable: this.providers.canSignIn(identity) };
     });
     const { offered } = this.providers;
     return { identities, offered, showProviders: identities.length + offered.length > 0 };

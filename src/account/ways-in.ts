@@ -36,7 +36,7 @@ export class WaysIn {
 
   private async assertOneIsLeft(tx: Transaction, userId: string): Promise<void> {
     if ((await this.users.lock(tx, userId)).passwordHash) return;
-    if ((await this.identities.listFor(userId, tx)).some(({ provider }) => this.providers.find(provider)))
+    if ((await this.identities.listFor(userId, tx)).some((identity) => this.providers.canSignIn(identity)))
       return;
     if (
       this.party.usable &&

@@ -29,11 +29,12 @@ export class SocialAccounts {
 
   async match(origin: Origin, label: string, facts: VisitorFacts): Promise<Match> {
     const existing = await this.database.transaction(origin, (tx) => this.findMatch(tx, facts));
-    if (existing) return existing;
+    // Some providers let anyone claim any address. Where sign-up is barred, that must not reveal who has an account.
+    if (existing && (existing.linked || facts.emailVerified)) return existing;
     // This may call the provider, so it stays outside of any transaction.
     const cause = await this.findBarToSignUp(label, facts);
     if (cause) {
-      const description = `${facts.identity.label} has no account here, and cannot create one with ${label}. Ask an administrator for an invitation.`;
+      const description = `${facts.identity.label} at ${label} is linked to no account here, and cannot create one. If you have an account, sign in another way and link ${label} on your account page. If not, ask an administrator for an invitation.`;
       throw new Refusal('access_denied', description, { cause });
     }
     return this.database.transaction(

@@ -7,7 +7,9 @@ import {
 import { Settings } from '../platform/config/settings.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Site } from '../platform/http/site.js';
+import { Logger } from '../platform/runtime/logger.js';
 import { SignInPage, type OfferedProvider } from '../sign-in/sign-in-page.js';
+import type { ProvenIdentity } from '../users/identities/identities.js';
 import { DiscoveredProvider } from './providers/discovered.provider.js';
 import { GitHubProvider } from './providers/github.provider.js';
 import { GoogleProvider } from './providers/google.provider.js';
@@ -36,13 +38,18 @@ export class SocialProviders {
   readonly offered: OfferedProvider[];
   private readonly byName = new Map<string, Provider>();
 
-  constructor(settings: Settings, site: Site, page: SignInPage) {
+  constructor(settings: Settings, site: Site, page: SignInPage, logger: Logger) {
     const upstream = new Upstream(settings.socialTimeout);
     for (const name of PROVIDER_NAMES) {
       const [clientId, clientSecret] = [settings[`${name}ClientId`], settings[`${name}ClientSecret`]];
       const redirectUri = settings[`${name}RedirectUri`] ?? site.url(`/auth/callback/${name}`);
-      if (clientId && clientSecret)
-        this.byName.set(name, FACTORIES[name]({ clientId, clientSecret, redirectUri }, upstream, settings));
+      if (!clientId || !clientSecret) continue;
+      this.byName.set(name, FACTORIES[name]({ clientId, clientSecret, redirectUri }, upstream, settings));
+      if (new URL(redirectUri).hostname !== new URL(site.origin).hostname) {
+        logger.warn(
+          `OAUTH2_${name.toUpperCase()}_REDIRECT_URI has another host name than OAUTH2_ISSUER, so a sign-in that starts at the issuer will come back without its cookie and fail`,
+        );
+      }
     }
     this.offered = [...this.byName].map(([name, { label }]) => ({ name, label }));
     page.providers.push(...this.offered);
@@ -50,6 +57,12 @@ export class SocialProviders {
 
   find(name: string): Provider | undefined {
     return this.byName.get(name);
+  }
+
+  /** False once the identity's provider is turned off, or is set to another issuer. */
+  canSignIn({ provider, issuer }: ProvenIdentity): boolean {
+    const configured = this.find(provider);
+    return configured !== undefined && URL.parse(configured.issuer)?.href === URL.parse(issuer)?.href;
   }
 
   require(name: string): Provider {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { AccountLinks } from '../../src/users/links/account-links.js';
 import { Users } from '../../src/users/users.js';
 import { ADMIN, passPages } from '../support/api.js';
 import { App, follow, headingOf, Passkey, problemOn, signedIn } from '../support/authenticators.js';
@@ -130,6 +131,21 @@ test("an address that was only claimed does not lead its real owner into the cla
   expect(headingOf(await claimant.submit(await claimant.open(link)))).toBe('Your address is confirmed');
 });
 
+test.each(['invitation', 'password_reset'] as const)(
+  "an administrator's %s is not mailed to an address that was only claimed",
+  async (purpose) => {
+    const person = microsoftUser();
+    await standIns.signIn(portico.visitor(), 'microsoft', person);
+    const { id, email } = await portico.app.get(Users).findByEmail(person.claims.email as string);
+    const links = portico.app.get(AccountLinks);
+    const delivery = await links.deliver(await portico.transaction((tx) => links.create(tx, id, purpose)));
+
+    expect(mailbox.to(email)).toEqual([]);
+    expect(delivery).toMatchObject({ mailed: false, mailError: expect.stringMatching(/someone else/) });
+    expect(headingOf(await portico.visitor().open(delivery.url))).toBe('Choose your password');
+  },
+);
+
 describe('linking from the account page', () => {
   test('an identity with any address can be linked, used and unlinked', async () => {
     const [user, person] = [await portico.createUser(), githubUser()];
@@ -178,6 +194,33 @@ describe('linking from the account page', () => {
     expect(await linksOf(person.claims as never)).toHaveLength(1);
   });
 
+  test("an identity from a provider's former issuer is no way in", async () => {
+    const [former, visitor] = [githubUser(), portico.visitor()];
+    await standIns.signIn(visitor, 'github', former);
+    await portico.sql("UPDATE identities SET issuer = 'https://former.example' WHERE subject = $1", [
+      String(former.claims.id),
+    ]);
+    const account = await standIns.link(visitor, 'google', googleUser());
+    const [stale, working] = account.html
+      .querySelectorAll(`${UNLINK} [name=id]`)
+      .map((input) => input.getAttribute('value'));
+    expect((await visitor.submit(account, { id: working }, UNLINK)).status).toBe(409);
+    expect((await visitor.submit(account, { id: stale }, UNLINK)).status).toBe(200);
+  });
+
+  test.each([
+    ['google', googleUser()],
+    ['microsoft', microsoftUser()],
+    ['github', githubUser()],
+    ['okta', { claims: { sub: 'way in' } }],
+    ['auth0', { claims: { sub: 'way in' } }],
+  ])('an identity at %s is a way in', async (name, person) => {
+    const visitor = portico.visitor();
+    await standIns.signIn(visitor, 'github', githubUser());
+    const account = await standIns.link(visitor, name, person);
+    expect((await visitor.submit(account, {}, UNLINK)).text).toContain('unlinked');
+  });
+
   test('only a passkey that signs in alone counts as a way in', async () => {
     const visitor = portico.visitor();
     const account = await standIns.signIn(visitor, 'google', googleUser());
@@ -212,6 +255,17 @@ describe('sign-up', () => {
         ['google', googleUser()],
       ]),
     ).toEqual([200, 403]);
+  });
+
+  test('when it is off, an address that is only claimed does not reveal whether it has an account', async () => {
+    const user = await portico.createUser();
+    expect(
+      await outcomes({ SOCIAL_SIGN_UP: 'false' }, [
+        ['microsoft', microsoftUser()],
+        ['microsoft', microsoftUser({ email: user.email })],
+        ['google', namesakeOf(user)],
+      ]),
+    ).toEqual([403, 403, 200]);
   });
 
   test('can be limited to verified domains, tenants and organisations', async () => {

@@ -3,6 +3,7 @@ import { decodeJwt } from 'jose';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { Site } from '../../src/platform/http/site.js';
+import { Logger } from '../../src/platform/runtime/logger.js';
 import { SocialProviders } from '../../src/social/social-providers.js';
 import { factsOf } from '../../src/social/visitor-facts.js';
 import { follow, headingOf, problemOn } from '../support/authenticators.js';
@@ -179,13 +180,33 @@ test.each([
   const settings = loadSettings(
     Object.fromEntries(Object.entries(variables).map(([key, value]) => [`OAUTH2_${name}_${key}`, value])),
   );
-  const provider = new SocialProviders(settings, new Site(settings), { providers: [] } as never).require(
-    name.toLowerCase(),
-  );
+  const provider = new SocialProviders(
+    settings,
+    new Site(settings),
+    { providers: [] } as never,
+    new Logger('silent'),
+  ).require(name.toLowerCase());
   const url = new URL(provider.authorizationUrl({ state: 's', nonce: 'n', verifier: 'v' }, false) as string);
   expect([url.origin + url.pathname, url.searchParams.get('redirect_uri')]).toEqual([
     endpoint,
     variables.REDIRECT_URI,
+  ]);
+});
+
+test('a redirect URI is sent exactly as it is set, and one under another host name is warned of', async () => {
+  const server = await portico.replica({
+    ISSUER: undefined,
+    OKTA_REDIRECT_URI: 'http://localhost:{port}/auth/callback/okta?tenant=1',
+    GITHUB_REDIRECT_URI: 'http://127.0.0.1:{port}/auth/callback/github',
+  });
+  const visitor = server.visitor();
+  const departure = await visitor.open('/auth/login/okta?return_to=/account');
+  const callback = await standIns.callbackFor(departure, { claims: { sub: 'exact' } });
+  // The stand-in does not expect a query in a redirect URI.
+  const page = await visitor.open(callback.replace('?code=', '&code=')).finally(() => server.stop());
+  expect(headingOf(page)).toBe('Your account');
+  expect(server.logs.flatMap(({ msg }) => /\w+_REDIRECT_URI/.exec(msg) ?? [])).toEqual([
+    'OAUTH2_GITHUB_REDIRECT_URI',
   ]);
 });
 

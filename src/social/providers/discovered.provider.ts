@@ -18,6 +18,7 @@ export interface DiscoverableServer {
 /** Any OpenID provider. Its metadata is fetched at the first sign-in, so one that is down never holds up a start. */
 export class DiscoveredProvider implements Provider {
   readonly label: string;
+  readonly issuer: string;
   private discovered?: { configuration: Promise<Configuration>; at: number };
 
   constructor(
@@ -26,6 +27,7 @@ export class DiscoveredProvider implements Provider {
     private readonly server: DiscoverableServer,
   ) {
     this.label = server.label;
+    this.issuer = server.issuer;
   }
 
   async authorizationUrl(trip: Trip, afresh: boolean): Promise<string> {
@@ -79,14 +81,18 @@ export class DiscoveredProvider implements Provider {
   private async discover(): Promise<Configuration> {
     const client = await import('openid-client');
     const { issuer, authMethod } = this.server;
-    const { clientId, clientSecret } = this.registration;
+    const { clientId, clientSecret, redirectUri } = this.registration;
     const authenticate: ReturnType<typeof client.None> = (metadata, ...rest) => {
       const offersPost = metadata.token_endpoint_auth_methods_supported?.includes('client_secret_post');
       const posts = authMethod ? authMethod === 'client_secret_post' : offersPost;
       return (posts ? client.ClientSecretPost : client.ClientSecretBasic)(clientSecret)(metadata, ...rest);
     };
     const configuration = await client.discovery(new URL(issuer), clientId, undefined, authenticate, {
-      [client.customFetch]: this.upstream.fetch,
+      [client.customFetch]: (url, init) => {
+        // The library drops the redirect URI's query and normalises the rest, but the provider compares it exactly.
+        if (init.body instanceof URLSearchParams) init.body.set('redirect_uri', redirectUri);
+        return this.upstream.fetch(url, init);
+      },
       execute: [
         client.enableNonRepudiationChecks,
         ...(issuer.startsWith('http:') ? [client.allowInsecureRequests] : []),

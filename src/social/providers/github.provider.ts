@@ -14,6 +14,7 @@ const HIDDEN = [401, 403, 404];
 /** Plain OAuth 2: there is no ID token, so the REST API says who signed in. */
 export class GitHubProvider implements Provider {
   readonly label = 'GitHub';
+  readonly issuer: string;
   private readonly oauth: string;
   private readonly api: string;
 
@@ -23,6 +24,7 @@ export class GitHubProvider implements Provider {
     private readonly settings: Settings,
   ) {
     const { githubUrl, githubApiUrl } = settings;
+    this.issuer = githubUrl;
     this.oauth = `${githubUrl}/login/oauth`;
     this.api =
       githubApiUrl ?? (githubUrl === 'https://github.com' ? 'https://api.github.com' : `${githubUrl}/api/v3`);
@@ -56,7 +58,7 @@ export class GitHubProvider implements Provider {
     if (!Number.isSafeInteger(user.id)) throw new Error('the user has no numeric id');
     const verifiedEmail = await this.findVerifiedEmail(request);
     return {
-      issuer: this.settings.githubUrl,
+      issuer: this.issuer,
       // A login can be renamed, and then taken by someone else.
       subject: String(user.id),
       email: verifiedEmail ?? user.email,

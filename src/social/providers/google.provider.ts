@@ -8,6 +8,7 @@ import type { Upstream } from './upstream.js';
 
 export class GoogleProvider implements Provider {
   readonly label = 'Google';
+  readonly issuer: string;
   private readonly idTokens: IdTokenCheck;
 
   constructor(
@@ -15,6 +16,7 @@ export class GoogleProvider implements Provider {
     private readonly upstream: Upstream,
     private readonly settings: Settings,
   ) {
+    this.issuer = settings.googleIssuer;
     this.idTokens = new IdTokenCheck(upstream, settings.googleJwksUrl, registration.clientId);
   }
 
@@ -29,11 +31,17 @@ export class GoogleProvider implements Provider {
   }
 
   async identify(callback: Parameters, trip: Trip): Promise<UpstreamUser> {
-    const { googleIssuer: issuer, googleTokenUrl } = this.settings;
+    const { issuer, settings } = this;
     // The legacy form has no scheme.
     const isGoogle = (named: unknown): boolean => named === issuer || named === issuer.split('://')[1];
     assertCallbackIssuer(callback, isGoogle);
-    const tokens = await redeemCode(this.upstream, googleTokenUrl, this.registration, callback, trip);
+    const tokens = await redeemCode(
+      this.upstream,
+      settings.googleTokenUrl,
+      this.registration,
+      callback,
+      trip,
+    );
     const { claims } = await this.idTokens.verify(tokens.id_token, trip);
     if (!isGoogle(claims.iss)) throw new Error(`the ID token names another issuer, ${claims.iss}`);
 

@@ -11,6 +11,7 @@ const PERSONAL_ACCOUNTS = '9188040d-6c67-4c5b-b112-36a304b66dad';
 
 export class MicrosoftProvider implements Provider {
   readonly label = 'Microsoft';
+  readonly issuer: string;
   private readonly tenant: string;
   private readonly base: string;
   private readonly idTokens: IdTokenCheck;
@@ -21,6 +22,7 @@ export class MicrosoftProvider implements Provider {
     private readonly upstream: Upstream,
     private readonly settings: Settings,
   ) {
+    this.issuer = settings.microsoftAuthority;
     this.tenant = settings.microsoftTenantId.toLowerCase();
     this.base = `${settings.microsoftAuthority}/${this.tenant}`;
     this.idTokens = new IdTokenCheck(upstream, `${this.base}/discovery/v2.0/keys`, registration.clientId);
@@ -36,7 +38,7 @@ export class MicrosoftProvider implements Provider {
   }
 
   async identify(callback: Parameters, trip: Trip): Promise<UpstreamUser> {
-    const { microsoftAuthority, microsoftSignUpTenants } = this.settings;
+    const { microsoftSignUpTenants } = this.settings;
     assertCallbackIssuer(callback, (named) => named === this.issuerOf(named.split('/').at(-2) ?? ''));
     const tokens = await redeemCode(
       this.upstream,
@@ -60,7 +62,7 @@ export class MicrosoftProvider implements Provider {
       throw new Error(`OAUTH2_MICROSOFT_TENANT_ID does not admit the tenant ${tid}`);
 
     return {
-      issuer: microsoftAuthority,
+      issuer: this.issuer,
       // `sub` differs from one app registration to the next.
       subject: `${tid}:${oid}`,
       email: claims.email,

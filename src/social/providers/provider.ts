@@ -30,6 +30,8 @@ export interface UpstreamUser {
 export interface Provider {
   /** As it reads after "Continue with". */
   readonly label: string;
+  /** Whose identities it can vouch for. */
+  readonly issuer: string;
   /** @param afresh asks the provider not to pass the user through on its own session */
   authorizationUrl(trip: Trip, afresh: boolean): string | Promise<string>;
   identify(callback: Parameters, trip: Trip): Promise<UpstreamUser>;

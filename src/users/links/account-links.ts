@@ -10,7 +10,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { Site } from '../../platform/http/site.js';
 import { Mailer } from '../../platform/mail/mailer.js';
 import { Clock } from '../../platform/runtime/clock.js';
-import { hasAddress, User } from '../user.entity.js';
+import { hasAddress, hasUnprovenEmail, User } from '../user.entity.js';
 import { Users } from '../users.js';
 import { AccountLink, type LinkPurpose } from './account-link.entity.js';
 import { linkMail } from './link-mail.js';
@@ -18,8 +18,11 @@ import { linkMail } from './link-mail.js';
 /** How many unused links of one kind can be had without an administrator, so that no one floods a mailbox. */
 const MAX_REQUESTED = 3;
 
+const UNPROVEN = 'the user has only claimed this address, so it may belong to someone else';
+
 export interface NewLink {
   link: AccountLink;
+  user: User;
   url: string;
   requestId: string;
 }
@@ -28,7 +31,7 @@ export interface LinkDelivery {
   mailed: boolean;
   /** To copy, when it was not mailed. */
   url?: string;
-  /** When a mail server is configured and did not take the message. */
+  /** Why it was not mailed, although a mail server is configured. */
   mailError?: string;
   expiresAt: Date;
 }
@@ -71,9 +74,12 @@ export class AccountLinks {
   }
 
   /** Call it after the commit: a mail cannot be rolled back, and a slow mail server must not hold a connection. */
-  async deliver({ link, url, requestId }: NewLink): Promise<LinkDelivery> {
+  async deliver({ link, user, url, requestId }: NewLink): Promise<LinkDelivery> {
     const { hash, expiresAt } = link;
     if (!this.mailer.configured || !hasAddress(link)) return { mailed: false, url, expiresAt };
+    // The address's real owner would settle into an account that the claimant can still enter.
+    if (link.purpose !== 'email_verification' && hasUnprovenEmail(user))
+      return { mailed: false, url, mailError: UNPROVEN, expiresAt };
     await this.database.manager.update(AccountLink, { hash }, { mailed: true });
     const mailError = await this.mailer.send(linkMail(link, url, this.settings.brandName), requestId);
     if (!mailError) return { mailed: true, expiresAt };
@@ -120,7 +126,7 @@ export class AccountLinks {
     };
     await tx.manager.insert(AccountLink, link);
     this.events.record(tx, { type: 'account_link_created', userId: user.id, metadata: { purpose } });
-    return { link, url: this.site.url('/auth/link', { token }), requestId: tx.origin.requestId };
+    return { link, user, url: this.site.url('/auth/link', { token }), requestId: tx.origin.requestId };
   }
 
   private hash(token: string): Buffer {
