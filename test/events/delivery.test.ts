@@ -3,6 +3,7 @@ import { createApplication } from '../../src/cli/application.js';
 import { AuditLog } from '../../src/events/audit/audit-log.js';
 import { EventRecorder } from '../../src/events/event-recorder.js';
 import { ParkedEvents } from '../../src/events/outbox/parked-events.js';
+import { Publisher } from '../../src/events/publishing/publisher.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { openPlatform } from '../../src/platform/open-platform.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
@@ -190,6 +191,32 @@ test('a rejected event holds up no other, is parked, and can be replayed', async
   expect(receiver.ofType('events_replayed').map(({ event }) => event.metadata.count)).toEqual(['1', '2']);
 });
 
+test('a sink that rejects a part of every batch does not flood the log', async () => {
+  await start({ EVENTS_MAX_ATTEMPTS: '1' });
+  receiver.answer = ({ event }) => (event.metadata.group === 'poison' ? 400 : 204);
+  const warningsAfterBatch = async () => {
+    await portico.transaction(async (tx) => {
+      for (const group of ['poison', 'staff']) portico.app.get(EventRecorder).record(tx, saved(group));
+    });
+    await drained();
+    return portico.logs.filter(({ msg }) => msg === 'sink did not take events').length;
+  };
+  expect([await warningsAfterBatch(), await warningsAfterBatch()]).toEqual([1, 1]);
+  portico.clock.advance(61);
+  expect(await warningsAfterBatch()).toBe(2);
+});
+
+test('the in_memory sink has the events of start-up once', async () => {
+  portico = await Portico.start();
+  await drained();
+  const ids = portico.app
+    .get(Publisher)
+    .inMemory.recent()
+    .map(({ event }) => event.id);
+  const audited = await portico.sql('SELECT id FROM audit_log');
+  expect(ids.sort()).toEqual(audited.map(({ id }) => id).sort());
+});
+
 test('an outage parks nothing, and shows in health and metrics', async () => {
   await start({ EVENTS_MAX_ATTEMPTS: '1', EVENTS_BACKEND: 'in_memory,webhook' });
   await receiver.stop();
@@ -222,6 +249,22 @@ test('an event that always gets 503 while others pass is parked', async () => {
   await drained();
   expect(groups()).toEqual(['staff']);
   expect((await parked().list({ limit: 5 })).items).toMatchObject([{ error: 'the receiver answered 503' }]);
+});
+
+test('an event that always gets 503 does not starve the high-volume events', async () => {
+  await start({
+    EVENTS_MAX_ATTEMPTS: '1',
+    EVENTS_FILTER_MODE: 'include',
+    EVENTS_TYPES: 'poison,token_created',
+  });
+  receiver.answer = ({ event }) => (event.event_type === 'poison' ? 503 : 204);
+  const client = await portico.register();
+  await ingestMany(portico, 1, { event_type: 'poison' });
+  await eventually(() => receiver.attempts.length > 0);
+  await portico.token(client);
+  await eventually(() => receiver.ofType('token_created').length === 1);
+  await drained();
+  expect((await parked().list({ limit: 5 })).items).toMatchObject([{ type: 'poison' }]);
 });
 
 test('after 410 the receiver gets nothing more, and the events are kept', async () => {

@@ -41,6 +41,15 @@ test("the key is the header, else the envelope's, else the event's id", async ()
   expect(await keyOf(envelope({ id: 'own' }, { idempotency_key: null }))).toBe('own');
 });
 
+test('every optional field may be null', async () => {
+  const sent = envelope(
+    { event_type: 'nulls', user_id: null, client_id: null, error: null },
+    { idempotency_key: null, traceparent: null, tracestate: null, attributes: null },
+  );
+  expect((await ingest(portico, sent)).json.status).toBe('accepted');
+  expect((await audited('nulls'))[0].envelope.event).toEqual(sent.event);
+});
+
 test('of parallel duplicates on two replicas, one is accepted, and a later server knows it too', async () => {
   const replica = await portico.replica();
   const sent = envelope({ event_type: 'parallel' });

@@ -29,10 +29,35 @@ test.each([
     'OAUTH2_EVENTS_WEBHOOK_SECRET is required',
   ],
   [{ EVENTS_WEBHOOK_SECRET: 'whsec_c2hvcnQ=' }, /24 to 64 bytes.* prints\.$/],
+  [{ EVENTS_REDIS_URL: 'redis://:100%ready@redis.example' }, /^OAUTH2_EVENTS_REDIS_URL .*percent-encoded\.$/],
+  [
+    { EVENTS_RABBIT_URL: 'amqp://ada:12#34@rabbit.example' },
+    /^OAUTH2_EVENTS_RABBIT_URL .*percent-encoded\.$/,
+  ],
+  [
+    { EVENTS_RABBIT_URL: 'amqp://ada:12/34@rabbit.example' },
+    /^OAUTH2_EVENTS_RABBIT_URL .*percent-encoded\.$/,
+  ],
+  [{ EVENTS_RABBIT_ROUTING_KEY: 'é'.repeat(128) }, 'up to 255 bytes'],
   [{ EVENTS_FILTER_MODE: 'include' }, 'OAUTH2_EVENTS_TYPES is required'],
   [{ EVENTS_IDEMPOTENCY_EXPIRATION: '3600' }, 'from 86400'],
 ])('refuses %j', (settings, message) => {
   expect(() => load(settings)).toThrow(message);
+});
+
+test('takes any name and encoded password that RabbitMQ does', () => {
+  const url = 'amqp://ada:p%40ss%2F@rabbit.example/%2F?heartbeat=30';
+  expect(
+    load({
+      EVENTS_RABBIT_URL: url,
+      EVENTS_RABBIT_EXCHANGE: 'shop/auth',
+      EVENTS_RABBIT_ROUTING_KEY: 'auth.#',
+    }),
+  ).toMatchObject({
+    eventsRabbitUrl: url,
+    eventsRabbitExchange: 'shop/auth',
+    eventsRabbitRoutingKey: 'auth.#',
+  });
 });
 
 test('a sink needs no address while events are off', () => {

@@ -92,8 +92,9 @@ export class Courier {
     // Nothing is claimed for a sink that is still away, so that a replica which reaches it can do the work.
     if (this.failedRounds > 0) await this.watched.probe().catch((error: unknown) => this.failWith(error));
     let more = false;
-    for (const queue of [this.outbox, this.buffer])
-      more = (!this.outage && (await this.carry(queue))) || more;
+    // The queues take turns to go first, in case it is only the head of one that the sink cannot take.
+    const queues = this.failedRounds % 2 ? [this.buffer, this.outbox] : [this.outbox, this.buffer];
+    for (const queue of queues) more = (!this.outage && (await this.carry(queue))) || more;
 
     const { cause } = (this.outage as Outage | undefined) ?? {};
     if (cause && this.failedRounds === 0)

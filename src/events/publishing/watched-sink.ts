@@ -14,6 +14,9 @@ const HEALTH_SHARED_MS = 1000;
 /** How long a failed delivery counts against a sink that gets no other chance. */
 const FAILURE_REMEMBERED_MS = 60_000;
 
+/** A sink may turn down a part of every batch, and there are dozens of batches a second. */
+const WARN_EVERY_MS = 60_000;
+
 const STOPPING = 'the server is stopping';
 
 export interface SinkHealth {
@@ -28,6 +31,7 @@ export class WatchedSink {
   private lastFailure?: { reason: string; untilMs: number };
   private lastCheck?: { problem: Promise<string | undefined>; startedAt: number };
   private lastProbeError?: string;
+  private nextWarningMs = 0;
   private publishing = false;
   private closed = false;
 
@@ -65,8 +69,10 @@ export class WatchedSink {
     this.metrics.delivered.inc({ sink }, events.length - failures.length);
     this.metrics.failures.inc({ sink }, failures.length);
     const [first] = failures;
-    if (first && first.reason !== this.lastFailure?.reason)
+    if (first && this.clock.now() >= this.nextWarningMs) {
+      this.nextWarningMs = this.clock.now() + WARN_EVERY_MS;
       this.logger.warn('sink did not take events', { sink, count: failures.length, cause: first.reason });
+    }
     if (first && failures.length === events.length) this.remember(first.reason, first.retryAfter);
     else this.lastFailure = undefined;
     return failures;

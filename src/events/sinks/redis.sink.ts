@@ -30,7 +30,10 @@ export class RedisSink implements Sink {
   }
 
   async probe(): Promise<void> {
-    await (await this.connection.get()).ping();
+    await (await this.connection.get()).ping().catch((error: Error) => {
+      // A user who may only XADD has had an answer all the same.
+      if (!error.message.startsWith('NOPERM')) throw error;
+    });
   }
 
   disconnect(): void {

@@ -27,6 +27,8 @@ export class WebhookSink implements Sink {
   private readonly connection = new Connection((life) => this.connect(life));
   private readonly url: URL;
   private readonly keys: Buffer[];
+  /** The last batch that failed as a whole, and whether the receiver has taken other events since. */
+  private lastFailed = { ids: [] as string[], overtaken: false };
 
   constructor(settings: Settings) {
     this.url = new URL(settings.eventsWebhookUrl ?? '');
@@ -37,9 +39,13 @@ export class WebhookSink implements Sink {
     const pool = await this.connection.get();
     const outcomes = await Promise.all(events.map((event) => this.post(pool, event)));
     const failures = outcomes.filter((failure) => failure !== undefined);
-    if (failures.length === events.length) return failures;
-    // The receiver took others, so it is these that it chokes on, unless it said when to come back.
-    return failures.map((failure) => ({ ...failure, rejected: failure.rejected || !failure.retryAfter }));
+    const tookSome = failures.length < events.length;
+    const { ids, overtaken } = this.lastFailed;
+    this.lastFailed = { ids: tookSome ? ids : events.map(({ id }) => id), overtaken: tookSome };
+    // If the receiver takes others, it is these that it chokes on, unless it said when to come back.
+    const chokesOn = ({ id, retryAfter }: Failure): boolean =>
+      !retryAfter && (tookSome || (overtaken && ids.includes(id)));
+    return failures.map((failure) => ({ ...failure, rejected: failure.rejected || chokesOn(failure) }));
   }
 
   /** Connects without sending anything: a receiver would take any request for an event. */

@@ -54,6 +54,20 @@ describe('Redis', () => {
       expect(entries[0].type).toBe('order_placed');
     }));
 
+  test('a user who may only XADD is healthy, and gets its events after an outage', async () => {
+    await redis.command('ACL', 'SETUSER', 'narrow', 'on', '>secret', '~narrow', '+xadd');
+    const settings = on('narrow', { EVENTS_REDIS_URL: redis.url.replace('//', '//narrow:secret@') });
+    await withPortico(settings, async (portico) => {
+      await redis.command('CONFIG', 'SET', 'maxmemory', '1');
+      const ids = await ingestMany(portico, 1);
+      await eventually(() => portico.logs.some(({ msg }) => msg === 'sink is unavailable; events wait'));
+      await redis.command('CONFIG', 'SET', 'maxmemory', '0');
+      await drained(portico);
+      expect(idsOf(await entriesOf('narrow'))).toEqual(ids);
+      await soon(async () => expect(await sinkHealth(portico)).toEqual({ redis: true }));
+    });
+  });
+
   test('a full Redis is an outage and parks nothing; MAXLEN trims', () =>
     withPortico(on('trimmed', { EVENTS_MAX_ATTEMPTS: '1', EVENTS_REDIS_MAXLEN: '5' }), async (portico) => {
       await redis.command('CONFIG', 'SET', 'maxmemory', '1');
@@ -90,7 +104,7 @@ describe('RabbitMQ', () => {
         contentType: 'application/json',
         type: 'order_placed',
       });
-      expect(await sinkHealth(portico)).toEqual({ rabbit: true });
+      await soon(async () => expect(await sinkHealth(portico)).toEqual({ rabbit: true }));
     }));
 
   test("an operator's exchange and routing key are used, and a nack is a failure", async () => {

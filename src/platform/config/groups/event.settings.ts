@@ -30,10 +30,24 @@ const brokerAddress: Kind<string> = {
     /^[\w.-]+:[1-9]\d*$/.test(value) && URL.canParse(`kafka://${value}`) ? value : undefined,
 };
 
-const brokerName = matching(
-  /^[\w.:-]{1,200}$/,
-  'up to 200 letters, digits, dots, colons, dashes or underscores',
-);
+const brokerName: Kind<string> = {
+  expects: 'a name of up to 255 bytes',
+  parse: (value) => (/^\P{Cc}+$/u.test(value) && Buffer.byteLength(value) <= 255 ? value : undefined),
+};
+
+/** A bare / ? or # ends a password early, and its start would then show in errors as the broker's port. */
+function brokerUrl(...schemes: string[]): Kind<string> {
+  const anyUrl = url(...schemes);
+  return {
+    expects: `${anyUrl.expects}, with any % / ? # or @ in its credentials and path percent-encoded`,
+    parse(value) {
+      if (!anyUrl.parse(value)) return undefined;
+      const { username, password, pathname, search, hash } = new URL(value);
+      const cutShort = (pathname + search + hash).includes('@');
+      return cutShort || /%(?![\da-f]{2})/i.test(`${username}:${password}`) ? undefined : value;
+    },
+  };
+}
 
 const settings = {
   eventsEnabled: {
@@ -83,7 +97,7 @@ const settings = {
     description: 'How long the audit log keeps an event. A day or more.',
   },
   eventsRedisUrl: {
-    kind: url('redis', 'rediss'),
+    kind: brokerUrl('redis', 'rediss'),
     secret: true,
     description: 'The Redis of the `redis` sink.',
   },
@@ -94,7 +108,7 @@ const settings = {
     description: 'Trims the stream to about this many entries, read or not.',
   },
   eventsRabbitUrl: {
-    kind: url('amqp', 'amqps'),
+    kind: brokerUrl('amqp', 'amqps'),
     secret: true,
     description: 'The RabbitMQ of the `rabbit` sink.',
   },
