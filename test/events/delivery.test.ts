@@ -51,9 +51,9 @@ test('every flow emits its events, with the request id and trace context, and no
   const machine = (await portico.token(client)).json.access_token;
   await portico.introspect(client, access_token);
   await portico.post('/oauth/revoke', client, { token: refresh_token });
-  await visitor.submit(await visitor.open('/auth/logout'));
   portico.clock.advance(61);
   await portico.redeem(client, late);
+  await visitor.submit(await visitor.open('/auth/logout'));
   portico.clock.advance(3600);
   await portico.introspect(client, machine);
 
