@@ -21,6 +21,7 @@ export const EVENT_TYPES = {
   client_secret_rotated: 'info',
   client_deleted: 'info',
   user_authenticated: 'info',
+  second_factor_verified: 'info',
   user_authentication_failed: 'warning',
   user_logout: 'info',
   user_created: 'info',

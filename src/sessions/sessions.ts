@@ -8,6 +8,7 @@ import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
+import { sharedFinder } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Cookies } from '../platform/http/cookies.js';
 import { Refusal } from '../platform/http/refusal.js';
@@ -30,7 +31,7 @@ export interface SignedIn {
 export class Sessions {
   /** Runs before sessions are ended on purpose, not when they expire. */
   readonly ending = new Hooks<Session[]>();
-  private readonly selectBySecret: string;
+  private readonly bySecretHash;
 
   constructor(
     private readonly database: Database,
@@ -41,7 +42,7 @@ export class Sessions {
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {
-    this.selectBySecret = `SELECT ${database.columnsOf(Session)} FROM sessions WHERE secret_hash = $1`;
+    this.bySecretHash = sharedFinder(database, Session, 'secretHash');
     users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
       this.endWhere(tx, { userId, ...(keptSessionId && { id: Not(keptSessionId) }) }, reason),
     );
@@ -50,8 +51,7 @@ export class Sessions {
   async current(request: Request): Promise<SignedIn | undefined> {
     const secret = this.cookies.read(request, COOKIE);
     if (!secret) return undefined;
-    const hash = this.keyring.hash(SECRET_PURPOSE, secret);
-    const [session] = await this.database.manager.query<Session[]>(this.selectBySecret, [hash]);
+    const session = await this.bySecretHash(this.keyring.hash(SECRET_PURPOSE, secret));
     if (!session || this.clock.hasPassed(session.expiresAt)) return undefined;
     const user = await this.users.find(session.userId);
     return user && !user.disabled ? { session, user } : undefined;
@@ -108,7 +108,7 @@ export class Sessions {
     if (!affected) throw new Refusal('access_denied', 'Your session has just changed. Please sign in again.');
     const metadata = { methods: methods.join(' '), session_id: id };
     this.events.record(tx, {
-      type: 'user_authenticated',
+      type: 'second_factor_verified',
       userId,
       clientId: reply.request.clientId,
       metadata,

@@ -5,6 +5,7 @@ import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
+import { sharedFinder } from '../platform/database/shared-read.js';
 import { Clock, MINUTE } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import { AuthorizationCode, type CodeBinding } from './authorization-code.entity.js';
@@ -15,16 +16,16 @@ const REMEMBERED_FOR = 15 * MINUTE;
 
 @Injectable()
 export class AuthorizationCodes {
-  private readonly selectByHash: string;
+  private readonly byHash;
 
   constructor(
-    private readonly database: Database,
+    database: Database,
     private readonly keyring: Keyring,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {
-    this.selectByHash = `SELECT ${database.columnsOf(AuthorizationCode)} FROM authorization_codes WHERE hash = $1`;
+    this.byHash = sharedFinder(database, AuthorizationCode, 'hash');
   }
 
   async create(
@@ -55,11 +56,8 @@ export class AuthorizationCodes {
   }
 
   /** The code's record, even if it is spent or has expired. */
-  async find(code: string): Promise<AuthorizationCode | undefined> {
-    const [record] = await this.database.manager.query<AuthorizationCode[]>(this.selectByHash, [
-      this.hash(code),
-    ]);
-    return record;
+  find(code: string): Promise<AuthorizationCode | undefined> {
+    return this.byHash(this.hash(code));
   }
 
   /** Of any number of attempts, this change takes effect for exactly one. */

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
+import { SharedRead } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { isAboutTheUser, type Authorization } from './authorization.js';
@@ -10,17 +11,25 @@ type Consented = Pick<Authorization, 'scopes' | 'resources'>;
 
 @Injectable()
 export class Consents {
+  private readonly permissions: SharedRead<string[]>;
+
   constructor(
     private readonly database: Database,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    // Neither id can have a space in it.
+    const sql = `SELECT pair, permissions FROM unnest($1::text[]) AS pair
+                 JOIN consents ON user_id = split_part(pair, ' ', 1)::uuid AND client_id = split_part(pair, ' ', 2)`;
+    this.permissions = new SharedRead(async (pairs) => {
+      const rows = await database.manager.query<{ pair: string; permissions: string[] }[]>(sql, [pairs]);
+      return new Map(rows.map(({ pair, permissions }) => [pair, permissions]));
+    });
+  }
 
   async covers(userId: string, clientId: string, asked: Consented): Promise<boolean> {
-    const sql = 'SELECT 1 FROM consents WHERE user_id = $1 AND client_id = $2 AND permissions @> $3';
-    return (
-      (await this.database.manager.query<unknown[]>(sql, [userId, clientId, permissionsOf(asked)])).length > 0
-    );
+    const allowed = await this.permissions.get(`${userId} ${clientId}`);
+    return allowed !== undefined && permissionsOf(asked).every((permission) => allowed.includes(permission));
   }
 
   /** Adds to what the user allowed before. */

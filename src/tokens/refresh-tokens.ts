@@ -8,6 +8,7 @@ import type { EventFacts } from '../events/event-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
+import { sharedFinder } from '../platform/database/shared-read.js';
 import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import type { Authorization } from './authorization.js';
@@ -39,7 +40,7 @@ export interface PresentedRefreshToken {
  */
 @Injectable()
 export class RefreshTokens {
-  private readonly selectFamily: string;
+  private readonly byId;
 
   constructor(
     private readonly database: Database,
@@ -48,14 +49,14 @@ export class RefreshTokens {
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {
-    this.selectFamily = `SELECT ${database.columnsOf(RefreshFamily)} FROM refresh_families WHERE id = $1`;
+    this.byId = sharedFinder(database, RefreshFamily, 'id');
   }
 
   /** The token with its family, expired or not, or the reason why there is none. */
   async find(token: string): Promise<PresentedRefreshToken | string> {
     const id = this.familyIdOf(token);
     if (!id) return 'the refresh token is malformed or was not issued here';
-    const [family] = await this.database.manager.query<RefreshFamily[]>(this.selectFamily, [id]);
+    const family = await this.byId(id);
     if (!family) return "the refresh token's grant was revoked or has expired";
     if (family.tokenHash.equals(this.hash(token))) return { token, family, standing: 'current' };
     const inGrace = this.clock.now() - family.rotatedAt.getTime() < this.settings.refreshTokenGrace * 1000;

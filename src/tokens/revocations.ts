@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
 import { Database } from '../platform/database/database.js';
-import { SharedRead } from '../platform/database/shared-read.js';
+import { sharedFinder } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { issuedAtOf, type AccessTokenClaims } from './access-tokens.js';
@@ -18,17 +18,13 @@ const keyOf = {
 
 @Injectable()
 export class Revocations {
-  private readonly byKey: SharedRead<Revocation>;
+  private readonly byKey;
 
   constructor(
     database: Database,
     private readonly clock: Clock,
   ) {
-    const sql = `SELECT ${database.columnsOf(Revocation)} FROM revocations WHERE key = ANY ($1)`;
-    this.byKey = new SharedRead(async (keys) => {
-      const found = await database.manager.query<Revocation[]>(sql, [keys]);
-      return new Map(found.map((revocation) => [revocation.key, revocation]));
-    });
+    this.byKey = sharedFinder(database, Revocation, 'key');
   }
 
   /** Never cached: once a revocation is acknowledged, every replica sees it. */
@@ -40,7 +36,7 @@ export class Revocations {
         const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
         if (grantId)
           keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
-        return (await this.byKey.get(keys)).find(
+        return (await Promise.all(keys.map(this.byKey))).find(
           (one) => one && issuedAtOf(token) <= one.issuedUntil.getTime(),
         );
       }),

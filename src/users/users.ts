@@ -7,7 +7,7 @@ import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import { isUniqueViolation } from '../platform/database/outage.js';
-import { SharedRead } from '../platform/database/shared-read.js';
+import { sharedFinder } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
@@ -26,7 +26,7 @@ export interface AccessEnded {
 export class Users {
   /** Runs when a user's sessions and tokens must end. */
   readonly accessEnded = new Hooks<AccessEnded>();
-  private readonly byId: SharedRead<User>;
+  private readonly byId;
 
   constructor(
     private readonly database: Database,
@@ -35,15 +35,11 @@ export class Users {
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {
-    const sql = `SELECT ${database.columnsOf(User)} FROM users WHERE id = ANY ($1)`;
-    this.byId = new SharedRead(async (ids) => {
-      const users = await database.manager.query<User[]>(sql, [ids]);
-      return new Map(users.map((user) => [user.id, user]));
-    });
+    this.byId = sharedFinder(database, User, 'id');
   }
 
   async find(id: string): Promise<User | undefined> {
-    return isUuid(id) ? (await this.byId.get([id.toLowerCase()]))[0] : undefined;
+    return isUuid(id) ? this.byId(id.toLowerCase()) : undefined;
   }
 
   async findByEmail(email: string, tx?: Transaction): Promise<User | undefined> {

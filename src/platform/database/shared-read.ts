@@ -1,3 +1,5 @@
+import type { Database } from './database.js';
+
 interface Batch<Value> {
   keys: Set<string>;
   result: Promise<Map<string, Value>>;
@@ -12,11 +14,10 @@ export class SharedRead<Value> {
 
   constructor(private readonly read: (keys: string[]) => Promise<Map<string, Value>>) {}
 
-  async get(keys: readonly string[]): Promise<(Value | undefined)[]> {
+  async get(key: string): Promise<Value | undefined> {
     const batch = (this.gathering ??= this.gather());
-    for (const key of keys) batch.keys.add(key);
-    const found = await batch.result;
-    return keys.map((key) => found.get(key));
+    batch.keys.add(key);
+    return (await batch.result).get(key);
   }
 
   /** The query starts once the event loop has handled every request that has arrived. */
@@ -28,4 +29,22 @@ export class SharedRead<Value> {
     });
     return { keys, result };
   }
+}
+
+/** Finds an entity's row by a unique column, sharing the query. Hot paths use it in place of the query builder. */
+export function sharedFinder<Row extends object, Key extends keyof Row & string>(
+  database: Database,
+  entity: new () => Row,
+  property: Key,
+): (key: Row[Key] & (string | Buffer)) => Promise<Row | undefined> {
+  const metadata = database.source.getMetadata(entity);
+  const column = metadata.findColumnWithPropertyName(property)?.databaseName;
+  const sql = `SELECT ${database.columnsOf(entity)} FROM ${metadata.tableName} WHERE ${column} = ANY ($1)`;
+  // Bytes go by PostgreSQL's own text form for them.
+  const textOf = (key: unknown): string => (Buffer.isBuffer(key) ? `\\x${key.toString('hex')}` : String(key));
+  const shared = new SharedRead(async (keys) => {
+    const rows = await database.manager.query<Row[]>(sql, [keys]);
+    return new Map(rows.map((row) => [textOf(row[property]), row]));
+  });
+  return (key) => shared.get(textOf(key));
 }
