@@ -55,7 +55,7 @@ const provider = new Provider(issuer, {
   rotateRefreshToken: true,
   expiresWithSession: () => false,
   async findAccount(_, id) {
-    const { rowCount } = await pool.query('SELECT * FROM users WHERE id = $1', [id]);
+    const { rowCount } = await pool.query({ name: 'user', text: 'SELECT * FROM users WHERE id = $1' }, [id]);
     return rowCount ? { accountId: id, claims: () => ({ sub: id }) } : undefined;
   },
 });

@@ -25,19 +25,24 @@ export class EventStore {
 
   /** Commits at once. @returns whether the change took effect; if not, there are no events */
   async commitWith(change: Change, events: StorableEvent[]): Promise<boolean> {
-    const changed = await this.write(this.database.manager, events, change);
+    const { sql, parameters } = this.statementFor(events, change);
+    const changed = (await this.database.prepared.run(sql, parameters)).length > 0;
     if (changed) this.publisher.committed(events);
     return changed;
   }
 
   /** For a transaction, whose owner tells the publisher once it has committed. */
-  async write(manager: EntityManager, events: StorableEvent[], change = ALWAYS): Promise<boolean> {
+  async write(manager: EntityManager, events: StorableEvent[]): Promise<void> {
+    const { sql, parameters } = this.statementFor(events, ALWAYS);
+    await manager.query(sql, parameters);
+  }
+
+  private statementFor(events: StorableEvent[], change: Change): Change {
     const deliveries = this.publisher.deliveriesOf(events);
     const parameters = [...change.parameters];
     const parts = [change.sql, `audited AS (${auditInsert(events, parameters)} ${IF_CHANGED})`];
     if (deliveries.length > 0)
       parts.push(`queued AS (${outboxInsert(deliveries, parameters)} ${IF_CHANGED})`);
-    const rows = await manager.query<unknown[]>(`WITH ${parts.join(', ')} SELECT 1 FROM change`, parameters);
-    return rows.length > 0;
+    return { sql: `WITH ${parts.join(', ')} SELECT 1 FROM change`, parameters };
   }
 }

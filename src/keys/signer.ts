@@ -1,5 +1,8 @@
 import { createHmac, sign, type KeyObject } from 'node:crypto';
+import { promisify } from 'node:util';
 import type { KeyAlgorithm } from './signing-key.entity.js';
+
+const signInPool = promisify(sign);
 
 export type JwsAlgorithm = KeyAlgorithm | 'HS256';
 
@@ -24,20 +27,11 @@ export class Signer {
     return header;
   }
 
-  /** RSA is slow enough to belong on the thread pool. The others cost less than the hand-over would. */
+  /** On the thread pool, which leaves this thread to the requests. An HMAC costs less than the hand-over would. */
   private signature(input: Buffer): Buffer | Promise<Buffer> {
-    switch (this.algorithm) {
-      case 'RS256':
-        return new Promise((resolve, reject) => {
-          sign('sha256', input, this.key, (error, signature) => (error ? reject(error) : resolve(signature)));
-        });
-      case 'ES256':
-        return sign('sha256', input, { key: this.key, dsaEncoding: 'ieee-p1363' });
-      case 'EdDSA':
-        return sign(null, input, this.key);
-      case 'HS256':
-        return createHmac('sha256', this.key).update(input).digest();
-    }
+    const { algorithm, key } = this;
+    if (algorithm === 'HS256') return createHmac('sha256', key).update(input).digest();
+    return signInPool(algorithm === 'EdDSA' ? null : 'sha256', input, { key, dsaEncoding: 'ieee-p1363' });
   }
 }
 

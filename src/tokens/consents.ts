@@ -22,7 +22,7 @@ export class Consents {
     const sql = `SELECT pair, permissions FROM unnest($1::text[]) AS pair
                  JOIN consents ON user_id = split_part(pair, ' ', 1)::uuid AND client_id = split_part(pair, ' ', 2)`;
     this.permissions = new SharedRead(async (pairs) => {
-      const rows = await database.manager.query<{ pair: string; permissions: string[] }[]>(sql, [pairs]);
+      const rows = await database.prepared.run<{ pair: string; permissions: string[] }>(sql, [pairs]);
       return new Map(rows.map(({ pair, permissions }) => [pair, permissions]));
     });
   }

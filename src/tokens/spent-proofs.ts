@@ -23,7 +23,7 @@ export class SpentProofs {
     const hash = createHash('sha256')
       .update(JSON.stringify([owner, jti]))
       .digest();
-    const inserted = await this.database.manager.query<unknown[]>(this.insert, [
+    const inserted = await this.database.prepared.run(this.insert, [
       hash,
       new Date((acceptedUntil + MINUTE) * 1000),
     ]);

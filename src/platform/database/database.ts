@@ -6,6 +6,7 @@ import { messageOf, OperatorError } from '../runtime/errors.js';
 import type { Origin } from '../runtime/origin.js';
 import type { ConnectionOptions } from './connection-options.js';
 import { HangBreaker } from './hang-breaker.js';
+import { PreparedQueries } from './prepared-queries.js';
 import { Transaction } from './transaction.js';
 import { watchedClient, watchedPool, type QueryListener } from './watched-client.js';
 
@@ -19,6 +20,7 @@ class SnakeCaseColumns extends DefaultNamingStrategy {
 
 export class Database {
   readonly source: DataSource;
+  readonly prepared: PreparedQueries;
   private readonly queryListeners: QueryListener[] = [];
   private ping?: Promise<boolean>;
 
@@ -36,6 +38,7 @@ export class Database {
       poolSize: settings.databasePoolSize,
       extra: { ...connection, keepAlive: true, Client: watchedClient({ timeoutMs, onQuery, breaker }) },
     });
+    this.prepared = new PreparedQueries(this.source);
   }
 
   /** For reads, and for single statements that need no transaction. */

@@ -43,7 +43,7 @@ export function sharedFinder<Row extends object, Key extends keyof Row & string>
   // Bytes go by PostgreSQL's own text form for them.
   const textOf = (key: unknown): string => (Buffer.isBuffer(key) ? `\\x${key.toString('hex')}` : String(key));
   const shared = new SharedRead(async (keys) => {
-    const rows = await database.manager.query<Row[]>(sql, [keys]);
+    const rows = await database.prepared.run<Row>(sql, [keys]);
     return new Map(rows.map((row) => [textOf(row[property]), row]));
   });
   return (key) => shared.get(textOf(key));
