@@ -5,7 +5,8 @@ import { buffer } from 'node:stream/consumers';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { ADMIN, SECRET_KEY } from '../support/api.js';
 import { createDatabase, query } from '../support/database.js';
-import { spawnServer } from '../support/process.js';
+import { call } from '../support/http.js';
+import { environmentWith, runPortico, spawnServer } from '../support/process.js';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const CALLER = '00f067aa0ba902b7';
@@ -41,14 +42,21 @@ function spansIn(request: Buffer) {
   });
 }
 
-test("spans join the caller's trace, reach its events, hold no secret, and are flushed at shutdown", async () => {
+async function startCollector() {
   const received: Buffer[] = [];
-  const collector = createServer(async (request, response) => {
+  const authorizations = new Set<string>();
+  const server = createServer(async (request, response) => {
     if (request.url === '/v1/traces') received.push(await buffer(request));
+    authorizations.add(request.headers.authorization);
     response.end();
   }).listen(0, '127.0.0.1');
-  await once(collector, 'listening');
-  const OTLP_ENDPOINT = `http://127.0.0.1:${(collector.address() as AddressInfo).port}`;
+  await once(server, 'listening');
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  return { url, received, authorizations, close: () => server.close() };
+}
+
+test("spans join the caller's trace, reach its events, hold no secret, and are flushed at shutdown", async () => {
+  const { url: OTLP_ENDPOINT, received, close } = await startCollector();
   const DATABASE_URL = await createDatabase();
   const { api, program } = await spawnServer({ OTLP_ENDPOINT, DATABASE_URL, SECRET_KEY });
 
@@ -60,7 +68,7 @@ test("spans join the caller's trace, reach its events, hold no secret, and are f
   await api.call('/ready');
   await api.call('/.well-known/jwks.json', { headers: { traceparent: `00-${'a'.repeat(32)}-${CALLER}-00` } });
   await program.stop();
-  collector.close();
+  close();
 
   const spans = received.flatMap(spansIn);
   const span = spans.find(({ parent }) => parent === CALLER);
@@ -81,6 +89,29 @@ test("spans join the caller's trace, reach its events, hold no secret, and are f
   const { access_token, refresh_token } = answer.json;
   const hidden = [code, client.secret, access_token, refresh_token, ADMIN.password, ADMIN.email, 'in-the-'];
   expect(hidden.filter((text) => Buffer.concat(received).includes(text))).toEqual([]);
+});
+
+test("OpenTelemetry's own variables turn traces on, and set the sampler, the headers and the name", async () => {
+  const { url, received, authorizations, close } = await startCollector();
+  const SERVER_PORT = String(await findFreePort());
+  const env = {
+    ...environmentWith({ SERVER_PORT, DATABASE_URL: await createDatabase(), SECRET_KEY }),
+    OTEL_EXPORTER_OTLP_ENDPOINT: url,
+    OTEL_TRACES_SAMPLER: 'parentbased_traceidratio',
+    OTEL_TRACES_SAMPLER_ARG: '0',
+    OTEL_EXPORTER_OTLP_HEADERS: 'authorization=Bearer%20TOKEN',
+    OTEL_SERVICE_NAME: 'portico-staging',
+  };
+  const program = runPortico({}, [], { env });
+  await program.printed(/is ready/);
+  for (const headers of [{}, { traceparent: `00-${TRACE}-${CALLER}-01` }]) {
+    await call(`http://127.0.0.1:${SERVER_PORT}/.well-known/jwks.json`, { headers });
+  }
+  await program.stop();
+  close();
+  expect(new Set(received.flatMap(spansIn).map(({ trace }) => trace))).toEqual(new Set([TRACE]));
+  expect([...authorizations]).toEqual(['Bearer TOKEN']);
+  expect(Buffer.concat(received).includes('portico-staging')).toBe(true);
 });
 
 test('a collector that is down disturbs neither requests nor the shutdown', async () => {

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { codeOf } from '../runtime/errors.js';
 import type { HangBreaker } from './hang-breaker.js';
 
 export type QueryListener = (seconds: number, sql: string) => void;
@@ -11,6 +12,7 @@ interface Watch {
 
 type Connected = (error: Error | undefined, client?: pg.PoolClient, release?: () => void) => void;
 
+const READ_ONLY = '25006';
 const HANGING = 'Connection terminated: the database has stopped answering';
 
 /**
@@ -33,9 +35,13 @@ export function watchedClient({ timeoutMs, onQuery, breaker }: Watch): typeof pg
           const result = await query(...args);
           breaker?.answered(performance.now());
           return result;
+        } catch (error) {
+          // After a failover this connection leads to a standby for good, while a new one finds the primary.
+          if (codeOf(error) === READ_ONLY) void this.end();
+          throw error;
         } finally {
           clearTimeout(deadline);
-          onQuery?.((performance.now() - startedAt) / 1000, typeof args[0] === 'string' ? args[0] : '');
+          onQuery?.((performance.now() - startedAt) / 1000, sqlOf(args[0] as string | pg.QueryConfig));
         }
       }) as pg.Client['query'];
     }
@@ -45,6 +51,10 @@ export function watchedClient({ timeoutMs, onQuery, breaker }: Watch): typeof pg
       this.connection.stream.destroy(new Error(`Connection terminated: no answer within ${timeoutMs} ms`));
     }
   };
+}
+
+function sqlOf(query: string | pg.QueryConfig): string {
+  return typeof query === 'string' ? query : query.text;
 }
 
 /** A pool that reports its timeouts to the breaker, and keeps no one waiting while that is open. */
