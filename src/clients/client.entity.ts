@@ -10,6 +10,9 @@ import {
 /** Who made the client, and so who may change it and how far it is trusted. */
 export type ClientSource = 'registration' | 'metadata-document' | 'admin' | 'file' | 'built-in';
 
+/** Beside the entity, whose own properties are its columns. Every token request reads them several times. */
+const parsedScopes = new WeakMap<ClientSettings, string[]>();
+
 @Entity('clients')
 export class Client {
   @PrimaryColumn('text')
@@ -75,7 +78,9 @@ export class Client {
   }
 
   get scopes(): string[] {
-    return splitWords(this.settings.scope);
+    let scopes = parsedScopes.get(this.settings);
+    if (!scopes) parsedScopes.set(this.settings, (scopes = splitWords(this.settings.scope)));
+    return scopes;
   }
 
   mayUse(grantType: GrantType): boolean {

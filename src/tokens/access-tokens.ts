@@ -53,6 +53,7 @@ export function issuedAtOf({ jti }: { jti: string }): number {
 @Injectable()
 export class AccessTokens {
   private readonly shared?: { key: KeyObject; signer: Signer };
+  private lastHeader?: { encoded: string; decoded: ProtectedHeaderParameters };
 
   constructor(
     private readonly keys: KeyStore,
@@ -70,25 +71,29 @@ export class AccessTokens {
 
   /** The claims, expired or not, or the reason why this is no access token of ours. */
   async read(token: string): Promise<AccessTokenClaims | string> {
-    const header = headerOf(token);
+    const header = this.headerOf(token);
     if (!header) return 'the token is malformed or was not issued here';
     if (header.typ !== TOKEN_TYPE) return 'the token is a JWT but no access token; it may be an ID token';
     const key = header.alg === 'HS256' ? this.shared?.key : await this.keys.publicKey(header);
     if (!key) return 'the token was signed with a key that is unknown here or was withdrawn';
 
-    const payload = verifiedPayload(token, key);
+    const payload = await verifiedPayload(token, key);
     if (!payload) return "the token's signature is wrong";
     const claims = parseClaims(payload);
     if (!claims) return 'the token lacks the claims of an access token';
     return claims.iss === this.settings.issuer ? claims : `the token was issued by ${claims.iss}`;
   }
-}
 
-function headerOf(token: string): ProtectedHeaderParameters | undefined {
-  try {
-    return decodeProtectedHeader(token);
-  } catch {
-    return undefined;
+  /** Nearly every token has the same header as the one before it. */
+  private headerOf(token: string): ProtectedHeaderParameters | undefined {
+    const encoded = token.slice(0, token.indexOf('.'));
+    try {
+      if (encoded !== this.lastHeader?.encoded)
+        this.lastHeader = { encoded, decoded: decodeProtectedHeader(token) };
+      return this.lastHeader.decoded;
+    } catch {
+      return undefined;
+    }
   }
 }
 

@@ -1,26 +1,13 @@
-import 'reflect-metadata';
-import { SubjectAlternativeNameExtension, X509CertificateGenerator } from '@peculiar/x509';
-import { KeyObject, webcrypto } from 'node:crypto';
 import { once } from 'node:events';
 import { SMTPServer } from 'smtp-server';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { Mailer } from '../../src/platform/mail/mailer.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
+import { selfSigned } from '../support/loopback-site.js';
 
 let cert: string, key: string;
 
-beforeAll(async () => {
-  const keys = await webcrypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, true, ['sign']);
-  const certificate = await X509CertificateGenerator.createSelfSigned(
-    {
-      ...{ name: 'CN=mail', keys, signingAlgorithm: { name: 'ECDSA', hash: 'SHA-256' } },
-      extensions: [new SubjectAlternativeNameExtension([{ type: 'ip', value: '127.0.0.1' }])],
-    },
-    webcrypto,
-  );
-  cert = certificate.toString('pem');
-  key = KeyObject.from(keys.privateKey).export({ format: 'pem', type: 'pkcs8' }) as string;
-});
+beforeAll(async () => ({ cert, key } = await selfSigned()));
 
 /** Sends one mail, and answers with what the server was given and whether that was encrypted. */
 async function send(scheme: string, query: string) {

@@ -55,7 +55,8 @@ export class LoopbackSite {
   }
 }
 
-async function selfSigned(): Promise<{ cert: string; key: string }> {
+/** A certificate for 127.0.0.1 that is its own authority. */
+export async function selfSigned(): Promise<{ cert: string; key: string }> {
   const signingAlgorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
   const keys = await webcrypto.subtle.generateKey(signingAlgorithm, true, ['sign', 'verify']);
   const extensions = [

@@ -54,7 +54,7 @@ export class ClientAuthenticator {
   private credentialsOf(request: Request): Credentials | undefined {
     const form = formOf(request);
     const named = form.get('client_id');
-    const [credentials, second] = this.methods.flatMap((method) => method.read(request, form) ?? []);
+    const [credentials, second] = this.methods.map((method) => method.read(request, form)).filter(Boolean);
     if (second) {
       throw new Refusal('invalid_request', 'The client must authenticate in one way only', {
         fix: 'Send one of these: the Authorization header, client_secret, client_assertion.',

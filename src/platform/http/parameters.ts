@@ -7,13 +7,19 @@ const FORM_TYPE = 'application/x-www-form-urlencoded';
 
 /** Form or query parameters, read as RFC 6749 §3.1 says: an empty one is absent, and none may repeat. */
 export class Parameters {
-  private readonly entries: URLSearchParams;
+  private readonly values = new Map<string, string[]>();
 
   constructor(encoded: string) {
-    this.entries = new URLSearchParams(encoded);
+    new URLSearchParams(encoded).forEach((value, name) => {
+      if (value === '') return;
+      const earlier = this.values.get(name);
+      if (earlier) earlier.push(value);
+      else this.values.set(name, [value]);
+    });
   }
 
   get(name: string): string | undefined {
+    if (!this.values.has(name)) return undefined;
     const values = this.all(name);
     if (values.length > 1) throw Refusal.invalidField(name, 'must not be sent more than once');
     return values[0];
@@ -27,7 +33,7 @@ export class Parameters {
 
   /** For the parameters that may repeat, such as a group of checkboxes. */
   all(name: string): string[] {
-    const values = this.entries.getAll(name).filter((value) => value !== '');
+    const values = this.values.get(name) ?? [];
     // PostgreSQL cannot store NUL in text.
     if (values.some((value) => value.includes('\0')))
       throw Refusal.invalidField(name, 'must not contain NUL');
