@@ -56,5 +56,6 @@ UPDATE clients SET settings = settings;
 
 CREATE INDEX ON users (email) WHERE disabled;
 CREATE INDEX ON clients ((left(lower(coalesce(settings->>'client_name', id)), 100)) COLLATE "C", id);
+CREATE INDEX ON clients (id) WHERE disabled;
 CREATE INDEX ON clients (source);
 CREATE INDEX ON clients (id) WHERE settings->'grant_types' ? 'password';

@@ -55,6 +55,9 @@ test.each([
   ['{\n  "scopes": [\n    { "name": "a b" }\n  ]\n}', 'line 3: scopes[0].name must be printable ASCII'],
   ['{\n  "scopes": [\n    { "name": "a" }\n    { "name": "b" }\n  ]\n}', 'line 4: '],
   ['scopes: [{ name: a, description: "\\0" }]', 'contains NUL'],
+  [' \n', 'portico.yaml is empty'],
+  [`${USER}    admin:\u00a0true\n    disabled: true`, 'line 3: it has a no-break space'],
+  ['```yaml\nusers: []\n```', 'line 1: this Markdown fence'],
   ['x-loop: &loop [*loop]', 'is nested more than'],
 ])('%j is refused: %s', (text, problem) => {
   expect(problemWith(text, { EMPTY: '' })).toContain(problem);
@@ -112,7 +115,7 @@ clients:
   });
 });
 
-test.each(['', '# nothing yet', 'clients:', '{}'])('%j declares nothing', (text) => {
+test.each(['# nothing yet', 'clients:', '{}'])('%j declares nothing', (text) => {
   expect(read(text).summary()).toBe('nothing');
 });
 

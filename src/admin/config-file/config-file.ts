@@ -24,6 +24,8 @@ export class ConfigFile {
 
   /** @throws OperatorError with one line for each entry that has a mistake */
   constructor(name: string, text: string, environment: Environment) {
+    // A failed download or export leaves such a file, and applying it would disable every declared client.
+    if (text.trim() === '') throw new OperatorError(`${name} is empty. To declare nothing, write {} in it.`);
     this.source = new YamlSource(name, text);
     const content = this.source.value ?? {};
     if (!isJsonObject(content))

@@ -35,9 +35,14 @@ export class YamlSource {
     this.document = parseDocument(text, { ...options, logLevel: 'error' });
     const [fault] = [...this.document.errors, ...this.document.warnings];
     if (fault) {
-      const inBrackets = text.startsWith('${', fault.pos[0] - 1);
-      const problem = inBrackets ? 'inside brackets, ${NAME} needs quotes' : SYNTAX_FAULTS[fault.code];
-      throw this.syntaxError(fault.pos[0], problem ?? 'this is not valid YAML or JSON');
+      const [offset] = fault.pos;
+      const line = text.split('\n')[this.lines.linePos(offset).line - 1] ?? '';
+      let problem = SYNTAX_FAULTS[fault.code] ?? 'this is not valid YAML or JSON';
+      if (text.startsWith('${', offset - 1)) problem = 'inside brackets, ${NAME} needs quotes';
+      if (line.includes('\u00a0'))
+        problem = 'it has a no-break space, as text from a web page may; type a plain one';
+      if (line.startsWith('```')) problem = 'this Markdown fence is not part of the file';
+      throw this.syntaxError(offset, problem);
     }
     this.value = this.toValue();
   }

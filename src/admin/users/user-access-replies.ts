@@ -55,7 +55,7 @@ export class UserIdentity {
 export class SentLink {
   @ApiProperty() mailed!: boolean;
   @ApiPropertyOptional({ description: 'For you to pass on, when it was not mailed.' }) url?: string;
-  @ApiPropertyOptional({ description: 'Why the mail server did not take it.' }) mail_error?: string;
+  @ApiPropertyOptional({ description: 'Why it was not mailed.' }) mail_error?: string;
   @ApiProperty() expires_at!: Date;
 
   static of({ mailed, url, mailError, expiresAt }: LinkDelivery): SentLink {

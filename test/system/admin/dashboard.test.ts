@@ -1,0 +1,269 @@
+import { parse } from 'csv-parse/sync';
+import { decodeJwt } from 'jose';
+import { readFileSync } from 'node:fs';
+import { equip, signedIn } from '../../support/administration.js';
+import { ADMIN, CALLBACK } from '../../support/api.js';
+import { Administrator } from '../../support/dashboard.js';
+import { ingestMany } from '../../support/events.js';
+import type { Portico } from '../../support/portico.js';
+import { eventually } from '../../support/wait.js';
+import { WebhookReceiver } from '../../support/webhook-receiver.js';
+
+let receiver: WebhookReceiver;
+let admin: Administrator;
+let portico: Portico;
+
+beforeAll(async () => {
+  receiver = await WebhookReceiver.start();
+  const onlyPoison = { EVENTS_FILTER_MODE: 'include', EVENTS_TYPES: 'poison', EVENTS_MAX_ATTEMPTS: '1' };
+  admin = await Administrator.start({ ...receiver.settings, ...onlyPoison, REGISTRATION: 'token' });
+  ({ portico } = admin);
+});
+afterEach(() => expect(admin.problems.splice(0)).toEqual([]));
+afterAll(() => admin.stop());
+
+const isActive = async (token: string) =>
+  (await admin.api.expect('POST', 'tokens/inspect', { token })).active;
+
+test('a client is created from a preset, restricted, rotated, revoked, disabled and deleted', async () => {
+  const staff = await portico.createUser({ groups: ['staff'] });
+  await admin.click('Clients', 'New client');
+  await admin.audit();
+  await admin.click(/^Web app/);
+  await admin.fill({ Name: 'Wiki <b>', 'Redirect URIs': 'wiki/callback' });
+  await admin.click('Create client');
+  await admin.audit();
+  expect(await admin.text('.field-error')).toContain('absolute URI');
+  expect(await admin.page.evaluate('document.activeElement.value')).toBe('wiki/callback');
+  await admin.fill({ 'Redirect URIs': CALLBACK, 'Skip the consent page': true });
+  await admin.click('Create client');
+  await admin.audit();
+  expect(await admin.text('h1')).toBe('Wiki <b>');
+  await admin.page.getByRole('status').getByRole('button', { name: 'Copy' }).click();
+  await admin.page.getByRole('button', { name: 'Copied' }).waitFor();
+  const client = {
+    id: await admin.text('#client-id'),
+    secret: await admin.page.evaluate<string>('navigator.clipboard.readText()'),
+  };
+  await admin.page.reload();
+  expect(await admin.page.content()).not.toContain(client.secret);
+
+  await admin.click('Settings');
+  await admin.fill({ staff: true, 'Access token lifetime': '120', 'Put claims in the ID token': true });
+  await admin.audit();
+  await admin.click('Save changes');
+  const tokens = await portico.tokensFor(client, staff, { scope: 'openid email' });
+  expect([tokens.expires_in, decodeJwt(tokens.id_token).email]).toEqual([120, staff.email]);
+  expect((await portico.authorize(client, ADMIN)).params.error).toBe('access_denied');
+
+  await admin.click('Rotate secret', 'Rotate secret');
+  const rotated = { id: client.id, secret: await admin.text('#shown-once') };
+  expect(await admin.text()).toContain('The previous secret works until');
+  for (const one of [client, rotated])
+    expect((await portico.introspect(one, tokens.access_token)).active).toBe(true);
+
+  await admin.click('Revoke tokens');
+  await admin.audit();
+  await admin.click('Cancel');
+  expect(await isActive(tokens.access_token)).toBe(true);
+  await admin.click('Revoke tokens', 'Revoke all tokens');
+  expect(await isActive(tokens.access_token)).toBe(false);
+
+  await admin.click('Disable', 'Disable client');
+  expect((await portico.refresh(rotated, 'any')).outcome).toEqual([401, 'invalid_client']);
+  await admin.click('Enable');
+  expect((await portico.refresh(rotated, 'any')).outcome).toEqual([400, 'invalid_grant']);
+  await admin.click('Delete', 'Delete client');
+  expect(await admin.text()).not.toContain('Wiki');
+  expect(await admin.api.all('audit', { client_id: client.id, type: 'client_deleted' })).toMatchObject([
+    { actor: ADMIN.email },
+  ]);
+});
+
+test('a group and a user are made, and the user is invited, reset, signed out, disabled and deleted', async () => {
+  await admin.click('Groups', 'New group');
+  await admin.fill({ Name: 'support' });
+  await admin.click('Create group', 'Users', 'New user');
+  await admin.fill({ 'Email address': 'grace@example.com', 'Full name': 'Grace Hopper', support: true });
+  await admin.audit();
+  await admin.click('Create user', 'Send invitation');
+  expect(await admin.text('#shown-once')).toContain('/auth/link?token=');
+  await admin.click('Reset password', 'Reset password');
+  const [{ id, email }] = await admin.api.all('users', { group: 'support' });
+  const user = { id, email, password: await admin.text('#shown-once') };
+  const visitor = await signedIn(portico, user);
+  const { refresh_token } = await portico.tokensFor(await portico.createClient(), user, {}, visitor);
+  await equip(portico, user);
+
+  await admin.click('Users');
+  await admin.fill({ 'Address, name or ID': 'hopp' });
+  await admin.click('Search');
+  await admin.audit();
+  expect(await admin.page.locator('tbody tr').count()).toBe(1);
+  await admin.click(email);
+  await admin.audit();
+  await admin.click(
+    'Withdraw',
+    'Withdraw access',
+    'End',
+    'End session',
+    'Remove',
+    'Remove factor',
+    'Unlink',
+    'Unlink provider',
+  );
+  expect([await isActive(refresh_token), (await visitor.open('/admin')).url]).toEqual([
+    false,
+    expect.stringContaining('/auth/login'),
+  ]);
+  expect(await admin.text()).not.toContain('Phone');
+
+  await admin.click('Disable', 'Disable user');
+  expect((await admin.api.get(`users/${id}`)).disabled).toBe(true);
+  await admin.click('Delete', 'Delete user', 'Groups', 'Delete support', 'Delete group');
+  expect([
+    (await admin.api.send('GET', `users/${id}`)).status,
+    (await admin.api.send('GET', 'groups/support')).status,
+  ]).toEqual([404, 404]);
+});
+
+test('the last administrator cannot be deleted', async () => {
+  await admin.open('users?admin=true');
+  await admin.page.getByRole('main').getByRole('link', { name: ADMIN.email }).click();
+  await admin.click('Delete', 'Delete user');
+  expect(await admin.text('[role=alert]')).toContain('The last administrator cannot be removed');
+});
+
+test('a list is paged, and keeps its search', async () => {
+  for (const name of ['a', 'b', 'c']) await portico.createClient({ client_name: `Paged ${name}` });
+  await admin.open('clients?search=paged&limit=2');
+  await admin.audit();
+  await admin.click('Next page');
+  expect(await admin.page.locator('tbody a').allInnerTexts()).toEqual(['Paged c']);
+  await admin.click('First page');
+  expect(await admin.page.locator('tbody a').allInnerTexts()).toEqual(['Paged a', 'Paged b']);
+});
+
+test('a scope, an API and a registration token are made and used', async () => {
+  await admin.click('Scopes', 'New scope');
+  await admin.fill({ Name: 'orders:read' });
+  await admin.click('Create scope', 'orders:read');
+  await admin.fill({ Description: 'See your orders' });
+  await admin.click('Save changes');
+  await admin.audit();
+  await admin.click('APIs');
+  await admin.audit();
+  await admin.click('Add your first API');
+  await admin.fill({ URI: 'https://api.example', Scopes: 'orders:read\nread' });
+  await admin.click('Create API');
+  const client = await portico.createClient({ scope: 'orders:read' });
+  const consent = await (
+    await signedIn(portico)
+  ).open(portico.authorizeUrl(client, { scope: 'orders:read' }));
+  expect(consent.text).toContain('See your orders');
+  expect(
+    decodeJwt((await portico.token(client, { resource: 'https://api.example' })).json.access_token).aud,
+  ).toBe('https://api.example');
+
+  await admin.click('Registration tokens', 'New token', 'Create token');
+  await admin.audit();
+  const request = { json: { redirect_uris: [CALLBACK] }, bearer: await admin.text('#shown-once') };
+  expect((await portico.call('/clients/register', request)).status).toBe(201);
+  await admin.click('Delete', 'Delete token');
+  expect((await portico.call('/clients/register', request)).status).toBe(401);
+});
+
+test('a failed request is explained by its id, and shows in the overview', async () => {
+  const client = await portico.createClient({ client_name: 'Mistyped' });
+  for (let count = 0; count < 9; count++) await portico.token(client);
+  const { requestId } = await portico
+    .visitor()
+    .open(portico.authorizeUrl(client, { redirect_uri: `${CALLBACK}/` }));
+  await eventually(async () => (await admin.api.all('refusals', { request_id: requestId })).length > 0);
+  await admin.click('Why did it fail?');
+  await admin.fill({ 'Request ID': requestId });
+  await admin.click('Search');
+  await admin.audit();
+  expect(await admin.page.locator('.comparison dd').allInnerTexts()).toEqual([CALLBACK, `${CALLBACK}/`]);
+  expect([await admin.text('mark'), await admin.text('.refusal')]).toEqual([
+    '/',
+    expect.stringContaining('Fix:'),
+  ]);
+
+  await eventually(async () => (await admin.api.get('overview')).top_clients[0].refusals === 1);
+  await admin.click('Overview', '1h');
+  await admin.audit();
+  expect(await admin.text('.ranking tbody tr')).toMatch(/Mistyped\s+9\s+1/);
+  const heights = await admin.page
+    .locator('.chart.info .part-0')
+    .evaluateAll((bars) => bars.map((bar) => bar.getBoundingClientRect().height));
+  expect([heights.length, heights[0], Math.max(...heights) > 20]).toEqual([30, 0, true]);
+  expect(await admin.text('.checks')).toContain('Rate limits are off');
+});
+
+test('the playground runs a code flow, and the inspector revokes its token', async () => {
+  await admin.click('Playground');
+  await admin.audit();
+  await admin.click('Start the flow', 'Allow');
+  await admin.audit();
+  const steps = await admin.page.locator('.step').allInnerTexts();
+  expect(steps).toEqual(
+    ['code_challenge=', '"id_token"', `"email": "${ADMIN.email}"`, '200 OK'].map((text) =>
+      expect.stringContaining(text),
+    ),
+  );
+  await admin.click('Inspect the access token');
+  await admin.audit();
+  const token = await admin.page.getByLabel('Token', { exact: true }).inputValue();
+  expect(await admin.text('.panel-head')).toMatch(/Access token\s+Active/);
+  await admin.click('Revoke', 'Revoke token');
+  await admin.fill({ Token: token });
+  await admin.click('Inspect');
+  expect(await admin.text('[role=status]')).toBe('The token was revoked: an administrator revoked it');
+});
+
+test('parked events are replayed, and the audit log is filtered and exported', async () => {
+  receiver.answer = () => 400;
+  await ingestMany(portico, 2, { event_type: 'poison', error: '=1+1' });
+  await eventually(async () => (await admin.api.all('parked-events')).length === 2);
+  await admin.click('Event delivery');
+  await admin.audit();
+  receiver.answer = () => 204;
+  await admin.click('Replay', 'Replay all');
+  await eventually(() => receiver.ids.length === 2);
+
+  await admin.click('Audit log');
+  await admin.fill({ Event: 'poison' });
+  await admin.click('Filter');
+  await admin.audit();
+  expect(await admin.page.locator('summary').allInnerTexts()).toEqual(['poison Ingested', 'poison Ingested']);
+  const [download] = await Promise.all([
+    admin.page.waitForEvent('download'),
+    admin.page.getByText('Export CSV').click(),
+  ]);
+  expect(parse(readFileSync(await download.path()), { columns: true, bom: true })).toMatchObject([
+    { error: "'=1+1" },
+    { error: "'=1+1" },
+  ]);
+});
+
+test('the pages fit a phone, in the dark', async () => {
+  await admin.page.emulateMedia({ colorScheme: 'dark' });
+  await admin.page.setViewportSize({ width: 360, height: 700 });
+  const { id } = await portico.createUser({ email: `${'long'.repeat(15)}@example.com` });
+  for (const route of ['', 'clients/ops', `users/${id}`, 'refusals?limit=3', 'audit?limit=5', 'keys']) {
+    await admin.open(route);
+    await admin.audit();
+  }
+  expect(await admin.page.evaluate('getComputedStyle(document.body).backgroundColor')).toMatch(
+    /^rgb\(1?\d, /,
+  );
+});
+
+test('keys are rotated, and the one that signed before is withdrawn', async () => {
+  await admin.click('Signing keys', 'Rotate now', 'Rotate keys');
+  await admin.page.locator('tr', { hasText: 'Retired' }).first().getByRole('button').click();
+  await admin.click('Withdraw key');
+  expect(await admin.text('[role=status]')).toBe('The key was withdrawn.');
+  expect((await admin.api.send('GET', 'keys')).outcome).toEqual([401, 'invalid_token']);
+});
