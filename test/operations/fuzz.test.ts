@@ -8,7 +8,7 @@ import { formOn } from '../support/visitor.js';
 import { GeneratedRequests, mayBeUrl, type KnownValues } from './generated-requests.js';
 
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
-const RUNS = Number(process.env.FUZZ_RUNS ?? 10);
+const RUNS = Number(process.env.FUZZ_RUNS ?? 5);
 
 /** What makes things comes first, and what removes them last. */
 const METHODS = ['post', 'get', 'put', 'patch', 'delete'];
@@ -105,12 +105,16 @@ test(`no request generated from the OpenAPI document gets a 500 (seed ${SEED})`,
         numRuns: RUNS,
         unbiased: true,
       });
-      for (const { path, request } of new Map(
-        samples.map((sample) => [JSON.stringify(sample), sample]),
-      ).values()) {
+      const queue = [...new Map(samples.map((sample) => [JSON.stringify(sample), sample])).values()];
+      let spoilt = false;
+      for (const { path, request } of queue) {
         const answer = await send(path, request);
         learn(known, template, answer);
-        if (answer.status < 400) accepted.add(operation);
+        if (answer.status < 400 && !spoilt) {
+          spoilt = true;
+          accepted.add(operation);
+          queue.push(...generated.spoilt(template, method, { path, request }));
+        }
         stale ||= answer.status < 400 && (method !== 'get' || template.includes('logout'));
         if (answer.status < 500) continue;
         const { stack, cause } = portico.logs.find(({ request_id }) => request_id === answer.requestId) ?? {};

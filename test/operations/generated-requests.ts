@@ -55,6 +55,7 @@ const AWKWARD_TEXT = [
   ],
   ...['00000000-0000-0000-0000-000000000000', '7c9e6679-7425-40de-944b-e07fc1f90ae7', 'e30.e30.e30'],
 ];
+const UNSTORABLE = 'a\0b';
 const AWKWARD_JSON = [
   null,
   true,
@@ -99,6 +100,29 @@ export class GeneratedRequests {
       path: `${path.replace(/{(\w+)}/g, (_, name) => asSegment(segments[name]))}?${asForm(query)}`,
       request: { ...sent, method: method.toUpperCase(), headers: { ...asHeaders(headers), ...sent.headers } },
     }));
+  }
+
+  /** A request that was accepted, with each field in turn spoilt: chance alone seldom gets one fault that far. */
+  spoilt(template: string, method: string, { path, request }: { path: string; request: Call }) {
+    const { parameters = [], requestBody } = this.document.paths[template][method];
+    const type = request.headers['content-type'];
+    const withField = (form: string, name: string) =>
+      asForm({ ...Object.fromEntries(new URLSearchParams(form)), [name]: UNSTORABLE });
+    const [route, query] = path.split('?');
+    const inQuery = parameters
+      .filter((parameter) => parameter.in === 'query')
+      .map(({ name }) => ({ path: `${route}?${withField(query, name)}`, request }));
+    const { properties = {} } = this.resolve(requestBody?.content[type]?.schema ?? {});
+    const sent = String(request.body);
+    const inBody = Object.entries<{ type?: string }>(properties).map(([name, schema]) => {
+      const value = schema.type === 'array' ? [UNSTORABLE] : UNSTORABLE;
+      const body =
+        sent.startsWith('{"') && sent.endsWith('}')
+          ? JSON.stringify({ ...JSON.parse(sent), [name]: value })
+          : withField(sent, name);
+      return { path, request: { ...request, body } };
+    });
+    return [...inQuery, ...inBody];
   }
 
   private body(type: string, schema): Arbitrary<Call> {
@@ -159,7 +183,7 @@ export class GeneratedRequests {
   private text(): Arbitrary<string> {
     const any = fc.oneof(fc.string(), fc.string({ unit: 'binary' }));
     // What PostgreSQL cannot store comes up often, since every field has to be guarded against it.
-    const awkward = mostly(fc.constantFrom(...AWKWARD_TEXT), fc.constantFrom('a\0b', 'a\ud800'), 2);
+    const awkward = mostly(fc.constantFrom(...AWKWARD_TEXT), fc.constantFrom(UNSTORABLE, 'a\ud800'), 2);
     return mostly(awkward, any, 3).filter((text) => !mayBeUrl(text));
   }
 
