@@ -13,7 +13,10 @@ export class AdminApi {
   ) {}
 
   static async of(portico: Portico, id = 'ops'): Promise<AdminApi> {
-    const client = await portico.createClient({ grant_types: ['client_credentials'], scope: 'admin' }, { id });
+    const client = await portico.createClient(
+      { grant_types: ['client_credentials'], scope: 'admin' },
+      { id },
+    );
     return new AdminApi(portico, (await portico.token(client)).json.access_token);
   }
 
@@ -35,7 +38,7 @@ export class AdminApi {
   /** Every item of a list, by way of its cursors. */
   async all(path: string, query: Record<string, string> = {}) {
     const items = [];
-    for (let cursor = ''; cursor !== undefined; ) {
+    for (let cursor = ''; cursor !== undefined;) {
       const page = await this.get(`${path}?${new URLSearchParams({ ...query, cursor })}`);
       items.push(...page.items);
       cursor = page.next_cursor;
@@ -52,7 +55,14 @@ export async function signedIn(portico: Portico, user: TestUser = ADMIN): Promis
 
 /** Gives a user an authenticator app and a linked provider, both called `name`. */
 export function equip(portico: Portico, { id }: TestUser, name = 'Phone'): Promise<void> {
-  const factor = { name, key: Buffer.alloc(8), counter: 0, credentialId: null, transports: [], signsInAlone: false };
+  const factor = {
+    name,
+    key: Buffer.alloc(8),
+    counter: 0,
+    credentialId: null,
+    transports: [],
+    signsInAlone: false,
+  };
   const identity = { provider: 'github', issuer: 'https://github.example', subject: id, label: name };
   return portico.transaction(async (tx) => {
     await portico.app.get(Factors).add(tx, id, { kind: 'totp', ...factor });
