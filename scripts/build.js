@@ -9,7 +9,7 @@ const assetEndings = compilerOptions.assets.map((pattern) => pattern.replace('**
 const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 
 rmSync('dist', { recursive: true, force: true });
-const { status } = spawnSync(process.execPath, [compiler], { stdio: 'inherit' });
+const { status } = spawnSync(process.execPath, [compiler, ...process.argv.slice(2)], { stdio: 'inherit' });
 if (status !== 0) process.exit(status ?? 1);
 
 cpSync('src', 'dist', {

@@ -39,7 +39,8 @@ function build() {
   const current = fingerprint([...sources, 'tsconfig.json', 'nest-cli.json']);
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === current) return;
   console.error('Building...');
-  run(process.execPath, ['scripts/build.js']);
+  // Checking types would double the wait, and `npm run lint` does it.
+  run(process.execPath, ['scripts/build.js', '--noCheck']);
   writeFileSync(stamp, current);
 }
 

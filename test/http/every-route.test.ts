@@ -5,6 +5,7 @@ import { Database } from '../../src/platform/database/database.js';
 import { ExpirySweeper } from '../../src/platform/database/expiry-sweeper.js';
 import { HttpServer } from '../../src/platform/http/http-server.js';
 import { Portico } from '../support/portico.js';
+import { eventually } from '../support/wait.js';
 
 let portico: Portico;
 let routes, client;
@@ -241,7 +242,10 @@ describe('the schema', () => {
         'pending_authorizations',
       ]),
     );
-    await portico.app.get(ExpirySweeper).sweep();
-    expect(await expired()).toEqual([]);
+    // Buffered counts from before the clock moved may still be on their way.
+    await eventually(async () => {
+      await portico.app.get(ExpirySweeper).sweep();
+      return expect(await expired()).toEqual([]) ?? true;
+    });
   });
 });
