@@ -1,6 +1,7 @@
 // NestJS is ESM and @nestjs/throttler is CommonJS, which Jest's ESM mode cannot mix. So all runs as CommonJS,
 // and the packages that ship only ESM are compiled along with our own code.
 import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 
 const { packages } = JSON.parse(readFileSync(new URL('package-lock.json', import.meta.url), 'utf8'));
 
@@ -44,7 +45,8 @@ const shared = {
 
 export default {
   testTimeout: 60_000,
-  maxWorkers: 2,
+  maxWorkers: Math.min(availableParallelism(), 4),
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   workerIdleMemoryLimit: '1500MB',
   reporters: ['default', '<rootDir>/test/support/totals-reporter.js'],
   projects: [

@@ -139,6 +139,8 @@ test(`Swagger UI's "Try it out" registers a client and gets it a token`, async (
     await press('Execute', operation);
     return JSON.parse(await operation.locator('.live-responses-table .highlight-code code').innerText());
   }
+  // Swagger UI draws only the operations that are in view.
+  await page.setViewportSize({ width: 1280, height: 5000 });
   await page.goto(`${portico.url}/swagger-ui`);
   const client = await tryOut('/clients/register');
   const tokens = await tryOut('/oauth/token', async (operation) => {
