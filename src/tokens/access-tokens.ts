@@ -77,7 +77,7 @@ export class AccessTokens {
     const key = header.alg === 'HS256' ? this.shared?.key : await this.keys.publicKey(header);
     if (!key) return 'the token was signed with a key that is unknown here or was withdrawn';
 
-    const payload = await verifiedPayload(token, key);
+    const payload = verifiedPayload(token, key);
     if (!payload) return "the token's signature is wrong";
     const claims = parseClaims(payload);
     if (!claims) return 'the token lacks the claims of an access token';

@@ -208,16 +208,16 @@ test.each(['RS256', 'ES256', 'EdDSA', 'HS256'])(
       .sign(pair?.privateKey ?? secret);
     const key = pair ? KeyObject.from(pair.publicKey) : secret;
 
-    expect(await verifiedPayload(token, key)).toBe('{"sub":"ada"}');
-    await fc.assert(
-      fc.asyncProperty(
+    expect(verifiedPayload(token, key)).toBe('{"sub":"ada"}');
+    fc.assert(
+      fc.property(
         fc.nat(token.length),
         fc.nat(token.length),
         fc.string({ maxLength: 2 }),
-        async (at, removed, added) => {
+        (at, removed, added) => {
           const changed =
             token.slice(0, at) + added + token.slice(at + (removed % 4 === 3 ? removed : removed % 4));
-          if (changed !== token) expect(await verifiedPayload(changed, key)).toBeUndefined();
+          if (changed !== token) expect(verifiedPayload(changed, key)).toBeUndefined();
         },
       ),
     );
