@@ -95,6 +95,13 @@ test("saving a user's form keeps their whole profile, and a new address is not v
   });
 });
 
+test("saving a user's form keeps a claim that is false", async () => {
+  const profile = { phone_number: '+44 20 7946 0000', phone_number_verified: false };
+  const { id } = await portico.createUser({ profile });
+  await save(await admin.open(`/admin/users/${id}/settings`));
+  expect((await api.get(`users/${id}`)).profile).toEqual(profile);
+});
+
 test.each([
   ['access_token_lifetime', '1 hour', 'This must be a whole number'],
   ['jwks', '{"keys": [', 'This is not valid JSON'],

@@ -49,7 +49,10 @@ export class UserFormsController {
     await this.dashboard.saveForm(reply, await this.settingsPage(user), async (tx, fields) => {
       // A box that was ticked for the old address says nothing about a new one.
       const email_verified = fields.email_verified === user.emailVerified ? null : fields.email_verified;
-      await this.users.update(tx, user.id, { ...fields, email_verified });
+      // An empty box posts nothing, which would remove the claim rather than say that it is false.
+      const unticked = 'phone_number_verified' in user.profile && fields.profile?.phone_number;
+      const profile = { ...(unticked && { phone_number_verified: false }), ...fields.profile };
+      await this.users.update(tx, user.id, { ...fields, email_verified, profile });
       return { route: routeOf(user), message: 'The settings were saved.' };
     });
   }
