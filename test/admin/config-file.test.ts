@@ -6,7 +6,7 @@ import { Users } from '../../src/users/users.js';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { ADMIN } from '../support/api.js';
 import { createDatabase } from '../support/database.js';
-import { Portico } from '../support/portico.js';
+import { Portico, withPortico } from '../support/portico.js';
 import { scratchFolder } from '../support/process.js';
 
 const CONFIG_FILE = join(scratchFolder(), 'portico.yaml');
@@ -163,4 +163,23 @@ test('an export holds no secret, and applying it keeps everything as it is', asy
   await expect(apply(exported.replace('client_id: made', 'client_id: unknown'))).rejects.toThrow(
     'no stored secret to keep',
   );
+});
+
+test('a three-entry file gives a new server an admin client and a member of an undeclared group', async () => {
+  Object.assign(process.env, { OPS_SECRET: SHOP.secret, USER_PASSWORD: USER.password });
+  writeFileSync(
+    CONFIG_FILE,
+    `scopes:
+  - { name: "orders:read", description: See your orders }
+clients:
+  - { client_id: ops, client_secret: "\${OPS_SECRET}", grant_types: [client_credentials], scope: admin }
+users:
+  - { email: user@example.com, password: "\${USER_PASSWORD}", groups: [staff] }
+`,
+  );
+  await withPortico({ CONFIG_FILE }, async (fresh) => {
+    const { access_token: bearer } = (await fresh.token({ id: 'ops', secret: SHOP.secret })).json;
+    const members = await fresh.call('/admin/api/users?group=staff', { bearer });
+    expect(members.json.items).toMatchObject([{ email: 'user@example.com', has_password: true }]);
+  });
 });

@@ -56,6 +56,8 @@ test.each([
   ['{\n  "scopes": [\n    { "name": "a" }\n    { "name": "b" }\n  ]\n}', 'line 4: '],
   ['scopes: [{ name: a, description: "\\0" }]', 'contains NUL'],
   [' \n', 'portico.yaml is empty'],
+  ['# Only the header was written\n', 'portico.yaml is empty'],
+  ['---\n', 'portico.yaml is empty'],
   [`${USER}    admin:\u00a0true\n    disabled: true`, 'line 3: it has a no-break space'],
   ['```yaml\nusers: []\n```', 'line 1: this Markdown fence'],
   ['x-loop: &loop [*loop]', 'is nested more than'],
@@ -115,7 +117,7 @@ clients:
   });
 });
 
-test.each(['# nothing yet', 'clients:', '{}'])('%j declares nothing', (text) => {
+test.each(['clients:', '{}'])('%j declares nothing', (text) => {
   expect(read(text).summary()).toBe('nothing');
 });
 

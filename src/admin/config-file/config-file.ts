@@ -24,10 +24,10 @@ export class ConfigFile {
 
   /** @throws OperatorError with one line for each entry that has a mistake */
   constructor(name: string, text: string, environment: Environment) {
-    // A failed download or export leaves such a file, and applying it would disable every declared client.
-    if (text.trim() === '') throw new OperatorError(`${name} is empty. To declare nothing, write {} in it.`);
     this.source = new YamlSource(name, text);
-    const content = this.source.value ?? {};
+    const content = this.source.value;
+    // A failed download, export or template leaves nothing, or only comments. That would disable every declared client.
+    if (content == null) throw new OperatorError(`${name} is empty. To declare nothing, write {} in it.`);
     if (!isJsonObject(content))
       throw new OperatorError(
         this.source.describe('', `the file must have keys among ${LIST_NAMES.join(', ')}.`),
