@@ -65,10 +65,12 @@ export class KeyRotation implements OnModuleInit {
   /** Hands over to the next keys: at once if verifiers know them, else within minutes. */
   async rotate(tx: Transaction): Promise<void> {
     const keys = await this.lockKeys(tx);
-    for (const algorithm of KEY_ALGORITHMS) {
-      const current = currentKey(keys, algorithm, this.clock.now());
-      if (current && !current.expiresAt) await this.handOver(tx, keys, current);
-    }
+    const inOffice = KEY_ALGORITHMS.flatMap(
+      (algorithm) => currentKey(keys, algorithm, this.clock.now()) ?? [],
+    ).filter((key) => !key.expiresAt);
+    if (inOffice.length === 0)
+      throw new Refusal('conflict', 'A rotation is under way; its keys take over within minutes');
+    for (const current of inOffice) await this.handOver(tx, keys, current);
   }
 
   /** Removes a leaked key, which ends every token that it signed. Its successor takes over at once. */

@@ -139,6 +139,7 @@ test('a second rotation waits until caches can know its key', async () => {
   const cached = createLocalJWKSet(await keySet());
   await rotate();
   await rotate();
+  await expect(rotate()).rejects.toMatchObject({ status: 409 });
   const { kid } = (await jwtVerify(await newToken(), cached)).protectedHeader;
   portico.clock.advance(310);
   expect(decodeProtectedHeader(await newToken()).kid).not.toBe(kid);
