@@ -1,4 +1,4 @@
-// Usage: npm run bench [-- NAME... --rounds=5 --seconds=4 --only=WORKLOAD]
+// Usage: npm run bench [-- NAME... --rounds=11 --seconds=2 --minutes=10 --only=WORKLOAD]
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
@@ -7,8 +7,8 @@ const BENCHMARKS = ['hot-paths', 'scale', 'footprint', 'events', 'admin'];
 const { positionals, values } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '5' },
-    seconds: { type: 'string', default: '4' },
+    rounds: { type: 'string', default: '11' },
+    seconds: { type: 'string', default: '2' },
     minutes: { type: 'string', default: '10' },
     only: { type: 'string', default: '' },
   },

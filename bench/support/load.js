@@ -3,6 +3,7 @@ import { Connection } from './connection.js';
 import { median } from './servers.js';
 
 export const CONNECTIONS = 32;
+const WARM_UP_SECONDS = 8;
 
 /** From /proc, so on Linux only. It counts every thread of the process, and not PostgreSQL. */
 function cpuSeconds(pid) {
@@ -38,7 +39,7 @@ export async function measure({ url, pid }, step, seconds) {
 
 /** Warms each contender up, alternates them, and prints the medians and how the first compares with the second. */
 export async function compare(title, contenders, { rounds, seconds }) {
-  for (const { server, step } of contenders) await measure(server, step, 2 * seconds);
+  for (const { server, step } of contenders) await measure(server, step, WARM_UP_SECONDS);
   const results = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
     const order = round % 2 ? [...contenders.keys()].reverse() : [...contenders.keys()];

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Settings } from '../platform/config/settings.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
@@ -29,6 +30,8 @@ export async function serve(settings: Settings): Promise<void> {
     if (settings.local || administrator.generatedPassword) console.log(administratorNotice(administrator));
   });
   grace = settings.shutdownDelay + STOP_GRACE;
+  // On a large machine V8 lets garbage grow to several times the live heap. Collecting sooner costs no throughput.
+  setFlagsFromString('--heap-growing-percent=50');
 
   const { issuer, serverHost: host, serverPort: port } = settings;
   if (settings.local) console.log(banner(settings));
