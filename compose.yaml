@@ -1,6 +1,6 @@
 # Portico with PostgreSQL, for trying it on this machine. The first administrator's password is in the log.
 #
-#   echo "OAUTH2_SECRET_KEY=$(openssl rand -base64 32)" >> .env
+#   echo "COMPOSE_PORTICO_KEY=$(openssl rand -base64 32)" >> .env
 #   docker compose up --build
 services:
   portico:
@@ -10,7 +10,7 @@ services:
     environment:
       OAUTH2_ISSUER: http://localhost:8080
       OAUTH2_DATABASE_URL: postgres://portico:portico@postgres/portico
-      OAUTH2_SECRET_KEY: ${OAUTH2_SECRET_KEY:?put one into .env, as the top of compose.yaml shows}
+      OAUTH2_SECRET_KEY: ${COMPOSE_PORTICO_KEY:?put one into .env, as the top of compose.yaml shows}
       OAUTH2_SHUTDOWN_DELAY: '0'
       # Open to all, as after `npm start`. Remove these before you publish the port beyond loopback.
       OAUTH2_REGISTRATION: open
