@@ -3,7 +3,7 @@ const LAYERS = [
   ['main\\.ts', 'app\\.module\\.ts', 'cli/'],
   ['admin/', 'discovery/', 'health/', 'account/'],
   ['oauth/', 'social/', 'sign-in/'],
-  ['tokens/', 'sessions/', 'clients/', 'users/', 'keys/'],
+  ['access/', 'tokens/', 'sessions/', 'clients/', 'users/', 'keys/'],
   ['events/', 'metrics/'],
   ['platform/'],
 ];

@@ -1,4 +1,5 @@
 import { Module, type DynamicModule } from '@nestjs/common';
+import { AccessModule } from './access/access.module.js';
 import { AccountModule } from './account/account.module.js';
 import { AdminModule } from './admin/admin.module.js';
 import { DiscoveryModule } from './discovery/discovery.module.js';
@@ -16,6 +17,7 @@ import { TokensModule } from './tokens/tokens.module.js';
   imports: [
     MetricsModule,
     EventsModule,
+    AccessModule,
     TokensModule,
     OAuthModule,
     SocialModule,

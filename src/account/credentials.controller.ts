@@ -1,5 +1,6 @@
 import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { Database } from '../platform/database/database.js';
 import { FormTokens } from '../platform/http/form-tokens.js';
 import { ApiForm, ApiPage, ApiRedirect } from '../platform/http/openapi.js';
@@ -12,7 +13,6 @@ import { Sessions, type SignedIn } from '../sessions/sessions.js';
 import { Enrolment } from '../sign-in/factors/enrolment.js';
 import { Problems, type Problem } from '../sign-in/problems.js';
 import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
-import { SecondFactorPolicy } from '../sign-in/second-factor-policy.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
 import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
 import { RecoveryCodes } from '../users/factors/recovery-codes.js';

@@ -1,6 +1,7 @@
 /** What the account page says after a change. A link names one of these, and so cannot put words on the page. */
 const NOTES = {
-  password: 'Your password is saved. Your other sessions and your apps were signed out.',
+  password:
+    'Your password is saved. Your other sessions and your apps were signed out. Passkeys and linked providers still work: remove any below that you do not know.',
   'factor-removed': 'The factor was removed.',
   linked: 'The provider was linked.',
   unlinked: 'The provider was unlinked.',

@@ -24,9 +24,11 @@ import { AdminClientsController } from './clients/clients-api.controller.js';
 import { ConfigApplier } from './config-file/config-applier.js';
 import { ConfigExporter } from './config-file/config-exporter.js';
 import { Dashboard } from './dashboard/dashboard.js';
+import { FormEditor } from './dashboard/form-editor.js';
 import { Handovers } from './dashboard/handovers.js';
 import { AdminParkedEventsController } from './delivery/delivery-api.controller.js';
 import { DeliveryPagesController } from './delivery/delivery-pages.controller.js';
+import { Edits } from './edits/edits.js';
 import { InspectorPagesController } from './inspector/inspector-pages.controller.js';
 import { PastedTokens } from './inspector/token-reports.js';
 import { AdminTokensController } from './inspector/tokens-api.controller.js';
@@ -44,9 +46,11 @@ import { RefusalReports } from './refusals/refusal-reports.js';
 import { AdminRefusalsController } from './refusals/refusals-api.controller.js';
 import { RegistrationTokenPagesController } from './registration-tokens/registration-token-pages.controller.js';
 import { AdminRegistrationTokensController } from './registration-tokens/registration-tokens-api.controller.js';
+import { OwnAccountGuard } from './users/own-account.guard.js';
 import { AdminUserAccessController } from './users/user-access-api.controller.js';
 import { UserAccess } from './users/user-access.js';
 import { UserActionsController } from './users/user-actions.controller.js';
+import { UserChanges } from './users/user-changes.js';
 import { UserFormsController } from './users/user-forms.controller.js';
 import { UserPagesController } from './users/user-pages.controller.js';
 import { AdminUsersController } from './users/users-api.controller.js';
@@ -100,16 +104,20 @@ const PAGES = [
     ConfigApplier,
     ConfigExporter,
     Dashboard,
+    Edits,
+    FormEditor,
     GroupCatalogue,
     Handovers,
     KeySummaries,
     Overview,
+    OwnAccountGuard,
     PastedTokens,
     Playground,
     RefusalReports,
     ResourceCatalogue,
     ScopeCatalogue,
     UserAccess,
+    UserChanges,
     UserDirectory,
   ],
 })

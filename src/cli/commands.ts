@@ -56,6 +56,7 @@ const COMMANDS: Record<string, Command> = {
     flags: {
       'password-stdin': 'Read the new password from standard input.',
       'remove-factors': 'Also remove their passkeys, authenticator app and recovery codes.',
+      'unlink-providers': 'Also unlink the providers that sign them in.',
     },
     run: async (invocation) => (await import('./database-commands.js')).resetPassword(invocation),
   },

@@ -12,6 +12,7 @@ import { OperatorError } from '../platform/runtime/errors.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
 import { Factors } from '../users/factors/factors.js';
+import { Identities } from '../users/identities/identities.js';
 import { UserFields } from '../users/user-fields.js';
 import { hasUnprovenEmail } from '../users/user.entity.js';
 import { Users } from '../users/users.js';
@@ -35,7 +36,7 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
   const password = isGiven
     ? (decodeText(await buffer(process.stdin)) ?? '').replace(/\n+$/, '')
     : randomToken(15);
-  const user = await withServices(settings, (app, { database }) =>
+  const { user, providers } = await withServices(settings, (app, { database }) =>
     database.transaction(systemOrigin('command line'), async (tx) => {
       const users = app.get(Users);
       const found = await users.findByEmail(email, tx);
@@ -45,14 +46,26 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
           `${email} is only claimed by a user who signed up through a provider, and may not be theirs.`,
         );
       if (flags.includes('remove-factors')) await app.get(Factors).removeAll(tx, found.id);
-      return users.update(tx, found.id, validate(UserFields, { password }));
+      const linked = await app.get(Identities).listFor(found.id, tx);
+      if (flags.includes('unlink-providers'))
+        for (const { id } of linked) await app.get(Identities).unlink(tx, found.id, id);
+      return {
+        user: await users.update(tx, found.id, validate(UserFields, { password })),
+        providers: linked.map(({ provider }) => provider).join(', '),
+      };
     }),
   );
   console.log(`The password of ${user.email} was reset, and their sessions and tokens were ended.`);
   if (!isGiven) console.log(`\n  Password  ${password}\n`);
   if (flags.includes('remove-factors')) console.log('Their second factors were removed.');
   else if (user.hasSecondFactor)
-    console.log('They still need their second factor. If it is lost, add --remove-factors.');
+    console.log(
+      "They still need their second factor. If it is lost, or may be an intruder's, add --remove-factors.",
+    );
+  if (providers && flags.includes('unlink-providers'))
+    console.log(`Their providers were unlinked: ${providers}.`);
+  else if (providers)
+    console.log(`They can still sign in through ${providers}. To end that, add --unlink-providers.`);
   if (user.disabled)
     console.log('This user is disabled, and cannot sign in until an administrator enables them.');
 }

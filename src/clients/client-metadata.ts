@@ -8,18 +8,8 @@ import {
   TextField,
   TextListField,
 } from '../platform/http/fields.js';
+import { GRANT_TYPES } from './grant-types.js';
 
-export const DEVICE_CODE = 'urn:ietf:params:oauth:grant-type:device_code';
-export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
-
-export const GRANT_TYPES = [
-  'authorization_code',
-  'client_credentials',
-  'refresh_token',
-  'password',
-  DEVICE_CODE,
-  TOKEN_EXCHANGE,
-] as const;
 export const AUTH_METHODS = [
   'client_secret_post',
   'client_secret_basic',
@@ -35,7 +25,6 @@ export const FAPI_ALGORITHMS: readonly string[] = CLIENT_ALGORITHMS.filter(
   (algorithm) => algorithm !== 'RS256',
 );
 
-export type GrantType = (typeof GRANT_TYPES)[number];
 export type AuthMethod = (typeof AUTH_METHODS)[number];
 
 export const CLIENT_ID_RULE = {
@@ -235,6 +224,18 @@ export class ClientSettings extends ClientMetadata {
     maximum: MAX_REFRESH_LIFETIME,
   })
   refresh_token_lifetime?: number;
+
+  @IntegerField({
+    description: 'Seconds after which a grant can no longer be refreshed, however often it has been.',
+    minimum: 1,
+    maximum: MAX_REFRESH_LIFETIME,
+  })
+  refresh_token_max_lifetime?: number;
+
+  @FlagField({
+    description: "A refresh token without the scope `offline_access` ends with the user's session.",
+  })
+  refresh_tokens_end_with_session?: boolean;
 
   @IntegerField({
     description: 'Its own limit of token requests a minute.',

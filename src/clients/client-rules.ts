@@ -1,13 +1,11 @@
 import { isLoopbackHost } from '../platform/http/addresses.js';
 import { splitWords } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { FAPI_ALGORITHMS, GRANT_TYPES, TOKEN_EXCHANGE, type ClientSettings } from './client-metadata.js';
+import { FAPI_ALGORITHMS, type ClientSettings } from './client-metadata.js';
+import { GRANT_TYPES, grantsOpenTo, isGrantType, type GrantRule } from './grant-types.js';
 import { findKeySetFault } from './key-rules.js';
 import { findRedirectFault } from './redirect-uris.js';
 import { SCOPE_NAME } from './scope.entity.js';
-
-/** Grants that rest on the client's own credentials alone. */
-export const CONFIDENTIAL_GRANTS: readonly string[] = ['client_credentials', TOKEN_EXCHANGE];
 
 export function invalidMetadata(field: string, problem: string): Refusal {
   return Refusal.invalidField(field, problem, 'invalid_client_metadata');
@@ -57,10 +55,6 @@ export function usesSecret(settings: ClientSettings): boolean {
   return settings.token_endpoint_auth_method?.startsWith('client_secret_') ?? false;
 }
 
-export function isGrantType(name: string): boolean {
-  return (GRANT_TYPES as readonly string[]).includes(name);
-}
-
 function defaultAuthMethod({
   workload_identities,
   profile,
@@ -72,10 +66,14 @@ function defaultAuthMethod({
 function checkGrants(settings: ClientSettings, grantTypes: string[]): void {
   if (!grantTypes.every(isGrantType))
     throw invalidMetadata('grant_types', `must be among ${GRANT_TYPES.join(', ')}`);
-  const confidential = grantTypes.find((type) => CONFIDENTIAL_GRANTS.includes(type));
-  if (confidential && settings.token_endpoint_auth_method === 'none') {
-    throw invalidMetadata('grant_types', `cannot include ${confidential} for a public client`);
-  }
+  if (settings.token_endpoint_auth_method === 'none')
+    assertOpen(grantTypes, 'publicClients', 'for a public client');
+  if (settings.profile === 'fapi2') assertOpen(grantTypes, 'fapiClients', 'with the fapi2 profile');
+}
+
+function assertOpen(grantTypes: string[], to: keyof GrantRule['openTo'], whom: string): void {
+  const closed = grantTypes.find((type) => !grantsOpenTo(to).includes(type));
+  if (closed) throw invalidMetadata('grant_types', `cannot include ${closed} ${whom}`);
 }
 
 function checkRedirects(settings: ClientSettings, lenient: boolean): void {
@@ -150,8 +148,7 @@ function checkFapi(settings: ClientSettings): void {
   if (settings.token_endpoint_auth_method !== 'private_key_jwt') {
     throw invalidMetadata('token_endpoint_auth_method', 'must be private_key_jwt with the fapi2 profile');
   }
-  if (settings.grant_types?.includes('password'))
-    throw invalidMetadata('grant_types', 'cannot include password with the fapi2 profile');
+
   for (const field of ['id_token_signed_response_alg', 'token_endpoint_auth_signing_alg'] as const) {
     const algorithm = settings[field];
     if (algorithm && !FAPI_ALGORITHMS.includes(algorithm))

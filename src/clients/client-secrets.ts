@@ -14,6 +14,11 @@ export function generateSecret(): string {
   return `secret_${randomToken()}`;
 }
 
+/** Without what comes along when a secret is copied from a file. */
+export function unwrapped(secret: string): string {
+  return secret.trim().replace(/^(["'])(.*)\1$/s, '$2');
+}
+
 /** How client secrets are kept and compared. */
 @Injectable()
 export class ClientSecrets {
@@ -25,9 +30,13 @@ export class ClientSecrets {
   seal(secret: string, settings: ClientSettings): Pick<Client, 'secretHash' | 'encryptedSecret'> {
     const mustReadBack = settings.id_token_signed_response_alg === 'HS256';
     return {
-      secretHash: this.keyring.hash(PURPOSE, secret),
+      secretHash: this.hash(secret),
       encryptedSecret: mustReadBack ? this.keyring.encrypt(PURPOSE, secret) : null,
     };
+  }
+
+  hash(secret: string): Buffer {
+    return this.keyring.hash(PURPOSE, secret);
   }
 
   isCurrent(client: Client, secret: string): boolean {
@@ -41,8 +50,7 @@ export class ClientSecrets {
       if (!this.clock.hasPassed(client.previousSecretEndsAt)) return undefined;
       return `the secret is the previous one, which stopped working at ${client.previousSecretEndsAt.toISOString()}`;
     }
-    const unwrapped = secret.trim().replace(/^(["'])(.*)\1$/s, '$2');
-    return this.isCurrent(client, unwrapped)
+    return this.isCurrent(client, unwrapped(secret))
       ? 'the secret has spaces, a line break or quotes around it'
       : 'the secret is wrong';
   }

@@ -1,11 +1,7 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { splitWords } from '../platform/http/parameters.js';
-import {
-  CLIENT_ALGORITHMS,
-  FAPI_ALGORITHMS,
-  type ClientSettings,
-  type GrantType,
-} from './client-metadata.js';
+import { CLIENT_ALGORITHMS, FAPI_ALGORITHMS, type ClientSettings } from './client-metadata.js';
+import type { GrantType } from './grant-types.js';
 
 /** Who made the client, and so who may change it and how far it is trusted. */
 export type ClientSource = 'registration' | 'metadata-document' | 'admin' | 'file' | 'built-in';
@@ -45,13 +41,21 @@ export class Client {
   @Column('bytea', { nullable: true })
   managementTokenHash!: Buffer | null;
 
+  /** The scopes that an operator added to a self-registered client. It has them whether or not they are open. */
+  @Column('text', { array: true })
+  operatorScopes!: string[];
+
+  /** The fields of its own metadata that an operator has changed. Its document no longer sets them. */
+  @Column('text', { array: true })
+  operatorFields!: string[];
+
   @Column('timestamptz')
   createdAt!: Date;
 
   @Column('timestamptz')
   updatedAt!: Date;
 
-  /** Set while a self-registered client has never been used. */
+  /** Set while a self-registered client has never been used, and no operator has changed it. */
   @Column('timestamptz', { nullable: true })
   expiresAt!: Date | null;
 
@@ -72,6 +76,10 @@ export class Client {
     return this.settings.profile === 'fapi2';
   }
 
+  get needsDpop(): boolean {
+    return this.settings.dpop_bound_access_tokens === true || this.isFapi;
+  }
+
   /** What its assertions and proofs may be signed with. */
   get algorithms(): readonly string[] {
     return this.isFapi ? FAPI_ALGORITHMS : CLIENT_ALGORITHMS;
@@ -85,10 +93,5 @@ export class Client {
 
   mayUse(grantType: GrantType): boolean {
     return this.settings.grant_types?.includes(grantType) ?? false;
-  }
-
-  admits(groups: readonly string[]): boolean {
-    const allowed = this.settings.allowed_groups ?? [];
-    return allowed.length === 0 || allowed.some((group) => groups.includes(group));
   }
 }

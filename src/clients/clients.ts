@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import type { EntityManager } from 'typeorm';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
@@ -14,7 +15,7 @@ import type { ClientSettings } from './client-metadata.js';
 import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecrets, generateSecret } from './client-secrets.js';
 import { Client, type ClientSource } from './client.entity.js';
-import { partSettings } from './registration/self-registration.js';
+import { keepOperatorDecision } from './registration/operator-decisions.js';
 
 export interface ClientDefinition {
   source: ClientSource;
@@ -66,10 +67,10 @@ export class Clients {
     this.workloadClients = new FreshCache(clock, () => select("settings ? 'workload_identities'"));
   }
 
-  /** At most a second stale. The client may be disabled. */
-  async find(id: string): Promise<Client | undefined> {
+  /** At most a second stale, unless it is given a manager to read through. The client may be disabled. */
+  async find(id: string, manager?: EntityManager): Promise<Client | undefined> {
     if (!/^[\x21-\x7e]{1,2048}$/.test(id)) return undefined;
-    const client = await this.cache.get(id);
+    const client = (await (manager?.findOneBy(Client, { id }) ?? this.cache.get(id))) ?? undefined;
     // Another replica may create it at any moment, and its owner will use it at once.
     if (!client) this.cache.forget(id);
     return client?.expiresAt && this.clock.hasPassed(client.expiresAt) ? undefined : client;
@@ -78,6 +79,13 @@ export class Clients {
   /** The clients that workloads act as, at most a second stale. */
   withWorkloads(): Promise<Client[]> {
     return this.workloadClients.get();
+  }
+
+  /** The client whose secret this is, or was before its last rotation. */
+  async ownerOfSecret(secret: string): Promise<string | undefined> {
+    const hash = this.secrets.hash(secret);
+    const where = [{ secretHash: hash }, { previousSecretHash: hash }];
+    return (await this.database.manager.findOne(Client, { select: { id: true }, where }))?.id;
   }
 
   /** Holds the client against other changes until the transaction ends. */
@@ -103,6 +111,8 @@ export class Clients {
       source,
       disabled,
       ...NO_SECRETS,
+      operatorScopes: [],
+      operatorFields: [],
       createdAt: now,
       updatedAt: now,
     });
@@ -137,14 +147,9 @@ export class Clients {
       throw invalidMetadata('skip_consent', 'is not allowed for a self-registered client');
     }
     if (!client.isSelfRegistered) client.expiresAt = null;
-    // The client could otherwise undo, over RFC 7592, what an operator has changed.
-    if (
-      tx.origin.actor &&
-      !isDeepStrictEqual(partSettings(client.settings).own, partSettings(before.settings).own)
-    ) {
-      client.managementTokenHash = null;
-    }
     const secret = this.fitSecret(client, changes.secret);
+    if (tx.origin.actor) keepOperatorDecision(before, client);
+    client.operatorScopes = client.operatorScopes.filter((scope) => client.scopes.includes(scope));
     if (isDeepStrictEqual(client, before)) return { client };
 
     client.updatedAt = this.clock.date();
@@ -161,22 +166,29 @@ export class Clients {
 
   /** @param overlap seconds for which the old secret keeps working */
   async rotateSecret(tx: Transaction, id: string, overlap: number): Promise<Required<SavedClient>> {
-    const client = await this.lock(tx, id);
-    if (!usesSecret(client.settings)) throw new Refusal('conflict', 'This client has no secret');
+    const before = await this.lock(tx, id);
+    if (!usesSecret(before.settings)) throw new Refusal('conflict', 'This client has no secret');
     const secret = generateSecret();
-    const changes = {
-      ...this.secrets.seal(secret, client.settings),
-      previousSecretHash: client.secretHash,
+    const client = Object.assign(new Client(), before, this.secrets.seal(secret, before.settings), {
+      previousSecretHash: before.secretHash,
       previousSecretEndsAt: this.clock.secondsFromNow(overlap),
       updatedAt: this.clock.date(),
-    };
-    await tx.manager.update(Client, { id }, changes);
+    });
+    keepOperatorDecision(before, client);
+    await tx.manager.update(Client, { id }, client);
     this.events.record(tx, {
       type: 'client_secret_rotated',
       clientId: id,
       metadata: { overlap: String(overlap) },
     });
-    return { client: Object.assign(client, changes), secret };
+    return { client, secret };
+  }
+
+  /** Ends all of a client's tokens, with the one by which it manages its registration. */
+  async revokeTokens(tx: Transaction, id: string, reason: string): Promise<void> {
+    await this.lock(tx, id);
+    await tx.manager.update(Client, { id }, { managementTokenHash: null });
+    await this.accessEnded.run(tx, { clientId: id, reason });
   }
 
   async delete(tx: Transaction, id: string): Promise<void> {

@@ -19,6 +19,9 @@ export class Resource {
 
   @Column('boolean')
   openToSelfRegistered!: boolean;
+
+  @Column('timestamptz')
+  updatedAt!: Date;
 }
 
 /** Clients differ in the case of scheme and host, and in the slash after a bare origin (RFC 3986 §6.2.2, §6.2.3). */

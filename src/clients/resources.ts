@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
+import type { EntityManager } from 'typeorm';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
@@ -46,6 +47,13 @@ export function checkResource({ uri, scopes }: ResourceFields): void {
   }
 }
 
+/** The scopes that a self-registered client can take for itself. */
+export interface OpenScopes {
+  always: string[];
+  /** Those of the APIs that are open to it. */
+  byConsent: string[];
+}
+
 @Injectable()
 export class Resources {
   private readonly cache: FreshCache<Map<string, Resource>>;
@@ -54,19 +62,16 @@ export class Resources {
     private readonly database: Database,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
-    clock: Clock,
+    private readonly clock: Clock,
   ) {
-    this.cache = new FreshCache(
-      clock,
-      async () => new Map((await this.list()).map((api) => [comparableUri(api.uri), api])),
-    );
+    this.cache = new FreshCache(clock, () => this.byUri(database.manager));
   }
 
-  list(): Promise<Resource[]> {
-    return this.database.manager.find(Resource, { order: { uri: 'ASC' } });
+  list(manager = this.database.manager): Promise<Resource[]> {
+    return manager.find(Resource, { order: { uri: 'ASC' } });
   }
 
-  /** At most a second stale, as are the other reads below. */
+  /** At most a second stale, as are the reads below unless they are given a manager. */
   async all(): Promise<Resource[]> {
     return [...(await this.cache.get()).values()];
   }
@@ -75,27 +80,34 @@ export class Resources {
     return (await this.cache.get()).get(comparableUri(uri));
   }
 
+  /** Those of them that are declared. */
+  async named(uris: string[], manager?: EntityManager): Promise<Resource[]> {
+    const declared = await this.byUri(manager);
+    return uris.flatMap((uri) => declared.get(comparableUri(uri)) ?? []);
+  }
+
   /** Whether a client is one of the APIs that a token is meant for. */
   async isAudience(clientId: string, audience: string | string[]): Promise<boolean> {
-    const apis = await Promise.all([audience].flat().map((uri) => this.find(uri)));
-    return apis.some((api) => api?.clientIds.includes(clientId));
+    return (await this.named([audience].flat())).some((api) => api.clientIds.includes(clientId));
   }
 
-  /** The scopes that a self-registered client can have. */
-  async openScopes(): Promise<string[]> {
-    return [...new Set([...this.settings.registrationScopes, ...(await this.scopesOpenByConsent())])];
+  async openScopes(manager?: EntityManager): Promise<OpenScopes> {
+    const apis = [...(await this.byUri(manager)).values()];
+    return {
+      always: this.settings.registrationScopes,
+      byConsent: apis.flatMap((api) => (api.openToSelfRegistered ? api.scopes : [])),
+    };
   }
 
-  /** Those of them that only an open API adds. */
-  async scopesOpenByConsent(): Promise<string[]> {
-    const ofOpenApis = (await this.all()).flatMap((api) => (api.openToSelfRegistered ? api.scopes : []));
-    return ofOpenApis.filter((scope) => !this.settings.registrationScopes.includes(scope));
+  /** Holds all resources against other changes until the transaction ends. */
+  lock(tx: Transaction): Promise<void> {
+    return tx.lock('resources');
   }
 
   /** Creates or replaces a resource. */
-  async save(tx: Transaction, fields: ResourceFields): Promise<Resource> {
+  async save(tx: Transaction, fields: ResourceFields): Promise<void> {
     const { uri } = fields;
-    const resource: Resource = {
+    const resource = {
       uri,
       name: fields.name ?? uri,
       scopes: [...new Set(fields.scopes)],
@@ -103,24 +115,27 @@ export class Resources {
       openToSelfRegistered: fields.open_to_self_registered ?? false,
     };
     checkResource(fields);
-    await tx.lock('resources');
-    const same = (await tx.manager.find(Resource)).find(
-      (other) => comparableUri(other.uri) === comparableUri(uri),
-    );
+    await this.lock(tx);
+    const same = (await this.byUri(tx.manager)).get(comparableUri(uri));
     if (same && same.uri !== uri)
       throw Refusal.invalidField('uri', `is already declared, as ${same.uri}`, 'conflict');
-    if (isDeepStrictEqual({ ...same }, resource)) return resource;
+    if (same && isDeepStrictEqual({ ...same }, { ...same, ...resource })) return;
 
-    await tx.manager.upsert(Resource, resource, ['uri']);
+    await tx.manager.upsert(Resource, { ...resource, updatedAt: this.clock.date() }, ['uri']);
     this.events.record(tx, { type: 'resource_saved', metadata: { resource: uri } });
     tx.afterCommit(() => this.cache.forget());
-    return resource;
   }
 
   async delete(tx: Transaction, uri: string): Promise<void> {
+    await this.lock(tx);
     const { affected } = await tx.manager.delete(Resource, { uri });
     if (!affected) throw new Refusal('not_found', 'There is no such resource');
     this.events.record(tx, { type: 'resource_deleted', metadata: { resource: uri } });
     tx.afterCommit(() => this.cache.forget());
+  }
+
+  private async byUri(manager?: EntityManager): Promise<Map<string, Resource>> {
+    if (!manager) return this.cache.get();
+    return new Map((await this.list(manager)).map((api) => [comparableUri(api.uri), api]));
   }
 }

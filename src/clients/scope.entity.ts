@@ -14,4 +14,7 @@ export class Scope {
   /** What the consent page says that the scope allows. */
   @Column('text')
   description!: string;
+
+  @Column('timestamptz')
+  updatedAt!: Date;
 }

@@ -50,7 +50,7 @@ export class Scopes {
   constructor(
     private readonly database: Database,
     private readonly events: EventRecorder,
-    clock: Clock,
+    private readonly clock: Clock,
   ) {
     this.cache = new FreshCache<ReadonlyMap<string, string>>(clock, async () => {
       const stored = (await this.stored()).map(({ name, description }) => [name, description] as const);
@@ -64,21 +64,27 @@ export class Scopes {
   }
 
   /** Those that an operator added, and built-in ones that were given another description. */
-  stored(): Promise<Scope[]> {
-    return this.database.manager.find(Scope, { order: { name: 'ASC' } });
+  stored(manager = this.database.manager): Promise<Scope[]> {
+    return manager.find(Scope, { order: { name: 'ASC' } });
   }
 
-  async save(tx: Transaction, { name, description }: ScopeFields): Promise<Scope> {
+  /** Holds all scopes against other changes until the transaction ends. */
+  lock(tx: Transaction): Promise<void> {
+    return tx.lock('scopes');
+  }
+
+  async save(tx: Transaction, { name, description }: ScopeFields): Promise<void> {
     const scope = { name, description: description ?? '' };
-    if (await tx.manager.existsBy(Scope, scope)) return scope;
-    await tx.manager.upsert(Scope, scope, ['name']);
+    await this.lock(tx);
+    if (await tx.manager.existsBy(Scope, scope)) return;
+    await tx.manager.upsert(Scope, { ...scope, updatedAt: this.clock.date() }, ['name']);
     this.events.record(tx, { type: 'scope_saved', metadata: { scope: name } });
     tx.afterCommit(() => this.cache.forget());
-    return scope;
   }
 
   /** A built-in scope goes back to its own description. */
   async delete(tx: Transaction, name: string): Promise<void> {
+    await this.lock(tx);
     const { affected } = await tx.manager.delete(Scope, { name });
     if (!affected && BUILT_IN_SCOPES.has(name))
       throw new Refusal('conflict', 'A built-in scope cannot be deleted');

@@ -25,6 +25,7 @@ const GENERATORS: Record<KeyAlgorithm, () => Promise<KeyPairKeyObjectResult>> = 
 
 /** Covers the replicas that learn of a change a second late. */
 const MARGIN = 5;
+const LOCK = 'signing keys';
 
 /** Makes, rotates and withdraws signing keys. A key is published before it signs, so that caches know it by then. */
 @Injectable()
@@ -46,7 +47,7 @@ export class KeyRotation implements OnModuleInit {
 
   /** Makes the first keys, and rotates those whose time has come. */
   maintain(): Promise<void> {
-    return this.database.transaction(systemOrigin(), async (tx) => {
+    return this.database.inTurn(LOCK, systemOrigin(), async (tx) => {
       const keys = await this.lockKeys(tx);
       const dueBefore = this.clock.now() - this.settings.keyRotationInterval * 1000;
       for (const algorithm of KEY_ALGORITHMS) {
@@ -99,7 +100,7 @@ export class KeyRotation implements OnModuleInit {
   }
 
   private async lockKeys(tx: Transaction): Promise<SigningKey[]> {
-    await tx.lock('signing keys');
+    await tx.lock(LOCK);
     tx.afterCommit(() => this.store.forget());
     return tx.manager.find(SigningKey);
   }

@@ -1,5 +1,6 @@
 import { Module, type Provider, type Type } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
+import { DEVICE_CODE, TOKEN_EXCHANGE, type GrantType } from '../clients/grant-types.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { AuthorizationFlow } from './authorize/authorization-flow.js';
@@ -33,7 +34,7 @@ import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
 import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
 import { BackChannel } from './logout/back-channel.js';
 import { EndSessionController } from './logout/end-session.controller.js';
-import { ResourceRules } from './resource-rules.js';
+import { RequestedAccess } from './requested-access.js';
 import { IntrospectionController } from './token/introspection.controller.js';
 import { RevocationController } from './token/revocation.controller.js';
 import { TokenEndpoint } from './token/token-endpoint.js';
@@ -44,6 +45,16 @@ import { UserInfoController } from './token/userinfo.controller.js';
 function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
   return [...classes, { provide: token, inject: classes, useFactory: (...items: Item[]) => items }];
 }
+
+/** A row of `GRANT_RULES` without its class does not compile, and neither does a class without its row. */
+const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
+  authorization_code: AuthorizationCodeGrant,
+  client_credentials: ClientCredentialsGrant,
+  refresh_token: RefreshTokenGrant,
+  password: PasswordGrant,
+  [DEVICE_CODE]: DeviceCodeGrant,
+  [TOKEN_EXCHANGE]: TokenExchangeGrant,
+};
 
 @Module({
   imports: [ClientsModule, SignInModule, UsersModule],
@@ -60,14 +71,7 @@ function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
     EndSessionController,
   ],
   providers: [
-    ...listOf<Grant>(GRANTS, [
-      AuthorizationCodeGrant,
-      ClientCredentialsGrant,
-      RefreshTokenGrant,
-      PasswordGrant,
-      DeviceCodeGrant,
-      TokenExchangeGrant,
-    ]),
+    ...listOf<Grant>(GRANTS, Object.values<Type<Grant>>(GRANT_CLASSES)),
     ...listOf<ClientAuthMethod>(CLIENT_AUTH_METHODS, [
       ClientSecretPost,
       ClientSecretBasic,
@@ -85,8 +89,8 @@ function listOf<Item>(token: symbol, classes: Type<Item>[]): Provider[] {
     NextStep,
     PendingAuthorizations,
     PushedRequests,
+    RequestedAccess,
     RequestReader,
-    ResourceRules,
     Responder,
     SecretCheck,
     TokenEndpoint,

@@ -3,7 +3,7 @@ import type { Keyring } from './crypto/keyring.js';
 import { openKeyring } from './crypto/open-keyring.js';
 import { connectionOptions } from './database/connection-options.js';
 import { connect, Database } from './database/database.js';
-import { DataFolder } from './database/embedded/data-folder.js';
+import { DataFolder, FolderInUse } from './database/embedded/data-folder.js';
 import { EmbeddedDatabase } from './database/embedded/embedded-database.js';
 import { migrate } from './database/migrate.js';
 import type { Clock } from './runtime/clock.js';
@@ -33,11 +33,12 @@ export async function openPlatform(
 ): Promise<Platform> {
   const { settings, logger } = surroundings;
   const folder = new DataFolder(settings.dataDir);
-  const needsOwnServer = !settings.databaseUrl && !(joinRunning && folder.holder() !== undefined);
-  const embedded = needsOwnServer
-    ? await EmbeddedDatabase.start(folder, (text) => logger.warn(text))
-    : undefined;
-
+  const embedded = settings.databaseUrl
+    ? undefined
+    : await EmbeddedDatabase.start(folder, (text) => logger.warn(text)).catch((error: unknown) => {
+        if (joinRunning && error instanceof FolderInUse) return undefined;
+        throw error;
+      });
   let database: Database | undefined;
   const close = async (): Promise<void> => {
     if (database?.source.isInitialized) await database.source.destroy();
@@ -48,7 +49,7 @@ export async function openPlatform(
       ? connectionOptions(settings.databaseUrl, settings)
       : ({ connectionString: EmbeddedDatabase.urlOf(folder), ssl: false } as const);
     const appliedMigrations = await migrate(connection);
-    database = new Database(connection, settings);
+    database = new Database(connection, settings, logger);
     await connect(database.source, connection);
     const keyring = await openKeyring(
       database,

@@ -19,6 +19,10 @@ export class Session {
   @Column('timestamptz')
   authenticatedAt!: Date;
 
+  /** Kept only while there is an idle limit. */
+  @Column('timestamptz', { nullable: true })
+  lastUsedAt!: Date | null;
+
   @Column('text')
   address!: string;
 

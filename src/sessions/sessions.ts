@@ -16,6 +16,7 @@ import { header, originOf, type Reply, type Request } from '../platform/http/req
 import { Clock } from '../platform/runtime/clock.js';
 import type { User } from '../users/user.entity.js';
 import { Users } from '../users/users.js';
+import { isWorthNoting, sessionEnd } from './session-lifetime.js';
 import { Session } from './session.entity.js';
 
 const COOKIE = 'session';
@@ -32,6 +33,7 @@ export class Sessions {
   /** Runs before sessions are ended on purpose, not when they expire. */
   readonly ending = new Hooks<Session[]>();
   private readonly bySecretHash;
+  private readonly byId;
 
   constructor(
     private readonly database: Database,
@@ -43,6 +45,7 @@ export class Sessions {
     private readonly clock: Clock,
   ) {
     this.bySecretHash = sharedFinder(database, Session, 'secretHash');
+    this.byId = sharedFinder(database, Session, 'id');
     users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
       this.endWhere(tx, { userId, ...(keptSessionId && { id: Not(keptSessionId) }) }, reason),
     );
@@ -52,9 +55,22 @@ export class Sessions {
     const secret = this.cookies.read(request, COOKIE);
     if (!secret) return undefined;
     const session = await this.bySecretHash(this.keyring.hash(SECRET_PURPOSE, secret));
-    if (!session || this.clock.hasPassed(session.expiresAt)) return undefined;
+    if (!session || !this.isAlive(session)) return undefined;
     const user = await this.users.find(session.userId);
-    return user && !user.disabled ? { session, user } : undefined;
+    if (!user || user.disabled) return undefined;
+    await this.noteUse(session);
+    return { session, user };
+  }
+
+  /** When a session ends unless it is used again. Undefined for one that is gone. */
+  async endOf(id: string | undefined): Promise<Date | undefined> {
+    const session = id && (await this.byId(id));
+    return session ? sessionEnd(session, this.settings) : undefined;
+  }
+
+  async keepAlive(id: string | undefined): Promise<void> {
+    const session = id && this.settings.sessionIdleTimeout && (await this.byId(id));
+    if (session && this.isAlive(session)) await this.noteUse(session);
   }
 
   /** Signs the browser in. The cookie always changes; the session's id stays if the same user signs in again. */
@@ -69,6 +85,7 @@ export class Sessions {
       userId: user.id,
       methods,
       authenticatedAt: this.clock.date(),
+      lastUsedAt: null,
       address: request.address,
       userAgent: header(request, 'user-agent')?.slice(0, 300) ?? '',
       createdAt: continued?.createdAt ?? this.clock.date(),
@@ -126,9 +143,11 @@ export class Sessions {
     this.cookies.clear(reply, COOKIE);
   }
 
-  listFor(userId: string): Promise<Session[]> {
+  async listFor(userId: string): Promise<Session[]> {
     const where = { userId, expiresAt: MoreThan(this.clock.date()) };
-    return this.database.manager.find(Session, { where, order: { authenticatedAt: 'DESC' }, take: 200 });
+    const order = { authenticatedAt: 'DESC' } as const;
+    const sessions = await this.database.manager.find(Session, { where, order, take: 200 });
+    return sessions.filter((session) => this.isAlive(session));
   }
 
   async end(tx: Transaction, userId: string, sessionId: string): Promise<void> {
@@ -139,6 +158,15 @@ export class Sessions {
 
   async endOthers(tx: Transaction, { id, userId }: Session): Promise<void> {
     await this.endWhere(tx, { userId, id: Not(id) }, 'ended on request');
+  }
+
+  private isAlive(session: Session): boolean {
+    return !this.clock.hasPassed(sessionEnd(session, this.settings));
+  }
+
+  private async noteUse(session: Session): Promise<void> {
+    if (isWorthNoting(session, this.settings, this.clock.now()))
+      await this.database.manager.update(Session, { id: session.id }, { lastUsedAt: this.clock.date() });
   }
 
   private async endWhere(tx: Transaction, where: FindOptionsWhere<Session>, reason: string): Promise<number> {

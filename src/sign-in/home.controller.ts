@@ -1,5 +1,6 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { FormTokens } from '../platform/http/form-tokens.js';
 import { ApiPage } from '../platform/http/openapi.js';
 import type { Reply } from '../platform/http/request.js';
@@ -7,7 +8,6 @@ import { Route } from '../platform/http/route.js';
 import { template } from '../platform/views/template.js';
 import { Views } from '../platform/views/views.js';
 import { Sessions } from '../sessions/sessions.js';
-import { SecondFactorPolicy } from './second-factor-policy.js';
 
 const PAGE = template(import.meta.url, 'home.hbs');
 

@@ -1,22 +1,20 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { Settings } from '../platform/config/settings.js';
+import { RecentSignInPolicy } from '../access/recent-sign-in-policy.js';
 import { Redirection } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
 import type { RoutePolicy } from '../platform/http/route.js';
 import { withQuery } from '../platform/http/site.js';
-import { Clock } from '../platform/runtime/clock.js';
 import type { SignedIn } from '../sessions/sessions.js';
 import { hasAddress } from '../users/user.entity.js';
 import { SessionGuard } from './session.guard.js';
 import { SignInLinks, type SignInPurpose } from './sign-in-links.js';
 
-/** Follows `SessionGuard` on changes to how a user signs in, so that an unattended browser cannot take the account. */
+/** Follows `SessionGuard` on changes to how a user signs in. */
 @Injectable()
 export class RecentSignInGuard implements CanActivate {
   constructor(
     private readonly links: SignInLinks,
-    private readonly settings: Settings,
-    private readonly clock: Clock,
+    private readonly policy: RecentSignInPolicy,
   ) {}
 
   canActivate(context: ExecutionContext): boolean {
@@ -26,7 +24,7 @@ export class RecentSignInGuard implements CanActivate {
   }
 
   assert({ session, user }: SignedIn, purpose: SignInPurpose): void {
-    if (this.clock.now() - session.authenticatedAt.getTime() <= this.settings.recentSignIn * 1000) return;
+    if (this.policy.isRecent(session.authenticatedAt)) return;
     const signIn = this.links.signIn({ ...purpose, loginHint: hasAddress(user) ? user.email : undefined });
     throw new Redirection(withQuery(signIn, { reason: 'recent' }));
   }

@@ -1,10 +1,10 @@
 import { createParamDecorator, Injectable } from '@nestjs/common';
+import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { FormTokens } from '../platform/http/form-tokens.js';
 import { Redirection } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
 import { StrategyGuard } from '../platform/http/strategy.guard.js';
 import { Sessions, type SignedIn } from '../sessions/sessions.js';
-import { SecondFactorPolicy } from './second-factor-policy.js';
 import { SignInLinks } from './sign-in-links.js';
 
 declare module 'fastify' {

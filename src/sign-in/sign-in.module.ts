@@ -18,20 +18,10 @@ import { LoginController } from './login.controller.js';
 import { LogoutController } from './logout.controller.js';
 import { Problems } from './problems.js';
 import { RecentSignInGuard } from './recent-sign-in.guard.js';
-import { SecondFactorPolicy } from './second-factor-policy.js';
 import { SignInLinks } from './sign-in-links.js';
 import { SignInPage } from './sign-in-page.js';
 
-const SHARED = [
-  BrowserStates,
-  Enrolment,
-  Problems,
-  RecentSignInGuard,
-  RelyingParty,
-  SecondFactorPolicy,
-  SignInLinks,
-  SignInPage,
-];
+const SHARED = [BrowserStates, Enrolment, Problems, RecentSignInGuard, RelyingParty, SignInLinks, SignInPage];
 
 @Module({
   imports: [ClientsModule, JwtModule.register({}), SessionsModule, UsersModule],

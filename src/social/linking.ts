@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import type { Parameters } from '../platform/http/parameters.js';
@@ -10,7 +11,6 @@ import { Sessions, type SignedIn } from '../sessions/sessions.js';
 import { BrowserStates, type BrowserState } from '../sign-in/browser-states.js';
 import { MESSAGE_PAGE } from '../sign-in/message-page.js';
 import { Problems } from '../sign-in/problems.js';
-import { SecondFactorPolicy } from '../sign-in/second-factor-policy.js';
 import { Identities, type ProvenIdentity } from '../users/identities/identities.js';
 import { SocialProviders } from './social-providers.js';
 import { SocialTrips, type Errand } from './social-trips.js';

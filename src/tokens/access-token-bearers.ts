@@ -1,13 +1,15 @@
 import { Injectable } from '@nestjs/common';
+import type { EntityManager } from 'typeorm';
 import { CLIENT_ALGORITHMS } from '../clients/client-metadata.js';
 import { PRIVILEGED_SCOPES } from '../clients/scopes.js';
 import { EventRecorder } from '../events/event-recorder.js';
+import { Database } from '../platform/database/database.js';
 import { BearerTokens, invalidToken, missingToken, type Bearer } from '../platform/http/bearer.js';
-import { formOf, hasForm, splitWords } from '../platform/http/parameters.js';
+import { formOf, hasForm } from '../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../platform/http/refusal.js';
 import { originOf, type Request } from '../platform/http/request.js';
 import { DpopProofs } from './dpop-proofs.js';
-import { TokenInspector, type KnownToken } from './token-inspector.js';
+import { TokenInspector, type ActiveToken } from './token-inspector.js';
 
 interface Presented {
   scheme: 'Bearer' | 'DPoP';
@@ -21,6 +23,7 @@ export class AccessTokenBearers extends BearerTokens {
     private readonly inspector: TokenInspector,
     private readonly proofs: DpopProofs,
     private readonly events: EventRecorder,
+    private readonly database: Database,
   ) {
     super();
   }
@@ -28,32 +31,38 @@ export class AccessTokenBearers extends BearerTokens {
   async admit(request: Request, scope: string): Promise<Bearer> {
     const presented = presentedBy(request);
     if (!presented) throw missingToken(`A bearer token with the scope ${scope} is required`);
-    const { claims, user } = await this.activeToken(request, presented);
-    const { client_id: clientId } = claims;
-    const scopes = splitWords(claims.scope);
-    const lacksScope = (cause: string): Refusal =>
-      new Refusal('insufficient_scope', `The access token needs the scope ${scope}`, {
-        ...{ cause, expected: scope, received: claims.scope },
-        headers: { 'www-authenticate': `${presented.scheme} error="insufficient_scope", scope="${scope}"` },
-      });
-    if (!scopes.includes(scope)) throw lacksScope(`the token lacks the scope ${scope}`);
-    if (user && !user.admin && PRIVILEGED_SCOPES.includes(scope))
-      throw lacksScope("the token's user is no longer an administrator");
+    // A cache would let a caller who has just lost a right use it on another replica, to take it back.
+    const manager = PRIVILEGED_SCOPES.includes(scope) ? this.database.manager : undefined;
+    const token = await this.activeToken(request, presented, manager);
+    assertScope(token, scope, presented);
 
-    this.events.note(originOf(request), { type: 'token_validated', clientId, userId: user?.id });
-    const actor = user ? user.email : `client ${clientId}`;
-    return { clientId, userId: user?.id, scopes, actor, requestedClaims: claims.userinfo_claims ?? [] };
+    const { claims, client, user, allowed } = token;
+    this.events.note(originOf(request), { type: 'token_validated', clientId: client.id, userId: user?.id });
+    return {
+      clientId: client.id,
+      userId: user?.id,
+      authTime: claims.auth_time,
+      scopes: allowed.scopes,
+      actor: user ? user.email : `client ${client.id}`,
+      requestedClaims: allowed.claims?.userInfo ?? [],
+      confirm: async (tx) => {
+        const now = await this.inspector.judge('access_token', claims, tx.manager);
+        if (!now.active) throw inactive(presented, now.fault);
+        assertScope(now, scope, presented);
+      },
+    };
   }
 
-  private async activeToken(request: Request, { scheme, token }: Presented): Promise<KnownToken> {
-    const refuse = (cause: string): Refusal =>
-      scheme === 'DPoP'
-        ? dpopChallenge('invalid_token', { cause })
-        : invalidToken('The access token is invalid', { cause });
-    const inspection = await this.inspector.inspect(token);
+  private async activeToken(
+    request: Request,
+    presented: Presented,
+    manager?: EntityManager,
+  ): Promise<ActiveToken> {
+    const { scheme, token } = presented;
+    const refuse = (cause: string): Refusal => inactive(presented, cause);
+    const inspection = await this.inspector.inspectCredential(token, manager);
     if (inspection.kind !== 'unknown') request.clientId = inspection.claims.client_id;
-    if (inspection.kind !== 'access_token' || inspection.fault)
-      throw refuse(inspection.fault ?? 'the token is a refresh token');
+    if (!inspection.active) throw refuse(inspection.fault);
 
     const boundKey = inspection.claims.cnf?.jkt;
     if (!boundKey && scheme === 'Bearer') return inspection;
@@ -63,7 +72,7 @@ export class AccessTokenBearers extends BearerTokens {
         cause: 'the token is bound to a key, but was sent as a bearer token',
       });
     const key = await this.proofs
-      .keyOf(request, inspection.client?.algorithms ?? [], token)
+      .keyOf(request, inspection.client.algorithms, token)
       .catch((error: unknown) => {
         throw error instanceof Refusal && error.code === 'invalid_dpop_proof'
           ? dpopChallenge(error.code, error.explanation)
@@ -73,6 +82,26 @@ export class AccessTokenBearers extends BearerTokens {
     if (key !== boundKey) throw refuse('the proof is made with another key than the token is bound to');
     return inspection;
   }
+}
+
+function assertScope({ claims, allowed }: ActiveToken, scope: string, { scheme }: Presented): void {
+  if (allowed.scopes.includes(scope)) return;
+  const lost = allowed.withheld.find((one) => one.scope === scope)?.explanation;
+  throw new Refusal('insufficient_scope', `The access token needs the scope ${scope}`, {
+    cause: lost
+      ? `the token has lost the scope ${scope}: ${lost.cause}`
+      : `the token lacks the scope ${scope}`,
+    expected: scope,
+    received: claims.scope,
+    fix: lost?.fix,
+    headers: { 'www-authenticate': `${scheme} error="insufficient_scope", scope="${scope}"` },
+  });
+}
+
+function inactive({ scheme }: Presented, cause: string): Refusal {
+  return scheme === 'DPoP'
+    ? dpopChallenge('invalid_token', { cause })
+    : invalidToken('The access token is invalid', { cause });
 }
 
 /** A token in the query is never read: URLs end up in logs. */

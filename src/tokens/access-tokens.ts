@@ -84,6 +84,15 @@ export class AccessTokens {
     return claims.iss === this.settings.issuer ? claims : `the token was issued by ${claims.iss}`;
   }
 
+  /** The secret stays set for a while after a change of algorithm, but every API that holds it can sign with it. */
+  isOfRetiredSecret(token: string): boolean {
+    return (
+      this.shared !== undefined &&
+      this.settings.jwtAlgorithm !== 'HS256' &&
+      this.headerOf(token)?.alg === 'HS256'
+    );
+  }
+
   /** Nearly every token has the same header as the one before it. */
   private headerOf(token: string): ProtectedHeaderParameters | undefined {
     const encoded = token.slice(0, token.indexOf('.'));
@@ -103,7 +112,15 @@ function parseClaims(payload: string): AccessTokenClaims | undefined {
     const claims = JSON.parse(payload) as AccessTokenClaims;
     const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
     const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
-    return complete && issuedAtOf(claims) > 0 ? claims : undefined;
+    const { amr = [], userinfo_claims: named = [], exchanged_from: earlier = [], aud = '' } = claims;
+    const lists: unknown[][] = [
+      amr,
+      named,
+      [aud].flat(),
+      earlier.flatMap(({ jti, client_id }) => [jti, client_id]),
+    ];
+    const readable = lists.every((list) => list.every((text) => typeof text === 'string'));
+    return complete && readable && issuedAtOf(claims) > 0 ? claims : undefined;
   } catch {
     return undefined;
   }

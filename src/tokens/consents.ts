@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import { isAboutTheUser } from '../access/scope-rules.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import { SharedRead } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { isAboutTheUser, type Authorization } from './authorization.js';
+import type { Authorization } from './authorization.js';
 import { Consent } from './consent.entity.js';
 
 type Consented = Pick<Authorization, 'scopes' | 'resources'>;

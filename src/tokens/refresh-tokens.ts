@@ -13,6 +13,7 @@ import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import type { Authorization } from './authorization.js';
 import { RefreshFamily } from './refresh-family.entity.js';
+import { endsWithSession, RefreshLifetimes } from './refresh-lifetimes.js';
 
 export const REFRESH_PREFIX = 'refresh_';
 
@@ -44,6 +45,7 @@ export class RefreshTokens {
 
   constructor(
     private readonly database: Database,
+    private readonly lifetimes: RefreshLifetimes,
     private readonly keyring: Keyring,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
@@ -75,7 +77,11 @@ export class RefreshTokens {
     events: EventFacts[],
     spend: Change,
   ): Promise<{ refreshToken?: string } | undefined> {
-    if (!client.mayUse('refresh_token'))
+    // The password grant has no session, so a token that would end with one has ended before it began.
+    if (
+      !client.mayUse('refresh_token') ||
+      (endsWithSession(client, authorization) && !authorization.sessionId)
+    )
       return (await this.events.recordWith(origin, events, spend)) ? {} : undefined;
 
     const { grantId, clientId, userId } = authorization;
@@ -91,7 +97,7 @@ export class RefreshTokens {
       this.hash(refreshToken),
       now,
       now,
-      this.expiryFor(client),
+      this.lifetimes.expiryFor(client, now),
     ];
     const places = row.map((_, index) => `$${spend.parameters.length + index + 1}`);
     const sql = `${spend.sql}, family AS (
@@ -115,6 +121,7 @@ export class RefreshTokens {
   ): Promise<string | undefined> {
     // FAPI 2.0 §5.3.2.1 rules rotation out: with bound tokens it adds nothing but a way to lose one.
     const successor = client.isFapi ? token : this.successorOf(token, family.id);
+    await this.lifetimes.noteUse(family, client);
     const bound = client.isPublic && keyThumbprint ? { ...family.granted, keyThumbprint } : null;
     const rotated = await this.events.recordWith(origin, [event], {
       sql: `change AS (
@@ -123,8 +130,13 @@ export class RefreshTokens {
             rotated_at = CASE WHEN token_hash = $2 THEN $4 ELSE rotated_at END
         WHERE id = $1 AND (token_hash = $2 OR (token_hash = $3 AND $6)) RETURNING 1)`,
       parameters: [
-        ...[family.id, this.hash(token), this.hash(successor)],
-        ...[this.clock.date(), this.expiryFor(client), this.settings.refreshTokenGrace > 0, bound],
+        family.id,
+        this.hash(token),
+        this.hash(successor),
+        this.clock.date(),
+        this.lifetimes.expiryFor(client, family.createdAt),
+        this.settings.refreshTokenGrace > 0,
+        bound,
       ],
     });
     return rotated ? successor : undefined;
@@ -133,12 +145,6 @@ export class RefreshTokens {
   listFor(userId: string): Promise<RefreshFamily[]> {
     const where = { userId, expiresAt: MoreThan(this.clock.date()) };
     return this.database.manager.find(RefreshFamily, { where, order: { rotatedAt: 'DESC' }, take: 200 });
-  }
-
-  private expiryFor(client: Client): Date {
-    return this.clock.secondsFromNow(
-      client.settings.refresh_token_lifetime ?? this.settings.refreshTokenExpiration,
-    );
   }
 
   private successorOf(token: string, familyId: string): string {

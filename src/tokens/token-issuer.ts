@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import type { Allowance } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
 import { Settings } from '../platform/config/settings.js';
 import { epochSeconds } from '../platform/runtime/clock.js';
 import { assuranceOf } from '../sessions/assurance.js';
-import { claimsOf, claimsOfScopes, scopesOfClaims } from '../users/claims.js';
+import { claimsOf, claimsOfScopes } from '../users/claims.js';
 import type { User } from '../users/user.entity.js';
 import { AccessTokens, newTokenId, type AccessTokenClaims } from './access-tokens.js';
 import type { Authorization } from './authorization.js';
@@ -46,8 +47,8 @@ export interface Delegation {
 
 export interface TokenOrder {
   client: Client;
-  scopes: string[];
-  resources?: string[];
+  /** Only `AccessPolicy` makes one. */
+  allowed: Allowance;
   delegation?: Delegation;
   /** The token that this one is given in exchange for. */
   exchanged?: AccessTokenClaims;
@@ -67,12 +68,12 @@ export class TokenIssuer {
   ) {}
 
   async issue(order: TokenOrder): Promise<{ reply: TokenReply; claims: AccessTokenClaims }> {
-    const { client, scopes, delegation } = order;
+    const { client, allowed, delegation } = order;
     const plain = this.accessClaims(order);
     const claims = order.exchanged ? exchangedClaims(plain, order.exchanged) : plain;
     const [accessToken, idToken] = await Promise.all([
       this.accessTokens.sign(claims, client.isFapi ? 'ES256' : undefined),
-      delegation && scopes.includes('openid')
+      delegation && allowed.scopes.includes('openid')
         ? this.idTokens.sign(client, idClaims(order, delegation, claims))
         : undefined,
     ]);
@@ -88,7 +89,8 @@ export class TokenIssuer {
   }
 
   private accessClaims(order: TokenOrder): AccessTokenClaims {
-    const { client, scopes, resources = [], delegation, keyThumbprint, issuedAtMs } = order;
+    const { client, allowed, delegation, keyThumbprint, issuedAtMs } = order;
+    const { scopes, resources = [] } = allowed;
     const iat = epochSeconds(issuedAtMs);
     const claims: AccessTokenClaims = {
       iss: this.settings.issuer,
@@ -103,7 +105,7 @@ export class TokenIssuer {
     };
     if (!delegation) return claims;
     const { user, authorization } = delegation;
-    const named = stillAllowed(client, authorization.claims?.userInfo);
+    const named = allowed.claims?.userInfo ?? [];
     return {
       ...claims,
       grant_id: authorization.grantId,
@@ -128,17 +130,13 @@ function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims):
 
 /** The claims of scopes belong in UserInfo (OpenID Connect Core §5.4), unless the client is set to have them here. */
 function idClaims(
-  { client, scopes }: TokenOrder,
+  { client, allowed }: TokenOrder,
   { user, authorization, nonce }: Delegation,
   access: AccessTokenClaims,
 ): object {
   const { iss, sub, exp, iat, auth_time, acr, amr } = access;
-  const names = stillAllowed(client, authorization.claims?.idToken);
-  if (client.settings.claims_in_id_token) names.push(...claimsOfScopes(scopes));
+  const names = [...(allowed.claims?.idToken ?? [])];
+  if (client.settings.claims_in_id_token) names.push(...claimsOfScopes(allowed.scopes));
   const sid = authorization.sessionId;
   return { iss, sub, aud: client.id, exp, iat, auth_time, nonce, acr, amr, sid, ...claimsOf(user, names) };
-}
-
-function stillAllowed(client: Client, claims: string[] = []): string[] {
-  return claims.filter((claim) => scopesOfClaims([claim]).every((scope) => client.scopes.includes(scope)));
 }

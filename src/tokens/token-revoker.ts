@@ -1,14 +1,18 @@
 import { Injectable } from '@nestjs/common';
+import { In, Raw } from 'typeorm';
 import { Clients } from '../clients/clients.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Metrics } from '../metrics/metrics.js';
 import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
+import type { Session } from '../sessions/session.entity.js';
+import { Sessions } from '../sessions/sessions.js';
 import { Users } from '../users/users.js';
 import { AuthorizationCode } from './authorization-code.entity.js';
 import type { Authorization } from './authorization.js';
 import { Consent } from './consent.entity.js';
 import { RefreshFamily } from './refresh-family.entity.js';
+import { endsWithSession } from './refresh-lifetimes.js';
 import { Revocations, type Holder } from './revocations.js';
 import type { KnownToken } from './token-inspector.js';
 
@@ -24,13 +28,15 @@ export class TokenRevoker {
     private readonly events: EventRecorder,
     metrics: Metrics,
     users: Users,
-    clients: Clients,
+    sessions: Sessions,
+    private readonly clients: Clients,
   ) {
     this.revoked = metrics.counter('oauth_token_revoked_total', 'Revocations, by what they cover.', [
       'target',
     ]);
     users.accessEnded.add((tx, { userId, reason }) => this.revokeAll(tx, { userId }, reason));
     clients.accessEnded.add((tx, { clientId, reason }) => this.revokeAll(tx, { clientId }, reason));
+    sessions.ending.add((tx, ending) => this.revokeBoundTo(tx, ending));
   }
 
   /** An access token ends alone. A refresh token takes its grant's access tokens with it (RFC 7009 §2.1). */
@@ -67,6 +73,22 @@ export class TokenRevoker {
     await tx.manager.delete(Consent, { userId, clientId });
     await this.revokeAll(tx, { userId, clientId }, "the app's access was withdrawn");
     this.events.record(tx, { type: 'consent_withdrawn', userId, clientId });
+  }
+
+  private async revokeBoundTo(tx: Transaction, sessions: Session[]): Promise<void> {
+    const families = await tx.manager.findBy(RefreshFamily, {
+      userId: In(sessions.map(({ userId }) => userId)),
+      granted: Raw((column) => `(${column})->>'sessionId' = ANY (:ids)`, {
+        ids: sessions.map(({ id }) => id),
+      }),
+    });
+    for (const id of new Set(families.map(({ clientId }) => clientId))) {
+      const client = await this.clients.find(id, tx.manager);
+      const bound = families.filter(
+        ({ clientId, granted }) => clientId === client?.id && endsWithSession(client, granted),
+      );
+      for (const { granted } of bound) await this.revokeGrant(tx, granted, 'its session ended');
+    }
   }
 
   private report(tx: Transaction, target: string, holder: Holder, details: Record<string, string>): void {

@@ -2,6 +2,7 @@ import { Global, Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { BearerTokens } from '../platform/http/bearer.js';
+import { SessionsModule } from '../sessions/sessions.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { AccessTokenBearers } from './access-token-bearers.js';
 import { AccessTokens } from './access-tokens.js';
@@ -9,6 +10,7 @@ import { AuthorizationCodes } from './authorization-codes.js';
 import { Consents } from './consents.js';
 import { DpopProofs } from './dpop-proofs.js';
 import { IdTokens } from './id-tokens.js';
+import { RefreshLifetimes } from './refresh-lifetimes.js';
 import { RefreshTokens } from './refresh-tokens.js';
 import { Revocations } from './revocations.js';
 import { SpentProofs } from './spent-proofs.js';
@@ -21,6 +23,7 @@ const SERVICES = [
   Consents,
   DpopProofs,
   IdTokens,
+  RefreshLifetimes,
   RefreshTokens,
   SpentProofs,
   TokenInspector,
@@ -31,7 +34,7 @@ const SERVICES = [
 /** Global, so that modules below this one can guard their routes with {@link BearerTokens}. */
 @Global()
 @Module({
-  imports: [ClientsModule, KeysModule, UsersModule],
+  imports: [ClientsModule, KeysModule, SessionsModule, UsersModule],
   providers: [
     ...SERVICES,
     AccessTokens,

@@ -3,7 +3,7 @@ import { Settings } from '../platform/config/settings.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
-import { Users } from './users.js';
+import { ADMINISTRATORS_LOCK, Users } from './users.js';
 
 export interface CreatedAdministrator {
   email: string;
@@ -21,8 +21,7 @@ export class FirstAdministrator {
 
   /** Creates an administrator unless there is one. Of replicas that start together, exactly one does. */
   ensure(): Promise<CreatedAdministrator | undefined> {
-    return this.database.transaction(systemOrigin(), async (tx) => {
-      await tx.lock('administrators');
+    return this.database.inTurn(ADMINISTRATORS_LOCK, systemOrigin(), async (tx) => {
       if (await this.users.hasAdministrator(tx)) return undefined;
       const { adminEmail: email, adminPassword } = this.settings;
       const password = adminPassword ?? randomToken(15);

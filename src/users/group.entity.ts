@@ -10,4 +10,7 @@ export class Group {
 
   @Column('boolean')
   requireSecondFactor!: boolean;
+
+  @Column('timestamptz')
+  updatedAt!: Date;
 }

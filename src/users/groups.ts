@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ArrayContains, In } from 'typeorm';
+import { ArrayContains, type EntityManager } from 'typeorm';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -10,6 +10,8 @@ import { Group } from './group.entity.js';
 import type { GroupFields } from './user-fields.js';
 import { User } from './user.entity.js';
 
+const STRICT = { requireSecondFactor: true };
+
 @Injectable()
 export class Groups {
   private readonly needingSecondFactor: FreshCache<Group[]>;
@@ -17,46 +19,58 @@ export class Groups {
   constructor(
     private readonly database: Database,
     private readonly events: EventRecorder,
-    clock: Clock,
+    private readonly clock: Clock,
   ) {
-    this.needingSecondFactor = new FreshCache(clock, () =>
-      database.manager.findBy(Group, { requireSecondFactor: true }),
-    );
+    this.needingSecondFactor = new FreshCache(clock, () => database.manager.findBy(Group, STRICT));
   }
 
-  list(): Promise<Group[]> {
-    return this.database.manager.find(Group, { order: { name: 'ASC' } });
+  list(manager = this.database.manager): Promise<Group[]> {
+    return manager.find(Group, { order: { name: 'ASC' } });
   }
 
-  async anyRequiresSecondFactor(names: readonly string[]): Promise<boolean> {
-    return (
-      names.length > 0 && (await this.needingSecondFactor.get()).some(({ name }) => names.includes(name))
-    );
+  /** At most a second stale, unless it is given a manager to read through. */
+  async anyRequiresSecondFactor(names: readonly string[], manager?: EntityManager): Promise<boolean> {
+    if (names.length === 0) return false;
+    const strict = await (manager?.findBy(Group, STRICT) ?? this.needingSecondFactor.get());
+    return strict.some(({ name }) => names.includes(name));
+  }
+
+  /** Holds all groups against other changes until the transaction ends. Missing ones can still be created. */
+  lock(tx: Transaction): Promise<void> {
+    return tx.lock('groups');
   }
 
   /** Creates or replaces a group. */
-  async save(tx: Transaction, { name, description, require_second_factor }: GroupFields): Promise<Group> {
+  async save(tx: Transaction, { name, description, require_second_factor }: GroupFields): Promise<void> {
     const group = {
       name,
       description: description ?? '',
       requireSecondFactor: require_second_factor ?? false,
     };
-    if (await tx.manager.existsBy(Group, group)) return group;
-    await tx.manager.upsert(Group, group, ['name']);
+    await this.lock(tx);
+    if (await tx.manager.existsBy(Group, group)) return;
+    await tx.manager.upsert(Group, { ...group, updatedAt: this.clock.date() }, ['name']);
     this.events.record(tx, { type: 'group_saved', metadata: { group: name } });
     tx.afterCommit(() => this.needingSecondFactor.forget());
-    return group;
   }
 
+  /** For a new member. It overwrites no group that is being created, and holds off the deletion of the others. */
   async createMissing(tx: Transaction, names: readonly string[]): Promise<void> {
-    const existing = names.length > 0 ? await tx.manager.findBy(Group, { name: In(names) }) : [];
-    for (const name of names) {
-      if (!existing.some((group) => group.name === name)) await this.save(tx, { name });
-    }
+    if (names.length === 0) return;
+    const created = await tx.manager.query<{ name: string }[]>(
+      `WITH held AS (SELECT name FROM user_groups WHERE name = ANY ($1) FOR KEY SHARE)
+       INSERT INTO user_groups (name, description, require_second_factor, updated_at)
+       SELECT name, '', false, $2 FROM unnest($1::text[]) AS name WHERE name NOT IN (TABLE held) ORDER BY name
+       ON CONFLICT DO NOTHING RETURNING name`,
+      [names, this.clock.date()],
+    );
+    for (const { name } of created)
+      this.events.record(tx, { type: 'group_saved', metadata: { group: name } });
   }
 
   /** Clients that list the group keep the name, so that losing their only group does not open them to everyone. */
   async delete(tx: Transaction, name: string): Promise<void> {
+    await this.lock(tx);
     const { affected } = await tx.manager.delete(Group, { name });
     if (!affected) throw new Refusal('not_found', 'There is no such group');
     await tx.manager

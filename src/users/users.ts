@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
-import { Not } from 'typeorm';
+import { Not, type EntityManager } from 'typeorm';
 import { validate as isUuid, v7 as uuidv7 } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
@@ -14,6 +14,9 @@ import { Clock } from '../platform/runtime/clock.js';
 import { Groups } from './groups.js';
 import type { UserFields } from './user-fields.js';
 import { normaliseEmail, User } from './user.entity.js';
+
+/** Held by whatever could leave the server without an administrator, or with two first ones. */
+export const ADMINISTRATORS_LOCK = 'administrators';
 
 export interface AccessEnded {
   userId: string;
@@ -38,8 +41,9 @@ export class Users {
     this.byId = sharedFinder(database, User, 'id');
   }
 
-  async find(id: string): Promise<User | undefined> {
-    return isUuid(id) ? this.byId(id.toLowerCase()) : undefined;
+  async find(id: string, manager?: EntityManager): Promise<User | undefined> {
+    if (!isUuid(id)) return undefined;
+    return (await (manager?.findOneBy(User, { id }) ?? this.byId(id.toLowerCase()))) ?? undefined;
   }
 
   async findByEmail(email: string, tx?: Transaction): Promise<User | undefined> {
@@ -54,6 +58,12 @@ export class Users {
       isUuid(id) && (await tx.manager.findOne(User, { where: { id }, lock: { mode: 'for_no_key_update' } }));
     if (!user) throw new Refusal('not_found', 'There is no such user');
     return user;
+  }
+
+  /** The same for a change that may cost the user their role. That takes a second lock, which has to come first. */
+  async lockForEdit(tx: Transaction, id: string): Promise<User> {
+    await tx.lock(ADMINISTRATORS_LOCK);
+    return this.lock(tx, id);
   }
 
   async create(
@@ -77,7 +87,7 @@ export class Users {
   async update(tx: Transaction, id: string, fields: UserFields, keptSessionId?: string): Promise<User> {
     if (fields.admin === false || fields.disabled) await this.keepAnAdministrator(tx, id);
     const user = await this.lock(tx, id);
-    const wanted = await this.columnsFrom(tx, fields);
+    const wanted = await this.columnsFrom(tx, fields, user.groups);
     if (wanted.email && wanted.email !== user.email) wanted.emailVerified ??= false;
     const changed = (Object.keys(wanted) as (keyof User)[]).filter(
       (key) => !isDeepStrictEqual(wanted[key], user[key]),
@@ -116,8 +126,7 @@ export class Users {
   }
 
   private async keepAnAdministrator(tx: Transaction, leavingId: string): Promise<void> {
-    await tx.lock('administrators');
-    const leaving = await this.lock(tx, leavingId);
+    const leaving = await this.lockForEdit(tx, leavingId);
     if (leaving.admin && !leaving.disabled && !(await this.hasAdministrator(tx, leavingId))) {
       throw new Refusal('conflict', 'The last administrator cannot be removed; make another one first', {
         field: 'admin',
@@ -125,9 +134,13 @@ export class Users {
     }
   }
 
-  private async columnsFrom(tx: Transaction, fields: UserFields): Promise<Partial<User>> {
+  private async columnsFrom(
+    tx: Transaction,
+    fields: UserFields,
+    heldGroups: string[] = [],
+  ): Promise<Partial<User>> {
     const groups = fields.groups && [...new Set(fields.groups)].sort();
-    await this.groups.createMissing(tx, groups ?? []);
+    await this.groups.createMissing(tx, groups?.filter((name) => !heldGroups.includes(name)) ?? []);
     const columns = {
       email: fields.email && normaliseEmail(fields.email),
       emailVerified: fields.email_verified,

@@ -1,5 +1,6 @@
 import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { Database } from '../../platform/database/database.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRefusals } from '../../platform/http/openapi.js';
@@ -13,7 +14,6 @@ import { Views } from '../../platform/views/views.js';
 import { Sessions } from '../../sessions/sessions.js';
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
 import { Problems, type Problem } from '../../sign-in/problems.js';
-import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
 import { FORM_TOKEN, SignInLinks } from '../../sign-in/sign-in-links.js';
 import { AccountLinks } from '../../users/links/account-links.js';
 import { hasUnprovenEmail, type User } from '../../users/user.entity.js';
@@ -94,7 +94,7 @@ export class LinkController {
       await this.users.update(tx, user.id, { password, ...(provesAddress && { email_verified: true }) });
     });
     const href = this.signInLinks.signIn({ ...this.resets.takePurpose(reply), loginHint: user.email });
-    const text = 'You can sign in with it now.';
+    const text = `You can sign in with it now.${user.passwordHash ? ' If someone else knew the old one, check the passkeys and linked providers on your account page.' : ''}`;
     this.views.send(reply, MESSAGE_PAGE, {
       title: 'Your password is saved',
       text,

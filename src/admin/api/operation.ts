@@ -1,9 +1,17 @@
-import { applyDecorators, HttpCode, type Type } from '@nestjs/common';
-import { ApiExtraModels, ApiOperation, ApiResponse, ApiTags, getSchemaPath } from '@nestjs/swagger';
+import { applyDecorators, HttpCode, UseGuards, type Type } from '@nestjs/common';
+import {
+  ApiExtraModels,
+  ApiHeader,
+  ApiOperation,
+  ApiResponse,
+  ApiTags,
+  getSchemaPath,
+} from '@nestjs/swagger';
 import { bearerGuard } from '../../platform/http/bearer.js';
 import { ApiQueryParameters, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
 import { Route } from '../../platform/http/route.js';
 import { BearerActorGuard } from '../admin.guards.js';
+import { UnconditionalGuard } from '../edits/preconditions.js';
 import { DEFAULT_LIMIT, MAX_LIMIT } from '../list-query.js';
 
 const AdminBearerGuard = bearerGuard('admin');
@@ -15,7 +23,21 @@ interface OperationDoc {
   status?: 200 | 201;
   query?: ParameterDocs;
   refusals?: Record<number, string>;
+  /** It is about one record that exists, and honours `If-Match` with that record's `ETag`. */
+  conditional?: boolean;
+  /** Its reply is a record, with an `ETag`. */
+  tagged?: boolean;
 }
+
+const ETAG = { ETag: { description: "The record's version, for `If-Match`.", schema: { type: 'string' } } };
+const IF_MATCH = applyDecorators(
+  ApiHeader({
+    name: 'If-Match',
+    required: false,
+    description: 'An `ETag` of the record. Nothing is done if it has changed since.',
+  }),
+  ApiRefusals({ 412: 'The record has changed since that `ETag` was given.' }),
+);
 
 /** A route of the admin API: who may call it, and its entry in OpenAPI. */
 export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodDecorator {
@@ -23,7 +45,12 @@ export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodD
   return applyDecorators(
     AdminRoute(summary, doc),
     HttpCode(status),
-    ApiResponse({ status, description: reply ? 'The result.' : 'Done.', type: reply }),
+    ApiResponse({
+      status,
+      description: reply ? 'The result.' : 'Done.',
+      type: reply,
+      headers: doc.tagged ? ETAG : undefined,
+    }),
   );
 }
 
@@ -51,10 +78,11 @@ export function AdminList(summary: string, item: Type<object>, doc: OperationDoc
 /** For a route that documents its own reply. */
 export function AdminRoute(
   summary: string,
-  { description, query = {}, refusals }: OperationDoc,
+  { description, query = {}, refusals, conditional }: OperationDoc,
 ): MethodDecorator {
   return applyDecorators(
     Route({ access: [AdminBearerGuard, BearerActorGuard] }),
+    conditional ? IF_MATCH : UseGuards(UnconditionalGuard),
     ApiTags('Administration'),
     ApiOperation({ summary, description, security: [{ bearer: [] }] }),
     ApiQueryParameters(query),

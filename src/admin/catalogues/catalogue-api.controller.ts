@@ -1,15 +1,16 @@
-import { Controller, Delete, Get, Inject, Param, Patch, Post, Req, type Type } from '@nestjs/common';
+import { Controller, Delete, Get, Inject, Param, Patch, Post, Req, Res, type Type } from '@nestjs/common';
 import { ApiBody, PartialType } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { originOf, RequestOrigin, type Request } from '../../platform/http/request.js';
+import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody, validate } from '../../platform/http/validate.js';
-import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
+import { Edits } from '../edits/edits.js';
+import { readTagged, tagged } from '../edits/preconditions.js';
 import { readListQuery } from '../list-query.js';
-import type { Catalogue, CatalogueKind } from './catalogue.js';
+import { Catalogue, type CatalogueKind } from './catalogue.js';
 
 /** The admin API of one catalogue. */
 export function catalogueApi<Fields extends object>(
@@ -18,13 +19,15 @@ export function catalogueApi<Fields extends object>(
 ): Type<object> {
   const noun = plural.slice(0, -1);
   const title = noun.replace(/^./, (initial) => initial.toUpperCase());
-  const missing = { 404: `There is no such ${noun}.` };
+  const ofEntry = { conditional: true, refusals: { 404: `There is no such ${noun}.` } };
+  const record = { reply: shape, tagged: true };
 
   @Controller(`admin/api/${plural}`)
   class CatalogueApi {
     constructor(
       @Inject(service) private readonly catalogue: Catalogue<Fields>,
       private readonly database: Database,
+      private readonly edits: Edits,
     ) {}
 
     @Get()
@@ -36,41 +39,41 @@ export function catalogueApi<Fields extends object>(
     }
 
     @Post()
-    @AdminOperation(`Create a ${noun}`, {
-      reply: shape,
-      status: 201,
-      refusals: { 409: 'It exists already.' },
-    })
-    create(@JsonBody(shape) fields: Fields, @RequestOrigin() origin: Origin): Promise<Fields> {
-      return this.database.transaction(origin, (tx) => this.catalogue.create(tx, fields));
+    @AdminOperation(`Create a ${noun}`, { ...record, status: 201, refusals: { 409: 'It exists already.' } })
+    async create(@JsonBody(shape) fields: Fields, @Res({ passthrough: true }) reply: Reply): Promise<Fields> {
+      const entry = await this.database.transaction(originOf(reply.request), (tx) =>
+        this.catalogue.create(tx, fields),
+      );
+      return tagged(reply, entry).fields;
     }
 
     @Get(':key')
-    @AdminOperation(`Read a ${noun} by its ${keyField}`, { reply: shape, refusals: missing })
-    read(@Param('key') key: string): Promise<Fields> {
-      return this.catalogue.get(key);
+    @AdminOperation(`Read a ${noun} by its ${keyField}`, { ...record, ...ofEntry })
+    async read(@Param('key') key: string, @Res({ passthrough: true }) reply: Reply): Promise<Fields> {
+      return readTagged(reply, await this.catalogue.get(key)).fields;
     }
 
     @Patch(':key')
     @ApiBody({ type: named(`${title}Changes`, PartialType(shape)) })
     @AdminOperation(`Change a ${noun}`, {
       description: 'A field that is absent stays as it is, and one that is null goes back to its default.',
-      reply: shape,
-      refusals: missing,
+      ...record,
+      ...ofEntry,
     })
-    async update(@Param('key') key: string, @Req() request: Request): Promise<Fields> {
-      const changes = jsonOf(request);
-      const entry = await this.catalogue.get(key);
-      const fields = validate(shape, isJsonObject(changes) ? { ...entry, ...changes } : changes);
-      if (this.catalogue.keyOf(fields) !== key) throw Refusal.invalidField(keyField, 'cannot be changed');
-      return this.database.transaction(originOf(request), (tx) => this.catalogue.save(tx, fields));
+    async update(@Param('key') key: string, @Res({ passthrough: true }) reply: Reply): Promise<Fields> {
+      const changes = jsonOf(reply.request);
+      const entry = await this.edits.commit(reply.request, this.catalogue.lockOn(key), (tx, current) => {
+        const fields = validate(shape, isJsonObject(changes) ? { ...current.fields, ...changes } : changes);
+        if (this.catalogue.keyOf(fields) !== key) throw Refusal.invalidField(keyField, 'cannot be changed');
+        return this.catalogue.save(tx, fields);
+      });
+      return tagged(reply, entry).fields;
     }
 
     @Delete(':key')
-    @AdminOperation(`Delete a ${noun}`, { refusals: missing })
-    async delete(@Param('key') key: string, @RequestOrigin() origin: Origin): Promise<void> {
-      await this.catalogue.get(key);
-      await this.database.transaction(origin, (tx) => this.catalogue.delete(tx, key));
+    @AdminOperation(`Delete a ${noun}`, ofEntry)
+    delete(@Param('key') key: string, @Req() request: Request): Promise<void> {
+      return this.edits.commit(request, this.catalogue.lockOn(key), (tx) => this.catalogue.delete(tx, key));
     }
   }
   return named(`Admin${title}sController`, CatalogueApi);

@@ -2,11 +2,12 @@ import { Controller, Get, Inject, Post, Res, type Type } from '@nestjs/common';
 import { queryOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute, type FormPage } from '../dashboard/dashboard.js';
+import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
 import { FormLayout } from '../dashboard/form-layout.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { readListQuery } from '../list-query.js';
-import type { Catalogue, CatalogueKind } from './catalogue.js';
+import { Catalogue, type CatalogueKind, type Entry } from './catalogue.js';
 
 const LIST_PAGE = template(import.meta.url, 'catalogue.hbs');
 
@@ -27,18 +28,13 @@ export function cataloguePages<Fields extends object>(
     hint: 'It cannot be changed.',
   };
   const editLayout = new FormLayout(shape, [{ ...form, fields: { ...form.fields, [kind.key]: fixedKey } }]);
-  const editPage = (key: string): FormPage<Fields> => ({
-    ...newPage,
-    title: key,
-    layout: editLayout,
-    button: 'Save changes',
-  });
 
   @Controller(route)
   class CataloguePages {
     constructor(
       @Inject(service) private readonly catalogue: Catalogue<Fields>,
       private readonly dashboard: Dashboard,
+      private readonly editor: FormEditor,
     ) {}
 
     @Get()
@@ -57,13 +53,13 @@ export function cataloguePages<Fields extends object>(
     @Get('new')
     @DashboardRoute()
     showNew(@Res() reply: Reply): void {
-      this.dashboard.showForm(reply, newPage);
+      this.editor.showNew(reply, newPage);
     }
 
     @Post('new')
     @DashboardRoute()
     create(@Res() reply: Reply): Promise<void> {
-      return this.dashboard.saveForm(reply, newPage, async (tx, fields) => {
+      return this.editor.create(reply, newPage, async (tx, fields) => {
         await this.catalogue.create(tx, fields);
         return { route, message: `The ${noun} was created.` };
       });
@@ -73,14 +69,14 @@ export function cataloguePages<Fields extends object>(
     @DashboardRoute()
     async showEdit(@Res() reply: Reply): Promise<void> {
       const { key, entry } = await this.entryOf(reply);
-      this.dashboard.showForm(reply, editPage(key), entry);
+      this.editor.show(reply, this.editPage(key), entry);
     }
 
     @Post('edit')
     @DashboardRoute()
     async save(@Res() reply: Reply): Promise<void> {
       const { key } = await this.entryOf(reply);
-      await this.dashboard.saveForm(reply, editPage(key), async (tx, fields) => {
+      await this.editor.save(reply, this.editPage(key), async (tx, fields) => {
         await this.catalogue.save(tx, { ...fields, [kind.key]: key });
         return { route, message: `The ${noun} was saved.` };
       });
@@ -89,19 +85,32 @@ export function cataloguePages<Fields extends object>(
     @Post('delete')
     @DashboardRoute()
     async delete(@Res() reply: Reply): Promise<void> {
-      const { key } = await this.entryOf(reply);
+      const { key, entry } = await this.entryOf(reply);
       await this.dashboard.confirm(reply, {
         section,
         title: `Delete the ${noun} ${key}?`,
         consequence: kind.whenDeleted,
         button: `Delete ${noun}`,
         back: route,
+        shown: entry,
+        lock: this.catalogue.lockOn(key),
         change: (tx) => this.catalogue.delete(tx, key),
         done: `The ${noun} was deleted.`,
       });
     }
 
-    private async entryOf({ request }: Reply): Promise<{ key: string; entry: Fields }> {
+    private editPage(key: string): EditPage<Fields, Entry<Fields>> {
+      return {
+        ...newPage,
+        title: key,
+        layout: editLayout,
+        button: 'Save changes',
+        lock: this.catalogue.lockOn(key),
+        valuesOf: ({ fields }) => fields,
+      };
+    }
+
+    private async entryOf({ request }: Reply): Promise<{ key: string; entry: Entry<Fields> }> {
       const key = queryOf(request).require('key');
       return { key, entry: await this.catalogue.get(key) };
     }

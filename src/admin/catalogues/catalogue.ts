@@ -1,9 +1,11 @@
 import type { Type } from '@nestjs/common';
+import type { EntityManager } from 'typeorm';
 import type { DirectoryPage, DirectoryQuery } from '../../platform/database/directory.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Section } from '../dashboard/form-layout.js';
 import type { Badge, Link } from '../dashboard/navigation.js';
+import type { Lock } from '../edits/edits.js';
 import { pageOf } from '../list-query.js';
 
 /** What is fixed about a kind of entry: its names, its fields and the words of its pages. */
@@ -27,20 +29,22 @@ export interface Row {
   isPermanent?: boolean;
 }
 
+export interface Entry<Fields> {
+  fields: Fields;
+  /** Part of its version. A built-in entry has none. */
+  updatedAt?: Date;
+}
+
 /** A short list of named entries that operators keep. Scopes, APIs and groups share their pages and their API through it. */
 export abstract class Catalogue<Fields extends object> {
   abstract readonly kind: CatalogueKind<Fields>;
 
-  abstract all(): Promise<Fields[]>;
-
-  /** Creates or replaces an entry. */
-  abstract save(tx: Transaction, fields: Fields): Promise<Fields>;
-
   abstract delete(tx: Transaction, key: string): Promise<void>;
-
   abstract rowOf(entry: Fields): Row;
-
-  protected abstract exists(tx: Transaction, key: string): Promise<boolean>;
+  protected abstract all(manager?: EntityManager): Promise<Entry<Fields>[]>;
+  protected abstract lockAll(tx: Transaction): Promise<void>;
+  /** Creates or replaces an entry. */
+  protected abstract write(tx: Transaction, fields: Fields): Promise<void>;
 
   keyOf(entry: Fields): string {
     return String(entry[this.kind.key]);
@@ -48,22 +52,38 @@ export abstract class Catalogue<Fields extends object> {
 
   async search(query: DirectoryQuery): Promise<DirectoryPage<Fields>> {
     const wanted = query.search?.toLowerCase() ?? '';
-    const matches = (await this.all()).filter((entry) =>
-      `${this.keyOf(entry)}\n${this.rowOf(entry).about}`.toLowerCase().includes(wanted),
-    );
+    const matches = (await this.all())
+      .map(({ fields }) => fields)
+      .filter((entry) => `${this.keyOf(entry)}\n${this.rowOf(entry).about}`.toLowerCase().includes(wanted));
     return pageOf(matches, (entry) => this.keyOf(entry), query);
   }
 
-  async get(key: string): Promise<Fields> {
-    const entry = (await this.all()).find((candidate) => this.keyOf(candidate) === key);
+  async get(key: string, tx?: Transaction): Promise<Entry<Fields>> {
+    const entry = await this.find(key, tx);
     if (!entry) throw new Refusal('not_found', `There is no such ${this.kind.noun}`);
     return entry;
   }
 
-  async create(tx: Transaction, fields: Fields): Promise<Fields> {
-    await tx.lock(this.kind.plural);
-    if (await this.exists(tx, this.keyOf(fields)))
+  lockOn(key: string): Lock<Entry<Fields>> {
+    return async (tx) => {
+      await this.lockAll(tx);
+      return this.get(key, tx);
+    };
+  }
+
+  async create(tx: Transaction, fields: Fields): Promise<Entry<Fields>> {
+    await this.lockAll(tx);
+    if (await this.find(this.keyOf(fields), tx))
       throw Refusal.invalidField(this.kind.key, 'is already taken', 'conflict');
     return this.save(tx, fields);
+  }
+
+  async save(tx: Transaction, fields: Fields): Promise<Entry<Fields>> {
+    await this.write(tx, fields);
+    return this.get(this.keyOf(fields), tx);
+  }
+
+  private async find(key: string, tx?: Transaction): Promise<Entry<Fields> | undefined> {
+    return (await this.all(tx?.manager)).find(({ fields }) => this.keyOf(fields) === key);
   }
 }

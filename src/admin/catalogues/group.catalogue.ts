@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import type { EntityManager } from 'typeorm';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { withQuery } from '../../platform/http/site.js';
-import { Group } from '../../users/group.entity.js';
 import { Groups } from '../../users/groups.js';
 import { GroupFields } from '../../users/user-fields.js';
 import { groupFieldsOf } from '../record-fields.js';
-import { Catalogue, type CatalogueKind, type Row } from './catalogue.js';
+import { Catalogue, type CatalogueKind, type Entry, type Row } from './catalogue.js';
 
 export const GROUPS: CatalogueKind<GroupFields> = {
   plural: 'groups',
@@ -31,14 +31,6 @@ export class GroupCatalogue extends Catalogue<GroupFields> {
     super();
   }
 
-  async all(): Promise<GroupFields[]> {
-    return (await this.groups.list()).map(groupFieldsOf);
-  }
-
-  async save(tx: Transaction, fields: GroupFields): Promise<GroupFields> {
-    return groupFieldsOf(await this.groups.save(tx, fields));
-  }
-
   delete(tx: Transaction, name: string): Promise<void> {
     return this.groups.delete(tx, name);
   }
@@ -51,7 +43,18 @@ export class GroupCatalogue extends Catalogue<GroupFields> {
     };
   }
 
-  protected exists(tx: Transaction, name: string): Promise<boolean> {
-    return tx.manager.existsBy(Group, { name });
+  protected async all(manager?: EntityManager): Promise<Entry<GroupFields>[]> {
+    return (await this.groups.list(manager)).map((group) => ({
+      fields: groupFieldsOf(group),
+      updatedAt: group.updatedAt,
+    }));
+  }
+
+  protected lockAll(tx: Transaction): Promise<void> {
+    return this.groups.lock(tx);
+  }
+
+  protected write(tx: Transaction, fields: GroupFields): Promise<void> {
+    return this.groups.save(tx, fields);
   }
 }

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { Resource } from '../../clients/resource.entity.js';
+import type { EntityManager } from 'typeorm';
 import { ResourceFields, Resources } from '../../clients/resources.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { resourceFieldsOf } from '../record-fields.js';
-import { Catalogue, type CatalogueKind, type Row } from './catalogue.js';
+import { Catalogue, type CatalogueKind, type Entry, type Row } from './catalogue.js';
 
 export const RESOURCES: CatalogueKind<ResourceFields> = {
   plural: 'resources',
@@ -35,14 +35,6 @@ export class ResourceCatalogue extends Catalogue<ResourceFields> {
     super();
   }
 
-  async all(): Promise<ResourceFields[]> {
-    return (await this.resources.list()).map(resourceFieldsOf);
-  }
-
-  async save(tx: Transaction, fields: ResourceFields): Promise<ResourceFields> {
-    return resourceFieldsOf(await this.resources.save(tx, fields));
-  }
-
   delete(tx: Transaction, uri: string): Promise<void> {
     return this.resources.delete(tx, uri);
   }
@@ -57,7 +49,18 @@ export class ResourceCatalogue extends Catalogue<ResourceFields> {
     };
   }
 
-  protected exists(tx: Transaction, uri: string): Promise<boolean> {
-    return tx.manager.existsBy(Resource, { uri });
+  protected async all(manager?: EntityManager): Promise<Entry<ResourceFields>[]> {
+    return (await this.resources.list(manager)).map((api) => ({
+      fields: resourceFieldsOf(api),
+      updatedAt: api.updatedAt,
+    }));
+  }
+
+  protected lockAll(tx: Transaction): Promise<void> {
+    return this.resources.lock(tx);
+  }
+
+  protected write(tx: Transaction, fields: ResourceFields): Promise<void> {
+    return this.resources.save(tx, fields);
   }
 }

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { Scope } from '../../clients/scope.entity.js';
+import type { EntityManager } from 'typeorm';
 import { BUILT_IN_SCOPES, PRIVILEGED_SCOPES, ScopeFields, Scopes } from '../../clients/scopes.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { Catalogue, type CatalogueKind, type Row } from './catalogue.js';
+import { Catalogue, type CatalogueKind, type Entry, type Row } from './catalogue.js';
 
 export const SCOPES: CatalogueKind<ScopeFields> = {
   plural: 'scopes',
@@ -32,18 +32,6 @@ export class ScopeCatalogue extends Catalogue<ScopeFields> {
     super();
   }
 
-  async all(): Promise<ScopeFields[]> {
-    const stored = (await this.scopes.stored()).map(({ name, description }) => [name, description] as const);
-    return [...new Map([...BUILT_IN_SCOPES, ...stored])].map(([name, description]) => ({
-      name,
-      description,
-    }));
-  }
-
-  save(tx: Transaction, fields: ScopeFields): Promise<ScopeFields> {
-    return this.scopes.save(tx, fields);
-  }
-
   delete(tx: Transaction, name: string): Promise<void> {
     return this.scopes.delete(tx, name);
   }
@@ -61,7 +49,20 @@ export class ScopeCatalogue extends Catalogue<ScopeFields> {
     };
   }
 
-  protected async exists(tx: Transaction, name: string): Promise<boolean> {
-    return BUILT_IN_SCOPES.has(name) || tx.manager.existsBy(Scope, { name });
+  protected async all(manager?: EntityManager): Promise<Entry<ScopeFields>[]> {
+    const stored = await this.scopes.stored(manager);
+    const builtIn = [...BUILT_IN_SCOPES].filter(([name]) => !stored.some((scope) => scope.name === name));
+    return [
+      ...builtIn.map(([name, description]) => ({ fields: { name, description } })),
+      ...stored.map(({ updatedAt, ...fields }) => ({ fields, updatedAt })),
+    ];
+  }
+
+  protected lockAll(tx: Transaction): Promise<void> {
+    return this.scopes.lock(tx);
+  }
+
+  protected write(tx: Transaction, fields: ScopeFields): Promise<void> {
+    return this.scopes.save(tx, fields);
   }
 }

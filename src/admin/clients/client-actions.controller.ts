@@ -22,10 +22,12 @@ export class ClientActionsController {
       title: `Revoke all tokens of ${client.name}?`,
       consequence:
         'Its refresh tokens stop working, and its access tokens are reported inactive. It can get new ones. ' +
-        'An API that only checks signatures accepts an access token until it expires.',
+        'An API that only checks signatures accepts an access token until it expires.' +
+        (client.managementTokenHash ? ' Its registration access token ends for good.' : ''),
       button: 'Revoke all tokens',
       back: routeOf(client),
-      change: (tx) => this.changes.revokeTokens(tx, id),
+      lock: this.changes.lockOn(id),
+      change: (tx, current) => this.changes.revokeTokens(tx, current),
       done: 'All of its tokens were revoked.',
     });
   }
@@ -40,7 +42,8 @@ export class ClientActionsController {
       consequence: 'All of its requests are refused and its tokens are revoked. You can enable it again.',
       button: 'Disable client',
       back: routeOf(client),
-      change: (tx) => this.changes.update(tx, id, { disabled: true }),
+      lock: this.changes.lockOn(id),
+      change: (tx, current) => this.changes.update(tx, current, { disabled: true }),
       done: 'The client was disabled.',
     });
   }
@@ -48,8 +51,8 @@ export class ClientActionsController {
   @Post('enable')
   @DashboardRoute()
   enable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    return this.dashboard.change(reply, async (tx) => {
-      const { client } = await this.changes.update(tx, id, { disabled: false });
+    return this.dashboard.edit(reply, this.changes.lockOn(id), async (tx, current) => {
+      const { client } = await this.changes.update(tx, current, { disabled: false });
       return { route: routeOf(client), message: 'The client was enabled.' };
     });
   }
@@ -62,10 +65,15 @@ export class ClientActionsController {
       section: 'clients',
       title: `Delete ${client.name}?`,
       consequence:
-        "Its settings, its secret, its tokens and its users' consents are deleted. This cannot be undone.",
+        "Its settings, its secret, its tokens and its users' consents are deleted. This cannot be undone." +
+        (client.source === 'metadata-document'
+          ? ' Its next request makes it anew from its document; to keep it out, disable it.'
+          : ''),
       button: 'Delete client',
       back: routeOf(client),
-      change: (tx) => this.changes.delete(tx, id),
+      shown: client,
+      lock: this.changes.lockOn(id),
+      change: (tx, current) => this.changes.delete(tx, current),
       done: 'The client was deleted.',
       next: '/admin/clients',
     });

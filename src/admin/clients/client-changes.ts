@@ -1,11 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../../clients/client.entity.js';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Client } from '../../clients/client.entity.js';
 import { Clients, type SavedClient } from '../../clients/clients.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { TokenRevoker } from '../../tokens/token-revoker.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import { MAX_STALENESS_MS } from '../../platform/runtime/fresh-cache.js';
+import type { Lock } from '../edits/edits.js';
 import {
   assertNotReserved,
   definitionOf,
@@ -20,8 +23,8 @@ export class ClientChanges {
   constructor(
     private readonly clients: Clients,
     private readonly directory: ClientDirectory,
-    private readonly revoker: TokenRevoker,
     private readonly settings: Settings,
+    private readonly clock: Clock,
   ) {}
 
   /** Why the client cannot be changed here, if it cannot. Without a file, its former clients are not left stuck. */
@@ -37,37 +40,42 @@ export class ClientChanges {
     return this.clients.create(tx, { ...definitionOf(fields), source: 'admin' });
   }
 
+  /** The changes below take the client that this has locked. */
+  lockOn(id: string): Lock<Client> {
+    return async (tx) => this.clients.lock(tx, (await this.directory.get(id, tx)).id);
+  }
+
   /** A field that is absent stays as it is, and one that is null goes back to its default. */
-  async update(tx: Transaction, id: string, fields: ClientFields): Promise<SavedClient> {
-    const client = await this.lockChangeable(tx, id);
+  update(tx: Transaction, client: Client, fields: ClientFields): Promise<SavedClient> {
+    this.assertChangeable(client);
     const { secret, disabled, settings } = definitionOf(fields);
-    return this.clients.update(tx, id, { secret, disabled, settings: { ...client.settings, ...settings } });
+    return this.clients.update(tx, client.id, {
+      secret,
+      disabled,
+      settings: { ...client.settings, ...settings },
+    });
   }
 
-  async rotateSecret(
-    tx: Transaction,
-    id: string,
-    { overlap }: SecretRotation,
-  ): Promise<Required<SavedClient>> {
-    await this.lockChangeable(tx, id);
-    return this.clients.rotateSecret(tx, id, overlap);
+  rotateSecret(tx: Transaction, client: Client, { overlap }: SecretRotation): Promise<Required<SavedClient>> {
+    this.assertChangeable(client);
+    return this.clients.rotateSecret(tx, client.id, overlap);
   }
 
-  async delete(tx: Transaction, id: string): Promise<void> {
-    await this.lockChangeable(tx, id);
-    await this.clients.delete(tx, id);
+  delete(tx: Transaction, client: Client): Promise<void> {
+    this.assertChangeable(client);
+    return this.clients.delete(tx, client.id);
   }
 
   /** It changes no setting, so it works for declared clients too. */
-  async revokeTokens(tx: Transaction, clientId: string): Promise<void> {
-    await this.directory.get(clientId, tx);
-    await this.revoker.revokeAll(tx, { clientId }, "an administrator revoked the client's tokens");
+  async revokeTokens(tx: Transaction, { id, updatedAt, previousSecretEndsAt }: Client): Promise<void> {
+    // For a second after a rotation, another replica may still give tokens for the old secret. Those must end too.
+    const staleForMs = Number(updatedAt) + MAX_STALENESS_MS - this.clock.now();
+    if (previousSecretEndsAt && staleForMs > 0) await sleep(Math.min(staleForMs, MAX_STALENESS_MS));
+    await this.clients.revokeTokens(tx, id, "an administrator revoked the client's tokens");
   }
 
-  private async lockChangeable(tx: Transaction, id: string): Promise<Client> {
-    const client = await this.clients.lock(tx, (await this.directory.get(id, tx)).id);
+  private assertChangeable(client: Client): void {
     const readOnly = this.explainReadOnly(client);
     if (readOnly) throw new Refusal('conflict', readOnly);
-    return client;
   }
 }

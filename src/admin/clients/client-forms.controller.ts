@@ -7,7 +7,8 @@ import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { DAY } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute, type FormPage, type Outcome } from '../dashboard/dashboard.js';
+import { Dashboard, DashboardRoute, type Outcome } from '../dashboard/dashboard.js';
+import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
 import { ClientChanges } from './client-changes.js';
 import type { NewClient, SecretRotation } from './client-fields.js';
 import { blanksAsDefaults, ClientForms, ROTATION_FORM } from './client-forms.js';
@@ -21,6 +22,7 @@ const PRESETS_PAGE = template(import.meta.url, 'presets.hbs');
 export class ClientFormsController {
   constructor(
     private readonly dashboard: Dashboard,
+    private readonly editor: FormEditor,
     private readonly directory: ClientDirectory,
     private readonly changes: ClientChanges,
     private readonly forms: ClientForms,
@@ -42,7 +44,7 @@ export class ClientFormsController {
   @DashboardRoute()
   async showNew(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
     const preset = presetNamed(name);
-    this.dashboard.showForm(reply, await this.newPage(preset), preset.settings);
+    this.editor.showNew(reply, await this.newPage(preset), preset.settings);
   }
 
   @Post('new/client/:preset')
@@ -50,7 +52,7 @@ export class ClientFormsController {
   async create(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
     const preset = presetNamed(name);
     const page = await this.newPage(preset);
-    await this.dashboard.saveForm(reply, page, async (tx, posted) => {
+    await this.editor.create(reply, page, async (tx, posted) => {
       const fields = { ...preset.settings, ...blanksAsDefaults(page.layout, posted) };
       return outcomeOf(await this.changes.create(tx, fields), 'The client was created.');
     });
@@ -60,16 +62,16 @@ export class ClientFormsController {
   @DashboardRoute()
   async showSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.directory.get(id);
-    this.dashboard.showForm(reply, await this.settingsPage(client), client.settings);
+    this.editor.show(reply, await this.settingsPage(client), client);
   }
 
   @Post('clients/:id/settings')
   @DashboardRoute()
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const page = await this.settingsPage(await this.directory.get(id));
-    await this.dashboard.saveForm(reply, page, async (tx, posted) =>
+    await this.editor.save(reply, page, async (tx, posted, client) =>
       outcomeOf(
-        await this.changes.update(tx, id, blanksAsDefaults(page.layout, posted)),
+        await this.changes.update(tx, client, blanksAsDefaults(page.layout, posted)),
         'The settings were saved.',
       ),
     );
@@ -78,14 +80,18 @@ export class ClientFormsController {
   @Get('clients/:id/rotate-secret')
   @DashboardRoute()
   async showRotation(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    this.dashboard.showForm(reply, rotationPage(await this.directory.get(id)), { overlap: DAY });
+    const client = await this.directory.get(id);
+    this.editor.show(reply, this.rotationPage(client), client);
   }
 
   @Post('clients/:id/rotate-secret')
   @DashboardRoute()
   async rotateSecret(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    await this.dashboard.saveForm(reply, rotationPage(await this.directory.get(id)), async (tx, rotation) =>
-      outcomeOf(await this.changes.rotateSecret(tx, id, rotation), 'The secret was rotated.'),
+    await this.editor.save(
+      reply,
+      this.rotationPage(await this.directory.get(id)),
+      async (tx, rotation, client) =>
+        outcomeOf(await this.changes.rotateSecret(tx, client, rotation), 'The secret was rotated.'),
     );
   }
 
@@ -99,12 +105,27 @@ export class ClientFormsController {
     };
   }
 
-  private async settingsPage(client: Client): Promise<FormPage<ClientSettings>> {
+  private async settingsPage(client: Client): Promise<EditPage<ClientSettings, Client>> {
     return {
       ...clientFrame(client, 'Settings'),
+      lock: this.changes.lockOn(client.id),
+      valuesOf: ({ settings }) => settings,
       layout: await this.forms.forSettings(),
       locked: this.changes.explainReadOnly(client),
       button: 'Save changes',
+      back: routeOf(client),
+    };
+  }
+
+  private rotationPage(client: Client): EditPage<SecretRotation, Client> {
+    return {
+      section: 'clients',
+      title: `Rotate the secret of ${client.name}?`,
+      lock: this.changes.lockOn(client.id),
+      valuesOf: () => ({ overlap: DAY }),
+      layout: ROTATION_FORM,
+      button: 'Rotate secret',
+      destructive: true,
       back: routeOf(client),
     };
   }
@@ -114,17 +135,6 @@ function presetNamed(name: string): Preset {
   const preset = Object.hasOwn(PRESETS, name) && PRESETS[name];
   if (!preset) throw new Refusal('not_found', 'There is no such preset');
   return preset;
-}
-
-function rotationPage(client: Client): FormPage<SecretRotation> {
-  return {
-    section: 'clients',
-    title: `Rotate the secret of ${client.name}?`,
-    layout: ROTATION_FORM,
-    button: 'Rotate secret',
-    destructive: true,
-    back: routeOf(client),
-  };
 }
 
 function outcomeOf({ client, secret }: SavedClient, message: string): Outcome {

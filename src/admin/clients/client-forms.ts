@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ClientSettings, GRANT_TYPES } from '../../clients/client-metadata.js';
+import { ClientSettings } from '../../clients/client-metadata.js';
 import { Scopes } from '../../clients/scopes.js';
 import { Settings } from '../../platform/config/settings.js';
 import { fieldsOf } from '../../platform/http/fields.js';
@@ -97,13 +97,18 @@ export class ClientForms {
   }
 
   async forSettings(): Promise<FormLayout<ClientSettings>> {
-    const { accessTokenExpiration, refreshTokenExpiration, rateLimitToken, rateLimitIntrospect } =
-      this.settings;
-    const orDefault = (label: string, value: number): Placement => ({
+    const {
+      accessTokenExpiration,
+      refreshTokenExpiration,
+      refreshTokenMaxLifetime,
+      rateLimitToken,
+      rateLimitIntrospect,
+    } = this.settings;
+    const orDefault = (label: string, value: number | string): Placement => ({
       label,
       placeholder: `${value} (default)`,
     });
-    const grants = new Map(GRANT_TYPES.map((type) => [type, GRANT_LABELS.get(type) ?? type]));
+
     const sections: Section[] = [
       {
         title: 'Basics',
@@ -112,7 +117,7 @@ export class ClientForms {
           client_name: 'Name',
           redirect_uris: redirectPlacement(''),
           scope: await this.scopePlacement(),
-          grant_types: { label: 'Grants', options: grants, hint: '' },
+          grant_types: { label: 'Grants', options: GRANT_LABELS, hint: '' },
           token_endpoint_auth_method: {
             label: 'Authentication',
             options: AUTH_METHOD_LABELS,
@@ -135,6 +140,11 @@ export class ClientForms {
         fields: {
           access_token_lifetime: orDefault('Access token lifetime', accessTokenExpiration),
           refresh_token_lifetime: orDefault('Refresh token lifetime', refreshTokenExpiration),
+          refresh_token_max_lifetime: orDefault(
+            'Longest that a grant can be refreshed',
+            refreshTokenMaxLifetime ?? 'No limit',
+          ),
+          refresh_tokens_end_with_session: 'End refresh tokens with the session',
           token_rate_limit: orDefault('Token requests a minute', rateLimitToken),
           introspection_rate_limit: orDefault('Introspections a minute', rateLimitIntrospect),
           id_token_signed_response_alg: 'ID token algorithm',
@@ -173,7 +183,7 @@ export function blanksAsDefaults<Fields extends ClientSettings>(
   layout: FormLayout<Fields>,
   posted: Fields,
 ): Fields {
-  const entries = layout.names.map((name) => {
+  const entries = layout.fields.map(({ name }) => {
     const value = (posted as Record<string, unknown>)[name];
     const isBlank = value === false || (Array.isArray(value) && value.length === 0 && name !== 'grant_types');
     return [name, isBlank ? undefined : value];

@@ -1,15 +1,10 @@
-import { DEVICE_CODE, TOKEN_EXCHANGE } from '../../clients/client-metadata.js';
 import type { Client, ClientSource } from '../../clients/client.entity.js';
+import { GRANT_TYPES, ruleOf } from '../../clients/grant-types.js';
 import type { Badge } from '../dashboard/navigation.js';
 
-export const GRANT_LABELS: ReadonlyMap<string, string> = new Map([
-  ['authorization_code', 'Authorization code'],
-  ['refresh_token', 'Refresh token'],
-  ['client_credentials', 'Client credentials'],
-  [DEVICE_CODE, 'Device code'],
-  [TOKEN_EXCHANGE, 'Token exchange'],
-  ['password', 'Password (legacy)'],
-]);
+export const GRANT_LABELS: ReadonlyMap<string, string> = new Map(
+  GRANT_TYPES.map((type) => [type, ruleOf(type).label]),
+);
 
 export const AUTH_METHOD_LABELS: ReadonlyMap<string, string> = new Map([
   ['client_secret_basic', 'Secret, in a Basic header'],

@@ -1,4 +1,5 @@
-import { DEVICE_CODE, type ClientSettings } from '../../clients/client-metadata.js';
+import type { ClientSettings } from '../../clients/client-metadata.js';
+import { DEVICE_CODE } from '../../clients/grant-types.js';
 
 export interface Preset {
   label: string;

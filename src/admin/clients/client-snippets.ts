@@ -1,6 +1,6 @@
-import { DEVICE_CODE } from '../../clients/client-metadata.js';
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
+import { DEVICE_CODE } from '../../clients/grant-types.js';
 import type { Site } from '../../platform/http/site.js';
 
 export interface Snippet {

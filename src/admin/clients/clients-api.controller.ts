@@ -1,14 +1,17 @@
-import { Controller, Delete, Get, Param, Patch, Post } from '@nestjs/common';
+import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { ClientDirectory } from '../../clients/client-directory.js';
 import { ClientSettings } from '../../clients/client-metadata.js';
+import type { Client } from '../../clients/client.entity.js';
 import type { SavedClient } from '../../clients/clients.js';
 import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
-import { RequestOrigin } from '../../platform/http/request.js';
+import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
-import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
+import { Edits } from '../edits/edits.js';
+import { readTagged, tagged } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
 import { ClientChanges } from './client-changes.js';
 import { ClientFields, NewClient, readClientQuery, SecretRotation } from './client-fields.js';
@@ -39,13 +42,21 @@ class ManagedClient extends ClientSettings {
   updated_at!: Date;
 }
 
-const MISSING = { 404: 'There is no such client.' };
-const UNCHANGEABLE = { ...MISSING, 409: 'The client is declared in the configuration file, or is built in.' };
+const OF_CLIENT = { conditional: true, refusals: { 404: 'There is no such client.' } };
+const CHANGE = {
+  conditional: true,
+  refusals: {
+    ...OF_CLIENT.refusals,
+    409: 'The client is declared in the configuration file, or is built in.',
+  },
+};
+const RECORD = { reply: ManagedClient, tagged: true };
 
 @Controller('admin/api/clients')
 export class AdminClientsController {
   constructor(
     private readonly database: Database,
+    private readonly edits: Edits,
     private readonly directory: ClientDirectory,
     private readonly changes: ClientChanges,
   ) {}
@@ -63,61 +74,77 @@ export class AdminClientsController {
   }
 
   @Post()
-  @AdminOperation('Create a client', {
-    reply: ManagedClient,
-    status: 201,
-    refusals: { 409: 'The id is taken.' },
-  })
+  @AdminOperation('Create a client', { ...RECORD, status: 201, refusals: { 409: 'The id is taken.' } })
   async create(
     @JsonBody(NewClient) fields: NewClient,
-    @RequestOrigin() origin: Origin,
+    @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedClient> {
-    return describe(await this.database.transaction(origin, (tx) => this.changes.create(tx, fields)));
+    return answer(
+      reply,
+      await this.database.transaction(originOf(reply.request), (tx) => this.changes.create(tx, fields)),
+    );
   }
 
   @Get(':id')
-  @AdminOperation('Read a client', { reply: ManagedClient, refusals: MISSING })
-  async read(@Param('id') id: string): Promise<ManagedClient> {
-    return describe({ client: await this.directory.get(id) });
+  @AdminOperation('Read a client', { ...RECORD, ...OF_CLIENT })
+  async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<ManagedClient> {
+    return describe({ client: readTagged(reply, await this.directory.get(id)) });
   }
 
   @Patch(':id')
   @AdminOperation('Change, disable or enable a client', {
     description: 'A field that is absent stays as it is. A setting that is null goes back to its default.',
-    reply: ManagedClient,
-    refusals: UNCHANGEABLE,
+    ...RECORD,
+    ...CHANGE,
   })
   async update(
     @Param('id') id: string,
     @JsonBody(ClientFields) fields: ClientFields,
-    @RequestOrigin() origin: Origin,
+    @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedClient> {
-    return describe(await this.database.transaction(origin, (tx) => this.changes.update(tx, id, fields)));
+    return answer(
+      reply,
+      await this.edit(reply.request, id, (tx, client) => this.changes.update(tx, client, fields)),
+    );
   }
 
   @Delete(':id')
-  @AdminOperation('Delete a client, with its tokens and consents', { refusals: UNCHANGEABLE })
-  delete(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.changes.delete(tx, id));
+  @AdminOperation('Delete a client, with its tokens and consents', CHANGE)
+  delete(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.edit(request, id, (tx, client) => this.changes.delete(tx, client));
   }
 
   @Post(':id/rotate-secret')
-  @AdminOperation("Rotate a client's secret", { reply: ManagedClient, refusals: UNCHANGEABLE })
+  @AdminOperation("Rotate a client's secret", { ...RECORD, ...CHANGE })
   async rotateSecret(
     @Param('id') id: string,
     @JsonBody(SecretRotation) rotation: SecretRotation,
-    @RequestOrigin() origin: Origin,
+    @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedClient> {
-    return describe(
-      await this.database.transaction(origin, (tx) => this.changes.rotateSecret(tx, id, rotation)),
+    return answer(
+      reply,
+      await this.edit(reply.request, id, (tx, client) => this.changes.rotateSecret(tx, client, rotation)),
     );
   }
 
   @Post(':id/revoke-tokens')
-  @AdminOperation("Revoke all of a client's tokens", { refusals: MISSING })
-  revokeTokens(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.changes.revokeTokens(tx, id));
+  @AdminOperation("Revoke all of a client's tokens", OF_CLIENT)
+  revokeTokens(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.edit(request, id, (tx, client) => this.changes.revokeTokens(tx, client));
   }
+
+  private edit<Result>(
+    request: Request,
+    id: string,
+    change: (tx: Transaction, client: Client) => Promise<Result>,
+  ): Promise<Result> {
+    return this.edits.commit(request, this.changes.lockOn(id), change);
+  }
+}
+
+function answer(reply: Reply, saved: SavedClient): ManagedClient {
+  tagged(reply, saved.client);
+  return describe(saved);
 }
 
 function describe({ client, secret }: SavedClient): ManagedClient {

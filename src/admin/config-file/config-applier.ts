@@ -14,10 +14,10 @@ import { Logger } from '../../platform/runtime/logger.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
 import { Groups } from '../../users/groups.js';
 import { hasUnprovenEmail } from '../../users/user.entity.js';
-import { Users } from '../../users/users.js';
+import { ADMINISTRATORS_LOCK, Users } from '../../users/users.js';
 import { definitionOf, type DeclaredClient } from '../clients/client-fields.js';
 import type { NewUser } from '../users/new-user.js';
-import type { ConfigFile, Declared } from './config-file.js';
+import { ConfigFile, type Declared } from './config-file.js';
 
 /** Makes the database agree with the configuration file at each start. What agrees already is not written. */
 @Injectable()
@@ -40,13 +40,14 @@ export class ConfigApplier implements OnApplicationBootstrap {
     if (!path) return;
     const { ConfigFile } = await import('./config-file.js');
     const file = ConfigFile.read(path, 'OAUTH2_CONFIG_FILE', readEnvironment());
-    await this.database.transaction(systemOrigin('configuration file'), (tx) => this.apply(tx, file));
+    // Replicas take turns by this lock, which could deadlock if it came after those of users' rows.
+    await this.database.inTurn(ADMINISTRATORS_LOCK, systemOrigin('configuration file'), (tx) =>
+      this.apply(tx, file),
+    );
     this.logger.info('configuration file applied', { path, declares: file.summary() });
   }
 
   private async apply(tx: Transaction, file: ConfigFile): Promise<void> {
-    // Replicas take turns. This lock would otherwise come after those of users' rows, which could deadlock.
-    await tx.lock('administrators');
     const each = async <Item>(
       list: Declared<Item>[],
       save: (item: Item) => Promise<unknown>,

@@ -15,12 +15,12 @@ import { template, type Template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import { SessionGuard } from '../../sign-in/session.guard.js';
 import { AdministratorGuard } from '../admin.guards.js';
-import type { FormLayout } from './form-layout.js';
+import { Edits, type Lock } from '../edits/edits.js';
+import { isStale, VERSION_FIELD, versionOf } from '../edits/versions.js';
 import { Handovers } from './handovers.js';
 import { SECTIONS, type Frame } from './navigation.js';
 import './template-parts.js';
 
-const FORM_PAGE = template(import.meta.url, 'form-page.hbs');
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
 const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css'];
 
@@ -39,35 +39,29 @@ export interface Outcome {
   secret?: { label: string; value: string };
 }
 
-export interface FormPage<Fields extends object> extends Frame {
-  layout: FormLayout<Fields>;
-  button: string;
-  /** Where Cancel leads. */
-  back: string;
-  /** Why the form cannot be changed, if it cannot. */
-  locked?: string;
-  /** It changes something for good. */
-  destructive?: boolean;
-}
-
-export interface Question extends Frame {
+export interface Question<Stored = unknown> extends Frame {
   title: string;
   consequence: string;
   button: string;
   back: string;
   /** The posted fields that the action needs. */
   carried?: string[];
-  change: (tx: Transaction) => Promise<unknown>;
+  /** On the record that it changes, if that has a version. */
+  lock?: Lock<Stored>;
+  /** That record as the question is asked about it, if the answer is to hold for no other version. */
+  shown?: Stored & object;
+  change: (tx: Transaction, current: Stored) => Promise<unknown>;
   /** What is said after the change, and where, if that is not `back`. */
   done: string;
   next?: string;
 }
 
-/** The ways in which a dashboard route answers: with a page, a form, a question, or a change and a redirect. */
+/** The ways in which a dashboard route answers: with a page, a question, or a change and a redirect. */
 @Injectable()
 export class Dashboard {
   constructor(
     private readonly database: Database,
+    private readonly edits: Edits,
     private readonly handovers: Handovers,
     private readonly forms: FormTokens,
     private readonly views: Views,
@@ -103,38 +97,37 @@ export class Dashboard {
     return this.handovers.take<Outcome>(reply, 'notice') ?? null;
   }
 
-  showForm<Fields extends object>(reply: Reply, page: FormPage<Fields>, values: object = {}): void {
-    this.show(reply, FORM_PAGE, { ...page, form: page.layout.filledWith(values) });
-  }
-
-  /** Saves a posted form, or shows it again as it was typed, with the mistake beside its field. */
-  async saveForm<Fields extends object>(
-    reply: Reply,
-    page: FormPage<Fields>,
-    save: (tx: Transaction, fields: Fields) => Promise<Outcome>,
-  ): Promise<void> {
-    const posted = formOf(reply.request);
-    const refusal = await this.attempt(reply, (tx) => save(tx, page.layout.read(posted)));
-    if (refusal) this.show(reply, FORM_PAGE, { ...page, form: page.layout.asTyped(posted, refusal) });
-  }
-
   /** Asks first. The answer is posted to the same route, and only `allow` makes the change. */
-  async confirm(reply: Reply, question: Question): Promise<void> {
+  async confirm<Stored>(reply: Reply, question: Question<Stored>): Promise<void> {
+    const posted = formOf(reply.request);
+    const { lock, shown } = question;
     const change = async (tx: Transaction): Promise<Outcome> => {
-      await question.change(tx);
+      const current = (lock && (await this.edits.lock(tx, reply.request, lock))) as Stored & object;
+      if (shown && isStale(posted, current))
+        throw new Refusal('conflict', 'It was changed while this page was open. Look at it again first');
+      await question.change(tx, current);
       return { route: question.next ?? question.back, message: question.done };
     };
-    const posted = formOf(reply.request);
     const decision = posted.get('decision');
     if (decision === 'deny') return void reply.redirect(this.site.path(question.back), 303);
     const refusal = decision === 'allow' ? await this.attempt(reply, change) : undefined;
     if (decision === 'allow' && !refusal) return;
-    const hidden = question.carried?.map((name) => ({ name, value: posted.get(name) }));
+    const hidden = (question.carried ?? []).map((name) => ({ name, value: posted.get(name) }));
+    if (shown) hidden.push({ name: VERSION_FIELD, value: versionOf(shown) });
     this.show(reply, CONFIRM_PAGE, { ...question, hidden, error: refusal?.message });
   }
 
   async change(reply: Reply, change: (tx: Transaction) => Promise<Outcome>): Promise<void> {
     this.finish(reply, await this.database.transaction(originOf(reply.request), change));
+  }
+
+  /** The same for a record that has a version. */
+  edit<Stored>(
+    reply: Reply,
+    lock: Lock<Stored>,
+    change: (tx: Transaction, current: Stored) => Promise<Outcome>,
+  ): Promise<void> {
+    return this.change(reply, async (tx) => change(tx, await this.edits.lock(tx, reply.request, lock)));
   }
 
   /** The redirect keeps a reload from repeating the change. */
@@ -143,10 +136,8 @@ export class Dashboard {
     void reply.redirect(this.site.path(outcome.route), 303);
   }
 
-  private async attempt(
-    reply: Reply,
-    change: (tx: Transaction) => Promise<Outcome>,
-  ): Promise<Refusal | undefined> {
+  /** Makes a change, or gives the reply the status of its refusal. */
+  async attempt(reply: Reply, change: (tx: Transaction) => Promise<Outcome>): Promise<Refusal | undefined> {
     try {
       await this.change(reply, change);
       return undefined;

@@ -26,12 +26,14 @@ export interface Section {
   fields: Record<string, string | Placement>;
 }
 
-type Placed = Placement & { name: string; control: ControlKind; required: boolean };
+export type PlacedField = Placement & { name: string; control: ControlKind; required: boolean };
+/** What each control holds, by its field's name. */
+export type Texts = Record<string, string[]>;
 type Values = Record<string, unknown>;
 
 /** A form for a class of field decorators. A field that no section places, and that is not omitted, gets one of its own. */
 export class FormLayout<Fields extends object> {
-  private readonly sections: (Omit<Section, 'fields'> & { fields: Placed[] })[];
+  private readonly sections: (Omit<Section, 'fields'> & { fields: PlacedField[] })[];
 
   constructor(
     private readonly shape: Type<Fields>,
@@ -54,21 +56,21 @@ export class FormLayout<Fields extends object> {
     }));
   }
 
-  get names(): string[] {
-    return this.sections.flatMap(({ fields }) => fields.map(({ name }) => name));
+  get fields(): PlacedField[] {
+    return this.sections.flatMap(({ fields }) => fields);
   }
 
   /** @throws Refusal that names the field at fault */
   read(posted: Parameters): Fields {
     const values: Values = {};
-    for (const { name, control } of this.sections.flatMap(({ fields }) => fields)) {
+    for (const { name, control } of this.fields) {
       assign(values, name.split('.'), CONTROLS[control].read(posted.all(name), name));
     }
     return validate(this.shape, values);
   }
 
-  filledWith(values: object): object {
-    return this.view(({ name, control }) => {
+  textsOf(values: object): Texts {
+    return this.textsBy(({ name, control }) => {
       const value = name
         .split('.')
         .reduce<unknown>((at, key) => (isJsonObject(at) ? at[key] : undefined), values);
@@ -76,15 +78,15 @@ export class FormLayout<Fields extends object> {
     });
   }
 
-  asTyped(posted: Parameters, refusal: Refusal): object {
-    return this.view(({ name, control }) => (control === 'password' ? [] : posted.all(name)), refusal);
+  typedIn(posted: Parameters): Texts {
+    return this.textsBy(({ name, control }) => (control === 'password' ? [] : posted.all(name)));
   }
 
-  private view(textsOf: (field: Placed) => string[], refusal?: Refusal): object {
+  view(held: Texts, refusal?: Refusal): object {
     const faultyName = refusal?.field?.replace(/\[.*/, '');
     const sections = this.sections.map((section) => {
       const fields = section.fields.map((field) => {
-        const texts = textsOf(field);
+        const texts = held[field.name] ?? [];
         const labels = new Map([...texts.map((text) => [text, text] as const), ...(field.options ?? [])]);
         const values = [...new Set([...(field.options?.keys() ?? []), ...texts])];
         const options = values.map((value) => ({
@@ -100,6 +102,10 @@ export class FormLayout<Fields extends object> {
     const faulty = sections.flatMap(({ fields }) => fields).find(({ error }) => error);
     return { sections, faulty, error: refusal?.message };
   }
+
+  private textsBy(textsOf: (field: PlacedField) => string[]): Texts {
+    return Object.fromEntries(this.fields.map((field) => [field.name, textsOf(field)]));
+  }
 }
 
 /** The fields by name. An object with a member among `placed` gives way to its members. */
@@ -112,7 +118,11 @@ function definitionsOf(shape: Type<object>, placed: string[], prefix = ''): Reco
   return Object.fromEntries(entries);
 }
 
-function place(name: string, given: string | Placement, definition: FieldDefinition | undefined): Placed {
+function place(
+  name: string,
+  given: string | Placement,
+  definition: FieldDefinition | undefined,
+): PlacedField {
   if (!definition) throw new Error(`The form places ${name}, which is no field`);
   const placement = typeof given === 'string' ? { label: given } : given;
   const usual = controlFor(definition);
@@ -141,7 +151,7 @@ function labelOf(name: string): string {
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
-function sentenceAbout({ name }: Placed, { message }: Refusal): string {
+function sentenceAbout({ name }: PlacedField, { message }: Refusal): string {
   return (message.startsWith(`${name} `) ? `This${message.slice(name.length)}` : message).replace(
     /[^.?]$/,
     '$&.',

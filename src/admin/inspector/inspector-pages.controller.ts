@@ -58,8 +58,10 @@ export class InspectorPagesController {
   }
 }
 
-function factsOf({ kind, claims, client, user }: KnownToken): object {
+function factsOf(token: KnownToken): object {
+  const { kind, claims, client, user } = token;
   return {
+    isRevocable: token.active || !token.ended,
     kind: kind === 'access_token' ? 'Access token' : 'Refresh token',
     clientName: client?.name,
     email: user?.email,

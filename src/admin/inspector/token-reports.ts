@@ -12,6 +12,12 @@ const ANY_OBJECT = { type: 'object', additionalProperties: true } as const;
 export class TokenReport {
   @ApiProperty() active!: boolean;
   @ApiPropertyOptional({ description: 'Why it is not active.' }) reason?: string;
+  @ApiPropertyOptional({
+    description: 'The scopes that an active token has lost since it was issued, and why.',
+    type: 'object',
+    additionalProperties: { type: 'string' },
+  })
+  withheld_scopes?: Record<string, string>;
 
   @ApiProperty({
     description: 'For `unknown`, the header and the claims are only decoded, and nothing vouches for them.',
@@ -24,11 +30,17 @@ export class TokenReport {
 }
 
 export function reportOn(pasted: string, inspection: Inspection): TokenReport {
-  const { kind, fault } = inspection;
+  const { kind, active } = inspection;
   const { header, claims } = decode(unwrap(pasted));
   return {
-    active: !fault,
-    reason: fault,
+    active,
+    reason: inspection.active ? undefined : inspection.fault,
+    withheld_scopes:
+      inspection.active && inspection.allowed.withheld.length > 0
+        ? Object.fromEntries(
+            inspection.allowed.withheld.map(({ scope, explanation }) => [scope, explanation.cause]),
+          )
+        : undefined,
     kind,
     header,
     claims: kind === 'unknown' ? claims : inspection.claims,

@@ -65,6 +65,15 @@ export class Checklist {
         bad: 'Whoever can verify an access token can also forge one',
         fix: 'Set `OAUTH2_JWT_ALGORITHM` to RS256, ES256 or EdDSA.',
       }),
+      check(
+        'leftover_signing_secret',
+        settings.jwtAlgorithm !== 'HS256' && settings.jwtSecret !== undefined,
+        {
+          good: 'No shared signing secret is left over',
+          bad: 'OAUTH2_JWT_SECRET is still set, so whoever holds it can forge a token that introspection accepts',
+          fix: 'Remove `OAUTH2_JWT_SECRET` once the last HS256 token has expired.',
+        },
+      ),
       check('long_access_tokens', settings.accessTokenExpiration > HOUR, {
         good: 'Access tokens last an hour at most by default',
         bad: 'Access tokens last more than an hour',

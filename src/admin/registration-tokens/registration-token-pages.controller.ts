@@ -7,7 +7,8 @@ import { Settings } from '../../platform/config/settings.js';
 import { queryOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute, type FormPage } from '../dashboard/dashboard.js';
+import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { FormLayout } from '../dashboard/form-layout.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
@@ -33,6 +34,7 @@ const NEW_PAGE: FormPage<RegistrationTokenFields> = {
 export class RegistrationTokenPagesController {
   constructor(
     private readonly dashboard: Dashboard,
+    private readonly editor: FormEditor,
     private readonly tokens: RegistrationTokens,
     private readonly settings: Settings,
   ) {}
@@ -55,13 +57,13 @@ export class RegistrationTokenPagesController {
   @Get('new')
   @DashboardRoute()
   showNew(@Res() reply: Reply): void {
-    this.dashboard.showForm(reply, NEW_PAGE);
+    this.editor.showNew(reply, NEW_PAGE);
   }
 
   @Post('new')
   @DashboardRoute()
   create(@Res() reply: Reply): Promise<void> {
-    return this.dashboard.saveForm(reply, NEW_PAGE, async (tx, fields) => ({
+    return this.editor.create(reply, NEW_PAGE, async (tx, fields) => ({
       route: ROUTE,
       message: 'The token was created.',
       secret: { label: 'Registration token', value: (await this.tokens.create(tx, fields)).token },

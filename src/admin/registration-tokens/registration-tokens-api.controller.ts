@@ -1,4 +1,4 @@
-import { Controller, Delete, Get, Param, Post } from '@nestjs/common';
+import { Controller, Delete, Get, Param, Post, Req, Res } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import type { RegistrationToken } from '../../clients/registration/registration-token.entity.js';
 import {
@@ -7,10 +7,11 @@ import {
 } from '../../clients/registration/registration-tokens.js';
 import { Database } from '../../platform/database/database.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
-import { RequestOrigin } from '../../platform/http/request.js';
+import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
-import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
+import { Edits } from '../edits/edits.js';
+import { readTagged, tagged } from '../edits/preconditions.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
 
 class InitialAccessToken {
@@ -22,10 +23,13 @@ class InitialAccessToken {
   @ApiProperty() expires_at!: Date;
 }
 
+const OF_TOKEN = { conditional: true, refusals: { 404: 'There is no such token.' } };
+
 @Controller('admin/api/registration-tokens')
 export class AdminRegistrationTokensController {
   constructor(
     private readonly database: Database,
+    private readonly edits: Edits,
     private readonly tokens: RegistrationTokens,
   ) {}
 
@@ -36,19 +40,31 @@ export class AdminRegistrationTokensController {
   }
 
   @Post()
-  @AdminOperation('Create a registration token', { reply: InitialAccessToken, status: 201 })
+  @AdminOperation('Create a registration token', { reply: InitialAccessToken, tagged: true, status: 201 })
   async create(
     @JsonBody(RegistrationTokenFields) fields: RegistrationTokenFields,
-    @RequestOrigin() origin: Origin,
+    @Res({ passthrough: true }) reply: Reply,
   ): Promise<InitialAccessToken> {
-    const { record, token } = await this.database.transaction(origin, (tx) => this.tokens.create(tx, fields));
-    return { ...describe(record), token };
+    const { record, token } = await this.database.transaction(originOf(reply.request), (tx) =>
+      this.tokens.create(tx, fields),
+    );
+    return { ...describe(tagged(reply, record)), token };
+  }
+
+  @Get(':id')
+  @AdminOperation('Read a registration token', { reply: InitialAccessToken, tagged: true, ...OF_TOKEN })
+  async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<InitialAccessToken> {
+    return describe(readTagged(reply, await this.tokens.get(id)));
   }
 
   @Delete(':id')
-  @AdminOperation('Delete a registration token', { refusals: { 404: 'There is no such token.' } })
-  delete(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.tokens.delete(tx, id));
+  @AdminOperation('Delete a registration token', OF_TOKEN)
+  delete(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.edits.commit(
+      request,
+      (tx) => this.tokens.get(id, tx),
+      (tx) => this.tokens.delete(tx, id),
+    );
   }
 }
 

@@ -1,19 +1,23 @@
-import { Controller, Delete, Get, Param, Post } from '@nestjs/common';
-import { Database } from '../../platform/database/database.js';
+import { Controller, Delete, Get, Param, Post, Req } from '@nestjs/common';
+import type { Transaction } from '../../platform/database/transaction.js';
 import { TextField } from '../../platform/http/fields.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
-import { RequestOrigin } from '../../platform/http/request.js';
+import type { Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
-import type { Origin } from '../../platform/runtime/origin.js';
 import { Sessions } from '../../sessions/sessions.js';
 import { Factors } from '../../users/factors/factors.js';
 import { Identities } from '../../users/identities/identities.js';
 import { LINK_PURPOSES, type LinkPurpose } from '../../users/links/account-link.entity.js';
+import { AccountLinks } from '../../users/links/account-links.js';
 import { UserDirectory } from '../../users/user-directory.js';
+import type { User } from '../../users/user.entity.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
+import { Edits } from '../edits/edits.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
+import { ChangesSignIn } from './own-account.guard.js';
 import { SentLink, UserFactor, UserIdentity, UserSession } from './user-access-replies.js';
 import { UserAccess, UserGrant } from './user-access.js';
+import { UserChanges } from './user-changes.js';
 import { NO_SUCH_USER } from './users-api.controller.js';
 
 class LinkRequest {
@@ -22,17 +26,19 @@ class LinkRequest {
 }
 
 const OF_USER = { refusals: NO_SUCH_USER };
-const OF_ITEM = { refusals: { 404: 'There is no such user, or they have no such item.' } };
+const OF_ITEM = { conditional: true, refusals: { 404: 'There is no such user, or they have no such item.' } };
 
 @Controller('admin/api/users/:id')
 export class AdminUserAccessController {
   constructor(
-    private readonly database: Database,
+    private readonly edits: Edits,
+    private readonly changes: UserChanges,
     private readonly directory: UserDirectory,
     private readonly access: UserAccess,
     private readonly sessions: Sessions,
     private readonly factors: Factors,
     private readonly identities: Identities,
+    private readonly links: AccountLinks,
   ) {}
 
   @Get('sessions')
@@ -47,19 +53,18 @@ export class AdminUserAccessController {
 
   @Delete('sessions/:session')
   @AdminOperation('End a session', OF_ITEM)
-  async endSession(
+  endSession(
     @Param('id') id: string,
     @Param('session') session: string,
-    @RequestOrigin() origin: Origin,
+    @Req() request: Request,
   ): Promise<void> {
-    const user = await this.directory.get(id);
-    await this.database.transaction(origin, (tx) => this.sessions.end(tx, user.id, session));
+    return this.edit(request, id, (tx, user) => this.sessions.end(tx, user.id, session));
   }
 
   @Post('sign-out')
-  @AdminOperation("End all of a user's sessions and tokens", OF_USER)
-  signOut(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.access.signOutEverywhere(tx, id));
+  @AdminOperation("End all of a user's sessions and tokens", { ...OF_USER, conditional: true })
+  signOut(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.edit(request, id, (tx) => this.access.signOutEverywhere(tx, id));
   }
 
   @Get('grants')
@@ -77,12 +82,8 @@ export class AdminUserAccessController {
 
   @Delete('grants/:client')
   @AdminOperation("Withdraw a user's consent to a client, and its tokens", OF_ITEM)
-  endGrant(
-    @Param('id') id: string,
-    @Param('client') client: string,
-    @RequestOrigin() origin: Origin,
-  ): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.access.endGrant(tx, id, client));
+  endGrant(@Param('id') id: string, @Param('client') client: string, @Req() request: Request): Promise<void> {
+    return this.edit(request, id, (tx) => this.access.endGrant(tx, id, client));
   }
 
   @Get('factors')
@@ -96,13 +97,13 @@ export class AdminUserAccessController {
   }
 
   @Delete('factors/:factor')
-  @AdminOperation('Remove a second factor', OF_ITEM)
+  @ChangesSignIn(AdminOperation('Remove a second factor', OF_ITEM))
   removeFactor(
     @Param('id') id: string,
     @Param('factor') factor: string,
-    @RequestOrigin() origin: Origin,
+    @Req() request: Request,
   ): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.factors.remove(tx, id, factor));
+    return this.edit(request, id, (tx) => this.factors.remove(tx, id, factor));
   }
 
   @Get('identities')
@@ -116,27 +117,39 @@ export class AdminUserAccessController {
   }
 
   @Delete('identities/:identity')
-  @AdminOperation('Unlink a provider', OF_ITEM)
+  @ChangesSignIn(AdminOperation('Unlink a provider', OF_ITEM))
   unlink(
     @Param('id') id: string,
     @Param('identity') identity: string,
-    @RequestOrigin() origin: Origin,
+    @Req() request: Request,
   ): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.identities.unlink(tx, id, identity));
+    return this.edit(request, id, (tx) => this.identities.unlink(tx, id, identity));
   }
 
   @Post('links')
-  @AdminOperation('Make a single-use link for an invitation, a password reset or a verification', {
-    description: 'It is mailed if a mail server is set. Otherwise the reply holds it.',
-    reply: SentLink,
-    status: 201,
-    refusals: { ...NO_SUCH_USER, 409: 'The user is disabled, or has no address to verify.' },
-  })
+  @ChangesSignIn(
+    AdminOperation('Make a single-use link for an invitation, a password reset or a verification', {
+      description: 'It is mailed if a mail server is set. Otherwise the reply holds it.',
+      reply: SentLink,
+      status: 201,
+      refusals: { ...NO_SUCH_USER, 409: 'The user is disabled, or has no address to verify.' },
+      conditional: true,
+    }),
+  )
   async sendLink(
     @Param('id') id: string,
     @JsonBody(LinkRequest) { purpose }: LinkRequest,
-    @RequestOrigin() origin: Origin,
+    @Req() request: Request,
   ): Promise<SentLink> {
-    return SentLink.of(await this.access.sendLink(origin, id, purpose));
+    const link = await this.edit(request, id, (tx) => this.links.create(tx, id, purpose));
+    return SentLink.of(await this.links.deliver(link));
+  }
+
+  private edit<Result>(
+    request: Request,
+    id: string,
+    change: (tx: Transaction, user: User) => Promise<Result>,
+  ): Promise<Result> {
+    return this.edits.commit(request, this.changes.lockOn(id), change);
   }
 }

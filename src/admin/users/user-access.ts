@@ -1,14 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
 import { ClientDirectory } from '../../clients/client-directory.js';
-import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import type { Origin } from '../../platform/runtime/origin.js';
 import { Consents } from '../../tokens/consents.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
-import type { LinkPurpose } from '../../users/links/account-link.entity.js';
-import { AccountLinks, type LinkDelivery } from '../../users/links/account-links.js';
 import { Users } from '../../users/users.js';
 
 /** What a user has given one client. */
@@ -36,13 +32,11 @@ export class UserGrant {
 @Injectable()
 export class UserAccess {
   constructor(
-    private readonly database: Database,
     private readonly users: Users,
     private readonly clients: ClientDirectory,
     private readonly consents: Consents,
     private readonly refreshTokens: RefreshTokens,
     private readonly revoker: TokenRevoker,
-    private readonly links: AccountLinks,
   ) {}
 
   /** A client that skips consent has refresh tokens but no consent, so both are looked at. */
@@ -77,11 +71,5 @@ export class UserAccess {
   async signOutEverywhere(tx: Transaction, userId: string): Promise<void> {
     const { id } = await this.users.lock(tx, userId);
     await this.users.accessEnded.run(tx, { userId: id, reason: 'an administrator signed the user out' });
-  }
-
-  async sendLink(origin: Origin, userId: string, purpose: LinkPurpose): Promise<LinkDelivery> {
-    return this.links.deliver(
-      await this.database.transaction(origin, (tx) => this.links.create(tx, userId, purpose)),
-    );
   }
 }

@@ -1,16 +1,20 @@
 import { Controller, Param, Post, Res } from '@nestjs/common';
 import { Refusal } from '../../platform/http/refusal.js';
-import { originOf, type Reply } from '../../platform/http/request.js';
+import type { Reply } from '../../platform/http/request.js';
 import { timestamp } from '../../platform/runtime/clock.js';
 import { Sessions } from '../../sessions/sessions.js';
 import { Factors } from '../../users/factors/factors.js';
 import { Identities } from '../../users/identities/identities.js';
 import { LINK_PURPOSES } from '../../users/links/account-link.entity.js';
+import { AccountLinks } from '../../users/links/account-links.js';
 import { UserDirectory } from '../../users/user-directory.js';
 import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { Dashboard, DashboardRoute, type Question } from '../dashboard/dashboard.js';
+import { Edits } from '../edits/edits.js';
+import { ChangesSignIn } from './own-account.guard.js';
 import { UserAccess } from './user-access.js';
+import { UserChanges } from './user-changes.js';
 import { routeOf } from './user-labels.js';
 
 @Controller('admin/users/:id')
@@ -18,11 +22,14 @@ export class UserActionsController {
   constructor(
     private readonly dashboard: Dashboard,
     private readonly directory: UserDirectory,
+    private readonly edits: Edits,
+    private readonly changes: UserChanges,
     private readonly users: Users,
     private readonly access: UserAccess,
     private readonly sessions: Sessions,
     private readonly factors: Factors,
     private readonly identities: Identities,
+    private readonly links: AccountLinks,
   ) {}
 
   @Post('disable')
@@ -41,7 +48,7 @@ export class UserActionsController {
   @Post('enable')
   @DashboardRoute()
   enable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    return this.dashboard.change(reply, async (tx) => ({
+    return this.dashboard.edit(reply, this.changes.lockOn(id), async (tx) => ({
       route: routeOf(await this.users.update(tx, id, { disabled: false })),
       message: 'The user was enabled.',
     }));
@@ -54,6 +61,7 @@ export class UserActionsController {
       title: `Delete ${user.email}?`,
       consequence: 'Their account, sessions, tokens and consents are deleted. This cannot be undone.',
       button: 'Delete user',
+      shown: user,
       change: (tx) => this.users.delete(tx, user.id),
       done: 'The user was deleted.',
       next: '/admin/users',
@@ -97,7 +105,7 @@ export class UserActionsController {
   }
 
   @Post('factors/:factor/remove')
-  @DashboardRoute()
+  @ChangesSignIn(DashboardRoute())
   removeFactor(@Param('id') id: string, @Param('factor') factor: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
       title: `Remove this second factor of ${user.email}?`,
@@ -110,7 +118,7 @@ export class UserActionsController {
   }
 
   @Post('identities/:identity/unlink')
-  @DashboardRoute()
+  @ChangesSignIn(DashboardRoute())
   unlink(@Param('id') id: string, @Param('identity') identity: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
       title: `Unlink this provider from ${user.email}?`,
@@ -123,7 +131,7 @@ export class UserActionsController {
   }
 
   @Post('links/:purpose')
-  @DashboardRoute()
+  @ChangesSignIn(DashboardRoute())
   async sendLink(
     @Param('id') id: string,
     @Param('purpose') name: string,
@@ -132,11 +140,10 @@ export class UserActionsController {
     const user = await this.directory.get(id);
     const purpose = LINK_PURPOSES.find((candidate) => candidate === name);
     if (!purpose) throw new Refusal('not_found', 'There is no such kind of link');
-    const { url, mailError, expiresAt } = await this.access.sendLink(
-      originOf(reply.request),
-      user.id,
-      purpose,
+    const link = await this.edits.commit(reply.request, this.changes.lockOn(id), (tx) =>
+      this.links.create(tx, id, purpose),
     );
+    const { url, mailError, expiresAt } = await this.links.deliver(link);
     const delivery = mailError
       ? `could not be mailed (${mailError.slice(0, 300)})`
       : `was ${url ? 'made' : 'mailed'}`;
@@ -150,9 +157,14 @@ export class UserActionsController {
   private async confirm(
     reply: Reply,
     id: string,
-    ask: (user: User) => Omit<Question, 'section' | 'back'>,
+    ask: (user: User) => Omit<Question<User>, 'section' | 'back'>,
   ): Promise<void> {
     const user = await this.directory.get(id);
-    await this.dashboard.confirm(reply, { section: 'users', back: routeOf(user), ...ask(user) });
+    await this.dashboard.confirm(reply, {
+      section: 'users',
+      back: routeOf(user),
+      lock: this.changes.lockOn(id),
+      ...ask(user),
+    });
   }
 }

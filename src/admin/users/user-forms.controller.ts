@@ -2,34 +2,40 @@ import { Controller, Get, Param, Post, Res } from '@nestjs/common';
 import { randomToken } from '../../platform/crypto/random.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Groups } from '../../users/groups.js';
+import { Identities } from '../../users/identities/identities.js';
 import { UserDirectory } from '../../users/user-directory.js';
 import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
-import { Dashboard, DashboardRoute, type FormPage } from '../dashboard/dashboard.js';
+import { DashboardRoute } from '../dashboard/dashboard.js';
+import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
 import { userFieldsOf } from '../record-fields.js';
 import type { NewUser } from './new-user.js';
+import { ChangesSignIn } from './own-account.guard.js';
+import { UserChanges } from './user-changes.js';
 import { PASSWORD_FORM, userForm, type PasswordReset } from './user-forms.js';
 import { routeOf, userFrame } from './user-labels.js';
 
 @Controller('admin')
 export class UserFormsController {
   constructor(
-    private readonly dashboard: Dashboard,
+    private readonly editor: FormEditor,
+    private readonly changes: UserChanges,
     private readonly directory: UserDirectory,
     private readonly users: Users,
     private readonly groups: Groups,
+    private readonly identities: Identities,
   ) {}
 
   @Get('new/user')
   @DashboardRoute()
   async showNew(@Res() reply: Reply): Promise<void> {
-    this.dashboard.showForm(reply, await this.newPage());
+    this.editor.showNew(reply, await this.newPage());
   }
 
   @Post('new/user')
   @DashboardRoute()
   async create(@Res() reply: Reply): Promise<void> {
-    await this.dashboard.saveForm(reply, await this.newPage(), async (tx, fields) => ({
+    await this.editor.create(reply, await this.newPage(), async (tx, fields) => ({
       route: routeOf(await this.users.create(tx, fields)),
       message: `The user was created.${fields.password ? '' : ' They have no password yet; you can invite them below.'}`,
     }));
@@ -39,40 +45,45 @@ export class UserFormsController {
   @DashboardRoute()
   async showSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const user = await this.directory.get(id);
-    this.dashboard.showForm(reply, await this.settingsPage(user), userFieldsOf(user));
+    this.editor.show(reply, await this.settingsPage(user), user);
   }
 
   @Post('users/:id/settings')
   @DashboardRoute()
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const user = await this.directory.get(id);
-    await this.dashboard.saveForm(reply, await this.settingsPage(user), async (tx, fields) => {
+    const page = await this.settingsPage(await this.directory.get(id));
+    await this.editor.save(reply, page, async (tx, fields, user) => {
       // A box that was ticked for the old address says nothing about a new one.
       const email_verified = fields.email_verified === user.emailVerified ? null : fields.email_verified;
       // An empty box posts nothing, which would remove the claim rather than say that it is false.
       const unticked = 'phone_number_verified' in user.profile && fields.profile?.phone_number;
       const profile = { ...(unticked && { phone_number_verified: false }), ...fields.profile };
-      await this.users.update(tx, user.id, { ...fields, email_verified, profile });
+      await this.changes.update(tx, reply.request, user, { ...fields, email_verified, profile });
       return { route: routeOf(user), message: 'The settings were saved.' };
     });
   }
 
   @Get('users/:id/password')
-  @DashboardRoute()
+  @ChangesSignIn(DashboardRoute())
   async showPassword(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    this.dashboard.showForm(reply, passwordPage(await this.directory.get(id)));
+    const user = await this.directory.get(id);
+    this.editor.show(reply, this.passwordPage(user), user);
   }
 
   @Post('users/:id/password')
-  @DashboardRoute()
+  @ChangesSignIn(DashboardRoute())
   async resetPassword(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const user = await this.directory.get(id);
-    await this.dashboard.saveForm(reply, passwordPage(user), async (tx, { password: typed }) => {
+    const page = this.passwordPage(await this.directory.get(id));
+    await this.editor.save(reply, page, async (tx, { password: typed }, user) => {
       const password = typed ?? randomToken(15);
-      // Administrators who reset their own password stay signed in, or they would never see the generated one.
-      await this.users.update(tx, user.id, { password }, reply.request.signedIn?.session.id);
-      const secret = typed ? undefined : { label: 'New password', value: password };
-      return { route: routeOf(user), message: 'The password was reset.', secret };
+      await this.changes.update(tx, reply.request, user, { password });
+      const hasOtherWays = user.hasSecondFactor || (await this.identities.listFor(user.id, tx)).length > 0;
+      const message = `The password was reset.${hasOtherWays ? ' Their factors and linked providers still work; check them below.' : ''}`;
+      return {
+        route: routeOf(user),
+        message,
+        secret: typed ? undefined : { label: 'New password', value: password },
+      };
     });
   }
 
@@ -81,19 +92,27 @@ export class UserFormsController {
     return { section: 'users', title: 'New user', layout, button: 'Create user', back: '/admin/users' };
   }
 
-  private async settingsPage(user: User): Promise<FormPage<NewUser>> {
-    const layout = userForm(await this.groups.list(), false);
-    return { ...userFrame(user, 'Settings'), layout, button: 'Save changes', back: routeOf(user) };
+  private async settingsPage(user: User): Promise<EditPage<NewUser, User>> {
+    return {
+      ...userFrame(user, 'Settings'),
+      lock: this.changes.lockOn(user.id),
+      valuesOf: userFieldsOf,
+      layout: userForm(await this.groups.list(), false),
+      button: 'Save changes',
+      back: routeOf(user),
+    };
   }
-}
 
-function passwordPage(user: User): FormPage<PasswordReset> {
-  return {
-    section: 'users',
-    title: `Reset the password of ${user.email}?`,
-    layout: PASSWORD_FORM,
-    button: 'Reset password',
-    destructive: true,
-    back: routeOf(user),
-  };
+  private passwordPage(user: User): EditPage<PasswordReset, User> {
+    return {
+      section: 'users',
+      title: `Reset the password of ${user.email}?`,
+      lock: this.changes.lockOn(user.id),
+      valuesOf: () => ({}),
+      layout: PASSWORD_FORM,
+      button: 'Reset password',
+      destructive: true,
+      back: routeOf(user),
+    };
+  }
 }

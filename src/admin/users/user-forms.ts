@@ -13,7 +13,8 @@ export class PasswordReset {
 export const PASSWORD_FORM = new FormLayout(PasswordReset, [
   {
     title: 'New password',
-    about: 'The old password stops working, and all of their sessions and tokens end.',
+    about:
+      'The old password stops working, and all of their sessions and tokens end. Passkeys, other factors and linked providers stay.',
     fields: {
       password: {
         label: 'Password',

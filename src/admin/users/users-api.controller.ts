@@ -1,18 +1,20 @@
-import { Controller, Delete, Get, Param, Patch, Post } from '@nestjs/common';
+import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
 import { ApiProperty, OmitType } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
-import { RequestOrigin } from '../../platform/http/request.js';
+import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
-import type { Origin } from '../../platform/runtime/origin.js';
 import { UserDirectory } from '../../users/user-directory.js';
 import { UserFields } from '../../users/user-fields.js';
 import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
+import { Edits } from '../edits/edits.js';
+import { readTagged, tagged } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
 import { userFieldsOf } from '../record-fields.js';
 import { NewUser } from './new-user.js';
+import { UserChanges } from './user-changes.js';
 import { readUserQuery } from './user-query.js';
 
 class ManagedUser extends OmitType(NewUser, ['password']) {
@@ -37,11 +39,15 @@ class ManagedUser extends OmitType(NewUser, ['password']) {
 
 export const NO_SUCH_USER = { 404: 'There is no such user.' };
 
+const RECORD = { reply: ManagedUser, tagged: true };
+
 @Controller('admin/api/users')
 export class AdminUsersController {
   constructor(
     private readonly database: Database,
     private readonly directory: UserDirectory,
+    private readonly edits: Edits,
+    private readonly changes: UserChanges,
     private readonly users: Users,
   ) {}
 
@@ -61,39 +67,50 @@ export class AdminUsersController {
   }
 
   @Post()
-  @AdminOperation('Create a user', {
-    reply: ManagedUser,
-    status: 201,
-    refusals: { 409: 'The address is taken.' },
-  })
-  async create(@JsonBody(NewUser) fields: NewUser, @RequestOrigin() origin: Origin): Promise<ManagedUser> {
-    return describe(await this.database.transaction(origin, (tx) => this.users.create(tx, fields)));
+  @AdminOperation('Create a user', { ...RECORD, status: 201, refusals: { 409: 'The address is taken.' } })
+  async create(
+    @JsonBody(NewUser) fields: NewUser,
+    @Res({ passthrough: true }) reply: Reply,
+  ): Promise<ManagedUser> {
+    const user = await this.database.transaction(originOf(reply.request), (tx) =>
+      this.users.create(tx, fields),
+    );
+    return describe(tagged(reply, user));
   }
 
   @Get(':id')
-  @AdminOperation('Read a user', { reply: ManagedUser, refusals: NO_SUCH_USER })
-  async read(@Param('id') id: string): Promise<ManagedUser> {
-    return describe(await this.directory.get(id));
+  @AdminOperation('Read a user', { ...RECORD, conditional: true, refusals: NO_SUCH_USER })
+  async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<ManagedUser> {
+    return describe(readTagged(reply, await this.directory.get(id)));
   }
 
   @Patch(':id')
   @AdminOperation('Change, disable or enable a user, or set their password', {
-    description: 'A field that is absent or null stays as it is.',
-    reply: ManagedUser,
+    description:
+      "A field that is absent or null stays as it is. The caller's own password and address need a recent sign-in.",
+    ...RECORD,
+    conditional: true,
     refusals: { ...NO_SUCH_USER, 409: 'The address is taken, or no administrator would be left.' },
   })
   async update(
     @Param('id') id: string,
     @JsonBody(UserFields) fields: UserFields,
-    @RequestOrigin() origin: Origin,
+    @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedUser> {
-    return describe(await this.database.transaction(origin, (tx) => this.users.update(tx, id, fields)));
+    const { request } = reply;
+    const user = await this.edits.commit(request, this.changes.lockOn(id), (tx, current) =>
+      this.changes.update(tx, request, current, fields),
+    );
+    return describe(tagged(reply, user));
   }
 
   @Delete(':id')
-  @AdminOperation('Delete a user', { refusals: { ...NO_SUCH_USER, 409: 'No administrator would be left.' } })
-  delete(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.database.transaction(origin, (tx) => this.users.delete(tx, id));
+  @AdminOperation('Delete a user', {
+    conditional: true,
+    refusals: { ...NO_SUCH_USER, 409: 'No administrator would be left.' },
+  })
+  delete(@Param('id') id: string, @Req() request: Request): Promise<void> {
+    return this.edits.commit(request, this.changes.lockOn(id), (tx) => this.users.delete(tx, id));
   }
 }
 

@@ -9,6 +9,7 @@ import {
   ApiTags,
 } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
 import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { TextField } from '../../platform/http/fields.js';
 import { ApiRefusals } from '../../platform/http/openapi.js';
@@ -19,11 +20,13 @@ import { clientOf } from '../admitted-client.js';
 import { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata } from '../client-rules.js';
 import { ClientSecrets } from '../client-secrets.js';
+import type { Client } from '../client.entity.js';
 import { Clients } from '../clients.js';
 import { Resources } from '../resources.js';
-import { ManagementGuard } from './management.guard.js';
+import { assertManagedBy, ManagementGuard } from './management.guard.js';
+import { withOperatorDecisions } from './operator-decisions.js';
 import { describeRegistration, RegisteredClient } from './registered-client.js';
-import { partSettings, readSelfDescription } from './self-registration.js';
+import { readSelfDescription } from './self-registration.js';
 
 const POLICY: RoutePolicy = { access: [ManagementGuard], cors: true };
 
@@ -75,12 +78,11 @@ export class ManagementController {
     if (secret != null && (typeof secret !== 'string' || !this.secrets.isCurrent(client, secret))) {
       throw invalidMetadata('client_secret', 'must be the current secret; a client cannot choose its own');
     }
-    const metadata = readSelfDescription(body, [
-      ...new Set([...(await this.resources.openScopes()), ...client.scopes]),
-    ]);
+    const open = await this.resources.openScopes();
     const saved = await this.database.transaction(originOf(request), async (tx) => {
-      const { operators } = partSettings((await this.clients.lock(tx, client.id)).settings);
-      return this.clients.update(tx, client.id, { settings: { ...operators, ...metadata } });
+      const current = await this.lock(tx, request);
+      const metadata = readSelfDescription(body, open, 'registeredClients', current.scopes);
+      return this.clients.update(tx, client.id, { settings: withOperatorDecisions(current, metadata) });
     });
     return describeRegistration(saved, bearerToken(request) ?? '', this.site);
   }
@@ -91,6 +93,17 @@ export class ManagementController {
   @ApiOperation({ summary: 'Delete a registration' })
   @ApiNoContentResponse({ description: 'The client is gone, and so are its tokens.' })
   async delete(@Req() request: Request): Promise<void> {
-    await this.database.transaction(originOf(request), (tx) => this.clients.delete(tx, clientOf(request).id));
+    await this.database.transaction(originOf(request), async (tx) =>
+      this.clients.delete(tx, (await this.lock(tx, request)).id),
+    );
+  }
+
+  /** An operator may have taken the client over while this request waited for it. */
+  private async lock(tx: Transaction, request: Request): Promise<Client> {
+    return assertManagedBy(
+      await this.clients.lock(tx, clientOf(request).id),
+      bearerToken(request) ?? '',
+      this.secrets,
+    );
   }
 }

@@ -9,17 +9,15 @@ import { originOf, type Request } from '../../platform/http/request.js';
 import { Clock, HOUR, MINUTE } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
-import { DEVICE_CODE, type ClientMetadata } from '../client-metadata.js';
+import type { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata, usesSecret } from '../client-rules.js';
 import { Client } from '../client.entity.js';
 import { Clients } from '../clients.js';
 import { Resources } from '../resources.js';
-import { partSettings, readSelfDescription } from './self-registration.js';
+import { withOperatorDecisions } from './operator-decisions.js';
+import { readSelfDescription } from './self-registration.js';
 
 const MAX_DOCUMENT_BYTES = 10 * 1024;
-
-/** Only the grants in which a user sees who is asking. */
-const GRANTS = ['authorization_code', 'refresh_token', DEVICE_CODE];
 
 export function isDocumentUrl(clientId: string): boolean {
   return /^https?:\/\//i.test(clientId);
@@ -110,8 +108,13 @@ export class MetadataDocuments {
     const method = offered.includes('private_key_jwt')
       ? 'private_key_jwt'
       : (document.token_endpoint_auth_method ?? 'none');
-    const scopes = [...new Set([...(await this.resources.openScopes()), ...(known?.scopes ?? [])])];
-    const metadata = readSelfDescription({ ...document, token_endpoint_auth_method: method }, scopes, GRANTS);
+    const described = { ...document, token_endpoint_auth_method: method };
+    const metadata = readSelfDescription(
+      described,
+      await this.resources.openScopes(),
+      'metadataDocuments',
+      known?.scopes,
+    );
     if ('client_secret' in document || usesSecret(metadata))
       throw invalidMetadata('client_secret', 'cannot be used by a client that is a public document');
     if (!metadata.client_name) throw invalidMetadata('client_name', 'is required');
@@ -121,10 +124,10 @@ export class MetadataDocuments {
   private save(origin: Origin, id: string, metadata: ClientMetadata): Promise<Client> {
     return this.database.transaction(origin, async (tx) => {
       await tx.lock(`client ${id}`);
-      const stored = await tx.manager.findOneBy(Client, { id });
+      const stored = await tx.manager.findOne(Client, { where: { id }, lock: { mode: 'for_no_key_update' } });
       const expired = stored?.expiresAt && this.clock.hasPassed(stored.expiresAt);
       if (expired) await tx.manager.delete(Client, { id });
-      const settings = { ...partSettings(stored?.settings ?? {}).operators, ...metadata };
+      const settings = stored ? withOperatorDecisions(stored, metadata) : metadata;
       const saved = await (stored && !expired
         ? this.clients.update(tx, id, { settings })
         : this.clients.create(tx, { id, source: 'metadata-document', settings, disabled: stored?.disabled }));

@@ -3,7 +3,7 @@ import type { Site } from '../../platform/http/site.js';
 import { epochSeconds, timestamp } from '../../platform/runtime/clock.js';
 import { ClientMetadata } from '../client-metadata.js';
 import type { SavedClient } from '../clients.js';
-import { partSettings } from './self-registration.js';
+import { partSettings } from './operator-decisions.js';
 
 /** RFC 7591 §3.2.1 and RFC 7592 §3. */
 export class RegisteredClient extends ClientMetadata {

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { MoreThan } from 'typeorm';
+import { MoreThan, type FindOptionsWhere } from 'typeorm';
 import { validate as isUuid, v7 as uuidv7 } from 'uuid';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Settings } from '../../platform/config/settings.js';
@@ -70,9 +70,15 @@ export class RegistrationTokens {
     return { record, token };
   }
 
+  /** With a transaction, it also holds the token until that ends. */
+  async get(id: string, tx?: Transaction): Promise<RegistrationToken> {
+    const record = isUuid(id) && (await this.findWhere({ id }, tx));
+    if (!record) throw new Refusal('not_found', 'There is no such registration token');
+    return record;
+  }
+
   async delete(tx: Transaction, id: string): Promise<void> {
-    const deleted = isUuid(id) && (await tx.manager.delete(RegistrationToken, { id })).affected;
-    if (!deleted) throw new Refusal('not_found', 'There is no such registration token');
+    await tx.manager.delete(RegistrationToken, { id: (await this.get(id, tx)).id });
     this.events.record(tx, { type: 'registration_token_deleted', metadata: { id } });
   }
 
@@ -80,15 +86,20 @@ export class RegistrationTokens {
   async accept(token: string, tx?: Transaction): Promise<void> {
     const { registrationToken } = this.settings;
     if (registrationToken && secretsMatch(token, registrationToken)) return;
-    const record = await (tx ?? this.database).manager.findOne(RegistrationToken, {
-      where: { hash: this.keyring.hash(PURPOSE, token) },
-      ...(tx && { lock: { mode: 'pessimistic_write' } }),
-    });
+    const record = await this.findWhere({ hash: this.keyring.hash(PURPOSE, token) }, tx);
     const refuse = (cause: string): Refusal => invalidToken('The initial access token is invalid', { cause });
     if (!record) throw refuse('the initial access token is unknown');
     if (this.clock.hasPassed(record.expiresAt)) throw refuse('the initial access token has expired');
     if (record.usesLeft === 0) throw refuse('the initial access token has been used up');
     if (tx && record.usesLeft)
       await tx.manager.decrement(RegistrationToken, { id: record.id }, 'usesLeft', 1);
+  }
+
+  private findWhere(
+    where: FindOptionsWhere<RegistrationToken>,
+    tx?: Transaction,
+  ): Promise<RegistrationToken | null> {
+    const lock = tx && ({ mode: 'pessimistic_write' } as const);
+    return (tx ?? this.database).manager.findOne(RegistrationToken, { where, lock });
   }
 }

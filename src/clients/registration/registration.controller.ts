@@ -49,7 +49,11 @@ export class RegistrationController {
     403: 'Registration is closed.',
   })
   async register(@Req() request: Request): Promise<RegisteredClient> {
-    const settings = readSelfDescription(jsonOf(request), await this.resources.openScopes());
+    const settings = readSelfDescription(
+      jsonOf(request),
+      await this.resources.openScopes(),
+      'registeredClients',
+    );
     const token = bearerToken(request);
     const managementToken = `manage_${randomToken()}`;
     const saved = await this.database.transaction(originOf(request), async (tx) => {

@@ -1,12 +1,10 @@
 import { isJsonObject } from '../../platform/http/body.js';
-import { fieldsOf } from '../../platform/http/fields.js';
 import { splitWords } from '../../platform/http/parameters.js';
 import { validate } from '../../platform/http/validate.js';
-import { ClientMetadata, GRANT_TYPES, TOKEN_EXCHANGE, type ClientSettings } from '../client-metadata.js';
-import { CONFIDENTIAL_GRANTS, invalidMetadata } from '../client-rules.js';
-
-/** An operator has to say for which APIs a client may exchange tokens. */
-export const OPEN_GRANTS: readonly string[] = GRANT_TYPES.filter((type) => type !== TOKEN_EXCHANGE);
+import { ClientMetadata } from '../client-metadata.js';
+import { invalidMetadata } from '../client-rules.js';
+import { grantsOpenTo } from '../grant-types.js';
+import type { OpenScopes } from '../resources.js';
 
 /**
  * Reads what a client says about itself. Unknown members are ignored, and grants and scopes are narrowed to what
@@ -14,8 +12,9 @@ export const OPEN_GRANTS: readonly string[] = GRANT_TYPES.filter((type) => type 
  */
 export function readSelfDescription(
   body: unknown,
-  openScopes: readonly string[],
-  openGrants = OPEN_GRANTS,
+  open: OpenScopes,
+  kind: 'registeredClients' | 'metadataDocuments',
+  heldScopes: string[] = [],
 ): ClientMetadata {
   // Some libraries send an empty string for each field that they have no value for.
   const filled = isJsonObject(body)
@@ -30,7 +29,9 @@ export function readSelfDescription(
   }
 
   const isPublic = metadata.token_endpoint_auth_method === 'none';
-  const usable = openGrants.filter((type) => !(isPublic && CONFIDENTIAL_GRANTS.includes(type)));
+  const usable = grantsOpenTo(kind).filter(
+    (type) => !isPublic || grantsOpenTo('publicClients').includes(type),
+  );
   const grantTypes = (metadata.grant_types ?? ['authorization_code']).filter((type) => usable.includes(type));
   if (grantTypes.length === 0)
     throw invalidMetadata('grant_types', `must include one of ${usable.join(', ')}`);
@@ -43,6 +44,7 @@ export function readSelfDescription(
     throw invalidMetadata('response_types', 'must include code');
   }
 
+  const openScopes = [...new Set([...open.always, ...open.byConsent, ...heldScopes])];
   const asked = splitWords(metadata.scope);
   const scopes = asked.length > 0 ? asked.filter((scope) => openScopes.includes(scope)) : openScopes;
   if (asked.length > 0 && scopes.length === 0) {
@@ -52,11 +54,4 @@ export function readSelfDescription(
     );
   }
   return { ...metadata, grant_types: grantTypes, scope: scopes.join(' ') };
-}
-
-/** Parts settings into what the client says about itself and what an operator decided, which the client cannot undo. */
-export function partSettings(settings: ClientSettings): { own: ClientMetadata; operators: ClientSettings } {
-  const part = (own: boolean): ClientSettings =>
-    Object.fromEntries(Object.entries(settings).filter(([name]) => name in fieldsOf(ClientMetadata) === own));
-  return { own: part(true), operators: part(false) };
 }

@@ -14,6 +14,12 @@ import { authorizationBy } from '../../tokens/authorization.js';
 import { Consents } from '../../tokens/consents.js';
 import { BackChannel } from '../logout/back-channel.js';
 import type { AuthorizationRequest } from './authorization-request.js';
+import {
+  assertPushedIfRequired,
+  assertRegistered,
+  couldBeAnyProgram,
+  findUnmetRequirement,
+} from './client-requirements.js';
 import { ConsentPage } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
 import { NextStep, type Step } from './next-step.js';
@@ -63,14 +69,29 @@ export class AuthorizationFlow {
 
   async advance(flow: Flow): Promise<void> {
     const { reply, client, request, pending, decision } = flow;
+    assertRegistered(client, request.redirectUri);
     const signedIn = await this.sessions.current(reply.request);
     if (decision && signedIn) this.forms.assert(reply.request, signedIn.session.id);
 
     await this.responder.sendingRefusals(reply, request, async () => {
-      const step = await this.nextStep.of(client, request, signedIn, pending?.createdAt);
-      const ready = step.needs === 'nothing' || (step.needs === 'consent' && decision);
+      assertPushedIfRequired(client, request.pushedId !== undefined);
+      const unmet = findUnmetRequirement(client, request);
+      if (unmet) throw unmet;
+      const step = await this.nextStep.of(
+        client,
+        'authorization_code',
+        request,
+        signedIn,
+        pending?.createdAt,
+      );
+      const ready = step.needs === 'consent' && (decision ?? (await this.hasConsent(flow, step)));
       await (ready ? this.answer(flow, step) : this.ask(flow, step));
     });
+  }
+
+  private async hasConsent({ client, request }: Flow, { signedIn, asked }: ReadyStep): Promise<boolean> {
+    if (request.prompts.includes('consent') || couldBeAnyProgram(client, request.redirectUri)) return false;
+    return client.settings.skip_consent === true || this.consents.covers(signedIn.user.id, client.id, asked);
   }
 
   private async ask({ reply, client, request, pending }: Flow, step: Step): Promise<void> {
@@ -107,8 +128,8 @@ export class AuthorizationFlow {
     if (decision === 'deny') throw new Refusal('access_denied', 'The user denied the request');
 
     const { session } = step.signedIn;
-    const { redirectUri, challenge, nonce, keyThumbprint, resources, claims } = request;
-    const granted = authorizationBy(session, client.id, { scopes: step.scopes, resources, claims });
+    const { redirectUri, challenge, nonce, keyThumbprint } = request;
+    const granted = authorizationBy(session, client.id, step.allowed);
     await this.clients.markUsed(client);
     await this.backChannel.remember(session, client);
     const code = await this.codes.create(originOf(reply.request), client, granted, {

@@ -1,8 +1,7 @@
+import type { Access } from '../../access/access.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
 import type { CodeChallenge } from '../../tokens/authorization-code.entity.js';
-import type { RequestedClaims } from '../../tokens/authorization.js';
 import { CHALLENGE_METHODS } from '../pkce.js';
-import type { Access } from '../resource-rules.js';
 
 export const RESPONSE_MODES = ['query', 'form_post'] as const;
 export const PROMPTS = ['none', 'login', 'consent', 'select_account'] as const;
@@ -25,7 +24,7 @@ export interface AuthorizationRequest extends Destination, Access {
   /** The only user that the client will accept. */
   expectedUserId?: string;
   needsSecondFactor: boolean;
-  claims?: RequestedClaims;
+
   /** The DPoP key that alone can redeem the code. */
   keyThumbprint?: string;
   pushedId?: string;
@@ -55,5 +54,8 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
   id_token_hint: { description: 'An earlier ID token. Only its user is accepted.' },
   dpop_jkt: { description: 'The thumbprint of the DPoP key that will redeem the code.' },
   acr_values: { description: '`2` asks for a second factor.' },
-  claims: { description: 'Single claims for the ID token or UserInfo, as JSON (OpenID Connect Core §5.5).' },
+  claims: {
+    description:
+      'Single claims for the ID token or UserInfo, as JSON (OpenID Connect Core §5.5). At most 4096 characters.',
+  },
 };

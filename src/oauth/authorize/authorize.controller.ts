@@ -10,12 +10,12 @@ import {
   ApiRefusals,
 } from '../../platform/http/openapi.js';
 import { queryOrFormOf } from '../../platform/http/parameters.js';
-import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route, type RoutePolicy } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { AuthorizationFlow, resumeRoute } from './authorization-flow.js';
 import { AUTHORIZATION_PARAMETERS, type AuthorizationRequest } from './authorization-request.js';
+import { assertPushedIfRequired } from './client-requirements.js';
 import { PendingAuthorizations } from './pending-authorizations.js';
 import { PUSHED_PREFIX, PushedRequests } from './pushed-requests.js';
 import { RequestReader } from './request-reader.js';
@@ -59,9 +59,7 @@ export class AuthorizeController {
 
     const destination = this.reader.readDestination(client, parameters);
     await this.responder.sendingRefusals(reply, destination, async () => {
-      if (client.settings.require_pushed_authorization_requests || client.isFapi) {
-        throw new Refusal('invalid_request', 'This client must push its request to /oauth/par first');
-      }
+      assertPushedIfRequired(client, false);
       await this.begin(reply, client, await this.reader.readRest(client, destination, parameters));
     });
   }

@@ -1,9 +1,8 @@
-import type { Client } from '../../clients/client.entity.js';
+import type { RequestedClaims } from '../../access/access.js';
 import { isJsonObject, parseJson } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
-import type { RequestedClaims } from '../../tokens/authorization.js';
-import { claimsOfScopes } from '../../users/claims.js';
+import { USER_CLAIMS } from '../../users/claims.js';
 
 export interface ClaimsParameter {
   claims?: RequestedClaims;
@@ -11,12 +10,11 @@ export interface ClaimsParameter {
   acrValues: unknown[];
 }
 
-/** OpenID Connect Core §5.5. A claim that none of the client's scopes covers is left out, like an unknown one. */
-export function readClaimsParameter(text: string | undefined, client: Client): ClaimsParameter {
+/** OpenID Connect Core §5.5. An unknown claim is left out. */
+export function readClaimsParameter(text: string | undefined): ClaimsParameter {
   if (text === undefined) return { acrValues: [] };
   const request = asObject(parseJson(text, 'claims'));
   const [idToken, userInfo] = [asObject(request.id_token), asObject(request.userinfo)];
-  const available = claimsOfScopes(client.scopes);
 
   const { value, values, essential } = asObject(idToken.acr);
   const acrValues = [values ?? value ?? []].flat();
@@ -33,8 +31,8 @@ export function readClaimsParameter(text: string | undefined, client: Client): C
   const subject = asObject(idToken.sub).value;
   return {
     claims: {
-      idToken: available.filter((name) => name in idToken),
-      userInfo: available.filter((name) => name in userInfo),
+      idToken: USER_CLAIMS.filter((name) => name in idToken),
+      userInfo: USER_CLAIMS.filter((name) => name in userInfo),
     },
     subject: typeof subject === 'string' ? subject : undefined,
     acrValues,

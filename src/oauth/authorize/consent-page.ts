@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Access } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Resources } from '../../clients/resources.js';
 import { Scopes } from '../../clients/scopes.js';
@@ -8,7 +9,6 @@ import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import type { SignedIn } from '../../sessions/sessions.js';
-import type { Access } from '../resource-rules.js';
 
 const PAGE = template(import.meta.url, 'consent.hbs');
 

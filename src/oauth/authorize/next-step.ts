@@ -1,80 +1,79 @@
 import { Injectable } from '@nestjs/common';
+import { AccessPolicy } from '../../access/access-policy.js';
+import type { Access, Allowance } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
+import type { GrantType } from '../../clients/grant-types.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
-import { assuranceOf, MULTI_FACTOR } from '../../sessions/assurance.js';
+import { isMultiFactor } from '../../sessions/assurance.js';
 import type { SignedIn } from '../../sessions/sessions.js';
-import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
-import { Consents } from '../../tokens/consents.js';
 import { scopesOfClaims } from '../../users/claims.js';
-import { explainNotAdmitted } from '../client-access.js';
-import type { Access } from '../resource-rules.js';
-import { grantableScopes } from '../scope-rules.js';
+import { refusalOf } from '../access-refusals.js';
+import { RequestedAccess } from '../requested-access.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 
 export type Step =
   | { needs: 'sign-in' | 'second-factor'; cause: string }
   | {
-      needs: 'consent' | 'nothing';
+      needs: 'consent';
       signedIn: SignedIn;
       /** For the tokens. */
-      scopes: string[];
+      allowed: Allowance;
       /** What the user is asked for: those, and the scopes of any claims that were requested by name. */
       asked: Access;
     };
+
+/** A device's request names no more than its access. */
+type Wishes = Access &
+  Partial<Pick<AuthorizationRequest, 'prompts' | 'maxAge' | 'expectedUserId' | 'needsSecondFactor'>>;
 
 /** Decides what a request still needs from its user. It is asked again after each page, so no page can be skipped. */
 @Injectable()
 export class NextStep {
   constructor(
-    private readonly secondFactor: SecondFactorPolicy,
-    private readonly consents: Consents,
+    private readonly policy: AccessPolicy,
+    private readonly requested: RequestedAccess,
     private readonly clock: Clock,
   ) {}
 
   /** @param startedAt when the request arrived, if the user has been sent to a page since */
   async of(
     client: Client,
-    request: AuthorizationRequest,
+    grantType: GrantType,
+    request: Wishes,
     signedIn: SignedIn | undefined,
     startedAt?: Date,
   ): Promise<Step> {
     if (!signedIn)
       return { needs: 'sign-in', cause: 'the browser has no session; in a frame, its cookie may be blocked' };
     const { session, user } = signedIn;
-    const cause = this.findReasonToSignIn(
-      request,
-      signedIn,
-      startedAt !== undefined && session.authenticatedAt >= startedAt,
-    );
+    const justSignedIn = startedAt !== undefined && session.authenticatedAt >= startedAt;
+    const cause = this.findReasonToSignIn(client, request, signedIn, justSignedIn);
     if (cause) return { needs: 'sign-in', cause };
 
-    const steppingUp = request.needsSecondFactor && assuranceOf(session.methods) !== MULTI_FACTOR;
-    if (steppingUp || (await this.secondFactor.isOwed(signedIn, client))) {
+    const access = await this.requested.within(request, []);
+    const subject = { user, methods: session.methods, present: true };
+    const allowed = await this.policy.decide({ client, grantType, subject, ...access });
+    if (allowed.denial?.rule === 'second factor' || (request.needsSecondFactor && !isMultiFactor(session)))
       return { needs: 'second-factor', cause: 'the session lacks a second factor' };
-    }
-    const notAdmitted = explainNotAdmitted(client, user);
-    if (notAdmitted) throw new Refusal('access_denied', 'The user may not use this app', notAdmitted);
+    if (allowed.denial) throw refusalOf(allowed.denial, 'access_denied');
 
-    const scopes = grantableScopes(request.scopes, client, user);
-    const { idToken = [], userInfo = [] } = request.claims ?? {};
-    const asked = {
-      scopes: [...new Set([...scopes, ...scopesOfClaims([...idToken, ...userInfo])])],
-      resources: request.resources,
-    };
-    const consented =
-      !request.prompts.includes('consent') &&
-      !couldBeAnyProgram(client, request.redirectUri) &&
-      (client.settings.skip_consent === true || (await this.consents.covers(user.id, client.id, asked)));
-    return { needs: consented ? 'nothing' : 'consent', signedIn, scopes, asked };
+    const { idToken = [], userInfo = [] } = allowed.claims ?? {};
+    const scopes = [...new Set([...allowed.scopes, ...scopesOfClaims([...idToken, ...userInfo])])];
+    return { needs: 'consent', signedIn, allowed, asked: { scopes, resources: allowed.resources } };
   }
 
   private findReasonToSignIn(
-    request: AuthorizationRequest,
+    client: Client,
+    request: Wishes,
     { session, user }: SignedIn,
     justSignedIn: boolean,
   ): string | undefined {
-    const { expectedUserId = user.id, prompts, maxAge = Infinity } = request;
+    const {
+      expectedUserId = user.id,
+      prompts = [],
+      maxAge = client.settings.default_max_age ?? Infinity,
+    } = request;
     if (expectedUserId !== user.id) {
       const cause = 'the client asked for another user than the one who is signed in';
       if (justSignedIn)
@@ -88,15 +87,4 @@ export class NextStep {
       ? 'the sign-in is older than max_age'
       : undefined;
   }
-}
-
-/** Any program on the device can use a public client's id, pick a port or claim a scheme (RFC 8252 §8.6). */
-function couldBeAnyProgram(client: Client, redirectUri: string): boolean {
-  if (!client.isPublic || !client.isSelfRegistered || redirectUri.startsWith('https:')) return false;
-  // A page in development has one fixed address, an id that is not published, and renews silently.
-  const isPage =
-    client.source === 'registration' &&
-    redirectUri.startsWith('http:') &&
-    client.settings.redirect_uris?.includes(redirectUri);
-  return !isPage;
 }

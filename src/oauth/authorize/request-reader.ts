@@ -1,15 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { Client } from '../../clients/client.entity.js';
-import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
 import { IdTokens } from '../../tokens/id-tokens.js';
-import { assertMayUse } from '../client-access.js';
 import { ClientLookup } from '../client-auth/client-lookup.js';
 import { readChallenge } from '../pkce.js';
-import { ResourceRules } from '../resource-rules.js';
+import { RequestedAccess } from '../requested-access.js';
 import {
   PROMPTS,
   RESPONSE_MODES,
@@ -17,6 +15,7 @@ import {
   type Destination,
 } from './authorization-request.js';
 import { readClaimsParameter } from './claims-parameter.js';
+import { assertRegistered, findUnmetRequirement } from './client-requirements.js';
 
 const MAX_VALUE_LENGTH = 4096;
 
@@ -25,7 +24,7 @@ const MAX_VALUE_LENGTH = 4096;
 export class RequestReader {
   constructor(
     private readonly lookup: ClientLookup,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
     private readonly idTokens: IdTokens,
   ) {}
 
@@ -53,15 +52,12 @@ export class RequestReader {
     parameters: Parameters,
   ): Promise<AuthorizationRequest> {
     checkResponseType(parameters);
-    assertMayUse(client, 'authorization_code');
+    const { scopes, resources } = await this.requested.read(client, 'authorization_code', parameters);
     const challenge = readChallenge(parameters);
-    if (!challenge && client.isPublic)
-      throw Refusal.invalidField('code_challenge', 'is required of a public client (PKCE)');
-    if (client.isFapi && challenge?.method !== 'S256')
-      throw Refusal.invalidField('code_challenge', 'is required of this client, with the method S256');
+    const unmet = findUnmetRequirement(client, { ...destination, challenge });
+    if (unmet) throw unmet;
 
-    const { scopes, resources } = await this.rules.requested(client, parameters);
-    const { claims, subject, acrValues } = readClaimsParameter(parameters.get('claims'), client);
+    const { claims, subject, acrValues } = readClaimsParameter(readBounded(parameters, 'claims'));
     const acceptable = acrValues.length > 0 ? acrValues : parameters.words('acr_values');
     return {
       ...destination,
@@ -73,7 +69,7 @@ export class RequestReader {
       prompts: readPrompts(parameters),
       challenge,
       nonce: readBounded(parameters, 'nonce'),
-      maxAge: readMaxAge(parameters) ?? client.settings.default_max_age,
+      maxAge: readMaxAge(parameters),
       loginHint: readBounded(parameters, 'login_hint')?.slice(0, 254).toWellFormed(),
       expectedUserId: (await this.hintedUser(client, parameters)) ?? subject,
       needsSecondFactor: acceptable.includes(MULTI_FACTOR) && !acceptable.includes(SINGLE_FACTOR),
@@ -89,13 +85,6 @@ export class RequestReader {
       throw Refusal.invalidField('id_token_hint', 'was issued to another client');
     return hint.userId;
   }
-}
-
-export function assertRegistered(client: Client, redirectUri: string): void {
-  const registered = client.settings.redirect_uris ?? [];
-  if (isRegisteredRedirect(redirectUri, registered)) return;
-  const explanation = explainMismatch('redirect_uri', redirectUri, registered);
-  throw new Refusal('invalid_request', 'The redirect_uri is not registered for this app', explanation);
 }
 
 function checkResponseType(parameters: Parameters): void {

@@ -14,9 +14,10 @@ import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { AuthorizationFlow, resumeRoute, type Decision } from './authorization-flow.js';
+import { assertRegistered } from './client-requirements.js';
 import { EndedPage } from './ended-page.js';
 import { PendingAuthorizations } from './pending-authorizations.js';
-import { assertRegistered, RequestReader } from './request-reader.js';
+import { RequestReader } from './request-reader.js';
 
 const ID: ParameterDocs = { id: { description: 'The waiting request.', required: true } };
 const FORM: ParameterDocs = { ...ID, csrf_token: { description: 'From the page.', required: true } };
@@ -80,7 +81,7 @@ export class ResumeController {
   private async continueWith(reply: Reply, id: string, decision?: Decision): Promise<void> {
     const pending = await this.pendings.find(reply, id);
     const { request } = pending;
-    // The client may have been changed while the request waited.
+    // The page for an ended request links to the redirect URI, which may have been removed while it waited.
     const client = await this.reader.readClient(reply.request, request.clientId);
     assertRegistered(client, request.redirectUri);
     if (pending.finished || this.pendings.isStale(pending))

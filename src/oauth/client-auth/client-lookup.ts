@@ -1,4 +1,6 @@
 import { Injectable } from '@nestjs/common';
+import { CLIENT_SECRET_RULE } from '../../clients/client-metadata.js';
+import { unwrapped } from '../../clients/client-secrets.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Clients } from '../../clients/clients.js';
 import { isDocumentUrl, MetadataDocuments } from '../../clients/registration/metadata-documents.js';
@@ -7,6 +9,9 @@ import { pathOf, type Request } from '../../platform/http/request.js';
 
 /** Where a user is about to be shown what the client says about itself. */
 const STARTS_A_FLOW = /^\/oauth\/(authorize|par|device_authorization)\/?$/;
+
+/** One that we generated, or words in lower case that may end in a small number. */
+const USUAL_ID = /^(?!secret_)([\da-f]{32}|[a-z._-]+\d{0,2})$/;
 
 /** Finds the client that a request names, registered or described by a document. */
 @Injectable()
@@ -20,9 +25,30 @@ export class ClientLookup {
   async find(request: Request, id: string): Promise<Client | Explanation> {
     const found = await (isDocumentUrl(id) ? this.findDescribed(request, id) : this.clients.find(id));
     if (typeof found === 'string') return { cause: found, received: id.replace(/\/\/[^/]*@/, '//') };
-    if (!found) return explainUnknownClient(id);
+    if (!found) return this.explainUnknown(id);
     request.clientId = found.id;
     return found.disabled ? { cause: 'the client is disabled', fix: 'Enable it again.' } : found;
+  }
+
+  /** An id that may be a secret, sent in the wrong field, is not repeated. A chosen secret can look like any id. */
+  private async explainUnknown(id: string): Promise<Explanation> {
+    const owner = await this.clients.ownerOfSecret(unwrapped(id));
+    if (owner) {
+      return {
+        cause: 'no client has this client_id',
+        expected: owner,
+        received: "that client's secret",
+        fix: 'Send the id as client_id and the secret as client_secret. If a browser carried it, rotate it.',
+      };
+    }
+    return {
+      cause: 'no client has this client_id',
+      received:
+        id.length < CLIENT_SECRET_RULE.minLength || USUAL_ID.test(id)
+          ? id
+          : 'something that looks like a secret',
+      fix: 'Check the id. A self-registered client that was never used is removed after a while.',
+    };
   }
 
   private findDescribed(request: Request, url: string): Promise<Client | string | undefined> {
@@ -30,14 +56,4 @@ export class ClientLookup {
       ? this.documents.current(request, url)
       : this.documents.lastKnown(request, url);
   }
-}
-
-/** An id that may be a secret, sent in the wrong field, is not repeated. */
-function explainUnknownClient(id: string): Explanation {
-  const mayBeSecret = id.startsWith('secret_') || (id.length >= 20 && !/^([\da-f]{32}|[a-z._-]+)$/.test(id));
-  return {
-    cause: 'no client has this client_id',
-    received: mayBeSecret ? 'something that looks like a secret' : id,
-    fix: 'Check the id. A self-registered client that was never used is removed after a while.',
-  };
 }

@@ -1,5 +1,5 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { DEVICE_CODE } from '../../clients/client-metadata.js';
+import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { Settings } from '../../platform/config/settings.js';
 import { networkOf } from '../../platform/http/addresses.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import type { Access } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Clients } from '../../clients/clients.js';
+import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import { Redirection } from '../../platform/http/refusal.filter.js';
@@ -8,17 +10,15 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
 import type { SignedIn } from '../../sessions/sessions.js';
-import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
 import { SignInLinks } from '../../sign-in/sign-in-links.js';
 import { authorizationBy } from '../../tokens/authorization.js';
 import { Consents } from '../../tokens/consents.js';
 import { GuessLimiter } from '../../users/guess-limiter.js';
 import type { Decision } from '../authorize/authorization-flow.js';
-import { explainNotAdmitted } from '../client-access.js';
-import type { Access } from '../resource-rules.js';
-import { grantableScopes } from '../scope-rules.js';
+import { NextStep } from '../authorize/next-step.js';
+import { BackChannel } from '../logout/back-channel.js';
 import type { DeviceCode } from './device-code.entity.js';
-import { DeviceCodes } from './device-codes.js';
+import { DeviceCodes, startOf } from './device-codes.js';
 
 export interface DeviceQuestion {
   code: DeviceCode;
@@ -40,7 +40,8 @@ export class DeviceApproval {
     private readonly guesses: GuessLimiter,
     private readonly clients: Clients,
     private readonly consents: Consents,
-    private readonly secondFactor: SecondFactorPolicy,
+    private readonly nextStep: NextStep,
+    private readonly backChannel: BackChannel,
     private readonly links: SignInLinks,
     private readonly database: Database,
     private readonly events: EventRecorder,
@@ -52,20 +53,16 @@ export class DeviceApproval {
     const guess = { subject: `device code ${user.id}`, strict: true } as const;
     const code = await this.guesses.attempt(guess, () => this.codes.findWaiting(userCode));
     const client = code && (await this.clients.find(code.clientId));
-    if (!code || !client || client.disabled) throw unknownCode();
+    if (!code || !client) throw unknownCode();
     request.clientId = client.id;
 
     const returnTo = withQuery('/device', { user_code: userCode });
-    if (await this.secondFactor.isOwed(signedIn, client))
-      throw new Redirection(this.links.secondFactor({ returnTo, clientId: client.id }));
-    const notAdmitted = explainNotAdmitted(client, user);
-    if (notAdmitted) throw new Refusal('access_denied', 'Your account may not use this app', notAdmitted);
-    return {
-      code,
-      client,
-      returnTo,
-      access: { ...code.requested, scopes: grantableScopes(code.requested.scopes, client, user) },
-    };
+    const step = await this.nextStep.of(client, DEVICE_CODE, code.requested, signedIn, startOf(code));
+    if (step.needs === 'consent') return { code, client, returnTo, access: step.allowed };
+    const purpose = { returnTo, clientId: client.id };
+    throw new Redirection(
+      step.needs === 'sign-in' ? this.links.signIn(purpose) : this.links.secondFactor(purpose),
+    );
   }
 
   async decide(
@@ -76,7 +73,10 @@ export class DeviceApproval {
   ): Promise<void> {
     const [userId, clientId] = [signedIn.user.id, client.id];
     const granted = decision === 'allow' ? authorizationBy(signedIn.session, clientId, access) : undefined;
-    if (granted) await this.clients.markUsed(client);
+    if (granted) {
+      await this.clients.markUsed(client);
+      await this.backChannel.remember(signedIn.session, client);
+    }
     await this.database.transaction(originOf(request), async (tx) => {
       if (!(await this.codes.decide(tx, code, userId, granted))) throw unknownCode();
       if (granted) await this.consents.grant(tx, userId, clientId, access);

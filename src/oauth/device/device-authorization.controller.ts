@@ -1,21 +1,20 @@
 import { Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiTags } from '@nestjs/swagger';
 import { clientOf } from '../../clients/admitted-client.js';
-import { DEVICE_CODE } from '../../clients/client-metadata.js';
+import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { ACCESS_PARAMETERS } from '../authorize/authorization-request.js';
-import { assertMayUse } from '../client-access.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
   ClientThrottlingGuard,
 } from '../client-auth/client.guards.js';
-import { ResourceRules } from '../resource-rules.js';
+import { RequestedAccess } from '../requested-access.js';
 import { DEVICE_CODE_LIFETIME, DeviceCodes, POLL_INTERVAL } from './device-codes.js';
 
 export class DeviceAuthorizationReply {
@@ -33,7 +32,7 @@ export class DeviceAuthorizationReply {
 export class DeviceAuthorizationController {
   constructor(
     private readonly codes: DeviceCodes,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
     private readonly site: Site,
   ) {}
 
@@ -49,8 +48,7 @@ export class DeviceAuthorizationController {
   })
   async start(@Req() request: Request): Promise<DeviceAuthorizationReply> {
     const client = clientOf(request);
-    assertMayUse(client, DEVICE_CODE);
-    const requested = await this.rules.requested(client, formOf(request));
+    const requested = await this.requested.read(client, DEVICE_CODE, formOf(request));
     const { deviceCode, userCode } = await this.codes.create(originOf(request), client.id, requested);
     return {
       device_code: deviceCode,

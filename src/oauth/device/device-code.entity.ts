@@ -1,6 +1,6 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
+import type { Access } from '../../access/access.js';
 import type { Authorization } from '../../tokens/authorization.js';
-import type { Access } from '../resource-rules.js';
 
 @Entity('device_codes')
 export class DeviceCode {

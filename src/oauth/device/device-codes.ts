@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
+import type { Access } from '../../access/access.js';
 import { EventRecorder, type Change } from '../../events/event-recorder.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { randomToken } from '../../platform/crypto/random.js';
@@ -9,7 +10,6 @@ import { Clock, MINUTE } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
-import type { Access } from '../resource-rules.js';
 import { DeviceCode } from './device-code.entity.js';
 import { newUserCode } from './user-code.js';
 
@@ -18,6 +18,10 @@ export const POLL_INTERVAL = 5;
 
 /** A poll that was sent on time can arrive early when the one before it was delayed. */
 const POLL_JITTER = 1;
+
+export function startOf({ validUntil }: DeviceCode): Date {
+  return new Date(validUntil.getTime() - DEVICE_CODE_LIFETIME * 1000);
+}
 
 @Injectable()
 export class DeviceCodes {

@@ -11,8 +11,9 @@ import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
+import { findUnmetRequirement } from '../authorize/client-requirements.js';
 import { findVerifierFault } from '../pkce.js';
-import { ResourceRules } from '../resource-rules.js';
+import { RequestedAccess } from '../requested-access.js';
 import {
   delegationOf,
   findKeyFault,
@@ -26,22 +27,22 @@ const PRESENTED = 'authorization code';
 
 /** RFC 6749 §4.1.3. */
 @Injectable()
-export class AuthorizationCodeGrant implements Grant {
+export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
   readonly type = 'authorization_code';
 
   constructor(
     private readonly codes: AuthorizationCodes,
     private readonly refreshTokens: RefreshTokens,
     private readonly revoker: TokenRevoker,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
     private readonly users: Users,
     private readonly database: Database,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest): Promise<Entitlement> {
-    const { client, form, origin } = request;
+  async evaluate(request: TokenRequest<'authorization_code'>): Promise<Entitlement> {
+    const { form, origin } = request;
     const code = await this.codes.find(form.require('code'));
     if (!code)
       throw invalidGrant(PRESENTED, 'the code is unknown, expired long ago, or ended with its session');
@@ -59,7 +60,7 @@ export class AuthorizationCodeGrant implements Grant {
 
     const authorization = code.granted;
     return {
-      ...(await this.rules.narrowed(client, authorization, form.all('resource'))),
+      ...(await this.requested.within(authorization, form.all('resource'))),
       delegation: {
         ...(await delegationOf(this.users, authorization, PRESENTED)),
         nonce: code.binding.nonce,
@@ -93,10 +94,16 @@ export class AuthorizationCodeGrant implements Grant {
 
 function findBindingFault(
   { clientId, binding }: AuthorizationCode,
-  { client, form }: TokenRequest,
+  { client, form }: TokenRequest<'authorization_code'>,
 ): Explanation | string | undefined {
   if (clientId !== client.id)
     return { cause: 'the code was issued to another client', expected: clientId, received: client.id };
+  const outdated = findUnmetRequirement(client, binding);
+  if (outdated)
+    return {
+      ...outdated.explanation,
+      cause: `the client has changed since the code was issued: ${outdated.explanation.cause}`,
+    };
   const redirectUri = form.get('redirect_uri');
   // With PKCE, OAuth 2.1 clients leave it out.
   if (redirectUri === undefined && !binding.challenge)

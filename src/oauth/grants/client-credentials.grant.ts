@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import { ResourceRules } from '../resource-rules.js';
+import { RequestedAccess } from '../requested-access.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.4. It writes nothing. */
 @Injectable()
-export class ClientCredentialsGrant implements Grant {
+export class ClientCredentialsGrant implements Grant<'client_credentials'> {
   readonly type = 'client_credentials';
 
-  constructor(private readonly rules: ResourceRules) {}
+  constructor(private readonly requested: RequestedAccess) {}
 
-  evaluate({ client, form }: TokenRequest): Promise<Entitlement> {
-    return this.rules.requestedUnasked(client, form);
+  evaluate({ client, form }: TokenRequest<'client_credentials'>): Promise<Entitlement> {
+    return this.requested.read(client, this.type, form);
   }
 }

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { DEVICE_CODE } from '../../clients/client-metadata.js';
+import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { Users } from '../../users/users.js';
 import type { DeviceCode } from '../device/device-code.entity.js';
 import { DeviceCodes } from '../device/device-codes.js';
-import { ResourceRules } from '../resource-rules.js';
+import { RequestedAccess } from '../requested-access.js';
 import { delegationOf, invalidGrant, type Entitlement, type Grant, type TokenRequest } from './grant.js';
 
 const PRESENTED = 'device code';
@@ -14,18 +14,18 @@ const SPENT = 'the device code was already used';
 
 /** RFC 8628 §3.4 and §3.5. */
 @Injectable()
-export class DeviceCodeGrant implements Grant {
+export class DeviceCodeGrant implements Grant<typeof DEVICE_CODE> {
   readonly type = DEVICE_CODE;
 
   constructor(
     private readonly codes: DeviceCodes,
     private readonly refreshTokens: RefreshTokens,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
     private readonly users: Users,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<typeof DEVICE_CODE>): Promise<Entitlement> {
     const { client, form } = request;
     const code = await this.codes.find(form.require('device_code'));
     if (!code) throw invalidGrant(PRESENTED, 'the device code is unknown, was revoked, or expired long ago');
@@ -40,7 +40,7 @@ export class DeviceCodeGrant implements Grant {
     if (!granted) throw await this.keepWaiting(code);
 
     return {
-      ...(await this.rules.narrowed(client, granted, form.all('resource'))),
+      ...(await this.requested.within(granted, form.all('resource'))),
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
         const begun = await this.refreshTokens.begin(

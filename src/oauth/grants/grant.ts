@@ -1,5 +1,6 @@
-import type { GrantType } from '../../clients/client-metadata.js';
+import type { Access } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
+import type { GrantParameter, GrantType } from '../../clients/grant-types.js';
 import type { EventFacts } from '../../events/event-types.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
@@ -8,21 +9,23 @@ import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import type { Delegation } from '../../tokens/token-issuer.js';
 import type { Users } from '../../users/users.js';
-import type { Access } from '../resource-rules.js';
 
 export const GRANTS = Symbol('grants');
 
-export interface TokenRequest {
+export interface TokenRequest<Type extends GrantType = GrantType> {
   /** Authenticated, and allowed to use the grant. */
   client: Client;
-  form: Parameters;
+  /** Only the parameters that `GRANT_RULES` lists for the grant. */
+  form: Parameters<GrantParameter<Type>>;
   origin: Origin;
   /** The DPoP key that the request proves. */
   keyThumbprint?: string;
 }
 
-/** What a request is good for. The token endpoint may still narrow or refuse it. */
+/** What a request asks for. The token endpoint then has `AccessPolicy` narrow or refuse it. */
 export interface Entitlement extends Access {
+  /** The scopes that are refused, rather than left out, if the client cannot have them. */
+  named?: string[];
   delegation?: Delegation;
   exchanged?: AccessTokenClaims;
   /**
@@ -33,10 +36,10 @@ export interface Entitlement extends Access {
   redeem?: (tokenCreated: EventFacts) => Promise<string | undefined>;
 }
 
-export interface Grant {
-  readonly type: GrantType;
+export interface Grant<Type extends GrantType = GrantType> {
+  readonly type: Type;
   /** Checks the request without spending anything, so that a failed attempt can be put right and repeated. */
-  evaluate(request: TokenRequest): Promise<Entitlement>;
+  evaluate(request: TokenRequest<Type>): Promise<Entitlement>;
 }
 
 /** @param presented what the caller is told is invalid, such as `authorization code` */
@@ -54,15 +57,14 @@ export async function delegationOf(
   presented: string,
 ): Promise<Delegation> {
   const user = await users.find(authorization.userId);
-  if (!user || user.disabled)
-    throw invalidGrant(presented, `user ${authorization.userId} is disabled or deleted`);
+  if (!user) throw invalidGrant(presented, `user ${authorization.userId} was deleted`);
   return { user, authorization };
 }
 
 /** Why a request cannot use something that is bound to a DPoP key, if it cannot. */
 export function findKeyFault(
   boundKey: string | undefined,
-  { keyThumbprint }: TokenRequest,
+  { keyThumbprint }: Pick<TokenRequest, 'keyThumbprint'>,
 ): string | undefined {
   if (!boundKey || boundKey === keyThumbprint) return undefined;
   return `it is bound to a DPoP key, and the request has ${keyThumbprint ? 'a proof from another key' : 'no proof'}`;

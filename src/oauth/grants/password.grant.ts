@@ -1,46 +1,42 @@
 import { Injectable } from '@nestjs/common';
 import { v7 as uuidv7 } from 'uuid';
+import { AccessPolicy } from '../../access/access-policy.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
-import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { PasswordCheck, WRONG_CREDENTIALS } from '../../users/password-check.js';
 import { whilePasswordIsUnchanged } from '../../users/unchanged-password.js';
-import { ResourceRules } from '../resource-rules.js';
-import { grantableScopes } from '../scope-rules.js';
+import { RequestedAccess } from '../requested-access.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.3. RFC 9700 §2.4 forbids it, so it is only for clients that list it. */
 @Injectable()
-export class PasswordGrant implements Grant {
+export class PasswordGrant implements Grant<'password'> {
   readonly type = 'password';
 
   constructor(
     private readonly passwords: PasswordCheck,
-    private readonly secondFactor: SecondFactorPolicy,
+    private readonly policy: AccessPolicy,
     private readonly refreshTokens: RefreshTokens,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<'password'>): Promise<Entitlement> {
     const { client, form, origin } = request;
-    const asked = await this.rules.requestedUnasked(client, form);
+    const asked = await this.requested.read(client, this.type, form);
     const clientId = client.id;
     const attempt = { username: form.require('username'), password: form.require('password'), clientId };
     const user = await this.passwords.verify(origin, attempt);
-    if (user.hasSecondFactor || (await this.secondFactor.isDemanded(user, client))) {
-      // Any other description would confirm the password.
-      const cause = `user ${user.id} needs a second factor, which the password grant cannot ask for`;
-      throw new Refusal('invalid_grant', WRONG_CREDENTIALS, {
-        cause,
-        fix: 'Use the authorization code flow.',
-      });
-    }
+    const methods = ['pwd'];
+    const subject = { user, methods, present: true };
+    const decision = await this.policy.decide({ client, grantType: this.type, subject, ...asked });
+    // Any other description would confirm the password.
+    if (decision.denial) throw new Refusal('invalid_grant', WRONG_CREDENTIALS, decision.denial.explanation);
 
     const userId = user.id;
-    const access = { ...asked, scopes: grantableScopes(asked.scopes, client, user) };
+    const access = { ...asked, scopes: decision.scopes };
     const authTime = epochSeconds(this.clock.now());
     const authorization: Authorization = {
       grantId: uuidv7(),
@@ -48,10 +44,10 @@ export class PasswordGrant implements Grant {
       userId,
       ...access,
       authTime,
-      methods: ['pwd'],
+      methods,
     };
     return {
-      ...asked,
+      ...access,
       delegation: { user, authorization },
       redeem: async (tokenCreated) => {
         const signIn = {

@@ -2,14 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import type { Refusal } from '../../platform/http/refusal.js';
-import { Clock, timestamp } from '../../platform/runtime/clock.js';
+import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import type { RefreshFamily } from '../../tokens/refresh-family.entity.js';
+import { RefreshLifetimes } from '../../tokens/refresh-lifetimes.js';
 import { RefreshTokens, type PresentedRefreshToken } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
-import { ResourceRules } from '../resource-rules.js';
-import { assertWithin } from '../scope-rules.js';
+import { assertWithin } from '../access-refusals.js';
+import { RequestedAccess } from '../requested-access.js';
 import {
   delegationOf,
   findKeyFault,
@@ -23,21 +24,22 @@ const PRESENTED = 'refresh token';
 
 /** RFC 6749 §6, with rotation as in RFC 9700 §4.14.2. */
 @Injectable()
-export class RefreshTokenGrant implements Grant {
+export class RefreshTokenGrant implements Grant<'refresh_token'> {
   readonly type = 'refresh_token';
 
   constructor(
     private readonly refreshTokens: RefreshTokens,
+    private readonly lifetimes: RefreshLifetimes,
     private readonly revoker: TokenRevoker,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
     private readonly users: Users,
     private readonly database: Database,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest): Promise<Entitlement> {
-    const { client, form } = request;
+  async evaluate(request: TokenRequest<'refresh_token'>): Promise<Entitlement> {
+    const { form } = request;
     const presented = await this.usableToken(request);
     const { granted } = presented.family;
     const asked = form.words('scope');
@@ -50,7 +52,7 @@ export class RefreshTokenGrant implements Grant {
     const held = asked.filter((scope) => granted.scopes.includes(scope));
     const scopes = held.length > 0 ? held : granted.scopes;
     return {
-      ...(await this.rules.narrowed(client, { scopes, resources: granted.resources }, form.all('resource'))),
+      ...(await this.requested.within({ ...granted, scopes }, form.all('resource'))),
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
         const successor = await this.refreshTokens.rotate(request, presented, tokenCreated);
@@ -62,11 +64,11 @@ export class RefreshTokenGrant implements Grant {
     };
   }
 
-  private async usableToken(request: TokenRequest): Promise<PresentedRefreshToken> {
+  private async usableToken(request: TokenRequest<'refresh_token'>): Promise<PresentedRefreshToken> {
     const { client, form, origin } = request;
     const presented = await this.refreshTokens.find(form.require('refresh_token'));
     if (typeof presented === 'string') throw invalidGrant(PRESENTED, presented);
-    const { id, clientId, userId, expiresAt } = presented.family;
+    const { id, clientId, userId } = presented.family;
     if (clientId !== client.id) {
       throw invalidGrant(PRESENTED, {
         cause: 'the refresh token was issued to another client',
@@ -76,14 +78,15 @@ export class RefreshTokenGrant implements Grant {
     }
     const keyFault = findKeyFault(presented.family.granted.keyThumbprint, request);
     if (keyFault) throw invalidGrant(PRESENTED, keyFault);
-    if (this.clock.hasPassed(expiresAt)) {
+    const ending = await this.lifetimes.endOf(presented.family, client);
+    if (this.clock.hasPassed(ending.at)) {
       this.events.note(origin, {
         type: 'token_expired',
         clientId,
         userId,
         metadata: { kind: 'refresh_token', grant_id: id },
       });
-      throw invalidGrant(PRESENTED, `the refresh token expired at ${timestamp(expiresAt)}`);
+      throw invalidGrant(PRESENTED, ending.explanation);
     }
     if (presented.standing === 'reused') throw await this.refuseReuse(origin, presented.family);
     return presented;

@@ -1,33 +1,34 @@
 import { Injectable } from '@nestjs/common';
-import { TOKEN_EXCHANGE } from '../../clients/client-metadata.js';
+import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
+import { TOKEN_EXCHANGE } from '../../clients/grant-types.js';
 import { comparableUri } from '../../clients/resource.entity.js';
 import { Resources } from '../../clients/resources.js';
-import { splitWords, type Parameters } from '../../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
-import { SIGN_IN_SCOPES } from '../../tokens/authorization.js';
-import { TokenInspector, type KnownToken } from '../../tokens/token-inspector.js';
+import { TokenInspector, type ActiveToken } from '../../tokens/token-inspector.js';
 import { ACCESS_TOKEN_TYPE, type Delegation } from '../../tokens/token-issuer.js';
-import { invalidTarget, ResourceRules } from '../resource-rules.js';
-import { assertWithin } from '../scope-rules.js';
+import { assertWithin, invalidTarget } from '../access-refusals.js';
+import { RequestedAccess } from '../requested-access.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
 const TOKEN_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];
 const MAX_CHAIN = 5;
 
+type ExchangeForm = TokenRequest<typeof TOKEN_EXCHANGE>['form'];
+
 /** RFC 8693, for a service that calls another on behalf of whoever called it. The new token is never more than the old. */
 @Injectable()
-export class TokenExchangeGrant implements Grant {
+export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
   readonly type = TOKEN_EXCHANGE;
 
   constructor(
     private readonly inspector: TokenInspector,
     private readonly resources: Resources,
-    private readonly rules: ResourceRules,
+    private readonly requested: RequestedAccess,
   ) {}
 
-  async evaluate(request: TokenRequest): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<typeof TOKEN_EXCHANGE>): Promise<Entitlement> {
     const { client, form } = request;
     if (!TOKEN_TYPES.includes(form.get('requested_token_type') ?? ACCESS_TOKEN_TYPE)) {
       throw Refusal.invalidField('requested_token_type', `must be ${ACCESS_TOKEN_TYPE}`);
@@ -41,26 +42,31 @@ export class TokenExchangeGrant implements Grant {
         throw invalidInput('actor_token', { cause: "the actor_token is not the client's own" });
     }
 
-    const held = splitWords(subject.claims.scope).filter((scope) => !SIGN_IN_SCOPES.includes(scope));
+    const held = subject.allowed.scopes.filter((scope) => !SIGN_IN_SCOPES.includes(scope));
     const asked = form.words('scope');
     assertWithin(asked, held, 'part of the subject_token', 'An exchange can only narrow.');
-    assertWithin(asked, client.scopes, 'allowed for this client', "Add it to the client's scope.");
     const scopes = asked.length > 0 ? asked : held.filter((scope) => client.scopes.includes(scope));
-    const access = await this.rules.fit(client, scopes, allowedTargets(client, form));
-    return { ...access, exchanged: subject.claims, delegation: delegationIn(subject, client) };
+    const resources = await this.requested.declared(allowedTargets(client, form), scopes);
+    return {
+      scopes,
+      resources,
+      named: asked,
+      exchanged: subject.claims,
+      delegation: delegationIn(subject, client),
+    };
   }
 
-  private async activeToken(form: Parameters, name: string): Promise<KnownToken> {
+  private async activeToken(form: ExchangeForm, name: 'subject_token' | 'actor_token'): Promise<ActiveToken> {
     const token = form.require(name);
     if (!TOKEN_TYPES.includes(form.require(`${name}_type`)))
       throw Refusal.invalidField(`${name}_type`, `must be ${ACCESS_TOKEN_TYPE}`);
-    const inspection = await this.inspector.inspect(token);
-    if (inspection.kind === 'access_token' && !inspection.fault) return inspection;
-    throw invalidInput(name, { cause: `${name}: ${inspection.fault ?? 'the token is a refresh token'}` });
+    const inspection = await this.inspector.inspectCredential(token);
+    if (inspection.active) return inspection;
+    throw invalidInput(name, { cause: `${name}: ${inspection.fault}` });
   }
 
   private async findSubjectFault(
-    { client, keyThumbprint }: TokenRequest,
+    { client, keyThumbprint }: TokenRequest<typeof TOKEN_EXCHANGE>,
     claims: AccessTokenClaims,
   ): Promise<Explanation | undefined> {
     if ((claims.exchanged_from?.length ?? 0) >= MAX_CHAIN)
@@ -81,7 +87,7 @@ export class TokenExchangeGrant implements Grant {
   }
 }
 
-function allowedTargets(client: Client, form: Parameters): string[] {
+function allowedTargets(client: Client, form: ExchangeForm): string[] {
   const targets = [...form.all('resource'), ...form.all('audience')];
   if (targets.length === 0) throw Refusal.invalidField('resource', 'or audience is required');
   const allowed = client.settings.token_exchange_audiences ?? [];
@@ -97,7 +103,7 @@ function allowedTargets(client: Client, form: Parameters): string[] {
 }
 
 /** The same grant id, so that the new token ends with the grant that the old one came from. */
-function delegationIn({ user, claims }: KnownToken, client: Client): Delegation | undefined {
+function delegationIn({ user, claims }: ActiveToken, client: Client): Delegation | undefined {
   const { grant_id: grantId, auth_time: authTime = 0, amr: methods = [] } = claims;
   if (!user || !grantId) return undefined;
   return {

@@ -10,8 +10,9 @@ import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
-import { TokenInspector, type KnownToken } from '../../tokens/token-inspector.js';
+import { TokenInspector, type ActiveToken, type KnownToken } from '../../tokens/token-inspector.js';
 import { tokenTypeOf } from '../../tokens/token-issuer.js';
+import { claimsOfScopes } from '../../users/claims.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
@@ -21,9 +22,13 @@ import {
 
 export class IntrospectionReply {
   @ApiProperty({ description: 'When false, nothing else is said.' }) active!: boolean;
-  @ApiPropertyOptional() scope?: string;
+  @ApiPropertyOptional({ description: "Those of the token's scopes that it may still have." }) scope?: string;
   @ApiPropertyOptional() client_id?: string;
-  @ApiPropertyOptional({ description: "The user's email address." }) username?: string;
+  @ApiPropertyOptional({
+    description:
+      "The user's email address. Unless introspection is public, a self-registered client needs the user's consent to it.",
+  })
+  username?: string;
   @ApiPropertyOptional({ description: 'The user, or the client when it acts for itself.' }) sub?: string;
   @ApiPropertyOptional() exp?: number;
   @ApiPropertyOptional() iat?: number;
@@ -66,15 +71,40 @@ export class IntrospectionController {
     const inspection = await this.inspector.inspect(formOf(request).require('token'));
     if (inspection.kind === 'unknown') return this.inactive(request, inspection.fault);
 
-    const { kind, claims, user, expired } = inspection;
+    const { kind, claims } = inspection;
     const facts = { clientId: claims.client_id, userId: claims.grant_id && claims.sub };
-    if (expired) this.events.note(originOf(request), { type: 'token_expired', ...facts, metadata: { kind } });
-    const fault = inspection.fault ?? (await this.findReasonToHide(inspection, request.client));
-    if (fault) return this.inactive(request, fault);
+    if (!inspection.active) {
+      if (inspection.ended === 'expired')
+        this.events.note(originOf(request), { type: 'token_expired', ...facts, metadata: { kind } });
+      return this.inactive(request, inspection.fault);
+    }
+    const hidden = await this.findReasonToHide(inspection, request.client);
+    if (hidden) return this.inactive(request, hidden);
 
     this.events.note(originOf(request), { type: 'token_validated', ...facts });
-    const token_type = kind === 'access_token' ? tokenTypeOf(claims) : undefined;
-    return { active: true, ...claims, username: user?.email, token_type, token_use: kind };
+    const { user, allowed } = inspection;
+    const reply = {
+      active: true,
+      ...claims,
+      scope: allowed.scopes.join(' '),
+      groups: allowed.scopes.includes('groups')
+        ? claims.groups?.filter((name) => user?.groups.includes(name))
+        : undefined,
+      username: user && this.showsAddress(inspection, request.client) ? user.email : undefined,
+      token_type: kind === 'access_token' ? tokenTypeOf(claims) : undefined,
+      token_use: kind,
+    };
+    return reply;
+  }
+
+  /** A client that no operator has vouched for learns of its user only what the user allowed it. */
+  private showsAddress({ client, allowed }: ActiveToken, caller: Client | undefined): boolean {
+    if (!client.isSelfRegistered || caller?.id !== client.id || this.seesAnyToken(caller)) return true;
+    return [...claimsOfScopes(allowed.scopes), ...(allowed.claims?.userInfo ?? [])].includes('email');
+  }
+
+  private seesAnyToken(caller: Client | undefined): boolean {
+    return this.settings.introspectionPublic || caller?.settings.introspect_any_token === true;
   }
 
   private async findReasonToHide(
@@ -83,7 +113,7 @@ export class IntrospectionController {
   ): Promise<string | undefined> {
     if (caller?.id === claims.client_id) return undefined;
     if (kind === 'refresh_token') return 'a refresh token is shown only to its own client, with credentials';
-    if (this.settings.introspectionPublic || caller?.settings.introspect_any_token) return undefined;
+    if (this.seesAnyToken(caller)) return undefined;
     if (caller && (await this.resources.isAudience(caller.id, claims.aud))) return undefined;
     return `the token is active but is client ${claims.client_id}'s; the caller is not among its resource's client_ids and lacks introspect_any_token`;
   }

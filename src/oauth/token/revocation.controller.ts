@@ -47,8 +47,8 @@ export class RevocationController {
   async revoke(@Req() request: Request): Promise<void> {
     const client = clientOf(request);
     const token = await this.inspector.inspect(formOf(request).require('token'));
-    // A replaced refresh token still names its family, and a retry could bring it back.
-    if (token.kind === 'unknown' || token.expired || (token.fault && token.kind === 'access_token')) return;
+    // One that is refused only for now has to be revoked too, or it could come back.
+    if (token.kind === 'unknown' || (!token.active && token.ended)) return;
     if (token.claims.client_id !== client.id) {
       const details = { expected: client.id, received: token.claims.client_id };
       throw new Refusal('unauthorized_client', 'The token was issued to another client', details);

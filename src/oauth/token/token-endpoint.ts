@@ -1,18 +1,17 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { Client } from '../../clients/client.entity.js';
+import { AccessPolicy } from '../../access/access-policy.js';
+import { findClientDenial } from '../../access/admission-rules.js';
 import { Clients } from '../../clients/clients.js';
+import { parametersOf } from '../../clients/grant-types.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import type { EventFacts } from '../../events/event-types.js';
 import { Metrics } from '../../metrics/metrics.js';
+import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
-import { assuranceOf, MULTI_FACTOR } from '../../sessions/assurance.js';
-import { SecondFactorPolicy } from '../../sign-in/second-factor-policy.js';
-import { invalidProof } from '../../tokens/dpop-proofs.js';
-import { TokenIssuer, type Delegation, type TokenReply } from '../../tokens/token-issuer.js';
-import { assertMayUse, explainNotAdmitted } from '../client-access.js';
+import { TokenIssuer, type TokenReply } from '../../tokens/token-issuer.js';
+import { assertObtainable, refusalOf } from '../access-refusals.js';
 import { GRANTS, type Grant, type TokenRequest } from '../grants/grant.js';
-import { grantableScopes } from '../scope-rules.js';
 
 /** The steps of every token request. What applies to all grants is here, so that none can skip it. */
 @Injectable()
@@ -22,7 +21,7 @@ export class TokenEndpoint {
   constructor(
     @Inject(GRANTS) readonly grants: Grant[],
     private readonly issuer: TokenIssuer,
-    private readonly secondFactor: SecondFactorPolicy,
+    private readonly policy: AccessPolicy,
     private readonly clients: Clients,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
@@ -32,20 +31,32 @@ export class TokenEndpoint {
     for (const { type } of grants) this.issued.inc({ grant_type: type }, 0);
   }
 
-  async handle(request: TokenRequest): Promise<TokenReply> {
-    const { client, form, origin, keyThumbprint } = request;
+  async handle(request: Omit<TokenRequest, 'form'>, posted: Parameters): Promise<TokenReply> {
+    const { client, origin, keyThumbprint } = request;
     const issuedAtMs = this.clock.now();
-    const grant = this.grantNamed(form.require('grant_type'));
-    assertMayUse(client, grant.type);
-    if (!keyThumbprint && (client.settings.dpop_bound_access_tokens || client.isFapi)) {
-      throw invalidProof('the client must use DPoP, and the request has no DPoP header');
-    }
+    const grant = this.grantNamed(posted.require('grant_type'));
+    const asker = { client, grantType: grant.type, keyBound: keyThumbprint !== undefined } as const;
+    // Before the grant runs, so that a client that may not use it cannot try passwords or codes with it.
+    const barred = findClientDenial({ ...asker, subject: 'pending' });
+    if (barred) throw refusalOf(barred, 'invalid_grant');
 
-    const { scopes: entitled, resources, delegation, exchanged, redeem } = await grant.evaluate(request);
-    if (delegation) await this.assertAdmitted(client, delegation);
-    const scopes = grantableScopes(entitled, client, delegation?.user);
+    const form = posted.only(parametersOf(grant.type));
+    const {
+      named = [],
+      delegation,
+      exchanged,
+      redeem,
+      ...asked
+    } = await grant.evaluate({ ...request, form });
+    const subject = delegation
+      ? { user: delegation.user, methods: delegation.authorization.methods, present: false }
+      : 'client';
+    const allowed = await this.policy.decide({ ...asked, ...asker, subject });
+    if (allowed.denial) throw refusalOf(allowed.denial, 'invalid_grant');
+    assertObtainable(named, client, allowed);
+
     // Signing comes first: if it failed after the grant was spent, the client would be left with nothing.
-    const order = { client, scopes, resources, delegation, exchanged, keyThumbprint, issuedAtMs };
+    const order = { client, allowed, delegation, exchanged, keyThumbprint, issuedAtMs };
     const { reply, claims } = await this.issuer.issue(order);
 
     const metadata = {
@@ -75,17 +86,5 @@ export class TokenEndpoint {
       expected,
       received: type,
     });
-  }
-
-  /** Checked at every refresh too, so that a new rule reaches those who are signed in already. */
-  private async assertAdmitted(client: Client, { user, authorization }: Delegation): Promise<void> {
-    const notAdmitted = explainNotAdmitted(client, user);
-    if (notAdmitted) throw new Refusal('invalid_grant', 'The user may not use this client', notAdmitted);
-    if (
-      assuranceOf(authorization.methods) !== MULTI_FACTOR &&
-      (await this.secondFactor.isDemanded(user, client))
-    ) {
-      throw new Refusal('invalid_grant', 'The user must sign in again, with a second factor');
-    }
   }
 }

@@ -1,13 +1,13 @@
 import { Controller, HttpCode, Post, Res } from '@nestjs/common';
 import { ApiHeader, ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
 import { clientOf } from '../../clients/admitted-client.js';
-import { GRANT_TYPES } from '../../clients/client-metadata.js';
-import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
+import { GRANT_TYPES, ruleOf } from '../../clients/grant-types.js';
+import { ApiForm, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { DpopProofs } from '../../tokens/dpop-proofs.js';
-import { ACCESS_TOKEN_TYPE, TokenReply } from '../../tokens/token-issuer.js';
+import { TokenReply } from '../../tokens/token-issuer.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
@@ -15,6 +15,13 @@ import {
   ClientThrottlingGuard,
 } from '../client-auth/client.guards.js';
 import { TokenEndpoint } from './token-endpoint.js';
+
+const GRANT_PARAMETERS: ParameterDocs = Object.fromEntries(
+  GRANT_TYPES.flatMap((type) => Object.entries(ruleOf(type).parameters)).map(([name, description]) => [
+    name,
+    { description },
+  ]),
+);
 
 @ApiTags('OAuth')
 @Controller('oauth/token')
@@ -36,20 +43,7 @@ export class TokenController {
       example: 'client_credentials',
     },
     ...CLIENT_PARAMETERS,
-    scope: {
-      description: "Scopes, separated by spaces. By default, the client's own or the original grant's.",
-    },
-    resource: { description: 'The API that the token is for (RFC 8707). It may repeat.' },
-    code: { description: 'For authorization_code: the code.' },
-    redirect_uri: { description: 'For authorization_code: as in the authorization request.' },
-    code_verifier: { description: 'For authorization_code: the PKCE verifier.' },
-    refresh_token: { description: 'For refresh_token: the latest one.' },
-    username: { description: "For password: the user's email address." },
-    password: { description: "For password: the user's password." },
-    device_code: { description: 'For the device grant: the code to poll with.' },
-    subject_token: { description: 'For token exchange: the access token that the client was called with.' },
-    subject_token_type: { description: `For token exchange: \`${ACCESS_TOKEN_TYPE}\`.` },
-    audience: { description: 'For token exchange: the same as `resource`.' },
+    ...GRANT_PARAMETERS,
   })
   @ApiHeader({
     name: 'DPoP',
@@ -65,12 +59,10 @@ export class TokenController {
     const { request } = reply;
     const client = clientOf(request);
     const keyThumbprint = await this.proofs.keyOf(request, client.algorithms);
-    const tokens = await this.endpoint.handle({
-      client,
-      form: formOf(request),
-      origin: originOf(request),
-      keyThumbprint,
-    });
+    const tokens = await this.endpoint.handle(
+      { client, origin: originOf(request), keyThumbprint },
+      formOf(request),
+    );
     void reply.header('pragma', 'no-cache').send(tokens);
   }
 }

@@ -3,6 +3,7 @@ import pg from 'pg';
 import { DataSource, DefaultNamingStrategy, getMetadataArgsStorage, type EntityManager } from 'typeorm';
 import type { Settings } from '../config/settings.js';
 import { messageOf, OperatorError } from '../runtime/errors.js';
+import type { Logger } from '../runtime/logger.js';
 import type { Origin } from '../runtime/origin.js';
 import type { ConnectionOptions } from './connection-options.js';
 import { HangBreaker } from './hang-breaker.js';
@@ -11,6 +12,8 @@ import { Transaction } from './transaction.js';
 import { watchedClient, watchedPool, type QueryListener } from './watched-client.js';
 
 const PING_TIMEOUT_MS = 2000;
+const LOCK_PAUSE_MS = 50;
+const TRIES_PER_NOTICE = 100;
 
 class SnakeCaseColumns extends DefaultNamingStrategy {
   override columnName(property: string): string {
@@ -24,7 +27,11 @@ export class Database {
   private readonly queryListeners: QueryListener[] = [];
   private ping?: Promise<boolean>;
 
-  constructor(connection: ConnectionOptions, settings: Settings) {
+  constructor(
+    connection: ConnectionOptions,
+    settings: Settings,
+    private readonly logger?: Logger,
+  ) {
     const timeoutMs = settings.databaseTimeout * 1000;
     const onQuery: QueryListener = (seconds, sql) =>
       this.queryListeners.forEach((listener) => listener(seconds, sql));
@@ -68,6 +75,26 @@ export class Database {
     });
     tx.committed();
     return result;
+  }
+
+  /**
+   * A transaction that waits for its lock as long as another replica's start takes. It asks again and again,
+   * because one query that waited that long would count as a hang.
+   */
+  async inTurn<Result>(
+    lock: string,
+    origin: Origin,
+    work: (tx: Transaction) => Promise<Result>,
+  ): Promise<Result> {
+    for (let tries = 1; ; tries++) {
+      const done = await this.transaction(
+        origin,
+        async (tx) => (await tx.tryLock(lock)) && { result: await work(tx) },
+      );
+      if (done) return done.result;
+      if (tries % TRIES_PER_NOTICE === 0) this.logger?.info('waiting for another replica', { lock });
+      await sleep(LOCK_PAUSE_MS);
+    }
   }
 
   /** An entity's columns under their property names, for hot paths where building a query would cost more than running it. */

@@ -20,6 +20,12 @@ export class Transaction {
     await this.manager.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`portico:${name}`]);
   }
 
+  /** The same without waiting. */
+  async tryLock(name: string): Promise<boolean> {
+    const sql = 'SELECT WHERE pg_try_advisory_xact_lock(hashtextextended($1, 0))';
+    return (await this.manager.query<unknown[]>(sql, [`portico:${name}`])).length > 0;
+  }
+
   /** For writes that are gathered during the work and sent together at its end. */
   beforeCommit(finish: () => Promise<unknown>): void {
     this.finishers.push(finish);

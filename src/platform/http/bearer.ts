@@ -1,4 +1,5 @@
 import { createParamDecorator, Injectable, type CanActivate, type Type } from '@nestjs/common';
+import type { Transaction } from '../database/transaction.js';
 import { Refusal, type Explanation } from './refusal.js';
 import { requestOf, type Request } from './request.js';
 import { StrategyGuard } from './strategy.guard.js';
@@ -7,11 +8,16 @@ import { StrategyGuard } from './strategy.guard.js';
 export interface Bearer {
   clientId: string;
   userId?: string;
+  /** When that user signed in, in seconds since 1970. */
+  authTime?: number;
+  /** Those of the token's scopes that it may still have. */
   scopes: string[];
   /** How the audit log names this caller. */
   actor: string;
   /** The claims that UserInfo owes beyond those of the scopes. */
   requestedClaims: string[];
+  /** Asks the rules again, after a wait for a lock. @throws Refusal if the caller has lost the scope meanwhile */
+  confirm: (tx: Transaction) => Promise<void>;
 }
 
 declare module 'fastify' {

@@ -6,10 +6,11 @@ import { requestOf, type Request } from './request.js';
 const FORM_TYPE = 'application/x-www-form-urlencoded';
 
 /** Form or query parameters, read as RFC 6749 §3.1 says: an empty one is absent, and none may repeat. */
-export class Parameters {
+export class Parameters<Name extends string = string> {
   private readonly values = new Map<string, string[]>();
 
-  constructor(encoded: string) {
+  constructor(encoded?: string) {
+    if (!encoded) return;
     new URLSearchParams(encoded).forEach((value, name) => {
       if (value === '') return;
       const earlier = this.values.get(name);
@@ -18,21 +19,21 @@ export class Parameters {
     });
   }
 
-  get(name: string): string | undefined {
+  get(name: Name): string | undefined {
     if (!this.values.has(name)) return undefined;
     const values = this.all(name);
     if (values.length > 1) throw Refusal.invalidField(name, 'must not be sent more than once');
     return values[0];
   }
 
-  require(name: string): string {
+  require(name: Name): string {
     const value = this.get(name);
     if (value === undefined) throw Refusal.invalidField(name, 'is required');
     return value;
   }
 
   /** For the parameters that may repeat, such as a group of checkboxes. */
-  all(name: string): string[] {
+  all(name: Name): string[] {
     const values = this.values.get(name) ?? [];
     // PostgreSQL cannot store NUL in text.
     if (values.some((value) => value.includes('\0')))
@@ -41,8 +42,18 @@ export class Parameters {
   }
 
   /** A space-separated list, such as `scope`, without repeats. */
-  words(name: string): string[] {
+  words(name: Name): string[] {
     return splitWords(this.get(name));
+  }
+
+  /** The same without any parameter that is not listed. */
+  only<Listed extends Name>(names: readonly Listed[]): Parameters<Listed> {
+    const listed = new Parameters<Listed>();
+    for (const name of names) {
+      const values = this.values.get(name);
+      if (values) listed.values.set(name, values);
+    }
+    return listed;
   }
 }
 

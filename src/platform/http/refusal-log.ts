@@ -5,6 +5,8 @@ import type { ErrorCode, Explanation, Refusal } from './refusal.js';
 import { originOf, pathOf, type Request } from './request.js';
 
 const MAX_TEXT = 1000;
+/** Our secrets and tokens, and any JWT. An explanation quotes what was sent, and people fill in the wrong field. */
+const CREDENTIALS = /(?:secret|refresh|manage|register)_[\w-]{43,}|eyJ[\w-]+\.[\w-]+[\w.-]*/g;
 
 export interface LoggedRefusal extends Explanation {
   origin: Origin;
@@ -48,8 +50,8 @@ export class RefusalLog {
   }
 }
 
-/** Also drops what PostgreSQL could not store, such as half of a character at the cut. */
+/** Also masks credentials, and drops what PostgreSQL could not store, such as half of a character at the cut. */
 function clip(text: string): string {
   const clipped = text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
-  return clipped.replace(/[\0\p{Surrogate}]/gu, '\ufffd');
+  return clipped.replace(CREDENTIALS, '[a credential]').replace(/[\0\p{Surrogate}]/gu, '\ufffd');
 }

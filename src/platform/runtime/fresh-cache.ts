@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from './clock.js';
 
-const MAX_STALENESS_MS = 1000;
+export const MAX_STALENESS_MS = 1000;
 const RELOAD_AFTER_MS = 600;
 
 interface Entry<Value> {

@@ -20,6 +20,11 @@ export const accessSettings = {
       default: String(7 * DAY),
       description: 'How long a browser stays signed in.',
     },
+    sessionIdleTimeout: {
+      kind: seconds(1, 365 * DAY),
+      defaultNote: 'no limit',
+      description: 'How long a browser stays signed in without using its session.',
+    },
     registration: {
       kind: oneOf('open', 'token', 'closed'),
       defaultNote: '`open` when local, else `token`',

@@ -33,6 +33,11 @@ export const tokenSettings = {
       default: String(30 * DAY),
       description: 'The lifetime of a refresh token. Each rotation starts it anew.',
     },
+    refreshTokenMaxLifetime: {
+      kind: seconds(1, MAX_REFRESH_LIFETIME),
+      defaultNote: 'no limit',
+      description: 'How long after its first token a grant can be refreshed, however often it has been.',
+    },
     refreshTokenGrace: {
       kind: seconds(0, 300),
       default: '30',

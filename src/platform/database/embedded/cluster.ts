@@ -1,11 +1,24 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, closeSync, existsSync, lchownSync, mkdirSync, openSync } from 'node:fs';
-import { readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  closeSync,
+  existsSync,
+  lchownSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OperatorError } from '../../runtime/errors.js';
 import type { Account, Binaries } from './binaries.js';
+import { FileLock } from './file-lock.js';
 import { findProcess } from './processes.js';
 
 export const SUPERUSER = 'portico';
@@ -37,23 +50,29 @@ export class Cluster {
     rmSync(staging, { recursive: true });
   }
 
-  serve(port: number): ChildProcess {
-    return this.spawn('postgres', this.path, (folder) => [
+  /** The server's processes inherit the lock, so that it is free only when the last of them has ended. */
+  serve(port: number, lock: FileLock): ChildProcess {
+    const args = (folder: string): string[] => [
       ...['-D', folder, '-p', String(port), '-h', '127.0.0.1', '-k', ''],
       ...['-c', 'max_connections=200', '-c', 'log_min_error_statement=panic'],
-    ]);
+    ];
+    return this.spawn('postgres', this.path, args, lock);
   }
 
-  /** Stops a server that outlived a killed Portico, and clears the lock file of one that did not. */
-  async stopLeftover(): Promise<void> {
+  /** Stops a server that outlived a killed Portico, or waits for one that is out of reach. Then clears its pid file. */
+  async takeOver(): Promise<FileLock> {
     const pid = readPostmaster(this.path)?.pid ?? 0;
-    if (this.interruptIfOurs(pid)) {
-      for (let waited = 0; findProcess(pid); waited += 50) {
-        if (waited > 30_000) throw new OperatorError(`PostgreSQL (process ${pid}) still holds ${this.path}.`);
-        await sleep(50);
+    const interrupted = this.interruptIfOurs(pid);
+    for (let waited = 0; waited <= 30_000; waited += 50) {
+      const lock = interrupted && findProcess(pid) ? undefined : FileLock.tryToTake(`${this.path}.lock`);
+      if (lock) {
+        rmSync(join(this.path, 'postmaster.pid'), { force: true });
+        return lock;
       }
+      await sleep(50);
     }
-    rmSync(join(this.path, 'postmaster.pid'), { force: true });
+    const holder = interrupted ? `process ${pid}` : 'perhaps in another container';
+    throw new OperatorError(`PostgreSQL (${holder}) still holds ${this.path}; stop it first.`);
   }
 
   /** After a reboot the id in the lock file may belong to someone else's PostgreSQL. */
@@ -71,7 +90,12 @@ export class Cluster {
     }
   }
 
-  private spawn(program: string, folder: string, args: (folder: string) => string[]): ChildProcess {
+  private spawn(
+    program: string,
+    folder: string,
+    args: (folder: string) => string[],
+    lock?: FileLock,
+  ): ChildProcess {
     this.handOver(folder);
     // Another account may not be able to reach the folder by its path, but can through an open descriptor.
     const viaDescriptor = this.account !== undefined && process.platform === 'linux';
@@ -86,7 +110,7 @@ export class Cluster {
           env: { LC_ALL: 'C', TZ: 'UTC', PATH: '/usr/bin:/bin' },
           // In its own process group, so that Ctrl-C reaches Portico first and the database stops last.
           detached: program === 'postgres',
-          stdio: ['ignore', 'ignore', 'pipe', descriptor],
+          stdio: ['ignore', 'ignore', 'pipe', descriptor, lock?.descriptor ?? 'ignore'],
         },
       );
     } finally {

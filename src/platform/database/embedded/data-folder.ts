@@ -2,44 +2,67 @@ import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync 
 import { join } from 'node:path';
 import { randomToken } from '../../crypto/random.js';
 import { codeOf, messageOf, OperatorError } from '../../runtime/errors.js';
+import { FileLock } from './file-lock.js';
 import { findProcess } from './processes.js';
+
+/** The last line of `portico.pid` when its writer also holds the kernel's lock, as an older release does not. */
+const KERNEL_LOCKED = 'locked';
+
+export class FolderInUse extends OperatorError {
+  constructor(path: string, pid: number | undefined) {
+    const holder = pid ? `process ${pid}` : 'perhaps in another container';
+    super(
+      `The data folder ${path} is in use by another Portico (${holder}); stop it or set OAUTH2_DATA_DIR.`,
+    );
+  }
+}
 
 /** The folder that holds the embedded database, its password and the generated secret key. */
 export class DataFolder {
   readonly cluster: string;
-  private readonly lockFile: string;
+  private readonly pidFile: string;
+  private held?: FileLock;
 
   constructor(readonly path: string) {
     this.cluster = join(path, 'postgres');
-    this.lockFile = join(path, 'portico.pid');
+    this.pidFile = join(path, 'portico.pid');
   }
 
-  /** The id of the live process that holds the folder. A lock left by a killed one does not count. */
-  holder(): number | undefined {
-    if (!existsSync(this.lockFile)) return undefined;
-    const [pid, startedAt] = readFileSync(this.lockFile, 'utf8').split('\n');
-    const running = findProcess(Number(pid));
-    return running && running.startedAt === startedAt ? Number(pid) : undefined;
-  }
-
+  /** @throws FolderInUse */
   lock(): void {
+    let lock: FileLock | undefined;
     try {
       mkdirSync(this.path, { recursive: true, mode: 0o700 });
-      if (this.holder() === undefined) this.unlock();
-      const identity = `${process.pid}\n${findProcess(process.pid)?.startedAt ?? ''}\n`;
-      writeFileSync(this.lockFile, identity, { flag: 'wx' });
+      lock = FileLock.tryToTake(join(this.path, 'portico.lock'));
+      const writer = this.writerOfPidFile();
+      if (!lock || (writer && !writer.kernelLocked)) throw new FolderInUse(this.path, writer?.pid);
+      const lines = [process.pid, findProcess(process.pid)?.startedAt ?? '', KERNEL_LOCKED];
+      writeFileSync(this.pidFile, `${lines.join('\n')}\n`);
+      this.held = lock;
     } catch (error) {
-      const holder = codeOf(error) === 'EEXIST' ? this.holder() : undefined;
+      lock?.close();
+      if (error instanceof OperatorError) throw error;
       throw new OperatorError(
-        holder === undefined
-          ? `The data folder ${this.path} cannot be written (${codeOf(error) ?? messageOf(error)}); set OAUTH2_DATA_DIR to one that can.`
-          : `The data folder ${this.path} is in use by another Portico (process ${holder}); stop it or set OAUTH2_DATA_DIR.`,
+        `The data folder ${this.path} cannot be written (${codeOf(error) ?? messageOf(error)}); set OAUTH2_DATA_DIR to one that can.`,
       );
     }
   }
 
   unlock(): void {
-    rmSync(this.lockFile, { force: true });
+    if (!this.held) return;
+    rmSync(this.pidFile, { force: true });
+    this.held.close();
+    this.held = undefined;
+  }
+
+  /** Unless it has ended, or cannot be seen from here. */
+  private writerOfPidFile(): { pid: number; kernelLocked: boolean } | undefined {
+    if (!existsSync(this.pidFile)) return undefined;
+    const [pid, startedAt, mark] = readFileSync(this.pidFile, 'utf8').split('\n');
+    const running = findProcess(Number(pid));
+    return running && running.startedAt === startedAt
+      ? { pid: Number(pid), kernelLocked: mark === KERNEL_LOCKED }
+      : undefined;
   }
 
   /** A random secret that is made on first use and readable by its owner only. */

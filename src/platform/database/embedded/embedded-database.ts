@@ -64,7 +64,6 @@ export class EmbeddedDatabase {
   /** A first try can fail while the workers of a killed server are still letting go of its shared memory. */
   private async launch(): Promise<void> {
     for (let attempt = 1; !this.stopping; attempt++) {
-      await this.cluster.stopLeftover();
       const port = this.port ?? (await findFreePort());
       const failure = await this.launchOn(port);
       if (failure === undefined) {
@@ -78,8 +77,14 @@ export class EmbeddedDatabase {
   }
 
   private async launchOn(port: number): Promise<string | undefined> {
-    if (this.stopping) return undefined;
-    const server = this.cluster.serve(port);
+    const lock = await this.cluster.takeOver();
+    let server: ChildProcess;
+    try {
+      if (this.stopping) return undefined;
+      server = this.cluster.serve(port, lock);
+    } finally {
+      lock.close();
+    }
     const lastWords = collectLastWords(server);
     const closed = new Promise((resolve) => server.once('close', resolve));
     this.server = { process: server, closed };

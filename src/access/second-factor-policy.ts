@@ -1,10 +1,12 @@
 import { Injectable } from '@nestjs/common';
+import type { EntityManager } from 'typeorm';
 import type { Client } from '../clients/client.entity.js';
 import { Settings } from '../platform/config/settings.js';
 import { isMultiFactor } from '../sessions/assurance.js';
 import type { SignedIn } from '../sessions/sessions.js';
 import { Groups } from '../users/groups.js';
 import type { User } from '../users/user.entity.js';
+import type { SignIn } from './access.js';
 
 @Injectable()
 export class SecondFactorPolicy {
@@ -14,17 +16,21 @@ export class SecondFactorPolicy {
   ) {}
 
   /** Whether an operator demands a second factor of this user, here. */
-  async isDemanded(user: User, client?: Client): Promise<boolean> {
+  async isDemanded(user: User, client?: Client, manager?: EntityManager): Promise<boolean> {
     return (
       (user.admin && this.settings.adminRequireSecondFactor) ||
       client?.settings.require_second_factor === true ||
-      this.groups.anyRequiresSecondFactor(user.groups)
+      this.groups.anyRequiresSecondFactor(user.groups, manager)
     );
   }
 
   /** Whether the session has yet to show a second factor, because the user has one or must have one. */
-  async isOwed({ session, user }: SignedIn, client?: Client): Promise<boolean> {
-    if (isMultiFactor(session)) return false;
-    return user.hasSecondFactor || this.isDemanded(user, client);
+  isOwed({ session, user }: SignedIn, manager?: EntityManager): Promise<boolean> {
+    return this.isOwedBy({ user, methods: session.methods, present: true }, undefined, manager);
+  }
+
+  async isOwedBy(signIn: SignIn, client?: Client, manager?: EntityManager): Promise<boolean> {
+    if (isMultiFactor(signIn)) return false;
+    return (signIn.present && signIn.user.hasSecondFactor) || this.isDemanded(signIn.user, client, manager);
   }
 }

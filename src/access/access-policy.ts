@@ -1,0 +1,60 @@
+import { Injectable } from '@nestjs/common';
+import type { EntityManager } from 'typeorm';
+import { ruleOf } from '../clients/grant-types.js';
+import { Resources } from '../clients/resources.js';
+import { scopesOfClaims } from '../users/claims.js';
+import type { Access, AccessDecision, AccessQuestion, Allowance, Withheld } from './access.js';
+import { findClientDenial, findResourceDenial, findUserDenial } from './admission-rules.js';
+import { findReasonToWithhold, type ScopeContext } from './scope-rules.js';
+import { SecondFactorPolicy } from './second-factor-policy.js';
+
+/**
+ * Whether this user, through this client, with this sign-in, may have these scopes now. It is asked when a request
+ * is made, at each later step, at each refresh, and whenever the token is shown to this server.
+ */
+@Injectable()
+export class AccessPolicy {
+  constructor(
+    private readonly resources: Resources,
+    private readonly secondFactor: SecondFactorPolicy,
+  ) {}
+
+  /** @param manager to read through, in place of the caches that may be a second behind another replica */
+  async decide(question: AccessQuestion, manager?: EntityManager): Promise<AccessDecision> {
+    const { client, subject, grantType, resources = [] } = question;
+    const context: ScopeContext = {
+      client,
+      subject,
+      apis: resources.length > 0 ? await this.resources.named(resources, manager) : [],
+      consent: grantType ? ruleOf(grantType).consent : subject !== 'client',
+      open: client.isSelfRegistered ? await this.resources.openScopes(manager) : undefined,
+    };
+    let denial = findClientDenial(question) ?? findResourceDenial(context);
+    if (!denial && typeof subject === 'object')
+      denial = findUserDenial(
+        client,
+        subject.user,
+        await this.secondFactor.isOwedBy(subject, client, manager),
+      );
+    return denial ? { denial } : allow(question, context);
+  }
+}
+
+function allow({ scopes: asked, resources, claims }: Access, context: ScopeContext): Allowance {
+  const scopes: string[] = [];
+  const withheld: Withheld[] = [];
+  for (const scope of asked) {
+    const reason = findReasonToWithhold(scope, context);
+    if (reason) withheld.push(reason);
+    else scopes.push(scope);
+  }
+  // A claim that is asked for by name needs no more and no less than its scope would.
+  const allowed = (names: string[]): string[] =>
+    names.filter((name) => !scopesOfClaims([name]).some((scope) => findReasonToWithhold(scope, context)));
+  return {
+    scopes,
+    resources,
+    claims: claims && { idToken: allowed(claims.idToken), userInfo: allowed(claims.userInfo) },
+    withheld,
+  };
+}

@@ -1,0 +1,56 @@
+import type { Client } from '../clients/client.entity.js';
+import type { GrantType } from '../clients/grant-types.js';
+import type { Explanation } from '../platform/http/refusal.js';
+import type { User } from '../users/user.entity.js';
+
+/** What a token is good for. Without resources, it is for the default audience. */
+export interface Access {
+  scopes: string[];
+  resources?: string[];
+  claims?: RequestedClaims;
+}
+
+/** Claims asked for by name, through the `claims` parameter. */
+export interface RequestedClaims {
+  idToken: string[];
+  userInfo: string[];
+}
+
+/** A user, and how they proved who they are. */
+export interface SignIn {
+  user: User;
+  /** As `amr` values. */
+  methods: readonly string[];
+  /** The user is there, and so can show a factor that they have. Tokens from before they had it go on. */
+  present: boolean;
+}
+
+export interface AccessQuestion extends Access {
+  client: Client;
+  /** `pending` until a request's user has signed in. The rules about users wait until then. */
+  subject: SignIn | 'pending' | 'client';
+  /** Absent for an access token that has been issued, since it does not say. */
+  grantType?: GrantType;
+  /** Whether the token is bound to a DPoP key. Absent until there is a token request. */
+  keyBound?: boolean;
+}
+
+/** A rule that refuses the whole request. */
+export interface Denial {
+  rule: 'client' | 'grant' | 'dpop' | 'resource' | 'user' | 'second factor' | 'group';
+  explanation: Explanation;
+}
+
+/** A rule that leaves one scope out. */
+export interface Withheld {
+  scope: string;
+  rule: 'client' | 'self-registered' | 'resource' | 'needs a user' | 'refresh' | 'administrator';
+  explanation: Explanation;
+}
+
+export interface Allowance extends Access {
+  denial?: undefined;
+  withheld: Withheld[];
+}
+
+export type AccessDecision = Allowance | { denial: Denial };

@@ -1,0 +1,76 @@
+import type { Client } from '../clients/client.entity.js';
+import { GRANT_TYPES, ruleOf, type GrantType } from '../clients/grant-types.js';
+import type { Explanation } from '../platform/http/refusal.js';
+import type { User } from '../users/user.entity.js';
+import type { Access, AccessQuestion, Denial } from './access.js';
+import { NEEDS_CONSENT, type ScopeContext } from './scope-rules.js';
+
+/** Why a client can have nothing, whoever it acts for, if that is so. */
+export function findClientDenial({
+  client,
+  subject,
+  grantType,
+  keyBound,
+}: Omit<AccessQuestion, keyof Access>): Denial | undefined {
+  if (client.disabled) return deny('client', { cause: 'the client is disabled', fix: 'Enable it again.' });
+  const kind = subject === 'client' ? 'client' : 'user';
+  const fits = (type: GrantType): boolean =>
+    client.mayUse(type) && (subject === 'pending' || ruleOf(type).subjects.includes(kind));
+  if (!(grantType ? fits(grantType) : GRANT_TYPES.some(fits))) return lacksGrant(client, grantType);
+  if (keyBound === false && client.needsDpop) return LACKS_DPOP;
+  return undefined;
+}
+
+function lacksGrant(client: Client, grantType: GrantType | undefined): Denial {
+  return deny('grant', {
+    cause: `the client may not use ${grantType ? `the ${grantType} grant` : 'any grant that gives such a token'}`,
+    expected: client.settings.grant_types?.join(' '),
+    received: grantType,
+    fix: "Add it to the client's grant_types.",
+  });
+}
+
+const LACKS_DPOP = deny('dpop', {
+  cause: 'the client must use DPoP, and the token request had no DPoP header',
+  fix: 'Send a proof with the token request.',
+});
+
+/** An API is open to self-registered clients only if it says so, and only through a consent page. */
+export function findResourceDenial({ client, apis, consent }: ScopeContext): Denial | undefined {
+  if (!client.isSelfRegistered || apis.length === 0) return undefined;
+  const closed = apis.find((api) => !api.openToSelfRegistered);
+  if (closed) {
+    return deny('resource', {
+      cause: `${closed.uri} is not open to self-registered clients`,
+      fix: "Set the resource's open_to_self_registered.",
+    });
+  }
+  if (consent) return undefined;
+  return deny('resource', {
+    cause: "a self-registered client reaches an API only with a user's consent",
+    fix: NEEDS_CONSENT,
+  });
+}
+
+/** @param owesSecondFactor the answer of `SecondFactorPolicy` */
+export function findUserDenial(client: Client, user: User, owesSecondFactor: boolean): Denial | undefined {
+  if (user.disabled) return deny('user', { cause: `user ${user.id} is disabled`, fix: 'Enable them again.' });
+  if (owesSecondFactor) {
+    return deny('second factor', {
+      cause: `user ${user.id} needs a second factor, and signed in without one`,
+      fix: 'Have them sign in again, by the code or the device flow.',
+    });
+  }
+  const allowed = client.settings.allowed_groups ?? [];
+  if (allowed.length === 0 || allowed.some((group) => user.groups.includes(group))) return undefined;
+  return deny('group', {
+    cause: `user ${user.id} is in none of the groups that may use this client`,
+    expected: allowed.join(', '),
+    received: user.groups.join(', ') || 'no groups',
+    fix: "Add the user to one of them, or change the client's allowed_groups.",
+  });
+}
+
+function deny(rule: Denial['rule'], explanation: Explanation): Denial {
+  return { rule, explanation };
+}

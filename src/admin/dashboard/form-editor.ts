@@ -1,0 +1,112 @@
+import { Injectable } from '@nestjs/common';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
+import { template } from '../../platform/views/template.js';
+import { Edits, type Lock } from '../edits/edits.js';
+import { isStale } from '../edits/versions.js';
+import { Dashboard, type Outcome } from './dashboard.js';
+import type { FormLayout } from './form-layout.js';
+import { agree, BASELINE_FIELDS, baselineOf, merge } from './form-merge.js';
+import type { Frame } from './navigation.js';
+
+const FORM_PAGE = template(import.meta.url, 'form-page.hbs');
+
+export interface FormPage<Fields extends object> extends Frame {
+  layout: FormLayout<Fields>;
+  button: string;
+  /** Where Cancel leads. */
+  back: string;
+  /** Why the form cannot be changed, if it cannot. */
+  locked?: string;
+  /** It changes something for good. */
+  destructive?: boolean;
+}
+
+/** A form about a record that exists. */
+export interface EditPage<Fields extends object, Stored> extends FormPage<Fields> {
+  lock: Lock<Stored>;
+  valuesOf: (record: Stored) => object;
+}
+
+class StaleForm extends Refusal {
+  constructor(readonly current: object) {
+    super('conflict', 'It was changed while this form was open');
+  }
+}
+
+/** Shows and saves the dashboard's forms. One that is refused comes back as it was typed. */
+@Injectable()
+export class FormEditor {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly edits: Edits,
+  ) {}
+
+  showNew<Fields extends object>(reply: Reply, page: FormPage<Fields>, values: object = {}): void {
+    this.dashboard.show(reply, FORM_PAGE, { ...page, form: page.layout.view(page.layout.textsOf(values)) });
+  }
+
+  async create<Fields extends object>(
+    reply: Reply,
+    page: FormPage<Fields>,
+    create: (tx: Transaction, fields: Fields) => Promise<Outcome>,
+  ): Promise<void> {
+    const posted = formOf(reply.request);
+    const refusal = await this.dashboard.attempt(reply, (tx) => create(tx, page.layout.read(posted)));
+    if (refusal) this.showAsTyped(reply, page, refusal);
+  }
+
+  show<Fields extends object, Stored extends object>(
+    reply: Reply,
+    page: EditPage<Fields, Stored>,
+    record: Stored,
+  ): void {
+    const texts = page.layout.textsOf(page.valuesOf(record));
+    const hidden = baselineOf(page.layout, texts, record);
+    this.dashboard.show(reply, FORM_PAGE, { ...page, hidden, form: page.layout.view(texts) });
+  }
+
+  /** Saves over no other version than the form was made from. */
+  async save<Fields extends object, Stored extends object>(
+    reply: Reply,
+    page: EditPage<Fields, Stored>,
+    save: (tx: Transaction, fields: Fields, current: Stored) => Promise<Outcome>,
+  ): Promise<void> {
+    const { layout } = page;
+    const posted = formOf(reply.request);
+    const refusal = await this.dashboard.attempt(reply, async (tx) => {
+      const current = await this.edits.lock(tx, reply.request, page.lock);
+      // The second half of a double click finds what it wanted, and has nothing to overwrite.
+      const isRepeat = (): boolean =>
+        !page.destructive && agree(layout, layout.typedIn(posted), layout.textsOf(page.valuesOf(current)));
+      if (isStale(posted, current) && !isRepeat()) throw new StaleForm(current);
+      return save(tx, layout.read(posted), current);
+    });
+    if (refusal instanceof StaleForm) this.showMerged(reply, page, refusal.current as Stored);
+    else if (refusal) this.showAsTyped(reply, page, refusal);
+  }
+
+  private showAsTyped<Fields extends object>(reply: Reply, page: FormPage<Fields>, refusal: Refusal): void {
+    const posted = formOf(reply.request);
+    const hidden = Object.fromEntries(BASELINE_FIELDS.map((name) => [name, posted.get(name)]));
+    this.dashboard.show(reply, FORM_PAGE, {
+      ...page,
+      hidden,
+      form: page.layout.view(page.layout.typedIn(posted), refusal),
+    });
+  }
+
+  private showMerged<Fields extends object, Stored extends object>(
+    reply: Reply,
+    page: EditPage<Fields, Stored>,
+    current: Stored,
+  ): void {
+    const { layout } = page;
+    const stored = layout.textsOf(page.valuesOf(current));
+    const { texts, changes } = merge(layout, formOf(reply.request), stored);
+    const hidden = baselineOf(layout, stored, current);
+    this.dashboard.show(reply, FORM_PAGE, { ...page, hidden, stale: { changes }, form: layout.view(texts) });
+  }
+}

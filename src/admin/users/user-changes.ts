@@ -1,0 +1,29 @@
+import { Injectable } from '@nestjs/common';
+import type { Transaction } from '../../platform/database/transaction.js';
+import type { Request } from '../../platform/http/request.js';
+import type { UserFields } from '../../users/user-fields.js';
+import { normaliseEmail, type User } from '../../users/user.entity.js';
+import { Users } from '../../users/users.js';
+import type { Lock } from '../edits/edits.js';
+import { OwnAccountGuard } from './own-account.guard.js';
+
+/** What an administrator can change about a user, in the dashboard and through the API alike. */
+@Injectable()
+export class UserChanges {
+  constructor(
+    private readonly users: Users,
+    private readonly ownAccount: OwnAccountGuard,
+  ) {}
+
+  lockOn(id: string): Lock<User> {
+    return (tx) => this.users.lockForEdit(tx, id);
+  }
+
+  /** Administrators who set their own password keep the session that they do it in, or they would never see a generated one. */
+  update(tx: Transaction, request: Request, user: User, fields: UserFields): Promise<User> {
+    // Whoever chooses the address gets the reset links.
+    if (fields.password || (fields.email && normaliseEmail(fields.email) !== user.email))
+      this.ownAccount.assert(request, user.id);
+    return this.users.update(tx, user.id, fields, request.signedIn?.session.id);
+  }
+}

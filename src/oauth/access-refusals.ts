@@ -1,0 +1,60 @@
+import type { Allowance, Denial } from '../access/access.js';
+import type { Client } from '../clients/client.entity.js';
+import { Refusal, type Explanation } from '../platform/http/refusal.js';
+import { invalidProof } from '../tokens/dpop-proofs.js';
+
+export function invalidTarget(explanation: Explanation): Refusal {
+  return new Refusal(
+    'invalid_target',
+    'The resource is unknown, or not available to this request',
+    explanation,
+  );
+}
+
+/** @param aboutUser the code for a rule about the user, which differs between the token endpoint and the pages */
+export function refusalOf(
+  { rule, explanation }: Denial,
+  aboutUser: 'invalid_grant' | 'access_denied',
+): Refusal {
+  switch (rule) {
+    case 'client':
+      return new Refusal('unauthorized_client', 'The app is disabled', explanation);
+    case 'grant':
+      return new Refusal(
+        'unauthorized_client',
+        `The client may not use the ${explanation.received} grant`,
+        explanation,
+      );
+    case 'dpop':
+      return invalidProof(explanation);
+    case 'resource':
+      return invalidTarget(explanation);
+    case 'second factor':
+      return new Refusal(aboutUser, 'The user must sign in again, with a second factor', explanation);
+    case 'user':
+    case 'group':
+      return new Refusal(aboutUser, 'The user may not use this app', explanation);
+  }
+}
+
+/** Refuses a scope that the client named and cannot have. Any other that is withheld is only left out. */
+export function assertObtainable(named: string[], client: Client, { withheld }: Allowance): void {
+  const excess = withheld.find(
+    ({ scope, rule }) => (rule === 'client' || rule === 'self-registered') && named.includes(scope),
+  );
+  if (!excess) return;
+  const details = { ...excess.explanation, expected: client.scopes.join(' '), received: named.join(' ') };
+  throw invalidScope(excess.scope, 'allowed for this client', details);
+}
+
+/** Refuses a scope beyond those that an earlier token or grant holds. */
+export function assertWithin(named: string[], held: string[], what: string, fix: string): void {
+  const excess = named.find((scope) => !held.includes(scope));
+  if (excess !== undefined)
+    throw invalidScope(excess, what, { expected: held.join(' '), received: named.join(' '), fix });
+}
+
+function invalidScope(scope: string, what: string, details: Partial<Explanation>): Refusal {
+  const fix = /[,+]|%20/.test(scope) ? 'Separate scopes with spaces, and encode them once.' : details.fix;
+  return new Refusal('invalid_scope', `The scope ${scope.slice(0, 100)} is not ${what}`, { ...details, fix });
+}

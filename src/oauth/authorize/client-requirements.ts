@@ -1,0 +1,47 @@
+import type { Client } from '../../clients/client.entity.js';
+import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { CodeBinding } from '../../tokens/authorization-code.entity.js';
+
+// What a client's settings require of its authorization requests. They may change while a request or a code waits,
+// so each step asks again (RFC 9126 §7.4).
+
+/** Until this has passed, no error may be sent to the URI. */
+export function assertRegistered(client: Client, redirectUri: string): void {
+  const refusal = findUnregistered(client, redirectUri);
+  if (refusal) throw refusal;
+}
+
+export function assertPushedIfRequired(client: Client, pushed: boolean): void {
+  if (!pushed && (client.settings.require_pushed_authorization_requests || client.isFapi))
+    throw new Refusal('invalid_request', 'This client must push its request to /oauth/par first');
+}
+
+export function findUnmetRequirement(
+  client: Client,
+  { redirectUri, challenge }: Pick<CodeBinding, 'redirectUri' | 'challenge'>,
+): Refusal | undefined {
+  if (!challenge && client.isPublic)
+    return Refusal.invalidField('code_challenge', 'is required of a public client (PKCE)');
+  if (client.isFapi && challenge?.method !== 'S256')
+    return Refusal.invalidField('code_challenge', 'is required of this client, with the method S256');
+  return findUnregistered(client, redirectUri);
+}
+
+function findUnregistered(client: Client, redirectUri: string): Refusal | undefined {
+  const registered = client.settings.redirect_uris ?? [];
+  if (isRegisteredRedirect(redirectUri, registered)) return undefined;
+  const explanation = explainMismatch('redirect_uri', redirectUri, registered);
+  return new Refusal('invalid_request', 'The redirect_uri is not registered for this app', explanation);
+}
+
+/** Any program on the device can use a public client's id, pick a port or claim a scheme (RFC 8252 §8.6). */
+export function couldBeAnyProgram(client: Client, redirectUri: string): boolean {
+  if (!client.isPublic || !client.isSelfRegistered || redirectUri.startsWith('https:')) return false;
+  // A page in development has one fixed address, an id that is not published, and renews silently.
+  const isPage =
+    client.source === 'registration' &&
+    redirectUri.startsWith('http:') &&
+    client.settings.redirect_uris?.includes(redirectUri);
+  return !isPage;
+}

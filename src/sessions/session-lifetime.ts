@@ -1,0 +1,18 @@
+import type { Settings } from '../platform/config/settings.js';
+import { MINUTE } from '../platform/runtime/clock.js';
+import type { Session } from './session.entity.js';
+
+/** The absolute limit, or the idle limit if that comes first. */
+export function sessionEnd(session: Session, { sessionIdleTimeout = Infinity }: Settings): Date {
+  return new Date(Math.min(Number(session.expiresAt), lastUseOf(session) + sessionIdleTimeout * 1000));
+}
+
+/** Not every request is worth a write. A session can so end early by a hundredth of its idle limit, a minute at most. */
+export function isWorthNoting(session: Session, { sessionIdleTimeout }: Settings, nowMs: number): boolean {
+  if (sessionIdleTimeout === undefined) return false;
+  return nowMs - lastUseOf(session) >= Math.min(sessionIdleTimeout / 100, MINUTE) * 1000;
+}
+
+function lastUseOf({ lastUsedAt, authenticatedAt }: Session): number {
+  return Math.max(Number(lastUsedAt), Number(authenticatedAt));
+}
