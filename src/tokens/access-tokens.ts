@@ -112,13 +112,9 @@ function parseClaims(payload: string): AccessTokenClaims | undefined {
     const claims = JSON.parse(payload) as AccessTokenClaims;
     const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
     const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
-    const { amr = [], userinfo_claims: named = [], exchanged_from: earlier = [], aud = '' } = claims;
-    const lists: unknown[][] = [
-      amr,
-      named,
-      [aud].flat(),
-      earlier.flatMap(({ jti, client_id }) => [jti, client_id]),
-    ];
+    const { amr = [], groups = [], userinfo_claims: named = [], exchanged_from: earlier = [] } = claims;
+    const ids = earlier.flatMap(({ jti, client_id }) => [jti, client_id]);
+    const lists: unknown[][] = [amr, groups, named, ids, [claims.aud].flat()];
     const readable = lists.every((list) => list.every((text) => typeof text === 'string'));
     return complete && readable && issuedAtOf(claims) > 0 ? claims : undefined;
   } catch {

@@ -60,10 +60,13 @@ export class Users {
     return user;
   }
 
-  /** The same for a change that may cost the user their role. That takes a second lock, which has to come first. */
+  /** The same for a change that may cost an administrator their role. That takes a second lock, which should come first. */
   async lockForEdit(tx: Transaction, id: string): Promise<User> {
-    await tx.lock(ADMINISTRATORS_LOCK);
-    return this.lock(tx, id);
+    const wasAdministrator = (await this.find(id, tx.manager))?.admin;
+    if (wasAdministrator) await tx.lock(ADMINISTRATORS_LOCK);
+    const user = await this.lock(tx, id);
+    if (user.admin && !wasAdministrator) await tx.lock(ADMINISTRATORS_LOCK);
+    return user;
   }
 
   async create(

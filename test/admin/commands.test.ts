@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { VERSION } from '../../src/platform/runtime/package.js';
+import { Identities } from '../../src/users/identities/identities.js';
 import { AdminApi, equip } from '../support/administration.js';
 import { ADMIN, SECRET_KEY } from '../support/api.js';
 import { createDatabase } from '../support/database.js';
@@ -73,7 +74,11 @@ describe('with a database', () => {
   test('admin reset-password lets a locked-out administrator back in, and is audited', async () => {
     const api = await AdminApi.of(portico);
     await equip(portico, (await api.all('users'))[0]);
-    const { output } = await run('admin reset-password --remove-factors', settings);
+    const { output } = await run('admin reset-password --remove-factors --unlink-providers', settings);
+    expect([output, await portico.sql('TABLE identities')]).toEqual([
+      expect.stringContaining('were unlinked: github'),
+      [],
+    ]);
     const visitor = portico.visitor();
     await visitor.signIn({ email: ADMIN.email, password: /Password {2}(\S+)/.exec(output)[1] });
     expect((await visitor.send('/admin')).status).toBe(200);
@@ -82,6 +87,8 @@ describe('with a database', () => {
 
   test('it takes a password from standard input, and refuses a short one or an unknown user', async () => {
     const user = await portico.createUser();
+    const identity = { provider: 'google', issuer: 'https://google.example', subject: '1', label: 'Ada' };
+    await portico.transaction((tx) => portico.app.get(Identities).link(tx, user.id, identity));
     const reset = (email: string, input: string) =>
       run(`admin reset-password ${email} --password-stdin`, settings, { input });
     const [done, short, unknown] = await Promise.all([
@@ -90,6 +97,7 @@ describe('with a database', () => {
       reset('no-one@example.com', 'long enough'),
     ]);
     expect(done).toEqual({ status: 0, output: expect.not.stringContaining('chosen') });
+    expect(done.output).toContain('can still sign in through google');
     expect(short).toEqual({ status: 1, output: expect.stringContaining('at least 8 characters') });
     expect(unknown).toEqual({ status: 1, output: 'There is no user with the address no-one@example.com.\n' });
     const answer = await portico.passwordGrant(await portico.createClient(), {

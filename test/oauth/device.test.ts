@@ -1,8 +1,8 @@
 import { decodeJwt } from 'jose';
 import { Users } from '../../src/users/users.js';
+import { DEVICE } from '../support/api.js';
 import { Portico } from '../support/portico.js';
 
-const DEVICE = 'urn:ietf:params:oauth:grant-type:device_code';
 const TV = {
   client_name: 'TV',
   token_endpoint_auth_method: 'none',

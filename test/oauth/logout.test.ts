@@ -1,5 +1,6 @@
 import { createRemoteJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { Users } from '../../src/users/users.js';
+import { DEVICE } from '../support/api.js';
 import { clientKey, withHeader } from '../support/client-key.js';
 import { encode } from '../support/http.js';
 import { LoopbackSite } from '../support/loopback-site.js';
@@ -134,6 +135,21 @@ describe('back-channel logout', () => {
       events: { 'http://schemas.openid.net/event/backchannel-logout': {} },
     });
     expect([payload.nonce, (await logout({ id_token_hint: logout_token })).status]).toEqual([undefined, 400]);
+  });
+
+  test('so does a device that the session allowed', async () => {
+    const tv = await portico.register({
+      grant_types: [DEVICE],
+      backchannel_logout_uri: site.serve('/tv', ''),
+    });
+    const { verification_uri_complete } = (await portico.post('/oauth/device_authorization', tv, {})).json;
+    await visitor.submit(await visitor.open(verification_uri_complete), { decision: 'allow' });
+    await logout();
+    await eventually(outboxIsEmpty);
+    const tokens = site
+      .requestsTo('/tv')
+      .map(({ body }) => decodeJwt(new URLSearchParams(body).get('logout_token')));
+    expect(tokens).toMatchObject([{ aud: tv.id, sid: decodeJwt(hint).sid }]);
   });
 
   test('a client that is down is tried again, also when the user was disabled', async () => {

@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Clients } from '../../src/clients/clients.js';
+import { ExpirySweeper } from '../../src/platform/database/expiry-sweeper.js';
+import { AdminApi } from '../support/administration.js';
 import { pkce } from '../support/api.js';
 import { clientKey } from '../support/client-key.js';
 import { LoopbackSite } from '../support/loopback-site.js';
@@ -152,4 +154,38 @@ test.each([
   const logged = await causeFor(client, strict);
   await strict.stop();
   expect([logged, site.requestsTo(client.path)]).toEqual([expect.stringContaining(cause), []]);
+});
+
+describe("an operator's decision", () => {
+  let api: AdminApi;
+  beforeAll(async () => {
+    api = await AdminApi.of(portico);
+  });
+  const pathOf = ({ id }) => `clients/${encodeURIComponent(id)}`;
+
+  test('outlasts the next fetch, which still changes the other fields', async () => {
+    const client = publish({ scope: 'openid read write', policy_uri: 'https://agent.example/policy' });
+    await signIn(client);
+    await api.expect('PATCH', pathOf(client), { scope: 'openid', policy_uri: null });
+    publish({ client_name: 'Renamed', policy_uri: 'https://agent.example/policy' }, client.path);
+    portico.clock.advance(61);
+    await open(client);
+    const now = await api.get(pathOf(client));
+    expect([now.client_name, now.scope, now.policy_uri]).toEqual(['Renamed', 'openid', undefined]);
+  });
+
+  test.each([{ disabled: true }, { allowed_groups: ['staff'] }])(
+    '%j outlasts the clean-up of unused clients',
+    async (decision) => {
+      const [client, untouched] = [publish(), publish()];
+      for (const one of [client, untouched]) await open(one);
+      await api.expect('PATCH', pathOf(client), decision);
+      portico.clock.advance(8 * 86_400);
+      await portico.app.get(ExpirySweeper).sweep();
+      await open(client);
+      portico.clock.reset();
+      expect(await api.get(pathOf(client))).toMatchObject(decision);
+      expect((await api.send('GET', pathOf(untouched))).status).toBe(404);
+    },
+  );
 });

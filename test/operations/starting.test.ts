@@ -2,17 +2,16 @@ import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import { FileLock } from '../../src/platform/database/embedded/file-lock.js';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { SECRET_KEY } from '../support/api.js';
+import { createDatabase } from '../support/database.js';
+import { Portico } from '../support/portico.js';
 import { processTree, signalAll, stillRunning } from '../support/process-tree.js';
-import { runPortico, scratchFolder, spawnServer } from '../support/process.js';
+import { failureOf, runPortico, scratchFolder, spawnServer } from '../support/process.js';
 import { eventually } from '../support/wait.js';
-
-async function failureOf(settings) {
-  const program = runPortico({ SERVER_PORT: String(await findFreePort()), ...settings });
-  expect(await program.ended).toBe(1);
-  return program.output.trimEnd();
-}
 
 describe('the embedded database', () => {
   const DATA_DIR = join(scratchFolder(), 'data földer');
@@ -42,6 +41,15 @@ describe('the embedded database', () => {
       `The data folder ${DATA_DIR} is in use by another Portico (process ${server.program.child.pid}); stop it or set OAUTH2_DATA_DIR.`,
     ]);
     expect((await server.api.call('/health')).status).toBe(200);
+  });
+
+  test('the folder stays in use when its process ids mean nothing, as in another container', async () => {
+    const pidFile = join(DATA_DIR, 'portico.pid');
+    writeFileSync(pidFile, readFileSync(pidFile, 'utf8').replace(/^\d+/, '1'));
+    expect(await failureOf({ DATA_DIR })).toMatch(
+      /is in use by another Portico \(perhaps in another container\)/,
+    );
+    expect(FileLock.tryToTake(join(DATA_DIR, 'postgres.lock'))).toBeUndefined();
   });
 
   test('a PostgreSQL that crashes is started again', async () => {
@@ -94,6 +102,31 @@ test('a bad setting, an unusable folder and an absent database each get one sent
     `The data folder ${file} cannot be written (EEXIST); set OAUTH2_DATA_DIR to one that can.`,
     `Cannot connect to the database at ${host}: connect ECONNREFUSED ${host}.`,
   ]);
+});
+
+test("a start waits for another replica's locks for longer than a query may take", async () => {
+  const settings = {
+    DATABASE_URL: await createDatabase(),
+    DATABASE_TIMEOUT: '2',
+    CONFIG_FILE: join(scratchFolder(), 'portico.yaml'),
+  };
+  writeFileSync(settings.CONFIG_FILE, '{}');
+  const locks = ['root key', 'signing keys', 'administrators'];
+  const other = new pg.Client(settings.DATABASE_URL);
+  await other.connect();
+  const call = (name, lock) => other.query(`SELECT ${name}(hashtextextended($1, 0))`, [`portico:${lock}`]);
+  for (const lock of locks) await call('pg_advisory_lock', lock);
+
+  const starting = Portico.start(settings);
+  const asking = `SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'portico'`;
+  await eventually(async () => (await other.query(asking)).rowCount > 0);
+  for (const lock of locks) {
+    await Promise.race([starting, sleep(3000)]);
+    await call('pg_advisory_unlock', lock);
+  }
+  const portico = await starting;
+  expect((await portico.call('/ready')).status).toBe(200);
+  await Promise.all([portico.stop(), other.end()]);
 });
 
 test('Ctrl-C ends a start that is waiting for its database', async () => {

@@ -1,14 +1,14 @@
 import { Factors } from '../../src/users/factors/factors.js';
 import { Identities } from '../../src/users/identities/identities.js';
-import { ADMIN, type TestUser } from './api.js';
+import { ADMIN, type Api, type TestUser } from './api.js';
 import type { Answer } from './http.js';
 import type { Portico } from './portico.js';
 import type { Visitor } from './visitor.js';
 
 /** The admin API, called with a token of the client `ops`. */
 export class AdminApi {
-  private constructor(
-    private readonly portico: Portico,
+  constructor(
+    private readonly portico: Api,
     readonly token: string,
   ) {}
 
@@ -20,8 +20,13 @@ export class AdminApi {
     return new AdminApi(portico, (await portico.token(client)).json.access_token);
   }
 
-  send(method: string, path: string, json?: unknown): Promise<Answer> {
-    return this.portico.call(`/admin/api/${path}`, { method, json, bearer: this.token });
+  /** The same caller at another replica. */
+  at(replica: Api): AdminApi {
+    return new AdminApi(replica, this.token);
+  }
+
+  send(method: string, path: string, json?: unknown, headers?: Record<string, string>): Promise<Answer> {
+    return this.portico.call(`/admin/api/${path}`, { method, json, headers, bearer: this.token });
   }
 
   /** The body of a reply that has to be a success. */

@@ -5,6 +5,9 @@ import { Visitor } from './visitor.js';
 /** Nothing listens here: tests read the redirect instead of following it. */
 export const CALLBACK = 'https://app.example/callback';
 
+export const DEVICE = 'urn:ietf:params:oauth:grant-type:device_code';
+export const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
+
 export const SECRET_KEY = 'a secret key for tests, long enough to pass';
 export const ADMIN = { email: 'admin@example.com', password: 'the first administrator' };
 
@@ -77,6 +80,11 @@ export class Api {
       { grant_type: 'password', username: user.email, password: user.password, ...form },
       request,
     );
+  }
+
+  exchange(client: TestClient, token: string, resource: string): Promise<Answer> {
+    const subject_token_type = 'urn:ietf:params:oauth:token-type:access_token';
+    return this.token(client, { grant_type: EXCHANGE, subject_token: token, subject_token_type, resource });
   }
 
   async introspect(client: TestClient, token: string) {

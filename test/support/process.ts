@@ -66,9 +66,9 @@ export function environmentWith(settings: Record<string, string | undefined>): N
 export function runPortico(
   settings: Record<string, string | undefined>,
   args: string[] = [],
-  options: SpawnOptions = {},
+  { main = MAIN, ...options }: SpawnOptions & { main?: string } = {},
 ): Program {
-  return new Program(process.execPath, [MAIN, ...args], {
+  return new Program(process.execPath, [main, ...args], {
     cwd: scratchFolder(),
     env: environmentWith(settings),
     ...options,
@@ -76,10 +76,17 @@ export function runPortico(
 }
 
 /** A server in a process of its own. Without a `DATABASE_URL` it starts its embedded database. */
-export async function spawnServer(settings: Record<string, string | undefined> = {}) {
+export async function spawnServer(settings: Record<string, string | undefined> = {}, main = MAIN) {
   const port = settings.SERVER_PORT ?? String(await findFreePort());
   const defaults = { ADMIN_EMAIL: ADMIN.email, ADMIN_PASSWORD: ADMIN.password, RATE_LIMIT_ENABLED: 'false' };
-  const program = runPortico({ ...defaults, ...settings, SERVER_PORT: port });
+  const program = runPortico({ ...defaults, ...settings, SERVER_PORT: port }, [], { main });
   await program.printed(/is ready/);
   return { program, port, api: new Api(`http://localhost:${port}`) };
+}
+
+/** What a start that has to fail prints. */
+export async function failureOf(settings: Record<string, string | undefined>, main = MAIN): Promise<string> {
+  const program = runPortico({ SERVER_PORT: String(await findFreePort()), ...settings }, [], { main });
+  expect(await program.ended).toBe(1);
+  return program.output.trimEnd();
 }

@@ -1,9 +1,12 @@
 import { statSync } from 'node:fs';
 
-/** Longest first, so that no worker is left to finish alone. Size is a fair guess, except for the file that installs. */
+/** For the others, size is a fair guess. */
+const SLOW = /(installing|upgrade|model|fuzz|starting|commands)\.test\.ts$/;
+
+/** Longest first, so that no worker is left to finish alone. */
 export default class Sequencer {
   sort(tests) {
-    const weight = ({ path }) => (path.endsWith('installing.test.ts') ? Infinity : statSync(path).size);
+    const weight = ({ path }) => statSync(path).size + (SLOW.test(path) ? 1e6 : 0);
     return tests.toSorted((a, b) => weight(b) - weight(a));
   }
 

@@ -56,3 +56,23 @@ export function formOn(page: Answer, selector = 'form'): { action: string; hidde
     ),
   };
 }
+
+/** All that a browser would post of a form that is left as it is. */
+export function valuesOn(page: Answer, selector = 'form.editor'): Fields {
+  const values = {};
+  for (const control of page.html.querySelector(selector).querySelectorAll('input, textarea, select')) {
+    if (control.getAttribute('type') === 'checkbox' && !control.hasAttribute('checked')) continue;
+    const value = {
+      INPUT: () => control.getAttribute('value') ?? (control.getAttribute('type') === 'checkbox' ? 'on' : ''),
+      TEXTAREA: () => control.textContent.replaceAll('\n', '\r\n'),
+      SELECT: () => control.querySelector('option[selected]')?.getAttribute('value') ?? '',
+    }[control.tagName]();
+    (values[control.getAttribute('name')] ??= []).push(value);
+  }
+  return values;
+}
+
+/** Saves a dashboard form with some of its fields changed, and follows no redirect. */
+export function save(visitor: Visitor, page: Answer, changes: Fields = {}): Promise<Answer> {
+  return visitor.send(page.url, { form: { ...valuesOn(page), ...changes } });
+}

@@ -1,0 +1,197 @@
+import { randomUUID } from 'node:crypto';
+import { GRANT_TYPES } from '../../src/clients/grant-types.js';
+import { HttpServer } from '../../src/platform/http/http-server.js';
+import { AdminApi, signedIn } from '../support/administration.js';
+import { Portico } from '../support/portico.js';
+import { PATHS, SCOPE, type World } from './paths.js';
+
+let portico: Portico;
+let api: AdminApi;
+let routes;
+
+beforeAll(async () => {
+  portico = await Portico.start();
+  api = await AdminApi.of(portico);
+  routes = portico.app.get(HttpServer).routes.filter(({ method }) => method !== 'HEAD');
+});
+afterAll(() => portico.stop());
+
+const nameOf = ({ method, url }) => `${method} ${url}`;
+const routesOf = ({ routes: own }) =>
+  routes.filter((route) => (Array.isArray(own) ? own.includes(nameOf(route)) : own.test(nameOf(route))));
+const patch = (kind: string, key: string, changes: object) =>
+  api.expect('PATCH', `${kind}/${encodeURIComponent(key)}`, changes);
+const client = (changes: object) => (world: World) => patch('clients', world.client.id, changes);
+const user = (changes: object) => (world: World) => patch('users', world.user.id, changes);
+const resource = (changes: object) => (world: World) => patch('resources', world.resource, changes);
+
+const RULES = [
+  { name: '0: nothing changes', change: async () => undefined },
+  { name: '1: the client is disabled', change: client({ disabled: true }) },
+  { name: '2: the client loses its grants', change: client({ grant_types: [] }) },
+  { name: '3: the client must use DPoP', change: client({ dpop_bound_access_tokens: true }) },
+  { name: '4: the client loses scopes', change: client({ scope: 'read' }) },
+  {
+    name: '5: the client loses its redirect URI',
+    change: client({ redirect_uris: ['https://other.example/'] }),
+  },
+  { name: '6: the user is disabled', change: user({ disabled: true }) },
+  { name: '7: the user is demoted', change: user({ admin: false }), watched: 'admin' },
+  { name: "8: the user leaves the client's group", change: user({ groups: [] }) },
+  {
+    name: '9: their group needs a second factor',
+    change: ({ group }) => patch('groups', group, { require_second_factor: true }),
+  },
+  { name: 'A: the client needs a second factor', change: client({ require_second_factor: true }) },
+  {
+    name: 'B: an API closes to self-registered clients',
+    change: resource({ open_to_self_registered: false }),
+    registered: true,
+  },
+  { name: 'C: an open API drops the scope', change: resource({ scopes: [] }), registered: true },
+  {
+    name: 'D: an open API is deleted',
+    change: (world) => api.expect('DELETE', `resources/${encodeURIComponent(world.resource)}`),
+    registered: true,
+  },
+];
+
+// What each path answers when a rule changes just before its last step: `+` all that was asked for, `-` the same
+// without the scope, `x` a refusal. `.` is not tried: that path never gives that scope, or is closed to that client.
+// prettier-ignore
+const TABLE = {
+  //                                   0 1 2 3 4 5 6 7 8 9 A B C D
+  'a new authorization request':      '+ x x + x x x - x x x x x x',
+  'a push':                           '+ x x + x x + + + + + x x x',
+  'a pushed request, opened':         '+ x x + - x x - x x x - - -',
+  'a waiting request, resumed':       '+ x x + - x x - x x x - - -',
+  'a consent page, answered':         '+ x x + - x x - x x x - - -',
+  'a device request':                 '+ x x + x + + + + + + x x x',
+  'the device page':                  '+ x x + - + x - x x x - - -',
+  'the device page, answered':        '+ x x + - + x - x x x - - -',
+  'the code grant':                   '+ x x x - x x - x x x - - -',
+  'the device grant':                 '+ x x x - + x - x x x - - -',
+  'the refresh grant':                '+ x x x - + x - x x x - - -',
+  'the password grant':               '+ x x x x + x - x x x x x x',
+  'client credentials':               '+ x x x x + + + + + + x x x',
+  'token exchange':                   '+ x x x - + x . x x x . . .',
+  'introspection of an access token': '+ x x x - + x - x x x - - -',
+  'introspection of a refresh token': '+ x x + - + x - x x x - - -',
+  'UserInfo':                         '+ x x x x + x + x x x + + +',
+  'event ingest':                     '+ x x x x + x x x x x . . .',
+  'the admin API, for a user':        '+ x x x x + x x x x x . . .',
+  'the admin API, for a client':      '+ x x x x + + + + + + . . .',
+  'the dashboard':                    '+ + + + + + x x + x + . . .',
+  'the account page':                 '+ + + + + + x + + x + . . .',
+};
+
+async function newWorld({ registered = false, watched = 'write' }): Promise<World> {
+  const [group, resource, own] = [randomUUID(), `https://${randomUUID()}.example`, randomUUID()];
+  const scopes = registered ? [own] : ['read', 'write'];
+  await api.expect('POST', 'resources', { uri: resource, scopes, open_to_self_registered: true });
+  const scope = registered ? `openid read ${own}` : SCOPE;
+  const settings = { grant_types: GRANT_TYPES, scope };
+  const client = await (registered
+    ? portico.register(settings)
+    : portico.createClient({ ...settings, allowed_groups: [group], token_exchange_audiences: [resource] }));
+  const user = await portico.createUser({ admin: true, groups: [group] });
+  const visitor = await signedIn(portico, user);
+  return { portico, client, user, group, resource, visitor, scope, watched: registered ? own : watched };
+}
+
+test.each(RULES.map((rule, column) => ({ ...rule, column })))(
+  'rule $name',
+  async ({ column, change, ...kind }) => {
+    const world = await newWorld(kind);
+    const cells = Object.entries(TABLE).map(([path, row]) => [path, row.split(' ')[column]]);
+    const expected = Object.fromEntries(cells.filter(([, cell]) => cell !== '.'));
+    const steps = [];
+    for (const path of Object.keys(expected))
+      steps.push([path, await PATHS[path].prepare(world, routesOf(PATHS[path]))]);
+
+    await change(world);
+    const outcomes = {};
+    for (const [path, step] of steps) outcomes[path] = await step();
+    expect(outcomes).toEqual(expected);
+  },
+);
+
+test('every path and every grant has a row', () => {
+  expect(Object.keys(TABLE)).toEqual(Object.keys(PATHS));
+  expect(Object.values(TABLE).filter((row) => row.split(' ').length !== RULES.length)).toEqual([]);
+  expect(
+    Object.values(PATHS)
+      .flatMap(({ grant }) => grant ?? [])
+      .sort(),
+  ).toEqual(GRANT_TYPES.toSorted());
+});
+
+/** Opening a route means adding it here. */
+const OPEN_TO_ANYONE = [
+  'GET /',
+  'GET /.well-known/jwks.json',
+  'GET /.well-known/oauth-authorization-server',
+  'GET /.well-known/openid-configuration',
+  'GET /assets/:name',
+  'GET /auth/callback/:provider',
+  'GET /auth/forgot-password',
+  'GET /auth/link',
+  'GET /auth/login',
+  'GET /auth/login/:provider',
+  'GET /auth/login/github',
+  'GET /auth/login/google',
+  'GET /auth/login/microsoft',
+  'GET /auth/logout',
+  'GET /events/health',
+  'GET /health',
+  'GET /live',
+  'GET /metrics',
+  'GET /oauth/authorize',
+  'GET /oauth/authorize/resume',
+  'GET /oauth/logout',
+  'GET /openapi.json',
+  'GET /ready',
+  'GET /swagger-ui',
+  'POST /auth/callback/:provider',
+  'POST /auth/forgot-password',
+  'POST /auth/link',
+  'POST /auth/login',
+  'POST /auth/logout',
+  'POST /auth/passkey',
+  'POST /oauth/authorize',
+  'POST /oauth/authorize/consent',
+  'POST /oauth/authorize/restart',
+  'POST /oauth/logout',
+];
+
+test('these routes, and no others, are open to anyone', () => {
+  expect(
+    routes
+      .filter(({ policy }) => policy.access === 'anyone')
+      .map(nameOf)
+      .sort(),
+  ).toEqual(OPEN_TO_ANYONE);
+});
+
+test('every other route has a row, unless it neither gives nor honours access', () => {
+  const withRow = Object.values(PATHS).flatMap(routesOf);
+  const rest = routes.filter((route) => route.policy.access !== 'anyone' && !withRow.includes(route));
+  expect(new Set(rest.map(nameOf))).toEqual(
+    new Set([
+      // They take a registration's own tokens.
+      'POST /clients/register',
+      'GET /clients/register/:id',
+      'PUT /clients/register/:id',
+      'DELETE /clients/register/:id',
+      // They are how a session comes by the second factor that it owes.
+      'GET /auth/second-factor',
+      'POST /auth/second-factor',
+      'GET /auth/second-factor/passkey',
+      'POST /auth/second-factor/passkey',
+      'GET /auth/second-factor/totp',
+      'POST /auth/second-factor/totp',
+      // It only takes away.
+      'POST /oauth/revoke',
+    ]),
+  );
+});
