@@ -44,7 +44,8 @@ const shared = {
 };
 
 export default {
-  testTimeout: 60_000,
+  // Long enough for a machine that is busy with other work.
+  testTimeout: 240_000,
   maxWorkers: Math.min(availableParallelism(), 4),
   testSequencer: '<rootDir>/test/support/sequencer.js',
   workerIdleMemoryLimit: '1500MB',

@@ -26,10 +26,10 @@ export class AccessPolicy {
       client,
       subject,
       apis: resources.length > 0 ? await this.resources.named(resources, manager) : [],
-      consent: grantType ? ruleOf(grantType).consent : subject !== 'client',
+      consent: question.consent ?? (grantType ? ruleOf(grantType).consent : subject !== 'client'),
       open: client.isSelfRegistered ? await this.resources.openScopes(manager) : undefined,
     };
-    let denial = findClientDenial(question) ?? findResourceDenial(context);
+    let denial = findClientDenial(question) ?? findResourceDenial(question, context);
     if (!denial && typeof subject === 'object')
       denial = findUserDenial(
         client,

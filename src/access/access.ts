@@ -31,6 +31,8 @@ export interface AccessQuestion extends Access {
   subject: SignIn | 'pending' | 'client';
   /** Absent for an access token that has been issued, since it does not say. */
   grantType?: GrantType;
+  /** Whether a user was asked on a consent page, where more is known than the grant's own rule says. */
+  consent?: boolean;
   /** Whether the token is bound to a DPoP key. Absent until there is a token request. */
   keyBound?: boolean;
 }

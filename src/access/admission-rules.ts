@@ -1,9 +1,13 @@
 import type { Client } from '../clients/client.entity.js';
-import { GRANT_TYPES, ruleOf, type GrantType } from '../clients/grant-types.js';
+import { GRANT_TYPES, ruleOf, TOKEN_EXCHANGE, type GrantType } from '../clients/grant-types.js';
+import { comparableUri } from '../clients/resource.entity.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import type { User } from '../users/user.entity.js';
 import type { Access, AccessQuestion, Denial } from './access.js';
 import { NEEDS_CONSENT, type ScopeContext } from './scope-rules.js';
+
+/** An access token tells whether it was exchanged, but not which other grant gave it. */
+const UNMARKED_GRANTS = GRANT_TYPES.filter((type) => type !== TOKEN_EXCHANGE);
 
 /** Why a client can have nothing, whoever it acts for, if that is so. */
 export function findClientDenial({
@@ -16,7 +20,7 @@ export function findClientDenial({
   const kind = subject === 'client' ? 'client' : 'user';
   const fits = (type: GrantType): boolean =>
     client.mayUse(type) && (subject === 'pending' || ruleOf(type).subjects.includes(kind));
-  if (!(grantType ? fits(grantType) : GRANT_TYPES.some(fits))) return lacksGrant(client, grantType);
+  if (!(grantType ? fits(grantType) : UNMARKED_GRANTS.some(fits))) return lacksGrant(client, grantType);
   if (keyBound === false && client.needsDpop) return LACKS_DPOP;
   return undefined;
 }
@@ -35,13 +39,30 @@ const LACKS_DPOP = deny('dpop', {
   fix: 'Send a proof with the token request.',
 });
 
-/** An API is open to self-registered clients only if it says so, and only through a consent page. */
-export function findResourceDenial({ client, apis, consent }: ScopeContext): Denial | undefined {
-  if (!client.isSelfRegistered || apis.length === 0) return undefined;
-  const closed = apis.find((api) => !api.openToSelfRegistered);
+/** Why a client can have no token for these APIs, if that is so. */
+export function findResourceDenial(
+  { grantType, resources = [] }: AccessQuestion,
+  { client, apis, consent }: ScopeContext,
+): Denial | undefined {
+  if (resources.length === 0) return undefined;
+  const audiences = client.settings.token_exchange_audiences ?? [];
+  const unlisted =
+    grantType === TOKEN_EXCHANGE &&
+    resources.find((uri) => !audiences.map(comparableUri).includes(comparableUri(uri)));
+  if (unlisted) {
+    return deny('resource', {
+      cause: 'the client may not exchange tokens for this audience',
+      expected: audiences.join(' ') || 'none',
+      received: unlisted,
+      fix: "Add it to the client's token_exchange_audiences.",
+    });
+  }
+  if (!client.isSelfRegistered) return undefined;
+  const open = apis.filter((api) => api.openToSelfRegistered).map(({ uri }) => comparableUri(uri));
+  const closed = resources.find((uri) => !open.includes(comparableUri(uri)));
   if (closed) {
     return deny('resource', {
-      cause: `${closed.uri} is not open to self-registered clients`,
+      cause: `${closed} is not open to self-registered clients`,
       fix: "Set the resource's open_to_self_registered.",
     });
   }

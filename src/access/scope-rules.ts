@@ -63,11 +63,12 @@ export function findReasonToWithhold(scope: string, context: ScopeContext): With
 
 /** What a client took for itself is its own only for as long as that is open to such clients. */
 function explainClosed(scope: string, { client, open, consent }: ScopeContext): Explanation | undefined {
-  if (!open || open.always.includes(scope) || client.operatorScopes.includes(scope)) return undefined;
+  if (!open || open.always.includes(scope)) return undefined;
   if (!open.byConsent.includes(scope)) {
+    if (client.operatorScopes.includes(scope)) return undefined;
     return {
       cause: `the scope ${scope} is no longer open to self-registered clients`,
-      fix: "Set its resource's open_to_self_registered, or have an administrator create the client.",
+      fix: "Open it again, in OAUTH2_REGISTRATION_SCOPES or by its resource's open_to_self_registered. For this client alone, remove it from its scope and then add it.",
     };
   }
   if (consent) return undefined;

@@ -41,7 +41,7 @@ export class Client {
   @Column('bytea', { nullable: true })
   managementTokenHash!: Buffer | null;
 
-  /** The scopes that an operator added to a self-registered client. It has them whether or not they are open. */
+  /** The scopes that an operator added to a self-registered client. It has them though they are not open. */
   @Column('text', { array: true })
   operatorScopes!: string[];
 

@@ -10,12 +10,13 @@ import { isUniqueViolation } from '../platform/database/outage.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { FreshCache } from '../platform/runtime/fresh-cache.js';
+import { FreshCache, MAX_STALENESS_MS } from '../platform/runtime/fresh-cache.js';
 import type { ClientSettings } from './client-metadata.js';
 import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecrets, generateSecret } from './client-secrets.js';
 import { Client, type ClientSource } from './client.entity.js';
 import { keepOperatorDecision } from './registration/operator-decisions.js';
+import { Resources } from './resources.js';
 
 export interface ClientDefinition {
   source: ClientSource;
@@ -44,13 +45,16 @@ const NO_SECRETS = {
 @Injectable()
 export class Clients {
   /** Runs when a client's tokens must end. */
-  readonly accessEnded = new Hooks<{ clientId: string; reason: string }>();
+  readonly accessEnded = new Hooks<{ clientId: string; reason: string; until?: Date }>();
+  /** Runs when an id that may have been shut out is given tokens again. */
+  readonly accessResumed = new Hooks<string>();
   private readonly cache: FreshCache<Client | undefined>;
   private readonly workloadClients: FreshCache<Client[]>;
 
   constructor(
     private readonly database: Database,
     private readonly secrets: ClientSecrets,
+    private readonly resources: Resources,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly clock: Clock,
@@ -128,6 +132,7 @@ export class Clients {
         : error;
     });
     this.forgetAfter(tx, id);
+    if (definition.id) await this.accessResumed.run(tx, id);
     const metadata = { client_name: client.name, source, scope: client.settings.scope };
     this.events.record(tx, { type: 'client_registered', clientId: id, metadata });
     return { client, secret };
@@ -148,9 +153,10 @@ export class Clients {
     }
     if (!client.isSelfRegistered) client.expiresAt = null;
     const secret = this.fitSecret(client, changes.secret);
-    if (tx.origin.actor) keepOperatorDecision(before, client);
-    client.operatorScopes = client.operatorScopes.filter((scope) => client.scopes.includes(scope));
     if (isDeepStrictEqual(client, before)) return { client };
+    if (tx.origin.actor && client.isSelfRegistered)
+      keepOperatorDecision(before, client, await this.resources.openScopes(tx.manager));
+    client.operatorScopes = client.operatorScopes.filter((scope) => client.scopes.includes(scope));
 
     client.updatedAt = this.clock.date();
     await tx.manager.update(Client, { id }, client);
@@ -159,8 +165,8 @@ export class Clients {
       clientId: id,
       metadata: { changed: changedNames(before, client) },
     });
-    if (disabled && !before.disabled)
-      await this.accessEnded.run(tx, { clientId: id, reason: 'the client was disabled' });
+    if (disabled && !before.disabled) await this.shutOut(tx, id, 'the client was disabled');
+    if (before.disabled && !disabled) await this.accessResumed.run(tx, id);
     return { client, secret };
   }
 
@@ -193,9 +199,18 @@ export class Clients {
 
   async delete(tx: Transaction, id: string): Promise<void> {
     const client = await this.lock(tx, id);
-    await this.accessEnded.run(tx, { clientId: id, reason: 'the client was deleted' });
+    await this.shutOut(tx, id, 'the client was deleted');
     await tx.manager.delete(Client, { id });
     this.events.record(tx, { type: 'client_deleted', clientId: id, metadata: { client_name: client.name } });
+  }
+
+  /** Also ends the tokens that other replicas give before they have heard, with as long again for the commit. */
+  private shutOut(tx: Transaction, clientId: string, reason: string): Promise<void> {
+    return this.accessEnded.run(tx, {
+      clientId,
+      reason,
+      until: new Date(this.clock.now() + 2 * MAX_STALENESS_MS),
+    });
   }
 
   private forgetAfter(tx: Transaction, id: string): void {

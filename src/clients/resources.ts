@@ -23,7 +23,11 @@ export class ResourceFields {
   })
   uri!: string;
 
-  @TextField({ description: 'The name that users see on the consent page.', example: 'Orders API' })
+  @TextField({
+    description: 'The name that users see on the consent page.',
+    maxLength: 1000,
+    example: 'Orders API',
+  })
   name?: string | null;
 
   @TextListField({ description: 'The scopes that its tokens can carry.', pattern: SCOPE_NAME, maxItems: 200 })

@@ -43,7 +43,8 @@ export function assertObtainable(named: string[], client: Client, { withheld }: 
     ({ scope, rule }) => (rule === 'client' || rule === 'self-registered') && named.includes(scope),
   );
   if (!excess) return;
-  const details = { ...excess.explanation, expected: client.scopes.join(' '), received: named.join(' ') };
+  const others = client.scopes.filter((scope) => scope !== excess.scope);
+  const details = { ...excess.explanation, expected: others.join(' '), received: named.join(' ') };
   throw invalidScope(excess.scope, 'allowed for this client', details);
 }
 

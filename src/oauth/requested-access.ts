@@ -36,6 +36,8 @@ export class RequestedAccess {
 
     const subject = ruleOf(grantType).subjects.includes('user') ? 'pending' : 'client';
     const decision = await this.policy.decide({ client, grantType, subject, scopes, resources: uris });
+    // An unknown API is not open either, but has a better explanation.
+    if (decision.denial?.rule === 'resource') await this.declared(uris, scopes);
     if (decision.denial) throw refusalOf(decision.denial, 'access_denied');
     assertObtainable(named, client, decision);
     return { scopes: decision.scopes, resources: await this.declared(uris, scopes) };

@@ -143,11 +143,14 @@ export class Sessions {
     this.cookies.clear(reply, COOKIE);
   }
 
+  /** Each with the time at which it ends unless it is used again. */
   async listFor(userId: string): Promise<Session[]> {
     const where = { userId, expiresAt: MoreThan(this.clock.date()) };
     const order = { authenticatedAt: 'DESC' } as const;
     const sessions = await this.database.manager.find(Session, { where, order, take: 200 });
-    return sessions.filter((session) => this.isAlive(session));
+    return sessions
+      .filter((session) => this.isAlive(session))
+      .map((session) => ({ ...session, expiresAt: sessionEnd(session, this.settings) }));
   }
 
   async end(tx: Transaction, userId: string, sessionId: string): Promise<void> {

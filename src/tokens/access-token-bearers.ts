@@ -9,7 +9,8 @@ import { formOf, hasForm } from '../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../platform/http/refusal.js';
 import { originOf, type Request } from '../platform/http/request.js';
 import { DpopProofs } from './dpop-proofs.js';
-import { TokenInspector, type ActiveToken } from './token-inspector.js';
+import { TokenInspector } from './token-inspector.js';
+import { TokenRights, type ActiveToken } from './token-rights.js';
 
 interface Presented {
   scheme: 'Bearer' | 'DPoP';
@@ -21,6 +22,7 @@ interface Presented {
 export class AccessTokenBearers extends BearerTokens {
   constructor(
     private readonly inspector: TokenInspector,
+    private readonly rights: TokenRights,
     private readonly proofs: DpopProofs,
     private readonly events: EventRecorder,
     private readonly database: Database,
@@ -46,7 +48,7 @@ export class AccessTokenBearers extends BearerTokens {
       actor: user ? user.email : `client ${client.id}`,
       requestedClaims: allowed.claims?.userInfo ?? [],
       confirm: async (tx) => {
-        const now = await this.inspector.judge('access_token', claims, tx.manager);
+        const now = await this.rights.ofAccessToken(claims, tx.manager);
         if (!now.active) throw inactive(presented, now.fault);
         assertScope(now, scope, presented);
       },

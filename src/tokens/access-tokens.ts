@@ -30,7 +30,7 @@ export interface AccessTokenClaims {
   cnf?: { jkt: string };
   act?: Actor;
   /** The tokens that it was exchanged from. Revoking any of them ends it. */
-  exchanged_from?: { jti: string; client_id: string }[];
+  exchanged_from?: { jti: string; client_id: string; aud?: string | string[] }[];
 }
 
 /** The client that acts for the subject, and those before it (RFC 8693 §4.1). */
@@ -113,7 +113,7 @@ function parseClaims(payload: string): AccessTokenClaims | undefined {
     const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
     const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
     const { amr = [], groups = [], userinfo_claims: named = [], exchanged_from: earlier = [] } = claims;
-    const ids = earlier.flatMap(({ jti, client_id }) => [jti, client_id]);
+    const ids = earlier.flatMap(({ jti, client_id, aud = [] }) => [jti, client_id, aud].flat());
     const lists: unknown[][] = [amr, groups, named, ids, [claims.aud].flat()];
     const readable = lists.every((list) => list.every((text) => typeof text === 'string'));
     return complete && readable && issuedAtOf(claims) > 0 ? claims : undefined;

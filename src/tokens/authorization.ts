@@ -18,6 +18,11 @@ export interface Authorization extends Access {
   keyThumbprint?: string;
 }
 
+/** Every grant with a consent page has a session, and the password grant has neither. */
+export function hadConsent({ sessionId }: Authorization): boolean {
+  return sessionId !== undefined;
+}
+
 /** A new grant by the user of a session. */
 export function authorizationBy(
   session: Session,

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.entity.js';
+import { Clients } from '../clients/clients.js';
 import { Settings } from '../platform/config/settings.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { Clock, timestamp } from '../platform/runtime/clock.js';
@@ -21,6 +22,7 @@ export function endsWithSession(client: Client, { scopes }: Authorization): bool
 @Injectable()
 export class RefreshLifetimes {
   constructor(
+    private readonly clients: Clients,
     private readonly sessions: Sessions,
     private readonly settings: Settings,
     private readonly clock: Clock,
@@ -32,7 +34,8 @@ export class RefreshLifetimes {
     return new Date(Math.min(this.clock.now() + lifetime * 1000, this.limitOf(client, createdAt)));
   }
 
-  async endOf({ granted, createdAt, expiresAt }: RefreshFamily, client: Client | undefined): Promise<Ending> {
+  async endOf({ clientId, granted, createdAt, expiresAt }: RefreshFamily): Promise<Ending> {
+    const client = await this.clients.find(clientId);
     const limit = client ? this.limitOf(client, createdAt) : Infinity;
     const at = new Date(Math.min(Number(expiresAt), limit));
     if (client && endsWithSession(client, granted)) {

@@ -142,9 +142,15 @@ export class RefreshTokens {
     return rotated ? successor : undefined;
   }
 
-  listFor(userId: string): Promise<RefreshFamily[]> {
+  async listFor(userId: string): Promise<RefreshFamily[]> {
     const where = { userId, expiresAt: MoreThan(this.clock.date()) };
-    return this.database.manager.find(RefreshFamily, { where, order: { rotatedAt: 'DESC' }, take: 200 });
+    const families = await this.database.manager.find(RefreshFamily, {
+      where,
+      order: { rotatedAt: 'DESC' },
+      take: 200,
+    });
+    const endings = await Promise.all(families.map((family) => this.lifetimes.endOf(family)));
+    return families.filter((_, index) => Number(endings[index]?.at) > this.clock.now());
   }
 
   private successorOf(token: string, familyId: string): string {

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { MoreThan } from 'typeorm';
 import { MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
 import { Database } from '../platform/database/database.js';
 import { sharedFinder } from '../platform/database/shared-read.js';
@@ -54,9 +55,22 @@ export class Revocations {
     return this.save(tx, { key: keyOf.grant(grantId), issuedUntil: expiresAt, expiresAt, reason });
   }
 
-  revokeHolder(tx: Transaction, holder: Holder, reason: string): Promise<void> {
-    const times = { issuedUntil: this.clock.date(), expiresAt: this.lastExpiry() };
-    return this.save(tx, { key: keyOf.holder(holder), ...times, reason });
+  revokeHolder(
+    tx: Transaction,
+    holder: Holder,
+    reason: string,
+    issuedUntil = this.clock.date(),
+  ): Promise<void> {
+    return this.save(tx, { key: keyOf.holder(holder), issuedUntil, expiresAt: this.lastExpiry(), reason });
+  }
+
+  async spareFutureTokens(tx: Transaction, holder: Holder): Promise<void> {
+    const now = this.clock.date();
+    await tx.manager.update(
+      Revocation,
+      { key: keyOf.holder(holder), issuedUntil: MoreThan(now) },
+      { issuedUntil: now },
+    );
   }
 
   private lastExpiry(): Date {

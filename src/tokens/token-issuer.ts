@@ -123,8 +123,11 @@ export function tokenTypeOf({ cnf }: AccessTokenClaims): string {
 }
 
 function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims): AccessTokenClaims {
-  const { sub, exp, act, jti, client_id, exchanged_from: earlier = [] } = subject;
-  const lineage = { act: { sub: claims.client_id, act }, exchanged_from: [{ jti, client_id }, ...earlier] };
+  const { sub, exp, act, jti, client_id, aud, exchanged_from: earlier = [] } = subject;
+  const lineage = {
+    act: { sub: claims.client_id, act },
+    exchanged_from: [{ jti, client_id, aud }, ...earlier],
+  };
   return { ...claims, sub, exp: Math.min(claims.exp, exp), ...lineage };
 }
 

@@ -14,7 +14,7 @@ import { Consent } from './consent.entity.js';
 import { RefreshFamily } from './refresh-family.entity.js';
 import { endsWithSession } from './refresh-lifetimes.js';
 import { Revocations, type Holder } from './revocations.js';
-import type { KnownToken } from './token-inspector.js';
+import type { KnownToken } from './token-rights.js';
 
 /** Every way to end tokens before their time. */
 @Injectable()
@@ -35,7 +35,10 @@ export class TokenRevoker {
       'target',
     ]);
     users.accessEnded.add((tx, { userId, reason }) => this.revokeAll(tx, { userId }, reason));
-    clients.accessEnded.add((tx, { clientId, reason }) => this.revokeAll(tx, { clientId }, reason));
+    clients.accessEnded.add((tx, { clientId, reason, until }) =>
+      this.revokeAll(tx, { clientId }, reason, until),
+    );
+    clients.accessResumed.add((tx, clientId) => revocations.spareFutureTokens(tx, { clientId }));
     sessions.ending.add((tx, ending) => this.revokeBoundTo(tx, ending));
   }
 
@@ -59,12 +62,13 @@ export class TokenRevoker {
     this.report(tx, 'grant', { clientId, userId }, { grant_id: grantId, reason });
   }
 
-  async revokeAll(tx: Transaction, holder: Holder, reason: string): Promise<void> {
+  /** @param until when the last access token that it covers is issued; now, by default */
+  async revokeAll(tx: Transaction, holder: Holder, reason: string, until?: Date): Promise<void> {
     // Codes go first: one that is being redeemed holds its row, and its new family is then seen below.
     await this.revokingAll.run(tx, holder);
     await tx.manager.delete(AuthorizationCode, holder);
     await tx.manager.delete(RefreshFamily, holder);
-    await this.revocations.revokeHolder(tx, holder, reason);
+    await this.revocations.revokeHolder(tx, holder, reason, until);
     this.report(tx, holder.userId ? 'user' : 'client', holder, { reason });
   }
 
@@ -76,11 +80,12 @@ export class TokenRevoker {
   }
 
   private async revokeBoundTo(tx: Transaction, sessions: Session[]): Promise<void> {
+    const ids = sessions.map(({ id }) => id);
+    // They would go with their sessions, but `revokeAll` takes codes before families, and another order could deadlock.
+    await tx.manager.delete(AuthorizationCode, { sessionId: In(ids) });
     const families = await tx.manager.findBy(RefreshFamily, {
       userId: In(sessions.map(({ userId }) => userId)),
-      granted: Raw((column) => `(${column})->>'sessionId' = ANY (:ids)`, {
-        ids: sessions.map(({ id }) => id),
-      }),
+      granted: Raw((column) => `(${column})->>'sessionId' = ANY (:ids)`, { ids }),
     });
     for (const id of new Set(families.map(({ clientId }) => clientId))) {
       const client = await this.clients.find(id, tx.manager);

@@ -17,6 +17,7 @@ import { SpentProofs } from './spent-proofs.js';
 import { TokenInspector } from './token-inspector.js';
 import { TokenIssuer } from './token-issuer.js';
 import { TokenRevoker } from './token-revoker.js';
+import { TokenRights } from './token-rights.js';
 
 const SERVICES = [
   AuthorizationCodes,
@@ -39,6 +40,7 @@ const SERVICES = [
     ...SERVICES,
     AccessTokens,
     Revocations,
+    TokenRights,
     { provide: BearerTokens, useClass: AccessTokenBearers },
   ],
   exports: [...SERVICES, BearerTokens],

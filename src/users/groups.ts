@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ArrayContains, type EntityManager } from 'typeorm';
+import { ArrayContains, In, type EntityManager } from 'typeorm';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -54,15 +54,24 @@ export class Groups {
     tx.afterCommit(() => this.needingSecondFactor.forget());
   }
 
-  /** For a new member. It overwrites no group that is being created, and holds off the deletion of the others. */
+  /** It holds off the deletion of the others until the transaction ends. */
+  async findMissing(tx: Transaction, names: readonly string[]): Promise<string[]> {
+    if (names.length === 0) return [];
+    const held = await tx.manager.find(Group, {
+      where: { name: In(names) },
+      lock: { mode: 'for_key_share' },
+    });
+    return names.filter((name) => !held.some((group) => group.name === name));
+  }
+
+  /** For a new member. It overwrites no group that is being created. */
   async createMissing(tx: Transaction, names: readonly string[]): Promise<void> {
-    if (names.length === 0) return;
+    const missing = await this.findMissing(tx, names);
+    if (missing.length === 0) return;
     const created = await tx.manager.query<{ name: string }[]>(
-      `WITH held AS (SELECT name FROM user_groups WHERE name = ANY ($1) FOR KEY SHARE)
-       INSERT INTO user_groups (name, description, require_second_factor, updated_at)
-       SELECT name, '', false, $2 FROM unnest($1::text[]) AS name WHERE name NOT IN (TABLE held) ORDER BY name
-       ON CONFLICT DO NOTHING RETURNING name`,
-      [names, this.clock.date()],
+      `INSERT INTO user_groups (name, description, require_second_factor, updated_at)
+       SELECT name, '', false, $2 FROM unnest($1::text[]) AS name ORDER BY name ON CONFLICT DO NOTHING RETURNING name`,
+      [missing, this.clock.date()],
     );
     for (const { name } of created)
       this.events.record(tx, { type: 'group_saved', metadata: { group: name } });

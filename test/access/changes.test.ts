@@ -121,6 +121,8 @@ test('an exchanged token loses what the client that it came from has lost', asyn
   expect((await api.expect('POST', 'tokens/inspect', { token: access_token })).withheld_scopes).toEqual({
     read: 'the scope read is not allowed for this client',
   });
+  await change(service, { token_exchange_audiences: [] });
+  expect(await portico.introspect(service, access_token)).toEqual({ active: false });
 });
 
 test('claims that were asked for by name, and groups, end with the right to them', async () => {
@@ -245,6 +247,24 @@ describe('a self-registered client', () => {
     );
   });
 
+  test("never has an open API's scope without consent: not from an operator, and not by a refresh", async () => {
+    const [uri, user] = ['urn:open', await portico.createUser()];
+    await api.expect('POST', 'resources', { uri, scopes: ['mail', 'write'], open_to_self_registered: true });
+    const client = await portico.register({ scope: 'read write' });
+    const { refresh_token } = (await portico.passwordGrant(client, user)).json;
+    await change(client, { scope: 'read write mail' });
+    await withPortico(
+      { ...portico.settings, SERVER_PORT: undefined, REGISTRATION_SCOPES: 'read' },
+      async (narrower) => {
+        expect((await narrower.introspect(client, refresh_token)).scope).toBe('read');
+        expect((await narrower.refresh(client, refresh_token)).json.scope).toBe('read');
+      },
+    );
+    expect((await portico.token(client, { scope: 'mail' })).outcome).toEqual([400, 'invalid_scope']);
+    await api.expect('DELETE', `resources/${uri}`);
+    expect((await portico.token(client, { scope: 'mail' })).outcome).toEqual([400, 'invalid_scope']);
+  });
+
   test.each([
     ['rotates its secret', (id) => api.expect('POST', `clients/${id}/rotate-secret`, { overlap: 0 }), 401],
     ['sets its secret', (id) => change({ id }, { client_secret: 'chosen by an operator' }), 401],
@@ -262,6 +282,7 @@ describe('a self-registered client', () => {
     const metadata = {
       grant_types: ['refresh_token', 'client_credentials'],
       dpop_bound_access_tokens: false,
+      client_name: 'My App ',
     };
     const { json } = await portico.call('/clients/register', { json: metadata });
     const manage = (request) =>
@@ -286,16 +307,74 @@ describe('a self-registered client', () => {
   });
 });
 
-test('revoking after a rotation also ends what another replica gave for the old secret meanwhile', async () => {
-  const client = await portico.createClient();
-  const stolen = [(await replica.token(client)).json.access_token];
-  const { client_secret: secret } = await api.expect('POST', `clients/${client.id}/rotate-secret`, {
-    overlap: 0,
+describe('what another replica gives before it has heard of a change', () => {
+  /** @returns the last token that it gave */
+  async function stealWhile(client, operator: () => Promise<unknown>): Promise<string> {
+    const stolen = [(await replica.token(client)).json.access_token];
+    await operator();
+    await eventually(async () => !stolen[stolen.push((await replica.token(client)).json.access_token) - 1]);
+    return stolen.at(-2);
+  }
+  const isActive = async (token) => (await api.expect('POST', 'tokens/inspect', { token })).active;
+
+  test.each([
+    ['a rotation', (client) => api.expect('POST', `clients/${client.id}/rotate-secret`, { overlap: 0 })],
+    ['a new secret', (client) => change(client, { client_secret: 'chosen by an operator' })],
+  ])('ends with the revocation after %s', async (_, replace) => {
+    const client = await portico.createClient();
+    let revoking;
+    const token = await stealWhile(client, async () => {
+      await replace(client);
+      revoking = api.expect('POST', `clients/${client.id}/revoke-tokens`);
+    });
+    await revoking;
+    expect(await isActive(token)).toBe(false);
   });
-  const revoking = api.expect('POST', `clients/${client.id}/revoke-tokens`);
-  await eventually(async () => !stolen[stolen.push((await replica.token(client)).json.access_token) - 1]);
-  await revoking;
-  expect(await portico.introspect({ ...client, secret }, stolen.at(-2))).toEqual({ active: false });
+
+  test.each([
+    [
+      'enabled',
+      (client) => change(client, { disabled: true }),
+      (client) => change(client, { disabled: false }),
+    ],
+    [
+      'made anew',
+      (client) => api.expect('DELETE', `clients/${client.id}`),
+      (client) => portico.createClient({}, client),
+    ],
+  ])('stays ended when the client is %s, and new tokens work at once', async (_, shut, reopen) => {
+    const client = await portico.createClient();
+    const token = await stealWhile(client, () => shut(client));
+    await reopen(client);
+    expect([await isActive(token), await isActive(await tokenOf(client))]).toEqual([false, true]);
+  });
+});
+
+test('Allow grants no more than the page showed', async () => {
+  const [client, user] = [
+    await portico.createClient({ grant_types: ['authorization_code', DEVICE] }),
+    await portico.createUser(),
+  ];
+  const visitor = await signedIn(portico, user);
+  const { verification_uri_complete } = (
+    await portico.post('/oauth/device_authorization', client, { scope: 'email' })
+  ).json;
+  await change(client, { scope: 'openid' });
+  const claims = JSON.stringify({ userinfo: { email: null } });
+  const pages = [
+    await visitor.open(portico.authorizeUrl(client, { claims })),
+    await visitor.open(verification_uri_complete),
+  ];
+  await change(client, { scope: 'openid email' });
+  for (const page of pages) {
+    const again = await visitor.submit(page, { decision: 'allow' });
+    expect([page, again].map(({ text }) => text.includes('See your email address'))).toEqual([false, true]);
+    const done = await visitor.submit(again, { decision: 'allow' });
+    expect([again.status, done.params.code ?? headingOf(done)]).toEqual([
+      200,
+      expect.stringMatching(/^[\w-]{43}$|is connected/),
+    ]);
+  }
 });
 
 describe("an administrator's own ways to sign in need a recent sign-in", () => {

@@ -7,6 +7,9 @@ import { formOn, type Visitor } from '../support/visitor.js';
 
 export const SCOPE = 'openid read write admin events:write';
 
+/** A second API, which the service may exchange tokens for. */
+export const ONWARD = 'https://onward.example';
+
 /** A user with a session, a client with every grant, and an API. A rule is then made to bite one of them. */
 export interface World {
   portico: Portico;
@@ -17,6 +20,10 @@ export interface World {
   visitor: Visitor;
   /** What each path asks for. */
   scope: string;
+  /** The API that each path names, if any. */
+  named?: string;
+  /** The API's own client, which exchanges the tokens that are meant for it. */
+  service: TestClient;
   /** The scope that the rule under test takes away, if it takes only one. */
   watched: string;
 }
@@ -46,17 +53,18 @@ function onConsentPage(page: Answer, world: World): Outcome {
   );
 }
 
-const ask = ({ portico, client, scope, visitor }: World) =>
-  visitor.open(portico.authorizeUrl(client, { scope, prompt: 'consent' }));
+const ask = ({ portico, client, scope, named, visitor }: World) =>
+  visitor.open(portico.authorizeUrl(client, { scope, resource: named, prompt: 'consent' }));
 const codeIn = async (world: World) =>
   (await world.visitor.submit(await ask(world), { decision: 'allow' })).params.code;
 const tokensIn = async (world: World) => (await world.portico.redeem(world.client, await codeIn(world))).json;
-const startDevice = ({ portico, client, scope }: World) =>
-  portico.post('/oauth/device_authorization', client, { scope });
-const push = ({ portico, client, scope }: World) =>
+const startDevice = ({ portico, client, scope, named }: World) =>
+  portico.post('/oauth/device_authorization', client, { scope, resource: named });
+const push = ({ portico, client, scope, named }: World) =>
   portico.post('/oauth/par', client, {
     response_type: 'code',
     redirect_uri: CALLBACK,
+    resource: named,
     prompt: 'consent',
     scope,
   });
@@ -221,6 +229,10 @@ export const PATHS: Record<string, Path> = {
   }),
   'introspection of an access token': introspecting(async (world) => (await tokensIn(world)).access_token),
   'introspection of a refresh token': introspecting(async (world) => (await tokensIn(world)).refresh_token),
+  'introspection of an exchanged token': introspecting(async (world) => {
+    const { access_token } = await tokensIn({ ...world, named: world.resource });
+    return (await world.portico.exchange(world.service, access_token, ONWARD)).json.access_token;
+  }),
   UserInfo: withToken(['GET /oauth/userinfo', 'POST /oauth/userinfo']),
   'event ingest': withToken(['POST /events/ingest']),
   'the admin API, for a user': withToken(ADMIN_API),

@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { GRANT_TYPES } from '../../src/clients/grant-types.js';
 import { HttpServer } from '../../src/platform/http/http-server.js';
 import { AdminApi, signedIn } from '../support/administration.js';
+import { EXCHANGE } from '../support/api.js';
 import { Portico } from '../support/portico.js';
-import { PATHS, SCOPE, type World } from './paths.js';
+import { ONWARD, PATHS, SCOPE, type World } from './paths.js';
 
 let portico: Portico;
 let api: AdminApi;
@@ -12,6 +13,7 @@ let routes;
 beforeAll(async () => {
   portico = await Portico.start();
   api = await AdminApi.of(portico);
+  await api.expect('POST', 'resources', { uri: ONWARD });
   routes = portico.app.get(HttpServer).routes.filter(({ method }) => method !== 'HEAD');
 });
 afterAll(() => portico.stop());
@@ -24,6 +26,8 @@ const patch = (kind: string, key: string, changes: object) =>
 const client = (changes: object) => (world: World) => patch('clients', world.client.id, changes);
 const user = (changes: object) => (world: World) => patch('users', world.user.id, changes);
 const resource = (changes: object) => (world: World) => patch('resources', world.resource, changes);
+
+const remove = (world: World) => api.expect('DELETE', `resources/${encodeURIComponent(world.resource)}`);
 
 const RULES = [
   { name: '0: nothing changes', change: async () => undefined },
@@ -51,44 +55,64 @@ const RULES = [
   { name: 'C: an open API drops the scope', change: resource({ scopes: [] }), registered: true },
   {
     name: 'D: an open API is deleted',
-    change: (world) => api.expect('DELETE', `resources/${encodeURIComponent(world.resource)}`),
+    change: remove,
     registered: true,
   },
+  {
+    name: 'E: an API that requests name closes',
+    change: resource({ open_to_self_registered: false }),
+    registered: true,
+    names: true,
+  },
+  { name: 'F: an API that requests name is deleted', change: remove, registered: true, names: true },
+  { name: 'G: the client keeps only token exchange', change: client({ grant_types: [EXCHANGE] }) },
 ];
 
 // What each path answers when a rule changes just before its last step: `+` all that was asked for, `-` the same
 // without the scope, `x` a refusal. `.` is not tried: that path never gives that scope, or is closed to that client.
 // prettier-ignore
 const TABLE = {
-  //                                   0 1 2 3 4 5 6 7 8 9 A B C D
-  'a new authorization request':      '+ x x + x x x - x x x x x x',
-  'a push':                           '+ x x + x x + + + + + x x x',
-  'a pushed request, opened':         '+ x x + - x x - x x x - - -',
-  'a waiting request, resumed':       '+ x x + - x x - x x x - - -',
-  'a consent page, answered':         '+ x x + - x x - x x x - - -',
-  'a device request':                 '+ x x + x + + + + + + x x x',
-  'the device page':                  '+ x x + - + x - x x x - - -',
-  'the device page, answered':        '+ x x + - + x - x x x - - -',
-  'the code grant':                   '+ x x x - x x - x x x - - -',
-  'the device grant':                 '+ x x x - + x - x x x - - -',
-  'the refresh grant':                '+ x x x - + x - x x x - - -',
-  'the password grant':               '+ x x x x + x - x x x x x x',
-  'client credentials':               '+ x x x x + + + + + + x x x',
-  'token exchange':                   '+ x x x - + x . x x x . . .',
-  'introspection of an access token': '+ x x x - + x - x x x - - -',
-  'introspection of a refresh token': '+ x x + - + x - x x x - - -',
-  'UserInfo':                         '+ x x x x + x + x x x + + +',
-  'event ingest':                     '+ x x x x + x x x x x . . .',
-  'the admin API, for a user':        '+ x x x x + x x x x x . . .',
-  'the admin API, for a client':      '+ x x x x + + + + + + . . .',
-  'the dashboard':                    '+ + + + + + x x + x + . . .',
-  'the account page':                 '+ + + + + + x + + x + . . .',
+  //                                      0 1 2 3 4 5 6 7 8 9 A B C D E F G
+  'a new authorization request':         '+ x x + x x x - x x x x x x x x x',
+  'a push':                              '+ x x + x x + + + + + x x x x x x',
+  'a pushed request, opened':            '+ x x + - x x - x x x - - - x x x',
+  'a waiting request, resumed':          '+ x x + - x x - x x x - - - x x x',
+  'a consent page, answered':            '+ x x + - x x - x x x - - - x x x',
+  'a device request':                    '+ x x + x + + + + + + x x x x x x',
+  'the device page':                     '+ x x + - + x - x x x - - - x x x',
+  'the device page, answered':           '+ x x + - + x - x x x - - - x x x',
+  'the code grant':                      '+ x x x - x x - x x x - - - x x x',
+  'the device grant':                    '+ x x x - + x - x x x - - - x x x',
+  'the refresh grant':                   '+ x x x - + x - x x x - - - x x x',
+  'the password grant':                  '+ x x x x + x - x x x x x x x x x',
+  'client credentials':                  '+ x x x x + + + + + + x x x x x x',
+  'token exchange':                      '+ x x x - + x . x x x . . . . . x',
+  'introspection of an access token':    '+ x x x - + x - x x x - - - x x x',
+  'introspection of a refresh token':    '+ x x + - + x - x x x - - - x x x',
+  'introspection of an exchanged token': '+ x x + - + x . x x x x - x x x x',
+  'UserInfo':                            '+ x x x x + x + x x x + + + x x x',
+  'event ingest':                        '+ x x x x + x x x x x . . . . . x',
+  'the admin API, for a user':           '+ x x x x + x x x x x . . . . . x',
+  'the admin API, for a client':         '+ x x x x + + + + + + . . . . . x',
+  'the dashboard':                       '+ + + + + + x x + x + . . . . . +',
+  'the account page':                    '+ + + + + + x + + x + . . . . . +',
 };
 
-async function newWorld({ registered = false, watched = 'write' }): Promise<World> {
+async function newWorld({ registered = false, names = false, watched = 'write' }): Promise<World> {
   const [group, resource, own] = [randomUUID(), `https://${randomUUID()}.example`, randomUUID()];
   const scopes = registered ? [own] : ['read', 'write'];
-  await api.expect('POST', 'resources', { uri: resource, scopes, open_to_self_registered: true });
+  const service = await portico.createClient({
+    grant_types: [EXCHANGE],
+    scope: scopes.join(' '),
+    token_exchange_audiences: [ONWARD],
+  });
+  await api.expect('POST', 'resources', {
+    uri: resource,
+    scopes,
+    client_ids: [service.id],
+    open_to_self_registered: true,
+  });
+  await patch('resources', ONWARD, { scopes });
   const scope = registered ? `openid read ${own}` : SCOPE;
   const settings = { grant_types: GRANT_TYPES, scope };
   const client = await (registered
@@ -96,7 +120,18 @@ async function newWorld({ registered = false, watched = 'write' }): Promise<Worl
     : portico.createClient({ ...settings, allowed_groups: [group], token_exchange_audiences: [resource] }));
   const user = await portico.createUser({ admin: true, groups: [group] });
   const visitor = await signedIn(portico, user);
-  return { portico, client, user, group, resource, visitor, scope, watched: registered ? own : watched };
+  return {
+    portico,
+    client,
+    service,
+    user,
+    group,
+    resource,
+    visitor,
+    scope,
+    named: names ? resource : undefined,
+    watched: registered ? own : watched,
+  };
 }
 
 test.each(RULES.map((rule, column) => ({ ...rule, column })))(

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { problemOn } from '../support/authenticators.js';
 import type { Answer } from '../support/http.js';
-import { Portico } from '../support/portico.js';
+import { Portico, withPortico } from '../support/portico.js';
 import { save, valuesOn, type Visitor } from '../support/visitor.js';
 
 let portico: Portico, replica: Portico, api: AdminApi, admin: Visitor;
@@ -158,6 +158,48 @@ test('a stale form says what changed, and saving it again does not make an admin
   });
 });
 
+test('a form leaves the fields that were not touched exactly as they are', async () => {
+  const profile = { name: 'Two\nlines ', phone_number_verified: false, address: { locality: ' Paris' } };
+  const user = await portico.createUser({ profile });
+  const page = await admin.open(`/admin/users/${user.id}/settings`);
+  await save(admin, page, { 'profile.name': 'Twolines ', 'profile.nickname': 'Ada' });
+  expect((await api.get(`users/${user.id}`)).profile).toEqual({ ...profile, nickname: 'Ada' });
+
+  const { id } = await portico.createClient({
+    skip_consent: false,
+    grant_types: ['password', 'refresh_token'],
+  });
+  const before = await api.send('GET', `clients/${id}`);
+  expect((await save(admin, await admin.open(`/admin/clients/${id}/settings`))).status).toBe(303);
+  expect(etagOf(await api.send('GET', `clients/${id}`))).toBe(etagOf(before));
+});
+
+test('a ticked group that was deleted meanwhile is not made again', () =>
+  withPortico({}, async (server) => {
+    const [own, visitor, user] = [
+      await AdminApi.of(server),
+      await signedIn(server),
+      await server.createUser(),
+    ];
+    await own.expect('POST', 'groups', { name: 'finance', require_second_factor: true });
+    const pages = [
+      await visitor.open(`/admin/users/${user.id}/settings`),
+      await visitor.open('/admin/new/user'),
+    ];
+    await own.expect('DELETE', 'groups/finance');
+    for (const page of pages)
+      expect(alertOn(await save(visitor, page, { email: 'new@example.com', groups: 'finance' }))).toContain(
+        'finance, which was deleted',
+      );
+    expect(await own.all('groups')).toEqual([]);
+  }));
+
+test('a resource that is named after a long URI can be changed', async () => {
+  const uri = `urn:${'a'.repeat(300)}`;
+  await api.expect('POST', 'resources', { uri });
+  expect((await api.send('PATCH', `resources/${uri}`, { scopes: ['a'] })).status).toBe(200);
+});
+
 test('a form with a mistake keeps its version, and one without a version is saved', async () => {
   const client = await portico.createClient({ scope: 'read admin' });
   const mistaken = await save(admin, await admin.open(`/admin/clients/${client.id}/settings`), { jwks: '{' });
@@ -172,7 +214,8 @@ test('a deletion or a rotation that was asked about another version is refused',
   const route = `/admin/clients/${client.id}`;
   const question = await admin.submit(await admin.open(route), {}, 'form[action$=delete]');
   const rotation = await admin.open(`${route}/rotate-secret`);
-  expect([(await save(admin, rotation)).status, (await save(admin, rotation)).status]).toEqual([303, 409]);
+  expect((await save(admin, rotation)).status).toBe(303);
+  expect(alertOn(await save(admin, rotation))).toContain('the secret has been rotated already');
   const refused = await admin.submit(question, { decision: 'allow' });
   expect([refused.status, (await portico.token(client)).status]).toEqual([409, 200]);
   await admin.submit(refused, { decision: 'allow' });

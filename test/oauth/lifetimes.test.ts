@@ -59,7 +59,12 @@ test('a session ends when it has been idle, and at its absolute limit however it
   expect((await idle.open(limited.authorizeUrl(client, { prompt: 'none' }))).params.error).toBe(
     'login_required',
   );
-  expect(await (await AdminApi.of(limited)).all(`users/${user.id}/sessions`)).toHaveLength(1);
+  const sessions = await (await AdminApi.of(limited)).all(`users/${user.id}/sessions`);
+  expect(
+    sessions.map(({ expires_at }) =>
+      Math.round((Date.parse(expires_at) - limited.clock.now()) / 1000 / HOUR),
+    ),
+  ).toEqual([1]);
 
   limited.clock.advance(7 * DAY);
   await limited.sql('UPDATE sessions SET last_used_at = $1', [limited.clock.date()]);
@@ -114,12 +119,28 @@ describe('with refresh_tokens_end_with_session', () => {
     expect(await plain.introspect(grant.client, grant.refresh_token)).toEqual({ active: false });
   });
 
+  test('signing out while its client is revoked is no deadlock', async () => {
+    const api = await AdminApi.of(plain, 'revoker');
+    for (let round = 0; round < 8; round++) {
+      const { client, visitor } = await grantAt(plain, BOUND);
+      await plain.authorize(client, user, {}, visitor);
+      const page = await visitor.open('/auth/logout');
+      const answers = await Promise.all([
+        visitor.submit(page),
+        api.send('POST', `clients/${client.id}/revoke-tokens`),
+      ]);
+      expect(answers.map(({ status }) => status)).toEqual([200, 204]);
+    }
+  });
+
   test('a refresh keeps the session from idling, and that of another client does not', async () => {
     const [bound, free] = [await grantAt(limited, BOUND), await grantAt(limited)];
     for (let step = 0; step < 3; step++)
       expect([await bound.refreshAfter(0.9 * HOUR), await free.refreshAfter(0)]).toEqual([true, true]);
     expect([await isSignedIn(bound.visitor), await isSignedIn(free.visitor)]).toEqual([true, false]);
     expect(await bound.refreshAfter(HOUR)).toMatch(/session/);
+    const grants = await (await AdminApi.of(limited, 'lister')).all(`users/${user.id}/grants`);
+    expect(grants.find(({ client_id }) => client_id === bound.client.id).refresh_tokens).toBe(0);
   });
 
   test("a device's grant ends with the session that allowed it", async () => {

@@ -142,7 +142,9 @@ describe('back-channel logout', () => {
       grant_types: [DEVICE],
       backchannel_logout_uri: site.serve('/tv', ''),
     });
-    const { verification_uri_complete } = (await portico.post('/oauth/device_authorization', tv, {})).json;
+    const { verification_uri_complete, device_code } = (
+      await portico.post('/oauth/device_authorization', tv, {})
+    ).json;
     await visitor.submit(await visitor.open(verification_uri_complete), { decision: 'allow' });
     await logout();
     await eventually(outboxIsEmpty);
@@ -150,6 +152,10 @@ describe('back-channel logout', () => {
       .requestsTo('/tv')
       .map(({ body }) => decodeJwt(new URLSearchParams(body).get('logout_token')));
     expect(tokens).toMatchObject([{ aud: tv.id, sid: decodeJwt(hint).sid }]);
+    expect((await portico.token(tv, { grant_type: DEVICE, device_code })).outcome).toEqual([
+      400,
+      'invalid_grant',
+    ]);
   });
 
   test('a client that is down is tried again, also when the user was disabled', async () => {

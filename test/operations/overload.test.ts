@@ -4,7 +4,6 @@ import { withPortico, type Portico } from '../support/portico.js';
 import { eventually } from '../support/wait.js';
 import { untilWaiting, whileLocked } from './held-lock.js';
 
-const PATIENT = { DATABASE_TIMEOUT: '60' };
 const json = { grant_types: ['client_credentials'] };
 
 async function metric(portico: Portico, name: string): Promise<number> {
@@ -15,7 +14,7 @@ async function metric(portico: Portico, name: string): Promise<number> {
 
 test('past the limit, requests get 503 at once and spend no budget, while probes are answered', () =>
   withPortico(
-    { ...PATIENT, MAX_CONCURRENT_REQUESTS: '3', RATE_LIMIT_ENABLED: 'true', RATE_LIMIT_TOKEN: '1' },
+    { MAX_CONCURRENT_REQUESTS: '3', RATE_LIMIT_ENABLED: 'true', RATE_LIMIT_TOKEN: '1' },
     async (portico) => {
       const client = await portico.createClient();
       const shedBefore = await metric(portico, 'http_requests_shed_total');
@@ -42,7 +41,7 @@ test('past the limit, requests get 503 at once and spend no budget, while probes
   ));
 
 test('a slow upload holds no place, and a caller who hangs up frees none before the work ends', () =>
-  withPortico({ ...PATIENT, MAX_CONCURRENT_REQUESTS: '1' }, async (portico) => {
+  withPortico({ MAX_CONCURRENT_REQUESTS: '1' }, async (portico) => {
     const body = JSON.stringify(json);
     const caller = connect(portico.port, '127.0.0.1');
     const headers = `Host: localhost\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
@@ -61,7 +60,7 @@ test('a slow upload holds no place, and a caller who hangs up frees none before 
   }));
 
 test('a flood of password checks is shed, and tokens are issued all the while', () =>
-  withPortico({ ...PATIENT, MAX_CONCURRENT_REQUESTS: '400' }, async (portico) => {
+  withPortico({ MAX_CONCURRENT_REQUESTS: '400' }, async (portico) => {
     const client = await portico.createClient();
     const flood = [];
     const causes = [];
@@ -79,6 +78,17 @@ test('a flood of password checks is shed, and tokens are issued all the while', 
       expect((await portico.token(client)).status).toBe(200);
     });
     await Promise.all(flood);
+  }));
+
+test('a query that was answered while the process stood still is no hang', () =>
+  withPortico({ DATABASE_TIMEOUT: '2' }, async (portico) => {
+    const answer = portico.transaction(async ({ manager }) => {
+      const waiting = manager.query('SELECT pg_sleep(0.1)');
+      await new Promise(setImmediate);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3000);
+      return waiting;
+    });
+    expect(await answer).toHaveLength(1);
   }));
 
 test('one query that waits too long gets 503, and other requests go on', () =>

@@ -7,7 +7,7 @@ import { untilWaiting, whileLocked } from './held-lock.js';
 test('a stopping server fails readiness, keeps serving, drains, and flushes its events', async () => {
   const MANAGEMENT_PORT = String(await findFreePort());
   const management = new Api(`http://127.0.0.1:${MANAGEMENT_PORT}`);
-  const portico = await Portico.start({ MANAGEMENT_PORT, SHUTDOWN_DELAY: '2', DATABASE_TIMEOUT: '60' });
+  const portico = await Portico.start({ MANAGEMENT_PORT, SHUTDOWN_DELAY: '2' });
   const client = await portico.createClient();
   let slow;
   let stopped;

@@ -8,8 +8,11 @@ export const CALLBACK = 'https://app.example/callback';
 export const DEVICE = 'urn:ietf:params:oauth:grant-type:device_code';
 export const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 
-export const SECRET_KEY = 'a secret key for tests, long enough to pass';
+export const SECRET_KEY = process.env.TEST_SECRET_KEY;
 export const ADMIN = { email: 'admin@example.com', password: 'the first administrator' };
+
+/** Unless a test is about these limits, neither a busy test nor a busy machine should meet them. */
+export const UNLIMITED = { RATE_LIMIT_ENABLED: 'false', DATABASE_TIMEOUT: '60' };
 
 export interface TestClient {
   id: string;

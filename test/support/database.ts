@@ -11,11 +11,11 @@ export async function query(databaseUrl: string, sql: string, parameters: unknow
   }
 }
 
-/** An empty database in the run's PostgreSQL. */
-export async function createDatabase(): Promise<string> {
+/** An empty database in the run's PostgreSQL, or a copy of the template that `global-setup.js` makes. */
+export async function createDatabase(template: 'template1' | 'with_keys' = 'template1'): Promise<string> {
   const url = new URL(process.env.TEST_DATABASE_URL);
   const name = `test_${randomBytes(8).toString('hex')}`;
-  await query(url.href, `CREATE DATABASE ${name}`);
+  await query(url.href, `CREATE DATABASE ${name} TEMPLATE ${template}`);
   url.pathname = name;
   return url.href;
 }

@@ -11,7 +11,7 @@ import { Logger } from '../../src/platform/runtime/logger.js';
 import { systemOrigin } from '../../src/platform/runtime/origin.js';
 import type { UserFields } from '../../src/users/user-fields.js';
 import { Users } from '../../src/users/users.js';
-import { ADMIN, Api, CALLBACK, SECRET_KEY, type TestClient, type TestUser } from './api.js';
+import { ADMIN, Api, CALLBACK, SECRET_KEY, UNLIMITED, type TestClient, type TestUser } from './api.js';
 import { createDatabase, query } from './database.js';
 import type { Answer } from './http.js';
 
@@ -48,13 +48,14 @@ export class Portico extends Api {
     super(`http://localhost:${port}`);
   }
 
-  /** Rate limits are off unless the test turns them on. */
   static async start(settings: TestSettings = {}): Promise<Portico> {
     const port = Number(settings.SERVER_PORT ?? (await findFreePort()));
     const portico = new Portico(port, {
       ...{ SECRET_KEY, ADMIN_EMAIL: ADMIN.email, ADMIN_PASSWORD: ADMIN.password },
-      ...{ RATE_LIMIT_ENABLED: 'false', SHUTDOWN_DELAY: '0' },
-      DATABASE_URL: settings.DATABASE_URL ?? (await createDatabase()),
+      ...UNLIMITED,
+      SHUTDOWN_DELAY: '0',
+      DATABASE_URL:
+        settings.DATABASE_URL ?? (await createDatabase('SECRET_KEY' in settings ? 'template1' : 'with_keys')),
       ...settings,
       SERVER_PORT: String(port),
     });

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { PACKAGE_ROOT } from '../../src/platform/runtime/package.js';
-import { ADMIN, Api } from './api.js';
+import { ADMIN, Api, UNLIMITED } from './api.js';
 import { eventually } from './wait.js';
 
 export const MAIN = join(PACKAGE_ROOT, 'dist/main.js');
@@ -78,7 +78,7 @@ export function runPortico(
 /** A server in a process of its own. Without a `DATABASE_URL` it starts its embedded database. */
 export async function spawnServer(settings: Record<string, string | undefined> = {}, main = MAIN) {
   const port = settings.SERVER_PORT ?? String(await findFreePort());
-  const defaults = { ADMIN_EMAIL: ADMIN.email, ADMIN_PASSWORD: ADMIN.password, RATE_LIMIT_ENABLED: 'false' };
+  const defaults = { ADMIN_EMAIL: ADMIN.email, ADMIN_PASSWORD: ADMIN.password, ...UNLIMITED };
   const program = runPortico({ ...defaults, ...settings, SERVER_PORT: port }, [], { main });
   await program.printed(/is ready/);
   return { program, port, api: new Api(`http://localhost:${port}`) };

@@ -39,6 +39,11 @@ const IF_MATCH = applyDecorators(
   ApiRefusals({ 412: 'The record has changed since that `ETag` was given.' }),
 );
 
+const NO_IF_MATCH = applyDecorators(
+  UseGuards(UnconditionalGuard),
+  ApiRefusals({ 412: '`If-Match` was sent, but nothing here has a version.' }),
+);
+
 /** A route of the admin API: who may call it, and its entry in OpenAPI. */
 export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodDecorator {
   const { reply, status = reply ? 200 : 204 } = doc;
@@ -82,7 +87,7 @@ export function AdminRoute(
 ): MethodDecorator {
   return applyDecorators(
     Route({ access: [AdminBearerGuard, BearerActorGuard] }),
-    conditional ? IF_MATCH : UseGuards(UnconditionalGuard),
+    conditional ? IF_MATCH : NO_IF_MATCH,
     ApiTags('Administration'),
     ApiOperation({ summary, description, security: [{ bearer: [] }] }),
     ApiQueryParameters(query),

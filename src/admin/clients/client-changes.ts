@@ -67,10 +67,10 @@ export class ClientChanges {
   }
 
   /** It changes no setting, so it works for declared clients too. */
-  async revokeTokens(tx: Transaction, { id, updatedAt, previousSecretEndsAt }: Client): Promise<void> {
-    // For a second after a rotation, another replica may still give tokens for the old secret. Those must end too.
+  async revokeTokens(tx: Transaction, { id, createdAt, updatedAt }: Client): Promise<void> {
+    // For a second after a change, another replica may still give tokens for the old secret or key. Those must end too.
     const staleForMs = Number(updatedAt) + MAX_STALENESS_MS - this.clock.now();
-    if (previousSecretEndsAt && staleForMs > 0) await sleep(Math.min(staleForMs, MAX_STALENESS_MS));
+    if (updatedAt > createdAt && staleForMs > 0) await sleep(Math.min(staleForMs, MAX_STALENESS_MS));
     await this.clients.revokeTokens(tx, id, "an administrator revoked the client's tokens");
   }
 

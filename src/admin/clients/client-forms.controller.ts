@@ -53,7 +53,13 @@ export class ClientFormsController {
     const preset = presetNamed(name);
     const page = await this.newPage(preset);
     await this.editor.create(reply, page, async (tx, posted) => {
-      const fields = { ...preset.settings, ...blanksAsDefaults(page.layout, posted) };
+      const fields = {
+        ...preset.settings,
+        ...blanksAsDefaults(
+          posted,
+          page.layout.fields.map(({ name }) => name),
+        ),
+      };
       return outcomeOf(await this.changes.create(tx, fields), 'The client was created.');
     });
   }
@@ -69,9 +75,9 @@ export class ClientFormsController {
   @DashboardRoute()
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const page = await this.settingsPage(await this.directory.get(id));
-    await this.editor.save(reply, page, async (tx, posted, client) =>
+    await this.editor.save(reply, page, async (tx, posted, client, touched) =>
       outcomeOf(
-        await this.changes.update(tx, client, blanksAsDefaults(page.layout, posted)),
+        await this.changes.update(tx, client, blanksAsDefaults(posted, touched)),
         'The settings were saved.',
       ),
     );
@@ -123,6 +129,8 @@ export class ClientFormsController {
       title: `Rotate the secret of ${client.name}?`,
       lock: this.changes.lockOn(client.id),
       valuesOf: () => ({ overlap: DAY }),
+      ifSentTwice:
+        'If you sent the form twice, the secret has been rotated already, and the new one cannot be shown again. Rotating once more ends the one before it at once, whatever its overlap.',
       layout: ROTATION_FORM,
       button: 'Rotate secret',
       destructive: true,

@@ -178,12 +178,9 @@ function redirectPlacement(placeholder: string): Placement {
   };
 }
 
-/** A form posts every field. Those left blank go back to their defaults, but no grant ticked means no grant. */
-export function blanksAsDefaults<Fields extends ClientSettings>(
-  layout: FormLayout<Fields>,
-  posted: Fields,
-): Fields {
-  const entries = layout.fields.map(({ name }) => {
+/** The named fields. Those left blank go back to their defaults, but no grant ticked means no grant. */
+export function blanksAsDefaults<Fields extends ClientSettings>(posted: Fields, names: string[]): Fields {
+  const entries = names.map((name) => {
     const value = (posted as Record<string, unknown>)[name];
     const isBlank = value === false || (Array.isArray(value) && value.length === 0 && name !== 'grant_types');
     return [name, isBlank ? undefined : value];

@@ -7,8 +7,8 @@ import { template } from '../../platform/views/template.js';
 import { Edits, type Lock } from '../edits/edits.js';
 import { isStale } from '../edits/versions.js';
 import { Dashboard, type Outcome } from './dashboard.js';
-import type { FormLayout } from './form-layout.js';
-import { agree, BASELINE_FIELDS, baselineOf, merge } from './form-merge.js';
+import { valueAt, type FormLayout } from './form-layout.js';
+import { BASELINE_FIELDS, baselineOf, differing, merge } from './form-merge.js';
 import type { Frame } from './navigation.js';
 
 const FORM_PAGE = template(import.meta.url, 'form-page.hbs');
@@ -28,6 +28,8 @@ export interface FormPage<Fields extends object> extends Frame {
 export interface EditPage<Fields extends object, Stored> extends FormPage<Fields> {
   lock: Lock<Stored>;
   valuesOf: (record: Stored) => object;
+  /** For a form that does something each time, whose own first sending may be what has changed the record. */
+  ifSentTwice?: string;
 }
 
 class StaleForm extends Refusal {
@@ -72,17 +74,22 @@ export class FormEditor {
   async save<Fields extends object, Stored extends object>(
     reply: Reply,
     page: EditPage<Fields, Stored>,
-    save: (tx: Transaction, fields: Fields, current: Stored) => Promise<Outcome>,
+    save: (tx: Transaction, fields: Fields, current: Stored, touched: string[]) => Promise<Outcome>,
   ): Promise<void> {
     const { layout } = page;
     const posted = formOf(reply.request);
     const refusal = await this.dashboard.attempt(reply, async (tx) => {
       const current = await this.edits.lock(tx, reply.request, page.lock);
+      const values = page.valuesOf(current);
+      const touched = differing(layout, layout.typedIn(posted), layout.textsOf(values));
       // The second half of a double click finds what it wanted, and has nothing to overwrite.
-      const isRepeat = (): boolean =>
-        !page.destructive && agree(layout, layout.typedIn(posted), layout.textsOf(page.valuesOf(current)));
-      if (isStale(posted, current) && !isRepeat()) throw new StaleForm(current);
-      return save(tx, layout.read(posted), current);
+      if (isStale(posted, current) && (page.ifSentTwice || touched.length > 0)) throw new StaleForm(current);
+      // A control cannot hold every value, such as a line break or a `false` that is not the default.
+      const untouched = layout.fields.filter(
+        ({ name, control }) => !touched.includes(name) && control !== 'password',
+      );
+      const kept = new Map(untouched.map(({ name }) => [name, valueAt(values, name)]));
+      return save(tx, layout.read(posted, kept), current, touched);
     });
     if (refusal instanceof StaleForm) this.showMerged(reply, page, refusal.current as Stored);
     else if (refusal) this.showAsTyped(reply, page, refusal);

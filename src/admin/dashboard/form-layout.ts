@@ -60,20 +60,23 @@ export class FormLayout<Fields extends object> {
     return this.sections.flatMap(({ fields }) => fields);
   }
 
-  /** @throws Refusal that names the field at fault */
-  read(posted: Parameters): Fields {
+  /**
+   * @param kept values that stand in for what was posted, by name
+   * @throws Refusal that names the field at fault
+   */
+  read(posted: Parameters, kept = new Map<string, unknown>()): Fields {
     const values: Values = {};
     for (const { name, control } of this.fields) {
-      assign(values, name.split('.'), CONTROLS[control].read(posted.all(name), name));
+      const value = kept.has(name) ? kept.get(name) : CONTROLS[control].read(posted.all(name), name);
+      // Within an object, what is blank is left out.
+      assign(values, name.split('.'), name.includes('.') && !kept.has(name) ? value || undefined : value);
     }
     return validate(this.shape, values);
   }
 
   textsOf(values: object): Texts {
     return this.textsBy(({ name, control }) => {
-      const value = name
-        .split('.')
-        .reduce<unknown>((at, key) => (isJsonObject(at) ? at[key] : undefined), values);
+      const value = valueAt(values, name);
       return value === undefined || value === null ? [] : CONTROLS[control].write(value as never);
     });
   }
@@ -108,6 +111,10 @@ export class FormLayout<Fields extends object> {
   }
 }
 
+export function valueAt(values: object, name: string): unknown {
+  return name.split('.').reduce<unknown>((at, key) => (isJsonObject(at) ? at[key] : undefined), values);
+}
+
 /** The fields by name. An object with a member among `placed` gives way to its members. */
 function definitionsOf(shape: Type<object>, placed: string[], prefix = ''): Record<string, FieldDefinition> {
   const entries = Object.entries(fieldsOf(shape)).flatMap(([key, field]) =>
@@ -137,12 +144,12 @@ function place(
   };
 }
 
-/** A top-level object is always there, so that emptying its fields empties it. Within it, what is blank is left out. */
+/** A top-level object is always there, so that emptying its fields empties it.  */
 function assign(values: Values, [key = '', ...within]: string[], value: unknown): void {
   if (within.length === 0) values[key] = value;
   else {
     const nested = (values[key] ??= {}) as Values;
-    if (value) assign(nested, within, value);
+    if (value !== undefined) assign(nested, within, value);
   }
 }
 

@@ -26,8 +26,9 @@ export function baselineOf({ fields }: Layout, texts: Texts, record: object): Re
   return { [VERSION_FIELD]: versionOf(record), [SHOWN_FIELD]: shown.join(' ') };
 }
 
-export function agree({ fields }: Layout, one: Texts, other: Texts): boolean {
-  return fields.every((field) => digestIn(one, field) === digestIn(other, field));
+/** The names of the fields in which the two differ. */
+export function differing({ fields }: Layout, one: Texts, other: Texts): string[] {
+  return fields.filter((field) => digestIn(one, field) !== digestIn(other, field)).map(({ name }) => name);
 }
 
 /** What was typed, over what is stored now. Saving that again undoes no one's change unseen. */
@@ -58,7 +59,8 @@ export function merge(
 function digestIn(texts: Texts, { name, control }: PlacedField): string {
   let value: unknown = texts[name];
   try {
-    value = CONTROLS[control].read(texts[name] ?? [], name);
+    const held = (texts[name] ?? []).map((text) => (control === 'text' ? text.replace(/[\r\n]/g, '') : text));
+    value = CONTROLS[control].read(held, name);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
   }

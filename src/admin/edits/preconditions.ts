@@ -45,12 +45,11 @@ function describeMismatch(tags: string[], expected: string | undefined): string 
   return 'The record has changed since it was read, so If-Match no longer matches';
 }
 
-/** For changes to what has no version, so that a condition is not silently ignored. */
+/** For what has no version, so that a condition is not silently ignored. */
 @Injectable()
 export class UnconditionalGuard implements CanActivate {
   canActivate(context: ExecutionContext): boolean {
-    const request = requestOf(context);
-    if (request.method !== 'GET' && request.method !== 'HEAD') assertIfMatch(request);
+    assertIfMatch(requestOf(context));
     return true;
   }
 }

@@ -2,7 +2,7 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { formOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import type { KnownToken } from '../../tokens/token-inspector.js';
+import type { KnownToken } from '../../tokens/token-rights.js';
 import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
 import type { Frame } from '../dashboard/navigation.js';
 import { PastedTokens, reportOn } from './token-reports.js';

@@ -79,6 +79,7 @@ export class RegistrationTokenPagesController {
       consequence: 'It can register no more clients. Those that it has registered stay.',
       button: 'Delete token',
       back: ROUTE,
+      lock: (tx) => this.tokens.get(id, tx),
       change: (tx) => this.tokens.delete(tx, id),
       done: 'The token was deleted.',
     });

@@ -150,6 +150,6 @@ export class AdminUserAccessController {
     id: string,
     change: (tx: Transaction, user: User) => Promise<Result>,
   ): Promise<Result> {
-    return this.edits.commit(request, this.changes.lockOn(id), change);
+    return this.edits.commit(request, this.changes.lockOnAccess(id), change);
   }
 }

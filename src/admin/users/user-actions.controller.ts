@@ -40,6 +40,7 @@ export class UserActionsController {
       consequence:
         'They cannot sign in, and all of their sessions and tokens end. You can enable them again.',
       button: 'Disable user',
+      lock: this.changes.lockOn(id),
       change: (tx) => this.users.update(tx, user.id, { disabled: true }),
       done: 'The user was disabled.',
     }));
@@ -62,6 +63,7 @@ export class UserActionsController {
       consequence: 'Their account, sessions, tokens and consents are deleted. This cannot be undone.',
       button: 'Delete user',
       shown: user,
+      lock: this.changes.lockOn(id),
       change: (tx) => this.users.delete(tx, user.id),
       done: 'The user was deleted.',
       next: '/admin/users',
@@ -140,7 +142,7 @@ export class UserActionsController {
     const user = await this.directory.get(id);
     const purpose = LINK_PURPOSES.find((candidate) => candidate === name);
     if (!purpose) throw new Refusal('not_found', 'There is no such kind of link');
-    const link = await this.edits.commit(reply.request, this.changes.lockOn(id), (tx) =>
+    const link = await this.edits.commit(reply.request, this.changes.lockOnAccess(id), (tx) =>
       this.links.create(tx, id, purpose),
     );
     const { url, mailError, expiresAt } = await this.links.deliver(link);
@@ -163,7 +165,7 @@ export class UserActionsController {
     await this.dashboard.confirm(reply, {
       section: 'users',
       back: routeOf(user),
-      lock: this.changes.lockOn(id),
+      lock: this.changes.lockOnAccess(id),
       ...ask(user),
     });
   }

@@ -15,8 +15,14 @@ export class UserChanges {
     private readonly ownAccount: OwnAccountGuard,
   ) {}
 
+  /** For a change to the user's own fields, or their deletion. */
   lockOn(id: string): Lock<User> {
     return (tx) => this.users.lockForEdit(tx, id);
+  }
+
+  /** For a change to what they hold, such as sessions, which need not wait for changes to other administrators. */
+  lockOnAccess(id: string): Lock<User> {
+    return (tx) => this.users.lock(tx, id);
   }
 
   /** Administrators who set their own password keep the session that they do it in, or they would never see a generated one. */

@@ -1,5 +1,8 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
 import { randomToken } from '../../platform/crypto/random.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { formOf } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Groups } from '../../users/groups.js';
 import { Identities } from '../../users/identities/identities.js';
@@ -35,10 +38,13 @@ export class UserFormsController {
   @Post('new/user')
   @DashboardRoute()
   async create(@Res() reply: Reply): Promise<void> {
-    await this.editor.create(reply, await this.newPage(), async (tx, fields) => ({
-      route: routeOf(await this.users.create(tx, fields)),
-      message: `The user was created.${fields.password ? '' : ' They have no password yet; you can invite them below.'}`,
-    }));
+    await this.editor.create(reply, await this.newPage(), async (tx, fields) => {
+      await this.assertTickedGroupsExist(tx, reply, fields.groups ?? []);
+      return {
+        route: routeOf(await this.users.create(tx, fields)),
+        message: `The user was created.${fields.password ? '' : ' They have no password yet; you can invite them below.'}`,
+      };
+    });
   }
 
   @Get('users/:id/settings')
@@ -53,6 +59,11 @@ export class UserFormsController {
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const page = await this.settingsPage(await this.directory.get(id));
     await this.editor.save(reply, page, async (tx, fields, user) => {
+      await this.assertTickedGroupsExist(
+        tx,
+        reply,
+        fields.groups?.filter((name) => !user.groups.includes(name)) ?? [],
+      );
       // A box that was ticked for the old address says nothing about a new one.
       const email_verified = fields.email_verified === user.emailVerified ? null : fields.email_verified;
       // An empty box posts nothing, which would remove the claim rather than say that it is false.
@@ -87,6 +98,18 @@ export class UserFormsController {
     });
   }
 
+  /** A typed name makes a group. A ticked one was there when the form was shown, and would come back without its rules. */
+  private async assertTickedGroupsExist(tx: Transaction, { request }: Reply, names: string[]): Promise<void> {
+    if (!formOf(request).all('ticked').includes('groups')) return;
+    const [deleted] = await this.groups.findMissing(tx, names);
+    if (deleted)
+      throw Refusal.invalidField(
+        'groups',
+        `has ${deleted}, which was deleted while the form was open`,
+        'conflict',
+      );
+  }
+
   private async newPage(): Promise<FormPage<NewUser>> {
     const layout = userForm(await this.groups.list(), true);
     return { section: 'users', title: 'New user', layout, button: 'Create user', back: '/admin/users' };
@@ -109,6 +132,8 @@ export class UserFormsController {
       title: `Reset the password of ${user.email}?`,
       lock: this.changes.lockOn(user.id),
       valuesOf: () => ({}),
+      ifSentTwice:
+        'If you sent the form twice, the password has been reset already. To set another, send it again.',
       layout: PASSWORD_FORM,
       button: 'Reset password',
       destructive: true,

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { fieldsOf } from '../../platform/http/fields.js';
 import { ClientMetadata, type ClientSettings } from '../client-metadata.js';
 import type { Client } from '../client.entity.js';
+import type { OpenScopes } from '../resources.js';
 
 /** Parts settings into what the client says about itself and what only an operator can decide. */
 export function partSettings(settings: ClientSettings): { own: ClientMetadata; operators: ClientSettings } {
@@ -11,12 +12,15 @@ export function partSettings(settings: ClientSettings): { own: ClientMetadata; o
 }
 
 /** Marks an operator's change to a self-registered client, so that neither the client nor the clean-up undoes it. */
-export function keepOperatorDecision(before: Client, client: Client): void {
+export function keepOperatorDecision(before: Client, client: Client, open?: OpenScopes): void {
   if (!client.isSelfRegistered) return;
   const changed = (Object.keys(fieldsOf(ClientMetadata)) as (keyof ClientMetadata)[]).filter(
-    (name) => !isDeepStrictEqual(meaningOf(name, before), meaningOf(name, client)),
+    (name) => !isDeepStrictEqual(before.settings[name], client.settings[name]),
   );
-  const added = client.scopes.filter((scope) => !before.scopes.includes(scope));
+  // An open API's scope is the client's on that API's terms, whoever adds it.
+  const added = client.scopes.filter(
+    (scope) => !before.scopes.includes(scope) && !open?.byConsent.includes(scope),
+  );
   client.operatorFields = [...new Set([...before.operatorFields, ...changed])];
   client.operatorScopes = [...new Set([...before.operatorScopes, ...added])];
   client.expiresAt = null;
@@ -32,11 +36,4 @@ export function withOperatorDecisions(
 ): ClientSettings {
   const kept = operatorFields.map((name) => [name, settings[name as keyof ClientMetadata]] as const);
   return { ...partSettings(settings).operators, ...metadata, ...Object.fromEntries(kept) };
-}
-
-/** A form posts every field, in its own order and without `false` or empty lists. That alone is no decision. */
-function meaningOf(name: keyof ClientMetadata, { settings }: Client): unknown {
-  const value = settings[name];
-  if (Array.isArray(value)) return value.length > 0 ? value.toSorted() : undefined;
-  return value === false ? undefined : value;
 }

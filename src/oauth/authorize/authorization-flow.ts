@@ -4,6 +4,7 @@ import { Clients } from '../../clients/clients.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
+import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
@@ -20,7 +21,7 @@ import {
   couldBeAnyProgram,
   findUnmetRequirement,
 } from './client-requirements.js';
-import { ConsentPage } from './consent-page.js';
+import { ConsentPage, isMoreThanShown } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
 import { NextStep, type Step } from './next-step.js';
 import type { PendingAuthorization } from './pending-authorization.entity.js';
@@ -84,12 +85,16 @@ export class AuthorizationFlow {
         signedIn,
         pending?.createdAt,
       );
-      const ready = step.needs === 'consent' && (decision ?? (await this.hasConsent(flow, step)));
+      const ready = step.needs === 'consent' && (await this.isDecided(flow, step));
       await (ready ? this.answer(flow, step) : this.ask(flow, step));
     });
   }
 
-  private async hasConsent({ client, request }: Flow, { signedIn, asked }: ReadyStep): Promise<boolean> {
+  private async isDecided(
+    { reply, client, request, decision }: Flow,
+    { signedIn, asked }: ReadyStep,
+  ): Promise<boolean> {
+    if (decision) return decision === 'deny' || !isMoreThanShown(asked, formOf(reply.request));
     if (request.prompts.includes('consent') || couldBeAnyProgram(client, request.redirectUri)) return false;
     return client.settings.skip_consent === true || this.consents.covers(signedIn.user.id, client.id, asked);
   }

@@ -5,6 +5,8 @@ import { Resources } from '../../clients/resources.js';
 import { Scopes } from '../../clients/scopes.js';
 import { isLoopbackHost } from '../../platform/http/addresses.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
+import type { ParameterDocs } from '../../platform/http/openapi.js';
+import type { Parameters } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
@@ -23,6 +25,15 @@ export interface ConsentQuestion {
   redirectUri?: string;
   /** For a device, which the user has to recognise by it. */
   userCode?: string;
+}
+
+/** The page's own record of the scopes that it lists. The first word keeps an empty list from reading as none. */
+export const SHOWN: ParameterDocs = { shown: { description: 'From the page.' } };
+
+/** Its client may have gained scopes while the page was open. The user has not allowed those, and is asked again. */
+export function isMoreThanShown({ scopes }: Access, form: Parameters): boolean {
+  const [marker, ...shown] = (form.get('shown') ?? '').split(' ');
+  return marker !== '' && scopes.some((scope) => !shown.includes(scope));
 }
 
 @Injectable()
@@ -44,6 +55,7 @@ export class ConsentPage {
     );
     this.views.send(reply, PAGE, {
       ...form,
+      fields: { ...form.fields, shown: ['scopes', ...access.scopes].join(' ') },
       title: `Allow ${client.name}?`,
       email: signedIn.user.email,
       apis,

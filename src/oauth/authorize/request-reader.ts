@@ -69,7 +69,7 @@ export class RequestReader {
       prompts: readPrompts(parameters),
       challenge,
       nonce: readBounded(parameters, 'nonce'),
-      maxAge: readMaxAge(parameters),
+      maxAge: readMaxAge(parameters) ?? client.settings.default_max_age,
       loginHint: readBounded(parameters, 'login_hint')?.slice(0, 254).toWellFormed(),
       expectedUserId: (await this.hintedUser(client, parameters)) ?? subject,
       needsSecondFactor: acceptable.includes(MULTI_FACTOR) && !acceptable.includes(SINGLE_FACTOR),

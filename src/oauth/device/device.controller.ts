@@ -11,9 +11,9 @@ import { Views } from '../../platform/views/views.js';
 import type { SignedIn } from '../../sessions/sessions.js';
 import { CurrentSession, SessionGuard } from '../../sign-in/session.guard.js';
 import { SignInLinks } from '../../sign-in/sign-in-links.js';
-import { ConsentPage } from '../authorize/consent-page.js';
+import { ConsentPage, isMoreThanShown, SHOWN } from '../authorize/consent-page.js';
 import { DECISION, readDecision } from '../authorize/resume.controller.js';
-import { DeviceApproval } from './device-approval.js';
+import { DeviceApproval, type DeviceQuestion } from './device-approval.js';
 import { normaliseUserCode } from './user-code.js';
 
 const ENTRY = template(import.meta.url, 'enter-code.hbs');
@@ -46,12 +46,12 @@ export class DeviceController {
     const typed = query.get('user_code');
     if (typed === undefined) return this.views.send(reply, ENTRY, { title: TITLE });
     await this.showingRefusals(reply, typed, async (userCode) => {
-      const { client, access, returnTo } = await this.approval.questionFor(reply.request, signedIn, userCode);
-      // Always asked, even of a trusted client: the link may have come from someone else (RFC 8628 §5.4).
-      await this.consentPage.send(reply, {
-        ...{ client, signedIn, access, userCode, action: '/device', fields: { user_code: userCode } },
-        switchAccountLink: this.links.signIn({ returnTo, clientId: client.id }),
-      });
+      await this.showQuestion(
+        reply,
+        signedIn,
+        userCode,
+        await this.approval.questionFor(reply.request, signedIn, userCode),
+      );
     });
   }
 
@@ -61,9 +61,10 @@ export class DeviceController {
   @ApiForm({
     user_code: { description: 'The code.', required: true },
     csrf_token: { description: 'From the page.', required: true },
+    ...SHOWN,
     ...DECISION,
   })
-  @ApiPage('What was decided.')
+  @ApiPage('What was decided, or the consent page again if there is more to allow than it showed.')
   @ApiRedirect('To sign in first.')
   async decide(
     @Form() form: Parameters,
@@ -73,10 +74,30 @@ export class DeviceController {
     const decision = readDecision(form);
     await this.showingRefusals(reply, form.require('user_code'), async (userCode) => {
       const question = await this.approval.questionFor(reply.request, signedIn, userCode);
+      if (decision === 'allow' && isMoreThanShown(question.access, form))
+        return this.showQuestion(reply.status(200), signedIn, userCode, question);
       await this.approval.decide(reply.request, signedIn, question, decision);
       const allowed = decision === 'allow';
       const title = allowed ? 'The device is connected' : 'The device was turned away';
       this.views.send(reply.status(200), DECIDED, { title, allowed, clientName: question.client.name });
+    });
+  }
+
+  /** Always asked, even of a trusted client: the link may have come from someone else (RFC 8628 §5.4). */
+  private showQuestion(
+    reply: Reply,
+    signedIn: SignedIn,
+    userCode: string,
+    { client, access, returnTo }: DeviceQuestion,
+  ): Promise<void> {
+    return this.consentPage.send(reply, {
+      client,
+      signedIn,
+      access,
+      userCode,
+      action: '/device',
+      fields: { user_code: userCode },
+      switchAccountLink: this.links.signIn({ returnTo, clientId: client.id }),
     });
   }
 

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { Sessions } from '../../sessions/sessions.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { Users } from '../../users/users.js';
 import type { DeviceCode } from '../device/device-code.entity.js';
@@ -22,6 +23,7 @@ export class DeviceCodeGrant implements Grant<typeof DEVICE_CODE> {
     private readonly refreshTokens: RefreshTokens,
     private readonly requested: RequestedAccess,
     private readonly users: Users,
+    private readonly sessions: Sessions,
     private readonly clock: Clock,
   ) {}
 
@@ -38,6 +40,9 @@ export class DeviceCodeGrant implements Grant<typeof DEVICE_CODE> {
       throw new Refusal('expired_token', 'The device code has expired');
     const { granted } = code;
     if (!granted) throw await this.keepWaiting(code);
+    // As for an authorization code: the client has had its logout token, and would get no other.
+    if (!(await this.sessions.endOf(granted.sessionId)))
+      throw invalidGrant(PRESENTED, 'the session that allowed the device has ended');
 
     return {
       ...(await this.requested.within(granted, form.all('resource'))),

@@ -1,4 +1,4 @@
-import type { Access } from '../../access/access.js';
+import type { Access, AccessQuestion } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
 import type { GrantParameter, GrantType } from '../../clients/grant-types.js';
 import type { EventFacts } from '../../events/event-types.js';
@@ -23,7 +23,7 @@ export interface TokenRequest<Type extends GrantType = GrantType> {
 }
 
 /** What a request asks for. The token endpoint then has `AccessPolicy` narrow or refuse it. */
-export interface Entitlement extends Access {
+export interface Entitlement extends Access, Pick<AccessQuestion, 'consent'> {
   /** The scopes that are refused, rather than left out, if the client cannot have them. */
   named?: string[];
   delegation?: Delegation;

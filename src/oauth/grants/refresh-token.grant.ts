@@ -4,6 +4,7 @@ import { Database } from '../../platform/database/database.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
+import { hadConsent } from '../../tokens/authorization.js';
 import type { RefreshFamily } from '../../tokens/refresh-family.entity.js';
 import { RefreshLifetimes } from '../../tokens/refresh-lifetimes.js';
 import { RefreshTokens, type PresentedRefreshToken } from '../../tokens/refresh-tokens.js';
@@ -53,6 +54,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     const scopes = held.length > 0 ? held : granted.scopes;
     return {
       ...(await this.requested.within({ ...granted, scopes }, form.all('resource'))),
+      consent: hadConsent(granted),
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
         const successor = await this.refreshTokens.rotate(request, presented, tokenCreated);
@@ -78,7 +80,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     }
     const keyFault = findKeyFault(presented.family.granted.keyThumbprint, request);
     if (keyFault) throw invalidGrant(PRESENTED, keyFault);
-    const ending = await this.lifetimes.endOf(presented.family, client);
+    const ending = await this.lifetimes.endOf(presented.family);
     if (this.clock.hasPassed(ending.at)) {
       this.events.note(origin, {
         type: 'token_expired',

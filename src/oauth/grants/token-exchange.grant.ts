@@ -2,13 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { TOKEN_EXCHANGE } from '../../clients/grant-types.js';
-import { comparableUri } from '../../clients/resource.entity.js';
 import { Resources } from '../../clients/resources.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
-import { TokenInspector, type ActiveToken } from '../../tokens/token-inspector.js';
+import { TokenInspector } from '../../tokens/token-inspector.js';
 import { ACCESS_TOKEN_TYPE, type Delegation } from '../../tokens/token-issuer.js';
-import { assertWithin, invalidTarget } from '../access-refusals.js';
+import type { ActiveToken } from '../../tokens/token-rights.js';
+import { assertWithin } from '../access-refusals.js';
 import { RequestedAccess } from '../requested-access.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
@@ -46,7 +46,7 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
     const asked = form.words('scope');
     assertWithin(asked, held, 'part of the subject_token', 'An exchange can only narrow.');
     const scopes = asked.length > 0 ? asked : held.filter((scope) => client.scopes.includes(scope));
-    const resources = await this.requested.declared(allowedTargets(client, form), scopes);
+    const resources = await this.requested.declared(targetsIn(form), scopes);
     return {
       scopes,
       resources,
@@ -87,19 +87,10 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
   }
 }
 
-function allowedTargets(client: Client, form: ExchangeForm): string[] {
+function targetsIn(form: ExchangeForm): string[] {
   const targets = [...form.all('resource'), ...form.all('audience')];
   if (targets.length === 0) throw Refusal.invalidField('resource', 'or audience is required');
-  const allowed = client.settings.token_exchange_audiences ?? [];
-  const received = targets.find((target) => !allowed.map(comparableUri).includes(comparableUri(target)));
-  if (received === undefined) return targets;
-  const fix = "Add it to the client's token_exchange_audiences.";
-  throw invalidTarget({
-    cause: 'the client may not exchange tokens for this audience',
-    expected: allowed.join(' ') || 'none',
-    received,
-    fix,
-  });
+  return targets;
 }
 
 /** The same grant id, so that the new token ends with the grant that the old one came from. */

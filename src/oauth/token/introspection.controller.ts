@@ -10,8 +10,9 @@ import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
-import { TokenInspector, type ActiveToken, type KnownToken } from '../../tokens/token-inspector.js';
+import { TokenInspector } from '../../tokens/token-inspector.js';
 import { tokenTypeOf } from '../../tokens/token-issuer.js';
+import type { ActiveToken, KnownToken } from '../../tokens/token-rights.js';
 import { claimsOfScopes } from '../../users/claims.js';
 import {
   CLIENT_PARAMETERS,

@@ -30,7 +30,12 @@ export function watchedClient({ timeoutMs, onQuery, breaker }: Watch): typeof pg
       this.query = (async (...args: unknown[]) => {
         if (breaker?.isOpen) this.connection.stream.destroy(new Error(HANGING));
         const startedAt = performance.now();
-        const deadline = setTimeout(() => this.abandon(startedAt), timeoutMs);
+        let lastChance: NodeJS.Immediate | undefined;
+        // When this process was the slow one, the answer is waiting, and is read between these two.
+        const deadline = setTimeout(
+          () => (lastChance = setImmediate(() => this.abandon(startedAt))),
+          timeoutMs,
+        );
         try {
           const result = await query(...args);
           breaker?.answered(performance.now());
@@ -41,6 +46,7 @@ export function watchedClient({ timeoutMs, onQuery, breaker }: Watch): typeof pg
           throw error;
         } finally {
           clearTimeout(deadline);
+          clearImmediate(lastChance);
           onQuery?.((performance.now() - startedAt) / 1000, sqlOf(args[0] as string | pg.QueryConfig));
         }
       }) as pg.Client['query'];

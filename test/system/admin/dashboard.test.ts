@@ -267,3 +267,26 @@ test('keys are rotated, and the one that signed before is withdrawn', async () =
   expect(await admin.text('[role=status]')).toBe('The key was withdrawn.');
   expect((await admin.api.send('GET', 'keys')).outcome).toEqual([401, 'invalid_token']);
 });
+
+test("neither a stale form nor the Back button undoes someone else's change", async () => {
+  const { id } = await portico.createUser({ admin: true, groups: ['owners'] });
+  const stored = () => admin.api.get(`users/${id}`);
+  await admin.open(`users/${id}/settings`);
+  await admin.api.expect('PATCH', `users/${id}`, { groups: [] });
+  await admin.fill({ 'Full name': 'First' });
+  await admin.click('Save changes');
+  expect(await admin.text('[role=alert]')).toContain('Groups is now empty');
+  await admin.audit();
+  await admin.click('Save changes');
+  expect(await stored()).toMatchObject({ groups: [], profile: { name: 'First' } });
+
+  await admin.open(`users/${id}/settings`);
+  await admin.fill({ Administrator: false });
+  await admin.fill({ Administrator: true, 'Full name': 'Second' });
+  await admin.click('Save changes');
+  await admin.api.expect('PATCH', `users/${id}`, { admin: false });
+  await admin.page.goBack();
+  await admin.fill({ 'Full name': 'Third' });
+  await admin.click('Save changes');
+  expect(await stored()).toMatchObject({ admin: false, profile: { name: 'Third' } });
+});

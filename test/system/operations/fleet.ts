@@ -65,7 +65,12 @@ export class Fleet {
 
   private async spawn(): Promise<Replica> {
     const MANAGEMENT_PORT = String(await findFreePort());
-    const server = await spawnServer({ ISSUER: this.api.url, MANAGEMENT_PORT, ...this.settings });
+    const server = await spawnServer({
+      ISSUER: this.api.url,
+      MANAGEMENT_PORT,
+      DATABASE_TIMEOUT: undefined,
+      ...this.settings,
+    });
     return { ...server, management: new Api(`http://127.0.0.1:${MANAGEMENT_PORT}`) };
   }
 

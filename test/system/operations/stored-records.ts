@@ -124,6 +124,20 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
   await server.visitor().open(server.authorizeUrl(agent, pkce().params));
   await api.expect('PATCH', `clients/${encodeURIComponent(agent.id)}`, { disabled: true });
 
+  const [reset, renamed] = [await register('read'), await register('read')];
+  await api.expect('PATCH', `clients/${reset.id}`, { client_secret: 'chosen by an operator' });
+  const json = { client_id: renamed.id, grant_types: ['client_credentials'], scope: 'read orders' };
+  await server.call(`/clients/register/${renamed.id}`, { method: 'PUT', bearer: renamed.bearer, json });
+  await api.expect('PATCH', `clients/${renamed.id}`, { client_name: 'Renamed' });
+  const document = {
+    client_id: `${site.url}/narrowed.json`,
+    client_name: 'Narrowed',
+    redirect_uris: [CALLBACK],
+  };
+  const narrowed = { id: site.serve('/narrowed.json', document) };
+  await server.visitor().open(server.authorizeUrl(narrowed, pkce().params));
+  await api.expect('PATCH', `clients/${encodeURIComponent(narrowed.id)}`, { scope: 'openid' });
+
   const key = await clientKey();
   const keyed = await createClient({
     token_endpoint_auth_method: 'private_key_jwt',
@@ -191,7 +205,11 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
     async "self-registered clients, and operators' decisions about them"() {
       const manage = async ({ id, bearer }) =>
         (await server.call(`/clients/register/${id}`, { bearer })).status;
-      expect([await manage(registered), await manage(rotated)]).toEqual([200, 401]);
+      expect(await Promise.all([registered, rotated, reset].map(manage))).toEqual([200, 401, 401]);
+      const { params } = await server
+        .visitor()
+        .open(server.authorizeUrl(narrowed, { ...pkce().params, scope: 'read' }));
+      expect([params.error, site.requestsTo('/narrowed.json').length]).toEqual(['invalid_scope', 2]);
       expect(
         (
           await server.call('/clients/register', {
@@ -206,6 +224,7 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
       expect([(await server.token(registered)).json.scope, (await server.token(widened)).json.scope]).toEqual(
         ['read', 'read billing'],
       );
+      expect((await server.token(renamed)).json.scope).toBe('read');
       const page = await (await signedIn(server)).open(`/admin/clients/${encodeURIComponent(agent.id)}`);
       expect([page.text.includes('Disabled'), page.text.includes('unless it is used')]).toEqual([
         true,

@@ -4,13 +4,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DataFolder } from '../../../src/platform/database/embedded/data-folder.js';
 import { EmbeddedDatabase } from '../../../src/platform/database/embedded/embedded-database.js';
 import { PACKAGE_ROOT } from '../../../src/platform/runtime/package.js';
+import { signedIn } from '../../support/administration.js';
 import { ADMIN, SECRET_KEY, type Api } from '../../support/api.js';
 import { succeed } from '../../support/checkout.js';
 import { createDatabase, query } from '../../support/database.js';
 import { ingestMany, soon } from '../../support/events.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
+import { withPortico } from '../../support/portico.js';
 import { failureOf, scratchFolder, spawnServer } from '../../support/process.js';
 import { StandIns } from '../../support/stand-ins.js';
+import { valuesOn } from '../../support/visitor.js';
 import { eventually } from '../../support/wait.js';
 import { WebhookReceiver } from '../../support/webhook-receiver.js';
 import { buildRelease, RELEASES } from './released.js';
@@ -118,6 +121,22 @@ describe.each(Object.entries(RELEASES))('%s', (_, commit) => {
     expect(
       (await presentApi.send('DELETE', 'groups/versioned', undefined, { 'if-match': etag })).status,
     ).toBe(412);
+
+    const admin = await signedIn(old.api);
+    const oldForm = await admin.open('/admin/groups/edit?key=versioned');
+    const form = { ...valuesOn(oldForm), description: 'From an older page' };
+    expect((await admin.send(oldForm.url.replace(old.api.url, present.api.url), { form })).status).toBe(303);
+
+    const limits = { SESSION_IDLE_TIMEOUT: '3600', REFRESH_TOKEN_MAX_LIFETIME: '3600' };
+    await withPortico({ ...settings, ...limits }, async (limited) => {
+      const observe = async () => [
+        (await admin.send(`${limited.url}/account`)).status,
+        (await limited.introspect(client, refresh_token)).active,
+      ];
+      expect(await observe()).toEqual([200, true]);
+      limited.clock.advance(3601);
+      expect(await observe()).toEqual([302, false]);
+    });
 
     await old.program.stop();
     await refreshAt((await spawnServer({ ...settings, SERVER_PORT: old.port }, released)).api);
