@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager } from 'typeorm';
 import { EventRecorder } from '../events/event-recorder.js';
@@ -34,6 +35,9 @@ export interface SavedClient {
   /** Present when a secret was generated. This is the only time that it can be read. */
   secret?: string;
 }
+
+/** How long other replicas may go by a client as it was: a cache's second, and as long again for the commit. */
+const REPLICA_LAG_MS = 2 * MAX_STALENESS_MS;
 
 const NO_SECRETS = {
   secretHash: null,
@@ -192,7 +196,10 @@ export class Clients {
 
   /** Ends all of a client's tokens, with the one by which it manages its registration. */
   async revokeTokens(tx: Transaction, id: string, reason: string): Promise<void> {
-    await this.lock(tx, id);
+    const { createdAt, updatedAt } = await this.lock(tx, id);
+    // Another replica may still give tokens for a secret or a key that has just been replaced. Those must end too.
+    const unheardForMs = Number(updatedAt) + REPLICA_LAG_MS - this.clock.now();
+    if (updatedAt > createdAt && unheardForMs > 0) await sleep(Math.min(unheardForMs, REPLICA_LAG_MS));
     await tx.manager.update(Client, { id }, { managementTokenHash: null });
     await this.accessEnded.run(tx, { clientId: id, reason });
   }
@@ -204,12 +211,12 @@ export class Clients {
     this.events.record(tx, { type: 'client_deleted', clientId: id, metadata: { client_name: client.name } });
   }
 
-  /** Also ends the tokens that other replicas give before they have heard, with as long again for the commit. */
+  /** Also ends the tokens that other replicas give before they have heard. */
   private shutOut(tx: Transaction, clientId: string, reason: string): Promise<void> {
     return this.accessEnded.run(tx, {
       clientId,
       reason,
-      until: new Date(this.clock.now() + 2 * MAX_STALENESS_MS),
+      until: new Date(this.clock.now() + REPLICA_LAG_MS),
     });
   }
 

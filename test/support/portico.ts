@@ -12,7 +12,7 @@ import { systemOrigin } from '../../src/platform/runtime/origin.js';
 import type { UserFields } from '../../src/users/user-fields.js';
 import { Users } from '../../src/users/users.js';
 import { ADMIN, Api, CALLBACK, SECRET_KEY, UNLIMITED, type TestClient, type TestUser } from './api.js';
-import { createDatabase, query } from './database.js';
+import { createDatabase, createDatabaseWithKeys, query } from './database.js';
 import type { Answer } from './http.js';
 
 /** Real time, plus however far a test has moved it. */
@@ -55,7 +55,8 @@ export class Portico extends Api {
       ...UNLIMITED,
       SHUTDOWN_DELAY: '0',
       DATABASE_URL:
-        settings.DATABASE_URL ?? (await createDatabase('SECRET_KEY' in settings ? 'template1' : 'with_keys')),
+        settings.DATABASE_URL ??
+        (await ('SECRET_KEY' in settings ? createDatabase() : createDatabaseWithKeys())),
       ...settings,
       SERVER_PORT: String(port),
     });

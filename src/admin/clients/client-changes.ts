@@ -1,13 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ClientDirectory } from '../../clients/client-directory.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Clients, type SavedClient } from '../../clients/clients.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { Clock } from '../../platform/runtime/clock.js';
-import { MAX_STALENESS_MS } from '../../platform/runtime/fresh-cache.js';
 import type { Lock } from '../edits/edits.js';
 import {
   assertNotReserved,
@@ -24,7 +21,6 @@ export class ClientChanges {
     private readonly clients: Clients,
     private readonly directory: ClientDirectory,
     private readonly settings: Settings,
-    private readonly clock: Clock,
   ) {}
 
   /** Why the client cannot be changed here, if it cannot. Without a file, its former clients are not left stuck. */
@@ -67,11 +63,8 @@ export class ClientChanges {
   }
 
   /** It changes no setting, so it works for declared clients too. */
-  async revokeTokens(tx: Transaction, { id, createdAt, updatedAt }: Client): Promise<void> {
-    // For a second after a change, another replica may still give tokens for the old secret or key. Those must end too.
-    const staleForMs = Number(updatedAt) + MAX_STALENESS_MS - this.clock.now();
-    if (updatedAt > createdAt && staleForMs > 0) await sleep(Math.min(staleForMs, MAX_STALENESS_MS));
-    await this.clients.revokeTokens(tx, id, "an administrator revoked the client's tokens");
+  revokeTokens(tx: Transaction, { id }: Client): Promise<void> {
+    return this.clients.revokeTokens(tx, id, "an administrator revoked the client's tokens");
   }
 
   private assertChangeable(client: Client): void {

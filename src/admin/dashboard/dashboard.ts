@@ -104,7 +104,10 @@ export class Dashboard {
     const change = async (tx: Transaction): Promise<Outcome> => {
       const current = (lock && (await this.edits.lock(tx, reply.request, lock))) as Stored & object;
       if (shown && isStale(posted, current))
-        throw new Refusal('conflict', 'It was changed while this page was open. Look at it again first');
+        throw new Refusal(
+          'conflict',
+          'The record was edited while this page was open; look at it again first',
+        );
       await question.change(tx, current);
       return { route: question.next ?? question.back, message: question.done };
     };

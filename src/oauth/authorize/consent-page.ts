@@ -27,7 +27,7 @@ export interface ConsentQuestion {
   userCode?: string;
 }
 
-/** The page's own record of the scopes that it lists. The first word keeps an empty list from reading as none. */
+/** The page's own record of the scopes that it lists, after a word that keeps an empty list from reading as absent. */
 export const SHOWN: ParameterDocs = { shown: { description: 'From the page.' } };
 
 /** Its client may have gained scopes while the page was open. The user has not allowed those, and is asked again. */
