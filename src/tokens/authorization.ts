@@ -13,7 +13,6 @@ export interface Authorization extends Access {
   authTime: number;
   methods: string[];
   sessionId?: string;
-
   /** The DPoP key that a public client's refresh tokens are bound to. */
   keyThumbprint?: string;
 }

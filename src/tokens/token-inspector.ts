@@ -19,7 +19,6 @@ export class TokenInspector {
     private readonly lifetimes: RefreshLifetimes,
     private readonly revocations: Revocations,
     private readonly rights: TokenRights,
-
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}

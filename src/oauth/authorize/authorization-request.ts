@@ -24,7 +24,6 @@ export interface AuthorizationRequest extends Destination, Access {
   /** The only user that the client will accept. */
   expectedUserId?: string;
   needsSecondFactor: boolean;
-
   /** The DPoP key that alone can redeem the code. */
   keyThumbprint?: string;
   pushedId?: string;

@@ -15,7 +15,6 @@ export function readClaimsParameter(text: string | undefined): ClaimsParameter {
   if (text === undefined) return { acrValues: [] };
   const request = asObject(parseJson(text, 'claims'));
   const [idToken, userInfo] = [asObject(request.id_token), asObject(request.userinfo)];
-
   const { value, values, essential } = asObject(idToken.acr);
   const acrValues = [values ?? value ?? []].flat();
   if (

@@ -1,7 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { decodeJwt } from 'jose';
 import { readFileSync } from 'node:fs';
-import { equip, signedIn } from '../../support/administration.js';
+import { AdminApi, equip, signedIn } from '../../support/administration.js';
 import { ADMIN, CALLBACK } from '../../support/api.js';
 import { Administrator } from '../../support/dashboard.js';
 import { ingestMany } from '../../support/events.js';
@@ -270,9 +270,10 @@ test('keys are rotated, and the one that signed before is withdrawn', async () =
 
 test("neither a stale form nor the Back button undoes someone else's change", async () => {
   const { id } = await portico.createUser({ admin: true, groups: ['owners'] });
-  const stored = () => admin.api.get(`users/${id}`);
+  const api = await AdminApi.of(portico, 'someone-else');
+  const stored = () => api.get(`users/${id}`);
   await admin.open(`users/${id}/settings`);
-  await admin.api.expect('PATCH', `users/${id}`, { groups: [] });
+  await api.expect('PATCH', `users/${id}`, { groups: [] });
   await admin.fill({ 'Full name': 'First' });
   await admin.click('Save changes');
   expect(await admin.text('[role=alert]')).toContain('Groups is now empty');
@@ -284,7 +285,7 @@ test("neither a stale form nor the Back button undoes someone else's change", as
   await admin.fill({ Administrator: false });
   await admin.fill({ Administrator: true, 'Full name': 'Second' });
   await admin.click('Save changes');
-  await admin.api.expect('PATCH', `users/${id}`, { admin: false });
+  await api.expect('PATCH', `users/${id}`, { admin: false });
   await admin.page.goBack();
   await admin.fill({ 'Full name': 'Third' });
   await admin.click('Save changes');
