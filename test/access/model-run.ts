@@ -47,7 +47,8 @@ export class Run {
     await this.createClient(randomUUID());
     const scopes = SCOPES.filter((scope) => scope !== 'admin');
     const metadata = { redirect_uris: [CALLBACK], grant_types: GRANTS, scope: scopes.join(' ') };
-    const { json } = await this.replicas[0].call('/clients/register', { json: metadata });
+    // The run before may have left the API closed in this replica's cache.
+    const { json } = await this.settled({ replica: 0 }).call('/clients/register', { json: metadata });
     this.clients[1] = {
       id: json.client_id,
       secret: json.client_secret,
@@ -192,7 +193,7 @@ export class Run {
   };
 
   /** The replica, once the second has passed for which it may go by what it has cached. */
-  private settled({ replica }: Choices): Portico {
+  private settled({ replica }: Pick<Choices, 'replica'>): Portico {
     for (const { clock } of this.replicas) clock.advance(1.001);
     return this.replicas[replica];
   }
