@@ -11,7 +11,7 @@ import type { RefreshFamily } from './refresh-family.entity.js';
 export interface Ending {
   at: Date;
   /** What to say once that time has passed. */
-  explanation: Explanation;
+  explain: () => Explanation;
 }
 
 export function endsWithSession(client: Client, { scopes }: Authorization): boolean {
@@ -42,11 +42,20 @@ export class RefreshLifetimes {
       const sessionEnd = (await this.sessions.endOf(granted.sessionId)) ?? this.clock.date();
       if (sessionEnd < at) {
         const cause = "the refresh token has no offline_access, and has ended with its user's session";
-        return { at: sessionEnd, explanation: { cause, fix: 'Sign in again, or ask for offline_access.' } };
+        return {
+          at: sessionEnd,
+          explain: () => ({ cause, fix: 'Sign in again, or ask for offline_access.' }),
+        };
       }
     }
-    const cause = `the refresh token ${Number(at) === limit ? "reached its grant's maximum lifetime" : 'expired'} at ${timestamp(at)}`;
-    return { at, explanation: { cause, fix: 'Have the user sign in again.' } };
+    const how = Number(at) === limit ? "reached its grant's maximum lifetime" : 'expired';
+    return {
+      at,
+      explain: () => ({
+        cause: `the refresh token ${how} at ${timestamp(at)}`,
+        fix: 'Have the user sign in again.',
+      }),
+    };
   }
 
   /** An app that refreshes is in use, and so is the session that its token depends on. */

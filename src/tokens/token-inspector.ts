@@ -82,7 +82,7 @@ export class TokenInspector {
     if (this.clock.hasPassed(ending.at)) {
       // Lifting a limit would bring it back, unless its own time is over too.
       const ended = this.clock.hasPassed(found.family.expiresAt) ? 'expired' : undefined;
-      return { ...known, active: false, ended, fault: ending.explanation.cause };
+      return { ...known, active: false, ended, fault: ending.explain().cause };
     }
     if (found.standing === 'current') return known;
     return { ...known, active: false, fault: 'the refresh token has been replaced by a newer one' };

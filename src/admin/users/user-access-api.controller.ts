@@ -64,7 +64,7 @@ export class AdminUserAccessController {
   @Post('sign-out')
   @AdminOperation("End all of a user's sessions and tokens", { ...OF_USER, conditional: true })
   signOut(@Param('id') id: string, @Req() request: Request): Promise<void> {
-    return this.edit(request, id, (tx) => this.access.signOutEverywhere(tx, id));
+    return this.edit(request, id, (tx, user) => this.access.signOutEverywhere(tx, user));
   }
 
   @Get('grants')
@@ -83,7 +83,7 @@ export class AdminUserAccessController {
   @Delete('grants/:client')
   @AdminOperation("Withdraw a user's consent to a client, and its tokens", OF_ITEM)
   endGrant(@Param('id') id: string, @Param('client') client: string, @Req() request: Request): Promise<void> {
-    return this.edit(request, id, (tx) => this.access.endGrant(tx, id, client));
+    return this.edit(request, id, (tx, user) => this.access.endGrant(tx, user, client));
   }
 
   @Get('factors')

@@ -5,6 +5,7 @@ import type { Transaction } from '../../platform/database/transaction.js';
 import { Consents } from '../../tokens/consents.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
+import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 
 /** What a user has given one client. */
@@ -62,14 +63,13 @@ export class UserAccess {
     });
   }
 
-  async endGrant(tx: Transaction, userId: string, clientId: string): Promise<void> {
-    const { id } = await this.users.lock(tx, userId);
+  /** This and the next take a user whom the caller has locked. */
+  async endGrant(tx: Transaction, { id }: User, clientId: string): Promise<void> {
     await this.clients.get(clientId, tx);
     await this.revoker.withdrawConsent(tx, id, clientId);
   }
 
-  async signOutEverywhere(tx: Transaction, userId: string): Promise<void> {
-    const { id } = await this.users.lock(tx, userId);
+  async signOutEverywhere(tx: Transaction, { id }: User): Promise<void> {
     await this.users.accessEnded.run(tx, { userId: id, reason: 'an administrator signed the user out' });
   }
 }

@@ -77,7 +77,7 @@ export class UserActionsController {
       title: `Sign ${user.email} out everywhere?`,
       consequence: 'All of their sessions, tokens and unused password links end. They can sign in again.',
       button: 'Sign out everywhere',
-      change: (tx) => this.access.signOutEverywhere(tx, user.id),
+      change: (tx, locked) => this.access.signOutEverywhere(tx, locked),
       done: 'All of their sessions and tokens were ended.',
     }));
   }
@@ -101,7 +101,7 @@ export class UserActionsController {
       title: `Withdraw this app's access to ${user.email}?`,
       consequence: 'The tokens that it holds for them are revoked, and their consent is forgotten.',
       button: 'Withdraw access',
-      change: (tx) => this.access.endGrant(tx, user.id, client),
+      change: (tx, locked) => this.access.endGrant(tx, locked, client),
       done: "The app's access was withdrawn.",
     }));
   }

@@ -88,7 +88,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
         userId,
         metadata: { kind: 'refresh_token', grant_id: id },
       });
-      throw invalidGrant(PRESENTED, ending.explanation);
+      throw invalidGrant(PRESENTED, ending.explain());
     }
     if (presented.standing === 'reused') throw await this.refuseReuse(origin, presented.family);
     return presented;
