@@ -76,6 +76,11 @@ export function findResourceDenial(
 /** @param owesSecondFactor the answer of `SecondFactorPolicy` */
 export function findUserDenial(client: Client, user: User, owesSecondFactor: boolean): Denial | undefined {
   if (user.disabled) return deny('user', { cause: `user ${user.id} is disabled`, fix: 'Enable them again.' });
+  if (client.source === 'built-in' && !user.admin)
+    return deny('user', {
+      cause: `user ${user.id} is not an administrator, and the client is a built-in one`,
+      fix: 'Sign in as an administrator, or use a client of your own.',
+    });
   if (owesSecondFactor) {
     return deny('second factor', {
       cause: `user ${user.id} needs a second factor, and signed in without one`,

@@ -90,9 +90,16 @@ export class AccountController {
       const link = await this.database.transaction(originOf(reply.request), (tx) =>
         this.links.request(tx, signedIn.user.id, 'email_verification'),
       );
-      if (!link) throw new Refusal('conflict', 'No more links can be sent. Use one of those that you have.');
+      if (!link)
+        throw new Refusal('conflict', 'No more links can be sent. Use one of those that you have.', {
+          cause: 'the user has too many unused links, or no address',
+          fix: 'Use one of them, or wait until they have expired.',
+        });
       if (!(await this.links.mail(link)))
-        throw new Refusal('temporarily_unavailable', 'The mail could not be sent. Please try again later.');
+        throw new Refusal('temporarily_unavailable', 'The mail could not be sent. Please try again later.', {
+          cause: 'the mail was not sent; the log has the reason under this request id',
+          fix: 'Run `portico doctor`, and check OAUTH2_SMTP_URL.',
+        });
     });
   }
 }

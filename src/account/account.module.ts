@@ -8,6 +8,7 @@ import { UsersModule } from '../users/users.module.js';
 import { AccountChanges } from './account-changes.js';
 import { AccountOverview } from './account-overview.js';
 import { AccountController } from './account.controller.js';
+import { ChangePasswordController } from './change-password.controller.js';
 import { CredentialsController } from './credentials.controller.js';
 import { ForgotPasswordController } from './links/forgot-password.controller.js';
 import { LinkController } from './links/link.controller.js';
@@ -16,7 +17,13 @@ import { WaysIn } from './ways-in.js';
 
 @Module({
   imports: [ClientsModule, MailModule, SignInModule, SocialModule, UsersModule],
-  controllers: [AccountController, CredentialsController, ForgotPasswordController, LinkController],
+  controllers: [
+    AccountController,
+    ChangePasswordController,
+    CredentialsController,
+    ForgotPasswordController,
+    LinkController,
+  ],
   providers: [AccountChanges, AccountOverview, ResetRequests, WaysIn],
 })
 export class AccountModule {

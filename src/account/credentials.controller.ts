@@ -62,13 +62,16 @@ export class CredentialsController {
     const { user, session } = signedIn;
     let password: string;
     try {
-      password = readNewPassword(form);
+      password = await readNewPassword(form);
     } catch (error) {
       return this.showPasswordForm(reply, signedIn, this.problems.note(reply, error));
     }
     await this.changes.commit(reply, signedIn, 'password', async (tx) => {
       if (!hasAddress(user))
-        throw new Refusal('conflict', 'A password goes with an email address, and you have none.');
+        throw new Refusal('conflict', 'A password goes with an email address, and you have none.', {
+          cause: `user ${user.id} has no email address`,
+          fix: 'Have an administrator add one.',
+        });
       await this.users.update(tx, user.id, { password }, session.id);
     });
   }

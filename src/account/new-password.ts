@@ -3,6 +3,7 @@ import type { Parameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { template } from '../platform/views/template.js';
 import type { Problem } from '../sign-in/problems.js';
+import { assertUncommonPassword } from '../users/common-passwords.js';
 import { PASSWORD_RULE } from '../users/user-fields.js';
 
 export interface PasswordForm {
@@ -28,14 +29,22 @@ export const NEW_PASSWORD: ParameterDocs = {
   confirmation: { description: 'The same again.', required: true },
 };
 
-export function readNewPassword(form: Parameters): string {
+export async function readNewPassword(form: Parameters): Promise<string> {
   const password = form.get('new_password') ?? '';
   if (password.length < minLength || password.length > maxLength)
     throw new Refusal(
       'invalid_request',
       `The password must be ${minLength} to ${maxLength} characters long.`,
+      {
+        cause: 'the password is too short or too long',
+        fix: `Choose ${minLength} to ${maxLength} characters.`,
+      },
     );
   if (password !== form.get('confirmation'))
-    throw new Refusal('invalid_request', 'The two passwords are not the same.');
+    throw new Refusal('invalid_request', 'The two passwords are not the same.', {
+      cause: 'the two passwords differ',
+      fix: 'Type the same one twice.',
+    });
+  await assertUncommonPassword(password);
   return password;
 }

@@ -26,7 +26,10 @@ export class WaysIn {
     await this.factors.remove(tx, userId, id);
     await this.assertOneIsLeft(tx, userId);
     if (demanded && (await this.factors.listFor(userId, tx)).length === 0)
-      throw new Refusal('conflict', 'Your account must have a second factor. Add another one first.');
+      throw new Refusal('conflict', 'Your account must have a second factor. Add another one first.', {
+        cause: `user ${userId} must have a second factor, and this is the last`,
+        fix: 'Add another one first.',
+      });
   }
 
   async unlink(tx: Transaction, userId: string, id: string): Promise<void> {
@@ -43,6 +46,9 @@ export class WaysIn {
       (await this.factors.listFor(userId, tx)).some(({ signsInAlone }) => signsInAlone)
     )
       return;
-    throw new Refusal('conflict', 'This is your last way to sign in. Add another one first.');
+    throw new Refusal('conflict', 'This is your last way to sign in. Add another one first.', {
+      cause: `user ${userId} would have no way to sign in`,
+      fix: 'Add another one first.',
+    });
   }
 }

@@ -1,23 +1,28 @@
-import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { Refusal } from '../platform/http/refusal.js';
 import { requestOf } from '../platform/http/request.js';
+import { SignInLinks } from '../sign-in/sign-in-links.js';
 import type { User } from '../users/user.entity.js';
 
-export function assertAdministrator(user: User | undefined): asserts user is User {
+export function assertAdministrator(user: User | undefined, next?: Refusal['next']): asserts user is User {
   if (user?.admin && !user.disabled) return;
-  throw new Refusal('access_denied', 'The dashboard is for administrators only.', {
+  throw new Refusal('access_denied', 'This page is for administrators only.', {
     cause: `user ${user?.id} is not an administrator`,
     fix: 'Sign in as an administrator, or have one make this user an administrator.',
+    next,
   });
 }
 
 /** Follows `SessionGuard`: admits administrators only, and names them for the audit log. */
 @Injectable()
 export class AdministratorGuard implements CanActivate {
+  constructor(private readonly links: SignInLinks) {}
+
   canActivate(context: ExecutionContext): boolean {
     const request = requestOf(context);
     const user = request.signedIn?.user;
-    assertAdministrator(user);
+    const returnTo = request.method === 'GET' ? request.url : '/admin';
+    assertAdministrator(user, { label: 'Sign in as someone else', href: this.links.signIn({ returnTo }) });
     request.actor = user.email;
     return true;
   }

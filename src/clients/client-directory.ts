@@ -34,7 +34,7 @@ export class ClientDirectory {
 
   async get(id: string, tx?: Transaction): Promise<Client> {
     const client = await this.find(id, tx);
-    if (!client) throw new Refusal('not_found', 'There is no such client');
+    if (!client) throw Refusal.notFound('client');
     return client;
   }
 

@@ -148,7 +148,8 @@ export class WorkloadIdentity {
   issuer!: string;
 
   @TextField({
-    description: "The token's `sub`. A final `*`, after `:` or `/`, stands for any ending.",
+    description:
+      "The token's `sub`. A final `*`, after `:` or `/`, stands for any ending. GitHub's newer repositories have ids in it: `repo:acme@123/shop@456:ref:refs/heads/main`.",
     required: true,
     maxLength: 1000,
     pattern: {
@@ -178,9 +179,17 @@ export class ClientSettings extends ClientMetadata {
   skip_consent?: boolean;
 
   @FlagField({
-    description: 'The claims of granted scopes also go into the ID token, for apps that never call UserInfo.',
+    description:
+      'The claims of granted scopes go into the ID token as well as UserInfo. True unless it is set to false.',
   })
   claims_in_id_token?: boolean;
+
+  @TextField({
+    description:
+      "The `typ` of its access tokens: `at+jwt` for `rfc9068`, the default, or `JWT` for `jwt`, which Spring Security's defaults need.",
+    choices: ['rfc9068', 'jwt'],
+  })
+  token_format?: 'rfc9068' | 'jwt';
 
   @FlagField({ description: 'It may introspect the access tokens of every client, as a gateway does.' })
   introspect_any_token?: boolean;

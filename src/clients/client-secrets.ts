@@ -1,6 +1,8 @@
+import { unescape } from 'node:querystring';
 import { Injectable } from '@nestjs/common';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
+import type { Explanation } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import type { ClientSettings } from './client-metadata.js';
 import type { Client } from './client.entity.js';
@@ -9,6 +11,11 @@ const PURPOSE = 'client secret';
 const MANAGEMENT_PURPOSE = 'registration access token';
 
 export const GENERATED_SECRET = /^secret_[\w-]{43}$/;
+
+export const WRONG_SECRET: Explanation = {
+  cause: 'the secret is wrong',
+  fix: 'Use the current secret. If it is lost, rotate it.',
+};
 
 export function generateSecret(): string {
   return `secret_${randomToken()}`;
@@ -44,15 +51,26 @@ export class ClientSecrets {
   }
 
   /** Why a secret is not accepted, if it is not. */
-  findFault(client: Client, secret: string): string | undefined {
+  findFault(client: Client, secret: string): Explanation | undefined {
     if (this.isCurrent(client, secret)) return undefined;
     if (client.previousSecretEndsAt && this.keyring.matches(PURPOSE, secret, client.previousSecretHash)) {
       if (!this.clock.hasPassed(client.previousSecretEndsAt)) return undefined;
-      return `the secret is the previous one, which stopped working at ${client.previousSecretEndsAt.toISOString()}`;
+      return {
+        cause: `the secret is the previous one, which stopped working at ${client.previousSecretEndsAt.toISOString()}`,
+        fix: 'Give the app the secret from the last rotation.',
+      };
     }
-    return this.isCurrent(client, unwrapped(secret))
-      ? 'the secret has spaces, a line break or quotes around it'
-      : 'the secret is wrong';
+    if (this.isCurrent(client, unwrapped(secret)))
+      return {
+        cause: 'the secret has spaces, a line break or quotes around it',
+        fix: 'Trim it. `echo` adds a line break, and `printf %s` does not.',
+      };
+    if (this.isCurrent(client, secret.replaceAll(' ', '+')) || this.isCurrent(client, unescape(secret)))
+      return {
+        cause: 'the secret is right, but was not URL-encoded exactly once',
+        fix: 'Let the library encode it, or use curl --data-urlencode.',
+      };
+    return WRONG_SECRET;
   }
 
   hashManagementToken(token: string): Buffer {

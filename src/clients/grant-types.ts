@@ -23,6 +23,7 @@ export interface GrantRule {
 
 const scope = "Scopes, separated by spaces. By default, the client's own or the original grant's.";
 const resource = 'The API that the token is for (RFC 8707). It may repeat.';
+const audience = 'The same as `resource`. Outside token exchange, one that is no declared API is ignored.';
 
 /** Every grant: who may use it, and what it takes. */
 export const GRANT_RULES = {
@@ -33,6 +34,7 @@ export const GRANT_RULES = {
     openTo: { publicClients: true, fapiClients: true, registeredClients: true, metadataDocuments: true },
     parameters: {
       resource,
+      audience,
       code: 'For authorization_code: the code.',
       redirect_uri: 'For authorization_code: as in the authorization request.',
       code_verifier: 'For authorization_code: the PKCE verifier.',
@@ -43,14 +45,14 @@ export const GRANT_RULES = {
     subjects: ['client'],
     consent: false,
     openTo: { publicClients: false, fapiClients: true, registeredClients: true, metadataDocuments: false },
-    parameters: { scope, resource },
+    parameters: { scope, resource, audience },
   },
   refresh_token: {
     label: 'Refresh token',
     subjects: ['user'],
     consent: true,
     openTo: { publicClients: true, fapiClients: true, registeredClients: true, metadataDocuments: true },
-    parameters: { scope, resource, refresh_token: 'For refresh_token: the latest one.' },
+    parameters: { scope, resource, audience, refresh_token: 'For refresh_token: the latest one.' },
   },
   password: {
     label: 'Password (legacy)',
@@ -60,6 +62,7 @@ export const GRANT_RULES = {
     parameters: {
       scope,
       resource,
+      audience,
       username: "For password: the user's email address.",
       password: "For password: the user's password.",
     },
@@ -69,7 +72,7 @@ export const GRANT_RULES = {
     subjects: ['user'],
     consent: true,
     openTo: { publicClients: true, fapiClients: true, registeredClients: true, metadataDocuments: true },
-    parameters: { resource, device_code: 'For the device grant: the code to poll with.' },
+    parameters: { resource, audience, device_code: 'For the device grant: the code to poll with.' },
   },
   [TOKEN_EXCHANGE]: {
     label: 'Token exchange',
@@ -80,7 +83,7 @@ export const GRANT_RULES = {
     parameters: {
       scope,
       resource,
-      audience: 'For token exchange: the same as `resource`.',
+      audience,
       subject_token: 'For token exchange: the access token that the client was called with.',
       subject_token_type: 'For token exchange: `urn:ietf:params:oauth:token-type:access_token`.',
       actor_token: "For token exchange: if sent, it must be the client's own access token.",

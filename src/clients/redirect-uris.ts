@@ -66,6 +66,14 @@ export function explainMismatch(
 ): Explanation {
   const plain = (text: string): string => text.replace(LOOPBACK, '$1');
   const fix = 'Send the URI exactly as expected, or add this one to the client.';
+  const pattern = known.find((other) => other.endsWith('*') && uri.startsWith(other.slice(0, -1)));
+  if (pattern)
+    return {
+      cause: `${parameter} is compared exactly, and the * in ${whose} is no wildcard`,
+      expected: pattern,
+      received: uri,
+      fix: 'Add each whole URI to the client.',
+    };
   for (const [difference, ignore] of DIFFERENCES) {
     const near = known.find(
       (other) => ignore(other) === ignore(uri) || ignore(plain(other)) === ignore(plain(uri)),

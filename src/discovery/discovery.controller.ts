@@ -1,32 +1,26 @@
+import type { JsonWebKey } from 'node:crypto';
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiTags } from '@nestjs/swagger';
-import type { JsonWebKey } from 'node:crypto';
 import { KEY_SET_MAX_AGE, KeyStore } from '../keys/key-store.js';
-import type { Reply } from '../platform/http/request.js';
+import { header, type Reply, type Request } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
-import { ServerMetadata, type Metadata } from './server-metadata.js';
+import { Site } from '../platform/http/site.js';
+import { DiscoveryDocument } from './discovery-document.js';
+import { ServerMetadata } from './server-metadata.js';
 
 const CACHEABLE = `public, max-age=${KEY_SET_MAX_AGE}`;
 
-export class DiscoveryDocument {
-  @ApiProperty() issuer!: string;
-  @ApiProperty() authorization_endpoint!: string;
-  @ApiProperty() token_endpoint!: string;
-  @ApiProperty() introspection_endpoint!: string;
-  @ApiProperty() revocation_endpoint!: string;
-  @ApiProperty() userinfo_endpoint!: string;
-  @ApiProperty() jwks_uri!: string;
-  @ApiProperty({ type: [String] }) response_types_supported!: string[];
-  @ApiProperty({ type: [String] }) grant_types_supported!: string[];
-  @ApiProperty({ type: [String] }) subject_types_supported!: string[];
-  @ApiProperty({ type: [String] }) id_token_signing_alg_values_supported!: string[];
-  @ApiProperty({ type: [String] }) scopes_supported!: string[];
-  @ApiProperty({ type: [String] }) token_endpoint_auth_methods_supported!: string[];
-  @ApiProperty({ type: [String] }) code_challenge_methods_supported!: string[];
-}
+const TEXT = { type: 'string' };
+const JWK = {
+  type: 'object',
+  required: ['kty', 'kid', 'alg', 'use'],
+  properties: Object.fromEntries(
+    ['kty', 'kid', 'alg', 'use', 'n', 'e', 'crv', 'x', 'y'].map((name) => [name, TEXT]),
+  ),
+};
 
 export class KeySet {
-  @ApiProperty({ type: 'array', items: { type: 'object' }, description: 'Public keys (RFC 7517).' })
+  @ApiProperty({ type: 'array', items: JWK, description: 'Public keys (RFC 7517).' })
   keys!: JsonWebKey[];
 }
 
@@ -36,17 +30,19 @@ export class DiscoveryController {
   constructor(
     private readonly metadata: ServerMetadata,
     private readonly keys: KeyStore,
+    private readonly site: Site,
   ) {}
 
   @Get('openid-configuration')
   @Route({ access: 'anyone', cors: true })
   @ApiOperation({ summary: 'Read the OpenID configuration' })
   @ApiOkResponse({
-    description: 'The endpoints and what they support. These are its main members.',
+    description: 'The endpoints and what they support.',
     type: DiscoveryDocument,
   })
-  async openIdConfiguration(@Res({ passthrough: true }) reply: Reply): Promise<Metadata> {
+  async openIdConfiguration(@Res({ passthrough: true }) reply: Reply): Promise<DiscoveryDocument> {
     const metadata = await this.metadata.complete();
+    this.hintAtOtherHost(reply.request);
     reply.header('cache-control', CACHEABLE);
     return metadata;
   }
@@ -55,7 +51,7 @@ export class DiscoveryController {
   @Route({ access: 'anyone', cors: true })
   @ApiOperation({ summary: 'Read the OAuth server metadata (RFC 8414)' })
   @ApiOkResponse({ description: 'The same as the OpenID configuration.', type: DiscoveryDocument })
-  serverMetadata(@Res({ passthrough: true }) reply: Reply): Promise<Metadata> {
+  serverMetadata(@Res({ passthrough: true }) reply: Reply): Promise<DiscoveryDocument> {
     return this.openIdConfiguration(reply);
   }
 
@@ -70,5 +66,19 @@ export class DiscoveryController {
     const keySet = await this.keys.keySet();
     reply.header('cache-control', CACHEABLE);
     return keySet;
+  }
+
+  /** As when a container calls `http://portico:8080`, and the browser `http://localhost:8080`. */
+  private hintAtOtherHost(request: Request): void {
+    const host = header(request, 'x-forwarded-host') ?? request.headers.host;
+    const { origin } = this.site;
+    if (!host || URL.parse(`${this.site.secure ? 'https' : 'http'}://${host}`)?.origin === origin) return;
+    request.hint('issuer', () => ({
+      cause:
+        'discovery was read under another host name than the issuer has, and most libraries then refuse it',
+      expected: new URL(origin).host,
+      received: host,
+      fix: 'Set OAUTH2_ISSUER to a URL that browsers and apps can both reach, and give apps exactly that. A proxy should pass the Host header on.',
+    }));
   }
 }

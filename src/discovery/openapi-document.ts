@@ -1,23 +1,25 @@
-import { Injectable, type INestApplication } from '@nestjs/common';
-import { DocumentBuilder, getSchemaPath, SwaggerModule, type OpenAPIObject } from '@nestjs/swagger';
+import { type INestApplication, Injectable } from '@nestjs/common';
+import { DocumentBuilder, getSchemaPath, type OpenAPIObject, SwaggerModule } from '@nestjs/swagger';
+import { BUILT_IN_SCOPES } from '../clients/scopes.js';
 import { ErrorReply } from '../platform/http/openapi.js';
 import { Site } from '../platform/http/site.js';
 import { VERSION } from '../platform/runtime/package.js';
+import { SWAGGER_SCOPES } from './swagger-client.js';
 
 const DESCRIPTION =
   'An OAuth 2 and OpenID Connect server. Every reply has an `X-Request-Id`; ' +
   "the server's log gives the exact cause of each refusal under that id.";
 
-const TAGS = [
-  'OAuth',
-  'Clients',
-  'Discovery',
-  'Operations',
-  'Events',
-  'Administration',
-  'Sign-in',
-  'Account',
-];
+const TAGS = {
+  OAuth: 'The endpoints that apps and APIs call.',
+  Clients: 'A client registers and manages itself.',
+  Discovery: 'What this server is and supports.',
+  Operations: 'Probes and metrics.',
+  Events: 'Events in and out.',
+  Administration: 'All that the dashboard does. It takes a token with the scope `admin`.',
+  'Sign-in': 'Pages and forms for a browser.',
+  Account: "A user's own pages and forms.",
+};
 
 const COMMON_REFUSALS = {
   429: 'Over a rate limit. `Retry-After` says for how long.',
@@ -58,18 +60,32 @@ export class OpenApiDocument {
         { type: 'http', scheme: 'basic', description: "A client's id and secret." },
         'clientBasic',
       );
-    for (const tag of TAGS) builder.addTag(tag);
+    const scopes = Object.fromEntries(SWAGGER_SCOPES.map((scope) => [scope, BUILT_IN_SCOPES.get(scope)]));
+    const authorizationCode = {
+      authorizationUrl: this.site.url('/oauth/authorize'),
+      tokenUrl: this.site.url('/oauth/token'),
+      scopes,
+    };
+    builder.addOAuth2(
+      { type: 'oauth2', description: 'Sign in, with PKCE.', flows: { authorizationCode } },
+      'oauth',
+    );
+    for (const [tag, description] of Object.entries(TAGS)) builder.addTag(tag, description);
 
     const document = SwaggerModule.createDocument(app, builder.build(), {
       extraModels: [ErrorReply],
+      autoTagControllers: false,
       operationIdFactory: (controller, method) => `${controller.replace(/Controller$/, '')}_${method}`,
     });
     const content = { 'application/json': { schema: { $ref: getSchemaPath(ErrorReply) } } };
     for (const { get, post, put, patch, delete: remove } of Object.values(document.paths)) {
       for (const operation of [get, post, put, patch, remove]) {
-        for (const [status, description] of Object.entries(COMMON_REFUSALS)) {
-          if (operation) operation.responses[status] ??= { description, content };
-        }
+        if (!operation) continue;
+        // No token is needed. OpenAPI has no way to say that a page needs whichever cookie the issuer's URL calls for.
+        operation.security ??= [];
+        operation.description ??= `${operation.summary}.`;
+        for (const [status, description] of Object.entries(COMMON_REFUSALS))
+          operation.responses[status] ??= { description, content };
       }
     }
     return document;

@@ -1,34 +1,50 @@
-import { Controller, Get, Res } from '@nestjs/common';
-import { ApiOkResponse, ApiOperation, ApiTags, type OpenAPIObject } from '@nestjs/swagger';
 import { createRequire } from 'node:module';
+import { Controller, Get, Res } from '@nestjs/common';
+import {
+  ApiExcludeEndpoint,
+  ApiOkResponse,
+  ApiOperation,
+  ApiTags,
+  type OpenAPIObject,
+} from '@nestjs/swagger';
+import { assertAdministrator } from '../admin/admin.guards.js';
 import { ApiPage } from '../platform/http/openapi.js';
-import type { Reply } from '../platform/http/request.js';
+import { queryOf } from '../platform/http/parameters.js';
+import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
+import { Site } from '../platform/http/site.js';
 import { Assets } from '../platform/views/assets.js';
 import { template } from '../platform/views/template.js';
 import { Views } from '../platform/views/views.js';
+import type { SignedIn } from '../sessions/sessions.js';
+import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
 import { OpenApiDocument } from './openapi-document.js';
+import { SWAGGER_CALLBACK, SWAGGER_CLIENT_ID, SwaggerClient } from './swagger-client.js';
 
 const PAGE = template(import.meta.url, 'swagger-ui.hbs');
+const CALLBACK_PAGE = template(import.meta.url, 'swagger-callback.hbs');
 
 @ApiTags('Discovery')
 @Controller()
 export class OpenApiController {
   constructor(
     private readonly document: OpenApiDocument,
+    private readonly client: SwaggerClient,
     private readonly views: Views,
+    private readonly site: Site,
     assets: Assets,
   ) {
     const packages = createRequire(import.meta.url);
     assets.add('swagger-ui.css', packages.resolve('swagger-ui-dist/swagger-ui.css'));
     assets.add('swagger-ui.js', packages.resolve('swagger-ui-dist/swagger-ui-bundle.js'));
+    assets.add('swagger-callback.js', new URL('swagger-callback.browser.js', import.meta.url));
     assets.add('swagger-start.js', new URL('swagger-start.browser.js', import.meta.url));
   }
 
   @Get('openapi.json')
   @Route({ access: 'anyone', cors: true })
   @ApiOperation({ summary: 'Read this OpenAPI document' })
-  @ApiOkResponse({ description: 'OpenAPI 3.0.', schema: { type: 'object' } })
+  @ApiOkResponse({ description: 'OpenAPI 3.0.', schema: { type: 'object', additionalProperties: true } })
   read(): OpenAPIObject {
     return this.document.get();
   }
@@ -39,6 +55,33 @@ export class OpenApiController {
   @ApiPage('Swagger UI.')
   browse(@Res() reply: Reply): void {
     // Swagger UI styles its elements inline.
-    this.views.send(reply, PAGE, {}, { 'style-src': "'self' 'unsafe-inline'" });
+    this.views.send(
+      reply,
+      PAGE,
+      { clientId: SWAGGER_CLIENT_ID, home: this.site.url('/swagger-ui') },
+      { 'style-src': "'self' 'unsafe-inline'" },
+    );
+  }
+
+  @Get('swagger-ui/authorize')
+  @Route({ access: [SessionGuard], page: true })
+  @ApiExcludeEndpoint()
+  async authorize(@CurrentSession() { user }: SignedIn, @Res() reply: Reply): Promise<void> {
+    const { request } = reply;
+    if (queryOf(request).get('client_id') === SWAGGER_CLIENT_ID) {
+      assertAdministrator(user, {
+        label: 'Sign in as someone else',
+        href: this.site.path('/auth/login', { return_to: request.url }),
+      });
+      await this.client.ensure({ ...originOf(request), actor: user.email });
+    }
+    void reply.redirect(this.site.path('/oauth/authorize') + request.url.replace(/^[^?]*/, ''), 302);
+  }
+
+  @Get(SWAGGER_CALLBACK)
+  @Route({ access: 'anyone', page: true })
+  @ApiExcludeEndpoint()
+  callBack(@Res() reply: Reply): void {
+    this.views.send(reply, CALLBACK_PAGE, { title: 'Returning to Swagger UI' });
   }
 }

@@ -1,8 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { CLIENT_ALGORITHMS, ID_TOKEN_ALGORITHMS } from '../clients/client-metadata.js';
 import { MetadataDocuments } from '../clients/registration/metadata-documents.js';
-import { Resources } from '../clients/resources.js';
-import { PRIVILEGED_SCOPES, Scopes } from '../clients/scopes.js';
+import { AdvertisedScopes } from '../oauth/advertised-scopes.js';
 import { PROMPTS, RESPONSE_MODES } from '../oauth/authorize/authorization-request.js';
 import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
 import { CHALLENGE_METHODS } from '../oauth/pkce.js';
@@ -11,8 +10,7 @@ import { Settings } from '../platform/config/settings.js';
 import { Site } from '../platform/http/site.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../sessions/assurance.js';
 import { USER_CLAIMS } from '../users/claims.js';
-
-export type Metadata = Record<string, string | boolean | readonly string[] | undefined>;
+import { DiscoveryDocument } from './discovery-document.js';
 
 /** One document for OpenID Connect Discovery and RFC 8414, built from the lists that the endpoints use. */
 @Injectable()
@@ -21,14 +19,13 @@ export class ServerMetadata {
     private readonly tokenEndpoint: TokenEndpoint,
     private readonly authenticator: ClientAuthenticator,
     private readonly documents: MetadataDocuments,
-    private readonly resources: Resources,
-    private readonly scopes: Scopes,
+    private readonly scopes: AdvertisedScopes,
     private readonly site: Site,
     private readonly settings: Settings,
   ) {}
 
   /** All that does not come from the database. */
-  fixed(): Metadata {
+  fixed(): Omit<DiscoveryDocument, 'scopes_supported'> {
     const { site, settings } = this;
     const authMethods = this.authenticator.methods.map(({ name }) => name);
     return {
@@ -71,10 +68,7 @@ export class ServerMetadata {
     };
   }
 
-  /** Some clients ask for every advertised scope, so those that administer the server are not advertised. */
-  async complete(): Promise<Metadata> {
-    const ofApis = (await this.resources.all()).flatMap(({ scopes }) => scopes);
-    const names = [...new Set([...(await this.scopes.all()).keys(), ...ofApis])];
-    return { ...this.fixed(), scopes_supported: names.filter((name) => !PRIVILEGED_SCOPES.includes(name)) };
+  async complete(): Promise<DiscoveryDocument> {
+    return { ...this.fixed(), scopes_supported: await this.scopes.all() };
   }
 }

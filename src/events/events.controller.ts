@@ -2,7 +2,7 @@ import { Controller, Get } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiTags } from '@nestjs/swagger';
 import { Settings } from '../platform/config/settings.js';
 import { bearerGuard } from '../platform/http/bearer.js';
-import { ApiRefusals } from '../platform/http/openapi.js';
+import { ApiRefusals, tokenSecurity } from '../platform/http/openapi.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Route } from '../platform/http/route.js';
 import { EventEnvelope } from './envelope.js';
@@ -54,7 +54,7 @@ export class EventsController {
   @ApiOperation({
     summary: 'Read the in_memory sink',
     description: 'The last 1,000 events of the replica that answers. Takes a token with the scope `admin`.',
-    security: [{ bearer: [] }],
+    security: tokenSecurity('admin'),
   })
   @ApiOkResponse({ description: 'The events.', type: RecentEventsReply })
   @ApiRefusals({
@@ -65,7 +65,10 @@ export class EventsController {
   recent(): RecentEventsReply {
     const { inMemory } = this.publisher;
     if (!inMemory)
-      throw new Refusal('not_found', 'The in_memory sink is not in use; see OAUTH2_EVENTS_BACKEND');
+      throw new Refusal('not_found', 'The in_memory sink is not in use; see OAUTH2_EVENTS_BACKEND', {
+        cause: 'the in_memory sink is not in use',
+        fix: 'Add in_memory to OAUTH2_EVENTS_BACKEND, or read /admin/api/audit.',
+      });
     return { events: inMemory.recent() };
   }
 }

@@ -13,6 +13,7 @@ import { Backlogs } from './outbox/backlogs.js';
 import { Outbox } from './outbox/outbox.js';
 import { ParkedEvents } from './outbox/parked-events.js';
 import { Publisher } from './publishing/publisher.js';
+import { HintRecorder } from './refusals/hint-recorder.js';
 import { RecentRefusals } from './refusals/recent-refusals.js';
 import { WriteBehind } from './write-behind.js';
 
@@ -28,6 +29,7 @@ const EXPORTED = [EventRecorder, AuditLog, Activity, RecentRefusals, ParkedEvent
     Backlogs,
     EventMetrics,
     EventStore,
+    HintRecorder,
     Ingestion,
     Outbox,
     Publisher,

@@ -70,7 +70,10 @@ export class KeyRotation implements OnModuleInit {
       (algorithm) => currentKey(keys, algorithm, this.clock.now()) ?? [],
     ).filter((key) => !key.expiresAt);
     if (inOffice.length === 0)
-      throw new Refusal('conflict', 'A rotation is under way; its keys take over within minutes');
+      throw new Refusal('conflict', 'A rotation is under way; its keys take over within minutes', {
+        cause: 'the keys have been rotated already, and verifiers are still learning the next ones',
+        fix: 'Wait five minutes. To end a leaked key at once, withdraw it.',
+      });
     for (const current of inOffice) await this.handOver(tx, keys, current);
   }
 
@@ -78,7 +81,7 @@ export class KeyRotation implements OnModuleInit {
   async withdraw(tx: Transaction, keyId: string): Promise<void> {
     const keys = await this.lockKeys(tx);
     const key = keys.find(({ id }) => id === keyId);
-    if (!key) throw new Refusal('not_found', 'There is no such signing key');
+    if (!key) throw Refusal.notFound('signing key');
     const { algorithm } = key;
     const current = currentKey(keys, algorithm, this.clock.now());
     await tx.manager.delete(SigningKey, { id: keyId });

@@ -41,7 +41,11 @@ export class KeyStore {
 
   async signer(algorithm: KeyAlgorithm): Promise<Signer> {
     const key = currentKey(await this.all(), algorithm, this.clock.now());
-    if (!key) throw Refusal.unavailable(`there is no ${algorithm} signing key yet`);
+    if (!key)
+      throw Refusal.unavailable(
+        `there is no ${algorithm} signing key yet`,
+        "Check that the replicas' clocks agree. Keys are made at start, and within a minute after.",
+      );
     let signer = this.signers.get(key.id);
     if (!signer) {
       const privateKey = createPrivateKey(this.keyring.decrypt(PRIVATE_KEY_PURPOSE, key.encryptedPrivateKey));
@@ -60,13 +64,15 @@ export class KeyStore {
     return this.publicKeys.get(key.id);
   }
 
-  /** The keys that sign come first, for verifiers that take the first one they find. */
+  /** RSA keys come first, as python-jose stops at a key of another type. Of each type, the one that signs leads. */
   async keySet(): Promise<{ keys: JsonWebKey[] }> {
     const keys = await this.all();
     const current = KEY_ALGORITHMS.flatMap(
       (algorithm) => currentKey(keys, algorithm, this.clock.now()) ?? [],
     );
-    const ordered = [...new Set([...current, ...keys])];
+    const ordered = [...new Set([...current, ...keys])].sort(
+      (a, b) => KEY_ALGORITHMS.indexOf(a.algorithm) - KEY_ALGORITHMS.indexOf(b.algorithm),
+    );
     return {
       keys: ordered.map((key) => ({ ...key.publicJwk, kid: key.id, alg: key.algorithm, use: 'sig' })),
     };

@@ -1,7 +1,10 @@
-import type { Allowance, Denial } from '../access/access.js';
+import type { Allowance, Denial, Withheld } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
-import { Refusal, type Explanation } from '../platform/http/refusal.js';
+import type { Hints } from '../platform/http/hints.js';
+import { type Explanation, Refusal } from '../platform/http/refusal.js';
 import { invalidProof } from '../tokens/dpop-proofs.js';
+
+const MAX_EXPLAINED = 10;
 
 export function invalidTarget(explanation: Explanation): Refusal {
   return new Refusal(
@@ -55,7 +58,28 @@ export function assertWithin(named: string[], held: string[], what: string, fix:
     throw invalidScope(excess, what, { expected: held.join(' '), received: named.join(' '), fix });
 }
 
-function invalidScope(scope: string, what: string, details: Partial<Explanation>): Refusal {
-  const fix = /[,+]|%20/.test(scope) ? 'Separate scopes with spaces, and encode them once.' : details.fix;
-  return new Refusal('invalid_scope', `The scope ${scope.slice(0, 100)} is not ${what}`, { ...details, fix });
+/** The reply's `scope` says what was granted, but few apps read it. */
+export function hintWithheld(hints: Hints, withheld: Withheld[]): void {
+  if (withheld.length === 0) return;
+  hints.hint('scope', () => ({
+    cause: withheld
+      .slice(0, MAX_EXPLAINED)
+      .map(({ scope, explanation }) => `the scope ${scope} was left out: ${explanation.cause}`)
+      .join('; '),
+    fix: [...new Set(withheld.map(({ explanation }) => explanation.fix))].join(' '),
+  }));
+}
+
+function invalidScope(
+  scope: string,
+  what: string,
+  details: Omit<Explanation, 'cause'> & { cause?: string },
+): Refusal {
+  const description = `The scope ${scope.slice(0, 100)} is not ${what}`;
+  const fix = /[,+;"'[]|%20/.test(scope)
+    ? 'Separate scopes with spaces, without quotes or brackets, and encode them once.'
+    : scope.endsWith('.default')
+      ? "Leave scope out to get the client's own, and name the API as resource."
+      : details.fix;
+  return new Refusal('invalid_scope', description, { cause: description, ...details, fix });
 }

@@ -1,8 +1,9 @@
 import { Module, type Provider, type Type } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
-import { DEVICE_CODE, TOKEN_EXCHANGE, type GrantType } from '../clients/grant-types.js';
+import { DEVICE_CODE, type GrantType, TOKEN_EXCHANGE } from '../clients/grant-types.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UsersModule } from '../users/users.module.js';
+import { AdvertisedScopes } from './advertised-scopes.js';
 import { AuthorizationFlow } from './authorize/authorization-flow.js';
 import { AuthorizeController } from './authorize/authorize.controller.js';
 import { ConsentPage } from './authorize/consent-page.js';
@@ -28,7 +29,7 @@ import { DeviceController } from './device/device.controller.js';
 import { AuthorizationCodeGrant } from './grants/authorization-code.grant.js';
 import { ClientCredentialsGrant } from './grants/client-credentials.grant.js';
 import { DeviceCodeGrant } from './grants/device-code.grant.js';
-import { GRANTS, type Grant } from './grants/grant.js';
+import { type Grant, GRANTS } from './grants/grant.js';
 import { PasswordGrant } from './grants/password.grant.js';
 import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
 import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
@@ -78,6 +79,7 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
       PrivateKeyJwt,
       WorkloadIdentityMethod,
     ]),
+    AdvertisedScopes,
     AuthorizationFlow,
     BackChannel,
     ClientAuthenticator,
@@ -95,6 +97,6 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
     SecretCheck,
     TokenEndpoint,
   ],
-  exports: [ClientAuthenticator, TokenEndpoint],
+  exports: [AdvertisedScopes, ClientAuthenticator, TokenEndpoint],
 })
 export class OAuthModule {}

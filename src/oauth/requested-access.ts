@@ -3,14 +3,24 @@ import { AccessPolicy } from '../access/access-policy.js';
 import type { Access } from '../access/access.js';
 import { SIGN_IN_SCOPES } from '../access/scope-rules.js';
 import type { Client } from '../clients/client.entity.js';
-import { ruleOf, type GrantType } from '../clients/grant-types.js';
+import { type GrantType, ruleOf } from '../clients/grant-types.js';
 import { explainMismatch } from '../clients/redirect-uris.js';
 import { comparableUri, type Resource } from '../clients/resource.entity.js';
 import { Resources } from '../clients/resources.js';
-import type { Parameters } from '../platform/http/parameters.js';
-import { assertObtainable, invalidTarget, refusalOf } from './access-refusals.js';
+import { Settings } from '../platform/config/settings.js';
+import type { Hints } from '../platform/http/hints.js';
+import { type Parameters, splitWords } from '../platform/http/parameters.js';
+import { assertObtainable, hintWithheld, invalidTarget, refusalOf } from './access-refusals.js';
+import { AdvertisedScopes } from './advertised-scopes.js';
 
 const MAX_RESOURCES = 10;
+
+type Targets = Parameters<'resource' | 'audience'>;
+
+const MISNAMED_SCOPE = {
+  cause: "the parameter scopes was ignored, and the client's own scopes were used",
+  fix: 'Call it scope, and separate the names with spaces.',
+};
 
 /** Reads which scopes and APIs (RFC 8707) a request asks for. What it may have is for {@link AccessPolicy} to say. */
 @Injectable()
@@ -18,18 +28,22 @@ export class RequestedAccess {
   constructor(
     private readonly resources: Resources,
     private readonly policy: AccessPolicy,
+    private readonly advertised: AdvertisedScopes,
+    private readonly settings: Settings,
   ) {}
 
   /** For a new request. Without a `scope`, it asks for the client's own (RFC 6749 §3.3). */
   async read(
     client: Client,
     grantType: GrantType,
-    parameters: Parameters<'scope' | 'resource'>,
+    parameters: Parameters<'scope' | 'resource' | 'audience'>,
+    hints: Hints,
   ): Promise<Access> {
     const named = parameters.words('scope');
+    if (named.length === 0 && parameters.wasSent('scopes')) hints.hint('scopes', () => MISNAMED_SCOPE);
     const scopes =
       named.length > 0 ? named : client.scopes.filter((scope) => !SIGN_IN_SCOPES.includes(scope));
-    let uris = parameters.all('resource');
+    let uris = [...parameters.all('resource'), ...(await this.audiencesIn(parameters, hints))];
     const { default_resource: fallback } = client.settings;
     // A plain sign-in is for no API.
     if (uris.length === 0 && fallback && serves(await this.find(fallback), scopes)) uris = [fallback];
@@ -39,11 +53,33 @@ export class RequestedAccess {
     // An unknown API is not open either, but has a better explanation.
     if (decision.denial?.rule === 'resource') await this.declared(uris, scopes);
     if (decision.denial) throw refusalOf(decision.denial, 'access_denied');
-    assertObtainable(named, client, decision);
+    if (decision.withheld.length > 0) {
+      const { consent } = ruleOf(grantType);
+      const demanded =
+        decision.scopes.length > 0 ? await this.advertised.demandedOf(client, named, consent) : named;
+      assertObtainable(demanded, client, decision);
+      hintWithheld(
+        hints,
+        decision.withheld.filter(({ scope }) => named.includes(scope)),
+      );
+    }
     return { scopes: decision.scopes, resources: await this.declared(uris, scopes) };
   }
 
   /** The part of what was granted that a token request asks for (RFC 8707 §2.2). */
+  async partOf(granted: Access, parameters: Targets, hints: Hints): Promise<Access> {
+    const audiences = await this.audiencesIn(parameters, hints);
+    if (audiences.length === 0 || granted.resources)
+      return this.within(granted, [...parameters.all('resource'), ...audiences]);
+    // Refusing would end the grants of apps that send it only here, or began before it had a meaning.
+    hints.hint('audience', () => ({
+      cause: 'audience was ignored, because the grant is for no API',
+      received: audiences.join(' '),
+      fix: 'Send it in the authorization request too, and have the user sign in again.',
+    }));
+    return this.within(granted, parameters.all('resource'));
+  }
+
   async within({ scopes, resources = [], claims }: Access, named: string[]): Promise<Access> {
     const excess = named.find(
       (uri) => !resources.some((granted) => comparableUri(granted) === comparableUri(uri)),
@@ -63,7 +99,10 @@ export class RequestedAccess {
   async declared(uris: string[], scopes: string[]): Promise<string[] | undefined> {
     if (uris.length === 0) return undefined;
     if (uris.length > MAX_RESOURCES)
-      throw invalidTarget({ cause: `more than ${MAX_RESOURCES} resources were named` });
+      throw invalidTarget({
+        cause: `more than ${MAX_RESOURCES} resources were named`,
+        fix: 'Ask for one token for each API.',
+      });
     const apis = await Promise.all(uris.map((uri) => this.find(uri)));
     const unserved = apis.find((api) => !serves(api, scopes));
     if (unserved) {
@@ -75,6 +114,25 @@ export class RequestedAccess {
       });
     }
     return [...new Set(apis.map(({ uri }) => uri))];
+  }
+
+  /** `audience` is Auth0's and Hydra's word for `resource`. Libraries send it unasked, so an unknown one is not refused. */
+  private async audiencesIn(parameters: Targets, hints: Hints): Promise<string[]> {
+    if (!parameters.wasSent('audience')) return [];
+    const named = parameters.all('audience').flatMap(splitWords);
+    const apis = await this.resources.all();
+    const known = (await this.resources.named(named)).map(({ uri }) => uri);
+    const harmless = [...known, this.settings.accessTokenAudience].map(comparableUri);
+    const unknown = named.find((uri) => !harmless.includes(comparableUri(uri)));
+    if (unknown !== undefined) {
+      hints.hint('audience', () => ({
+        cause: "audience names no declared API, and was ignored: it is not in the token's aud",
+        expected: apis.map(({ uri }) => uri).join(' or ') || 'none is declared',
+        received: unknown,
+        fix: 'Declare the API as a resource with this URI, or send the URI of one that is declared.',
+      }));
+    }
+    return known;
   }
 
   private async find(uri: string): Promise<Resource> {

@@ -1,6 +1,6 @@
-import { Injectable } from '@nestjs/common';
 import { randomUUID } from 'node:crypto';
-import { In, MoreThan, Not, type FindOptionsWhere } from 'typeorm';
+import { Injectable } from '@nestjs/common';
+import { type FindOptionsWhere, In, MoreThan, Not } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
@@ -11,6 +11,7 @@ import { Hooks } from '../platform/database/hooks.js';
 import { sharedFinder } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Cookies } from '../platform/http/cookies.js';
+import { FormSubmissions } from '../platform/http/form-submissions.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { header, originOf, type Reply, type Request } from '../platform/http/request.js';
 import { Clock } from '../platform/runtime/clock.js';
@@ -43,7 +44,9 @@ export class Sessions {
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly clock: Clock,
+    submissions: FormSubmissions,
   ) {
+    submissions.conditions.set('session', async (id) => (await this.endOf(id)) !== undefined);
     this.bySecretHash = sharedFinder(database, Session, 'secretHash');
     this.byId = sharedFinder(database, Session, 'id');
     users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
@@ -59,6 +62,7 @@ export class Sessions {
     const user = await this.users.find(session.userId);
     if (!user || user.disabled) return undefined;
     await this.noteUse(session);
+    request.submission?.restsOn.set('session', session.id);
     return { session, user };
   }
 
@@ -97,6 +101,10 @@ export class Sessions {
         throw new Refusal(
           'access_denied',
           'Your account changed while you were signing in. Please try again.',
+          {
+            cause: `user ${user.id} was disabled, or their password changed, during the sign-in`,
+            fix: 'Sign in again, with the new password.',
+          },
         );
       }
       if (previous && !continued) await this.endWhere(tx, { id: previous.id }, 'another user signed in');
@@ -105,6 +113,7 @@ export class Sessions {
       this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
     });
     this.cookies.write(reply, COOKIE, secret, this.settings.sessionExpiration);
+    request.submission?.restsOn.set('session', session.id);
     return session;
   }
 
@@ -112,7 +121,10 @@ export class Sessions {
   async hold(tx: Transaction, { id, userId }: Session): Promise<User> {
     const user = await this.users.lock(tx, userId);
     if (await tx.manager.existsBy(Session, { id })) return user;
-    throw new Refusal('access_denied', 'Your session has just ended. Please sign in again.');
+    throw new Refusal('access_denied', 'Your session has just ended. Please sign in again.', {
+      cause: 'the session ended while the request ran',
+      fix: 'Sign in again.',
+    });
   }
 
   /** The cookie changes again. The time of signing in does not, or a factor could pass off an old session as recent. */
@@ -122,7 +134,11 @@ export class Sessions {
     const methods = [...new Set([...session.methods, method, 'mfa'])];
     const changes = { methods, secretHash: this.keyring.hash(SECRET_PURPOSE, secret) };
     const { affected } = await tx.manager.update(Session, { id, secretHash }, changes);
-    if (!affected) throw new Refusal('access_denied', 'Your session has just changed. Please sign in again.');
+    if (!affected)
+      throw new Refusal('access_denied', 'Your session has just changed. Please sign in again.', {
+        cause: 'another tab changed or ended the session while the request ran',
+        fix: 'Sign in again.',
+      });
     const metadata = { methods: methods.join(' '), session_id: id };
     this.events.record(tx, {
       type: 'second_factor_verified',
@@ -156,7 +172,7 @@ export class Sessions {
   async end(tx: Transaction, userId: string, sessionId: string): Promise<void> {
     const ended =
       isUuid(sessionId) && (await this.endWhere(tx, { userId, id: sessionId }, 'ended on request'));
-    if (!ended) throw new Refusal('not_found', 'There is no such session');
+    if (!ended) throw Refusal.notFound('session');
   }
 
   async endOthers(tx: Transaction, { id, userId }: Session): Promise<void> {

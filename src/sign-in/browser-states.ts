@@ -57,13 +57,17 @@ export class BrowserStates {
         cause: browser
           ? 'the state is missing, altered, or belongs to another browser or step'
           : "the browser sent no cookie; it may have started under another host name than the issuer's",
+        fix: "Start again in one browser, under the issuer's host name, with cookies allowed.",
       });
     }
   }
 
   async spend({ jti, exp }: BrowserState<unknown>, tx?: Transaction): Promise<void> {
     if (this.clock.hasPassed(new Date(exp * 1000)))
-      throw new Refusal('invalid_request', 'This took too long. Please start again.');
+      throw new Refusal('invalid_request', 'This took too long. Please start again.', {
+        cause: `the step began over ${LIFETIME / MINUTE} minutes ago`,
+        fix: 'Start again.',
+      });
     const { raw } = (await (tx ?? this.database).manager
       .createQueryBuilder()
       .insert()
@@ -73,7 +77,10 @@ export class BrowserStates {
       .returning('id')
       .execute()) as { raw: unknown[] };
     if (raw.length === 0)
-      throw new Refusal('invalid_request', 'This step was already used. Please start again.');
+      throw new Refusal('invalid_request', 'This step was already used. Please start again.', {
+        cause: 'the step was already used; its page was reloaded, or opened twice',
+        fix: 'Start again.',
+      });
   }
 
   private keyFor(purpose: string, browser: string): KeyObject {

@@ -62,7 +62,10 @@ export class LoginController {
     return this.signIn(reply, form, async () => {
       const [username, password] = [form.get('username'), form.get('password')];
       if (!username || !password)
-        throw new Refusal('invalid_request', 'Enter your email address and your password');
+        throw new Refusal('invalid_request', 'Enter your email address and your password', {
+          cause: 'the form has no username or no password',
+          fix: 'Fill in both.',
+        });
       const attempt = {
         username,
         password,

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { RefusalLog } from '../platform/http/refusal-log.js';
 import { Refusal } from '../platform/http/refusal.js';
 import type { Reply } from '../platform/http/request.js';
-import { MINUTE } from '../platform/runtime/clock.js';
+import { adviceToWait } from '../platform/views/error-page.js';
 import { registerPartial } from '../platform/views/template.js';
 
 registerPartial('sign-in-problem', import.meta.url, 'problem.hbs');
@@ -23,14 +23,9 @@ export class Problems {
     const status = error.code === 'invalid_grant' ? 401 : error.status;
     this.refusals.record(reply.request, error, status);
     reply.status(status).headers(error.headers);
-    const wait = status === 429 && Number(error.headers['retry-after']);
     return {
-      text: wait ? `Too many wrong attempts. Try again in ${describeWait(wait)}.` : error.message,
+      text: status === 429 ? `Too many wrong attempts. ${adviceToWait(error)}` : error.message,
       requestId: reply.request.id,
     };
   }
-}
-
-function describeWait(seconds: number): string {
-  return seconds > 2 * MINUTE ? `${Math.ceil(seconds / MINUTE)} minutes` : `${seconds} s`;
 }

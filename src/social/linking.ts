@@ -49,7 +49,10 @@ export class Linking {
       const { identity } = await this.trips.finish(name, state, callback);
       const signedIn = await this.sessions.current(reply.request);
       if (!signedIn || signedIn.session.id !== state.data.linkingFor || (await this.policy.isOwed(signedIn)))
-        throw new Refusal('access_denied', 'You are no longer signed in as you were when you started.');
+        throw new Refusal('access_denied', 'You are no longer signed in as you were when you started.', {
+          cause: 'the session changed while the user was at the provider',
+          fix: 'Sign in, and link the provider again.',
+        });
       await this.database.transaction(originOf(reply.request), (tx) => this.link(tx, signedIn, identity));
       return this.site.path(state.data.returnTo);
     });
@@ -63,7 +66,14 @@ export class Linking {
     const state = this.states.read<Join>(request, 'join', token);
     if (state.data.userId === user.id) return state;
     const description = `You signed in as ${user.email}, not as ${state.data.identity.label}, so nothing was linked.`;
-    throw new Refusal('access_denied', description, { cause: 'another user signed in than the one to link' });
+    throw new Refusal('access_denied', description, {
+      cause: 'another user signed in than the one to link',
+      fix: 'Sign in with the provider again, and then to the account with the same address.',
+      next: {
+        label: 'Sign in again',
+        href: this.site.path('/auth/login', { return_to: state.data.returnTo }),
+      },
+    });
   }
 
   join(request: Request, signedIn: SignedIn, state: BrowserState<Join>): Promise<void> {

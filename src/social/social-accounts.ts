@@ -35,7 +35,10 @@ export class SocialAccounts {
     const cause = await this.findBarToSignUp(label, facts);
     if (cause) {
       const description = `${facts.identity.label} at ${label} is linked to no account here, and cannot create one. If you have an account, sign in another way and link ${label} on your account page. If not, ask an administrator for an invitation.`;
-      throw new Refusal('access_denied', description, { cause });
+      throw new Refusal('access_denied', description, {
+        cause,
+        fix: 'Invite the user from the dashboard, or widen OAUTH2_SOCIAL_SIGN_UP and its limits.',
+      });
     }
     return this.database.transaction(
       origin,

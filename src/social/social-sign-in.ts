@@ -83,6 +83,7 @@ export class SocialSignIn {
     if (user.disabled) {
       throw new Refusal('access_denied', 'Your account is disabled. Ask an administrator.', {
         cause: `user ${user.id} is disabled`,
+        fix: 'Enable them again.',
       });
     }
     await this.sessions.begin(reply, user, ['fed'], purpose.clientId);

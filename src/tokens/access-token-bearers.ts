@@ -32,7 +32,12 @@ export class AccessTokenBearers extends BearerTokens {
 
   async admit(request: Request, scope: string): Promise<Bearer> {
     const presented = presentedBy(request);
-    if (!presented) throw missingToken(`A bearer token with the scope ${scope} is required`);
+    if (!presented)
+      throw missingToken(
+        request,
+        `A bearer token with the scope ${scope} is required`,
+        `Get an access token with the scope ${scope}.`,
+      );
     // A cache would let a caller who has just lost a right use it on another replica, to take it back.
     const manager = PRIVILEGED_SCOPES.includes(scope) ? this.database.manager : undefined;
     const token = await this.activeToken(request, presented, manager);

@@ -1,12 +1,14 @@
+import { createSecretKey, type KeyObject, randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { decodeProtectedHeader, type ProtectedHeaderParameters } from 'jose';
-import { createSecretKey, randomUUID, type KeyObject } from 'node:crypto';
+import { Client } from '../clients/client.entity.js';
 import { KeyStore } from '../keys/key-store.js';
 import { Signer } from '../keys/signer.js';
 import { Settings } from '../platform/config/settings.js';
 import { verifiedPayload } from './signature.js';
 
-const TOKEN_TYPE = 'at+jwt';
+/** The header's `typ`, by the client's token_format. */
+const TOKEN_TYPES = { rfc9068: 'at+jwt', jwt: 'JWT' };
 
 /** RFC 9068 §2.2. */
 export interface AccessTokenClaims {
@@ -63,17 +65,19 @@ export class AccessTokens {
     if (key) this.shared = { key, signer: new Signer('HS256', key) };
   }
 
-  async sign(claims: AccessTokenClaims, jwtAlgorithm = this.settings.jwtAlgorithm): Promise<string> {
+  async sign(claims: AccessTokenClaims, client: Client): Promise<string> {
+    const jwtAlgorithm = client.isFapi ? 'ES256' : this.settings.jwtAlgorithm;
     const signer = jwtAlgorithm === 'HS256' ? this.shared?.signer : await this.keys.signer(jwtAlgorithm);
     if (!signer) throw new Error('HS256 was chosen without a secret');
-    return signer.sign(TOKEN_TYPE, claims);
+    return signer.sign(TOKEN_TYPES[client.settings.token_format ?? 'rfc9068'], claims);
   }
 
   /** The claims, expired or not, or the reason why this is no access token of ours. */
   async read(token: string): Promise<AccessTokenClaims | string> {
     const header = this.headerOf(token);
     if (!header) return 'the token is malformed or was not issued here';
-    if (header.typ !== TOKEN_TYPE) return 'the token is a JWT but no access token; it may be an ID token';
+    if (header.typ !== TOKEN_TYPES.rfc9068 && header.typ !== TOKEN_TYPES.jwt)
+      return 'the token is a JWT but no access token; it may be an ID token';
     const key = header.alg === 'HS256' ? this.shared?.key : await this.keys.publicKey(header);
     if (!key) return 'the token was signed with a key that is unknown here or was withdrawn';
 

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.entity.js';
-import { EventRecorder, type Change } from '../events/event-recorder.js';
+import { EventRecorder } from '../events/event-recorder.js';
+import type { Change } from '../events/event-store.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
@@ -58,6 +59,11 @@ export class AuthorizationCodes {
   /** The code's record, even if it is spent or has expired. */
   find(code: string): Promise<AuthorizationCode | undefined> {
     return this.byHash(this.hash(code));
+  }
+
+  async isWaiting(code: string): Promise<boolean> {
+    const found = await this.find(code);
+    return found !== undefined && !found.spent && !this.clock.hasPassed(found.validUntil);
   }
 
   /** Of any number of attempts, this change takes effect for exactly one. */

@@ -11,16 +11,15 @@ import { SpentProofs } from './spent-proofs.js';
 const MAX_AGE = 60;
 const CLOCK_SKEW = 30;
 
-export function invalidProof(why: Explanation | string): Refusal {
-  return new Refusal(
-    'invalid_dpop_proof',
-    'The DPoP proof is missing or invalid',
-    typeof why === 'string' ? { cause: why } : why,
-  );
+export function invalidProof(why: Explanation): Refusal {
+  return new Refusal('invalid_dpop_proof', 'The DPoP proof is missing or invalid', why);
 }
 
 function refuseUnverified(error: unknown): never {
-  throw invalidProof(`the proof does not verify: ${messageOf(error)}`);
+  throw invalidProof({
+    cause: `the proof does not verify: ${messageOf(error)}`,
+    fix: 'Sign a JWT with typ dpop+jwt, the public key as jwk, and the claims jti, htm, htu and iat.',
+  });
 }
 
 /** Checks proofs of possession (RFC 9449 §4.3). Each is good for one request. */
@@ -43,7 +42,11 @@ export class DpopProofs {
   ): Promise<string | undefined> {
     const proof = header(request, 'dpop');
     if (proof === undefined) return undefined;
-    if (proof.includes(',')) throw invalidProof('there is more than one DPoP header');
+    if (proof.includes(','))
+      throw invalidProof({
+        cause: 'there is more than one DPoP header',
+        fix: 'Replace the header on a retry; do not add another.',
+      });
     const { payload, protectedHeader } = await jwtVerify(proof, EmbeddedJWK, {
       typ: 'dpop+jwt',
       algorithms: [...algorithms],
@@ -53,7 +56,11 @@ export class DpopProofs {
     }).catch(refuseUnverified);
 
     const { jti, iat = 0 } = payload;
-    if (typeof jti !== 'string' || jti === '') throw invalidProof("the proof's jti is not text");
+    if (typeof jti !== 'string' || jti === '')
+      throw invalidProof({
+        cause: "the proof's jti is not text",
+        fix: 'Give each proof a random jti, as text.',
+      });
     const fault = this.findFault(payload, request, accessToken);
     if (fault) throw invalidProof(fault);
     const thumbprint = await calculateJwkThumbprint(protectedHeader.jwk ?? {}).catch(refuseUnverified);
@@ -72,6 +79,7 @@ export class DpopProofs {
     if (htm !== request.method)
       return {
         cause: "the proof's htm is another method",
+        fix: "Set htm to the request's method, in capitals.",
         expected: request.method,
         received: JSON.stringify(htm),
       };
@@ -93,6 +101,11 @@ export class DpopProofs {
     }
     const fitsToken =
       accessToken === undefined || ath === createHash('sha256').update(accessToken).digest('base64url');
-    return fitsToken ? undefined : { cause: "the proof's ath is not the hash of the access token" };
+    return fitsToken
+      ? undefined
+      : {
+          cause: "the proof's ath is not the hash of the access token",
+          fix: 'Set ath to the SHA-256 of the access token, in base64url.',
+        };
   }
 }

@@ -1,6 +1,6 @@
+import { createSecretKey, type KeyObject } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { compactVerify, decodeJwt, errors } from 'jose';
-import { createSecretKey, type KeyObject } from 'node:crypto';
 import { validate as isUuid } from 'uuid';
 import { ClientSecrets } from '../clients/client-secrets.js';
 import type { Client } from '../clients/client.entity.js';
@@ -9,6 +9,7 @@ import { KeyStore } from '../keys/key-store.js';
 import { Signer } from '../keys/signer.js';
 import { Settings } from '../platform/config/settings.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { explainMistakenValue } from './mistaken-value.js';
 
 const ID_TOKEN_TYPE = 'JWT';
 
@@ -41,10 +42,14 @@ export class IdTokens {
     const refuse = (cause: string): Refusal =>
       new Refusal('invalid_request', 'id_token_hint is not an ID token from this server', {
         cause: `id_token_hint ${cause}`,
+        fix: 'Send the id_token from the sign-in, even if it has expired, or leave the hint out.',
+        ...explainMistakenValue('id_token_hint', token),
       });
     try {
-      const { iss, sub, aud, sid } = decodeJwt(token);
+      const { iss, sub, aud, sid, client_id } = decodeJwt(token);
       if (iss !== this.settings.issuer) throw refuse('comes from another issuer');
+      // With the token_format `jwt`, the header does not tell the two apart.
+      if (client_id !== undefined) throw refuse('is another kind of token: an access token');
       if (!sub || !isUuid(sub) || typeof aud !== 'string') throw refuse('names no user or no client');
       await compactVerify(token, async (header) => {
         if (header.typ !== ID_TOKEN_TYPE) throw refuse('is another kind of token');

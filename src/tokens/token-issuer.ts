@@ -72,7 +72,7 @@ export class TokenIssuer {
     const plain = this.accessClaims(order);
     const claims = order.exchanged ? exchangedClaims(plain, order.exchanged) : plain;
     const [accessToken, idToken] = await Promise.all([
-      this.accessTokens.sign(claims, client.isFapi ? 'ES256' : undefined),
+      this.accessTokens.sign(claims, client),
       delegation && allowed.scopes.includes('openid')
         ? this.idTokens.sign(client, idClaims(order, delegation, claims))
         : undefined,
@@ -131,7 +131,7 @@ function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims):
   return { ...claims, sub, exp: Math.min(claims.exp, exp), ...lineage };
 }
 
-/** The claims of scopes belong in UserInfo (OpenID Connect Core §5.4), unless the client is set to have them here. */
+/** OpenID Connect Core §5.4 puts the claims of scopes in UserInfo, but most libraries look only here. */
 function idClaims(
   { client, allowed }: TokenOrder,
   { user, authorization, nonce }: Delegation,
@@ -139,7 +139,7 @@ function idClaims(
 ): object {
   const { iss, sub, exp, iat, auth_time, acr, amr } = access;
   const names = [...(allowed.claims?.idToken ?? [])];
-  if (client.settings.claims_in_id_token) names.push(...claimsOfScopes(allowed.scopes));
+  if (client.settings.claims_in_id_token !== false) names.push(...claimsOfScopes(allowed.scopes));
   const sid = authorization.sessionId;
   return { iss, sub, aud: client.id, exp, iat, auth_time, nonce, acr, amr, sid, ...claimsOf(user, names) };
 }

@@ -2,7 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { Settings } from '../platform/config/settings.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
+import { OperatorError } from '../platform/runtime/errors.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
+import { isCommonPassword } from './common-passwords.js';
 import { ADMINISTRATORS_LOCK, Users } from './users.js';
 
 export interface CreatedAdministrator {
@@ -25,9 +27,15 @@ export class FirstAdministrator {
       if (await this.users.hasAdministrator(tx)) return undefined;
       const { adminEmail: email, adminPassword } = this.settings;
       const password = adminPassword ?? randomToken(15);
+      if (this.settings.refuseCommonPasswords && (await isCommonPassword(password)))
+        throw new OperatorError(
+          'OAUTH2_ADMIN_PASSWORD is a common password, and OAUTH2_REFUSE_COMMON_PASSWORDS is on. Choose another.',
+        );
       const fields = { email, password, admin: true, disabled: false };
       const existing = await this.users.findByEmail(email, tx);
-      await (existing ? this.users.update(tx, existing.id, fields) : this.users.create(tx, fields));
+      await (existing
+        ? this.users.update(tx, existing.id, fields)
+        : this.users.create(tx, { ...fields, email_verified: true }));
       return { email, generatedPassword: adminPassword ? undefined : password };
     });
   }

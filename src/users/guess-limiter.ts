@@ -54,7 +54,10 @@ export class GuessLimiter {
   async attempt<Proof>(guess: Guess, check: () => Promise<Proof | undefined>): Promise<Proof | undefined> {
     const queue = this.queues.get(guess.subject) ?? { inTurn: pLimit(1), size: 0 };
     if (queue.size >= MAX_WAITING_PER_SUBJECT)
-      throw Refusal.unavailable('too many attempts at one account are waiting');
+      throw Refusal.unavailable(
+        'too many attempts at one account are waiting',
+        'Have the app keep its token, and not sign in for each request.',
+      );
     this.queues.set(guess.subject, queue);
     queue.size++;
     try {
@@ -115,6 +118,7 @@ export class GuessLimiter {
       if (waitMs > 0)
         throw Refusal.tooManyRequests(waitMs / 1000, {
           cause: `${counter.failures} wrong guesses for ${of}`,
+          fix: 'Wait as long as Retry-After says. Look for an app that retries an old password.',
         });
     }
   }

@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
+import type { Explanation } from '../platform/http/refusal.js';
 import type { Origin } from '../platform/runtime/origin.js';
+import { emailKey } from './email-keys.js';
 import { FailedSignIns } from './failed-sign-ins.js';
 import { GuessLimiter } from './guess-limiter.js';
-import { normaliseEmail, type User } from './user.entity.js';
+import type { User } from './user.entity.js';
 import { Users } from './users.js';
 
 export const WRONG_CREDENTIALS = 'The email address or the password is wrong';
@@ -27,7 +29,7 @@ export class PasswordCheck {
 
   /** @throws Refusal that reads the same, and takes as long, whether or not the account exists */
   async verify(origin: Origin, { username, password, browser, clientId }: PasswordAttempt): Promise<User> {
-    const guess = { subject: `password ${normaliseEmail(username)}`, address: origin.address, browser };
+    const guess = { subject: `password ${emailKey(username)}`, address: origin.address, browser };
     let account: User | undefined;
     const check = async (): Promise<User | undefined> => {
       account = await this.users.findByEmail(username);
@@ -37,16 +39,24 @@ export class PasswordCheck {
     const user = await this.passwords.admit(() => this.guesses.attempt(guess, check));
     if (user) return user;
 
-    const failure = { method: 'pwd', userId: account?.id, clientId, cause: causeOfFailure(account) };
+    const failure = { method: 'pwd', userId: account?.id, clientId, ...explainFailure(account) };
     return this.failures.refuse(origin, WRONG_CREDENTIALS, failure);
   }
 }
 
 /** An unknown name is never repeated: it may be a password typed into the wrong field. */
-function causeOfFailure(account: User | undefined): string {
-  if (!account) return 'no user has that email address';
-  if (account.disabled) return `user ${account.id} is disabled`;
-  return account.passwordHash
-    ? `wrong password for user ${account.id}`
-    : `user ${account.id} has no password`;
+function explainFailure(account: User | undefined): Explanation {
+  if (!account)
+    return {
+      cause: 'no user has that email address',
+      fix: 'Check the address, or create the user. In a form body, a + must be sent as %2B.',
+    };
+  if (account.disabled) return { cause: `user ${account.id} is disabled`, fix: 'Enable them again.' };
+  const fix = 'Have the user reset their password, or send them a link from the dashboard.';
+  return {
+    cause: account.passwordHash
+      ? `wrong password for user ${account.id}`
+      : `user ${account.id} has no password`,
+    fix,
+  };
 }

@@ -35,7 +35,7 @@ export class UserDirectory {
 
   async get(id: string): Promise<User> {
     const user = isUuid(id) && (await this.database.manager.findOneBy(User, { id }));
-    if (!user) throw new Refusal('not_found', 'There is no such user');
+    if (!user) throw Refusal.notFound('user');
     return user;
   }
 

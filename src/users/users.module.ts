@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { MailModule } from '../platform/mail/mail.module.js';
+import { EmailKeys } from './email-keys.js';
 import { CodeGuessLimiter } from './factors/code-guess-limiter.js';
 import { Factors } from './factors/factors.js';
 import { RecoveryCodes } from './factors/recovery-codes.js';
@@ -26,5 +27,5 @@ const SERVICES = [
   Users,
 ];
 
-@Module({ imports: [MailModule], providers: SERVICES, exports: SERVICES })
+@Module({ imports: [MailModule], providers: [...SERVICES, EmailKeys], exports: SERVICES })
 export class UsersModule {}

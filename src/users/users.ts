@@ -1,8 +1,9 @@
-import { Injectable } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
-import { Not, type EntityManager } from 'typeorm';
-import { validate as isUuid, v7 as uuidv7 } from 'uuid';
+import { Injectable } from '@nestjs/common';
+import { type EntityManager, Not } from 'typeorm';
+import { v7 as uuidv7, validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
+import { Settings } from '../platform/config/settings.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
@@ -11,6 +12,9 @@ import { sharedFinder } from '../platform/database/shared-read.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
+import { Logger } from '../platform/runtime/logger.js';
+import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
+import { emailKey, EmailKeys, takenEmail } from './email-keys.js';
 import { Groups } from './groups.js';
 import type { UserFields } from './user-fields.js';
 import { normaliseEmail, User } from './user.entity.js';
@@ -34,8 +38,11 @@ export class Users {
   constructor(
     private readonly database: Database,
     private readonly groups: Groups,
+    private readonly emails: EmailKeys,
     private readonly passwords: PasswordHasher,
     private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
     private readonly clock: Clock,
   ) {
     this.byId = sharedFinder(database, User, 'id');
@@ -46,17 +53,15 @@ export class Users {
     return (await (manager?.findOneBy(User, { id }) ?? this.byId(id.toLowerCase()))) ?? undefined;
   }
 
-  async findByEmail(email: string, tx?: Transaction): Promise<User | undefined> {
-    return (
-      (await (tx ?? this.database).manager.findOneBy(User, { email: normaliseEmail(email) })) ?? undefined
-    );
+  findByEmail(email: string, tx?: Transaction): Promise<User | undefined> {
+    return this.emails.holderOf(email, (tx ?? this.database).manager);
   }
 
   /** Holds the user against other changes until the transaction ends. */
   async lock(tx: Transaction, id: string): Promise<User> {
     const user =
       isUuid(id) && (await tx.manager.findOne(User, { where: { id }, lock: { mode: 'for_no_key_update' } }));
-    if (!user) throw new Refusal('not_found', 'There is no such user');
+    if (!user) throw Refusal.notFound('user');
     return user;
   }
 
@@ -82,6 +87,8 @@ export class Users {
       ...(await this.columnsFrom(tx, fields)),
     };
     await tx.manager.insert(User, user).catch(refuseTakenEmail);
+    await this.emails.claim(tx, user);
+    await this.checkPassword(tx, user.id, fields);
     const metadata = { email: user.email, admin: String(user.admin) };
     this.events.record(tx, { type: 'user_created', userId: user.id, metadata });
     return user;
@@ -91,6 +98,8 @@ export class Users {
     if (fields.admin === false || fields.disabled) await this.keepAnAdministrator(tx, id);
     const user = await this.lock(tx, id);
     const wanted = await this.columnsFrom(tx, fields, user.groups);
+    // A file or a form may spell the address otherwise, which changes nothing.
+    if (wanted.email && emailKey(wanted.email) === emailKey(user.email)) wanted.email = user.email;
     if (wanted.email && wanted.email !== user.email) wanted.emailVerified ??= false;
     const changed = (Object.keys(wanted) as (keyof User)[]).filter(
       (key) => !isDeepStrictEqual(wanted[key], user[key]),
@@ -99,6 +108,8 @@ export class Users {
 
     const changes = { ...wanted, updatedAt: this.clock.date() };
     await tx.manager.update(User, { id }, changes).catch(refuseTakenEmail);
+    if (changed.includes('email')) await this.emails.claim(tx, { ...user, ...wanted });
+    await this.checkPassword(tx, id, fields);
     const userId = user.id;
     const details = changed.filter((key) => key !== 'passwordHash');
     if (details.length > 0)
@@ -132,9 +143,25 @@ export class Users {
     const leaving = await this.lockForEdit(tx, leavingId);
     if (leaving.admin && !leaving.disabled && !(await this.hasAdministrator(tx, leavingId))) {
       throw new Refusal('conflict', 'The last administrator cannot be removed; make another one first', {
+        cause: 'no other administrator is enabled',
+        fix: 'Make another user an administrator first.',
         field: 'admin',
       });
     }
+  }
+
+  /** Forms have refused a common one by now. What programs send is only warned of, unless a setting says otherwise. */
+  private async checkPassword(tx: Transaction, userId: string, { password }: UserFields): Promise<void> {
+    if (!password) return;
+    if (this.settings.refuseCommonPasswords) return assertUncommonPassword(password);
+    if (await isCommonPassword(password))
+      tx.afterCommit(() =>
+        this.logger.warn('a common password was set', {
+          request_id: tx.origin.requestId,
+          user_id: userId,
+          fix: COMMON_PASSWORD.fix,
+        }),
+      );
   }
 
   private async columnsFrom(
@@ -158,7 +185,5 @@ export class Users {
 }
 
 function refuseTakenEmail(error: unknown): never {
-  throw isUniqueViolation(error)
-    ? Refusal.invalidField('email', 'belongs to another user', 'conflict')
-    : error;
+  throw isUniqueViolation(error) ? takenEmail() : error;
 }

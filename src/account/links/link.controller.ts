@@ -84,7 +84,7 @@ export class LinkController {
     let password: string;
     try {
       this.forms.assert(reply.request);
-      password = readNewPassword(form);
+      password = await readNewPassword(form);
     } catch (error) {
       return this.askPassword(reply, token, user, this.problems.note(reply, error));
     }

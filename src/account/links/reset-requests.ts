@@ -35,7 +35,10 @@ export class ResetRequests implements BeforeApplicationShutdown {
 
   accept(reply: Reply, email: string, { returnTo, clientId }: SignInPurpose): void {
     if (this.unfinished.size >= MAX_WAITING)
-      throw Refusal.unavailable(`${MAX_WAITING} reset mails are already waiting`);
+      throw Refusal.unavailable(
+        `${MAX_WAITING} reset mails are already waiting`,
+        'Run `portico doctor`: the mail server is slow, unless someone is flooding the form.',
+      );
     // In a cookie, not in the link: a waiting authorization request is good only in this browser.
     const purpose = withQuery('', { return_to: returnTo, client_id: clientId });
     this.cookies.write(reply, PURPOSE_COOKIE, purpose, HOUR);

@@ -1,4 +1,4 @@
-import { applyDecorators, HttpCode, UseGuards, type Type } from '@nestjs/common';
+import { applyDecorators, HttpCode, type Type, UseGuards } from '@nestjs/common';
 import {
   ApiExtraModels,
   ApiHeader,
@@ -8,7 +8,12 @@ import {
   getSchemaPath,
 } from '@nestjs/swagger';
 import { bearerGuard } from '../../platform/http/bearer.js';
-import { ApiQueryParameters, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
+import {
+  ApiQueryParameters,
+  ApiRefusals,
+  type ParameterDocs,
+  tokenSecurity,
+} from '../../platform/http/openapi.js';
 import { Route } from '../../platform/http/route.js';
 import { BearerActorGuard } from '../admin.guards.js';
 import { UnconditionalGuard } from '../edits/preconditions.js';
@@ -61,8 +66,11 @@ export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodD
 
 /** The same for a list of `item`, which is read a page at a time. */
 export function AdminList(summary: string, item: Type<object>, doc: OperationDoc = {}): MethodDecorator {
-  const paging = {
-    limit: { description: `Items on a page, from 1 to ${MAX_LIMIT}; ${DEFAULT_LIMIT} by default.` },
+  const paging: ParameterDocs = {
+    limit: {
+      description: `Items on a page, from 1 to ${MAX_LIMIT}; ${DEFAULT_LIMIT} by default.`,
+      type: 'integer',
+    },
     cursor: { description: 'The `next_cursor` of the page before.' },
   };
   const properties = {
@@ -89,7 +97,7 @@ export function AdminRoute(
     Route({ access: [AdminBearerGuard, BearerActorGuard] }),
     conditional ? IF_MATCH : NO_IF_MATCH,
     ApiTags('Administration'),
-    ApiOperation({ summary, description, security: [{ bearer: [] }] }),
+    ApiOperation({ summary, description, security: tokenSecurity('admin') }),
     ApiQueryParameters(query),
     ApiRefusals({
       400: 'A field or a parameter is invalid.',

@@ -1,4 +1,5 @@
 import { Controller, Get, Res } from '@nestjs/common';
+import { HINTS_A_MINUTE } from '../../events/refusals/hint-recorder.js';
 import { MAX_PER_CALLER } from '../../events/refusals/recent-refusals.js';
 import { queryOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
@@ -24,10 +25,10 @@ export class RefusalPagesController {
     const { items, next } = await this.reports.search(readRefusalQuery(query));
     this.dashboard.show(reply, PAGE, {
       section: 'refusals',
-      lead: 'Callers are told only what is safe to tell them. The exact cause is here, under the `X-Request-Id` of their reply.',
-      paging: pagingOf(ROUTE, query, ['request_id', 'client_id'], next),
+      lead: 'Callers are told only what is safe to tell them. The exact cause is here, under the `X-Request-Id` of their reply. A hint is about a request that succeeded, but probably not as it was meant.',
+      paging: pagingOf(ROUTE, query, ['request_id', 'client_id', 'kind'], next),
       refusals: items,
-      advice: `The latest ${MAX_PER_CALLER} refusals of each caller are kept, for a week. A new one takes a second to show.`,
+      advice: `The latest ${MAX_PER_CALLER} refusals of each caller are kept for a week, and as many hints, at most ${HINTS_A_MINUTE} a minute on one topic. A new one takes a second to show.`,
     });
   }
 }

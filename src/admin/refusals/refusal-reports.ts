@@ -1,11 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
-import type { Page, PageRequest } from '../../events/page.js';
-import { RecentRefusals, type RecentRefusal } from '../../events/refusals/recent-refusals.js';
+import type { Page } from '../../events/page.js';
+import {
+  type RecentRefusal,
+  RecentRefusals,
+  REFUSAL_KINDS,
+  type RefusalQuery,
+} from '../../events/refusals/recent-refusals.js';
 import type { Parameters } from '../../platform/http/parameters.js';
-import { readListQuery, readText } from '../list-query.js';
-
-type RefusalQuery = PageRequest & { clientId?: string; requestId?: string };
+import { readChoice, readListQuery, readText } from '../list-query.js';
 
 export interface RefusalReport extends RecentRefusal {
   /** Absent if the client has been deleted. */
@@ -22,10 +25,11 @@ export function readRefusalQuery(query: Parameters): RefusalQuery {
     ...readListQuery(query),
     clientId: readText(query, 'client_id'),
     requestId: readText(query, 'request_id'),
+    kind: readChoice(query, 'kind', REFUSAL_KINDS),
   };
 }
 
-/** Recent refusals as the dashboard shows them. */
+/** Recent refusals and hints as the dashboard shows them. */
 @Injectable()
 export class RefusalReports {
   constructor(
@@ -34,7 +38,7 @@ export class RefusalReports {
   ) {}
 
   async search(query: RefusalQuery): Promise<Page<RefusalReport>> {
-    const { items, next } = await this.refusals.search(query);
+    const { items, next } = await this.refusals.search({ ...query, kind: query.kind ?? 'all' });
     const names = await this.clients.namesOf(items.map(({ clientId }) => clientId));
     const reports = items.map((refusal) => ({
       ...refusal,

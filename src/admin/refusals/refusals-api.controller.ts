@@ -1,12 +1,14 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { RecentRefusals } from '../../events/refusals/recent-refusals.js';
+import { RecentRefusals, REFUSAL_KINDS } from '../../events/refusals/recent-refusals.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { AdminList, listReply, type ListReply } from '../api/operation.js';
 import { readRefusalQuery } from './refusal-reports.js';
 
 class ExplainedRefusal {
   @ApiProperty() id!: string;
+  @ApiProperty({ description: 'A hint is about a request that succeeded.', enum: ['refusal', 'hint'] })
+  kind!: string;
   @ApiProperty() time!: Date;
   @ApiProperty() request_id!: string;
   @ApiPropertyOptional() client_id?: string;
@@ -14,7 +16,7 @@ class ExplainedRefusal {
   @ApiProperty() method!: string;
   @ApiProperty() path!: string;
   @ApiProperty() status!: number;
-  @ApiProperty({ description: 'The code that the caller got.' }) error!: string;
+  @ApiPropertyOptional({ description: 'The code that the caller got. A hint has none.' }) error?: string;
   @ApiProperty({ description: 'The exact cause, which the caller may not have been told.' }) cause!: string;
   @ApiPropertyOptional() expected?: string;
   @ApiPropertyOptional() received?: string;
@@ -30,12 +32,16 @@ export class AdminRefusalsController {
     query: {
       request_id: { description: 'The `X-Request-Id` of the reply.' },
       client_id: { description: 'Only the refusals of this client.' },
+      kind: { description: '`refusal` by default, or `all` with a `request_id`.', choices: REFUSAL_KINDS },
     },
   })
   async list(@QueryParameters() query: Parameters): Promise<ListReply<ExplainedRefusal>> {
     const page = await this.refusals.search(readRefusalQuery(query));
     return listReply(page, ({ at: time, requestId, clientId, ...facts }) => ({
-      ...{ time, request_id: requestId, client_id: clientId },
+      kind: facts.error ? 'refusal' : 'hint',
+      time,
+      request_id: requestId,
+      client_id: clientId,
       ...facts,
     }));
   }

@@ -26,7 +26,7 @@ import { Resources } from '../resources.js';
 import { assertManagedBy, ManagementGuard } from './management.guard.js';
 import { withOperatorDecisions } from './operator-decisions.js';
 import { describeRegistration, RegisteredClient } from './registered-client.js';
-import { readSelfDescription } from './self-registration.js';
+import { hintAtNarrowing, readSelfDescription } from './self-registration.js';
 
 const POLICY: RoutePolicy = { access: [ManagementGuard], cors: true };
 
@@ -84,6 +84,7 @@ export class ManagementController {
       const metadata = readSelfDescription(body, open, 'registeredClients', current.scopes);
       return this.clients.update(tx, client.id, { settings: withOperatorDecisions(current, metadata) });
     });
+    hintAtNarrowing(request, body, saved.client);
     return describeRegistration(saved, bearerToken(request) ?? '', this.site);
   }
 

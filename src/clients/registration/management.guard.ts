@@ -19,7 +19,12 @@ export class ManagementGuard implements CanActivate {
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = requestOf(context);
     const token = bearerToken(request);
-    if (!token) throw missingToken('The registration access token is required');
+    if (!token)
+      throw missingToken(
+        request,
+        'The registration access token is required',
+        'Use the registration_access_token from the reply to the registration.',
+      );
     const client = await this.clients.find((request.params as { id: string }).id, this.database.manager);
     request.clientId = client?.id;
     request.client = assertManagedBy(client, token, this.secrets);
@@ -29,12 +34,19 @@ export class ManagementGuard implements CanActivate {
 
 export function assertManagedBy(client: Client | undefined, token: string, secrets: ClientSecrets): Client {
   const refuse = (cause: string): Refusal =>
-    invalidToken('The registration access token is invalid', { cause });
+    invalidToken('The registration access token is invalid', {
+      cause,
+      fix: 'Use the registration_client_uri and registration_access_token from one reply. Otherwise ask an administrator, or register again.',
+    });
   if (client?.source !== 'registration') throw refuse('there is no self-registered client with this id');
   if (!client.managementTokenHash)
     throw refuse('an administrator has changed the client or revoked its tokens, and manages it now');
   if (!secrets.isManagementToken(client, token))
     throw refuse("the token is not this client's registration access token");
-  if (client.disabled) throw new Refusal('access_denied', 'The client is disabled');
+  if (client.disabled)
+    throw new Refusal('access_denied', 'The client is disabled', {
+      cause: 'the client is disabled',
+      fix: 'Enable it again.',
+    });
   return client;
 }

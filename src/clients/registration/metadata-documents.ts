@@ -27,11 +27,11 @@ export function isDocumentUrl(clientId: string): boolean {
 export function findUrlFault(clientId: string): string | undefined {
   if (clientId.length > 2048 || !clientId.startsWith('https://') || !URL.canParse(clientId))
     return 'must be an https URL of at most 2048 characters';
-  const { origin, pathname } = new URL(clientId);
+  const { origin, pathname, search } = new URL(clientId);
   if (pathname === '/') return 'must have a path';
-  return clientId === origin + pathname
+  return clientId === origin + pathname + search
     ? undefined
-    : 'must be in normal form, without user, query, fragment or dot segments';
+    : 'must be in normal form, without user, fragment or dot segments';
 }
 
 /** Clients whose id is the URL of their own metadata (OAuth Client ID Metadata Document). */
@@ -105,9 +105,9 @@ export class MetadataDocuments {
     if (!isJsonObject(document) || document.client_id !== url)
       throw invalidMetadata('client_id', "must be the document's own URL");
     const offered = [document.token_endpoint_auth_methods_supported].flat();
-    const method = offered.includes('private_key_jwt')
-      ? 'private_key_jwt'
-      : (document.token_endpoint_auth_method ?? 'none');
+    const method =
+      document.token_endpoint_auth_method ??
+      (offered.includes('private_key_jwt') ? 'private_key_jwt' : 'none');
     const described = { ...document, token_endpoint_auth_method: method };
     const metadata = readSelfDescription(
       described,

@@ -73,7 +73,7 @@ export class RegistrationTokens {
   /** With a transaction, it also holds the token until that ends. */
   async get(id: string, tx?: Transaction): Promise<RegistrationToken> {
     const record = isUuid(id) && (await this.findWhere({ id }, tx));
-    if (!record) throw new Refusal('not_found', 'There is no such registration token');
+    if (!record) throw Refusal.notFound('registration token');
     return record;
   }
 
@@ -87,7 +87,11 @@ export class RegistrationTokens {
     const { registrationToken } = this.settings;
     if (registrationToken && secretsMatch(token, registrationToken)) return;
     const record = await this.findWhere({ hash: this.keyring.hash(PURPOSE, token) }, tx);
-    const refuse = (cause: string): Refusal => invalidToken('The initial access token is invalid', { cause });
+    const refuse = (cause: string): Refusal =>
+      invalidToken('The initial access token is invalid', {
+        cause,
+        fix: 'Make a new registration token in the dashboard, and send it as Authorization: Bearer TOKEN.',
+      });
     if (!record) throw refuse('the initial access token is unknown');
     if (this.clock.hasPassed(record.expiresAt)) throw refuse('the initial access token has expired');
     if (record.usesLeft === 0) throw refuse('the initial access token has been used up');

@@ -13,7 +13,7 @@ import { Resources } from '../resources.js';
 import { describeRegistration, RegisteredClient } from './registered-client.js';
 import { RegistrationTokens } from './registration-tokens.js';
 import { RegistrationGuard } from './registration.guard.js';
-import { readSelfDescription } from './self-registration.js';
+import { hintAtNarrowing, readSelfDescription } from './self-registration.js';
 
 const EXAMPLE: ClientMetadata = {
   client_name: 'My Application',
@@ -49,17 +49,16 @@ export class RegistrationController {
     403: 'Registration is closed.',
   })
   async register(@Req() request: Request): Promise<RegisteredClient> {
-    const settings = readSelfDescription(
-      jsonOf(request),
-      await this.resources.openScopes(),
-      'registeredClients',
-    );
+    const body = jsonOf(request);
+    const settings = readSelfDescription(body, await this.resources.openScopes(), 'registeredClients');
     const token = bearerToken(request);
     const managementToken = `manage_${randomToken()}`;
     const saved = await this.database.transaction(originOf(request), async (tx) => {
       if (token) await this.tokens.accept(token, tx);
       return this.clients.create(tx, { source: 'registration', settings, managementToken });
     });
+    request.clientId = saved.client.id;
+    hintAtNarrowing(request, body, saved.client);
     return describeRegistration(saved, managementToken, this.site);
   }
 }

@@ -15,12 +15,20 @@ export class RegistrationGuard implements CanActivate {
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const { registration } = this.settings;
     if (registration === 'closed') {
-      throw new Refusal('access_denied', 'Registration is closed; OAUTH2_REGISTRATION opens it');
+      throw new Refusal('access_denied', 'Registration is closed; OAUTH2_REGISTRATION opens it', {
+        cause: 'OAUTH2_REGISTRATION is closed',
+        fix: 'Create the client in the dashboard, or set OAUTH2_REGISTRATION to token or open.',
+      });
     }
-    const token = bearerToken(requestOf(context));
+    const request = requestOf(context);
+    const token = bearerToken(request);
     if (token !== undefined) await this.tokens.accept(token);
     else if (registration === 'token') {
-      throw missingToken('Registration needs an initial access token, unless OAUTH2_REGISTRATION is open');
+      throw missingToken(
+        request,
+        'Registration needs an initial access token, unless OAUTH2_REGISTRATION is open',
+        'Make a registration token in the dashboard.',
+      );
     }
     return true;
   }

@@ -1,10 +1,16 @@
 import { isJsonObject } from '../../platform/http/body.js';
+import { fieldsOf } from '../../platform/http/fields.js';
+import type { Hints } from '../../platform/http/hints.js';
 import { splitWords } from '../../platform/http/parameters.js';
 import { validate } from '../../platform/http/validate.js';
 import { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata } from '../client-rules.js';
-import { grantsOpenTo } from '../grant-types.js';
+import { Client } from '../client.entity.js';
+import { grantsOpenTo, type GrantType, isGrantType, ruleOf } from '../grant-types.js';
 import type { OpenScopes } from '../resources.js';
+
+/** Members of our own reply, which an update sends back (RFC 7592). */
+const ECHOED = /^(client_id|client_secret|registration_|created_at)/;
 
 /**
  * Reads what a client says about itself. Unknown members are ignored, and grants and scopes are narrowed to what
@@ -53,5 +59,42 @@ export function readSelfDescription(
       `must include one that OAUTH2_REGISTRATION_SCOPES opens: ${openScopes.join(' ')}`,
     );
   }
-  return { ...metadata, grant_types: grantTypes, scope: scopes.join(' ') };
+  const grantable = scopes.filter((scope) => canBeGranted(scope, grantTypes.filter(isGrantType), open));
+  return { ...metadata, grant_types: grantTypes, scope: grantable.join(' ') };
+}
+
+/** Some libraries ask for all that the reply lists, and fail if they get less. */
+function canBeGranted(scope: string, grantTypes: GrantType[], open: OpenScopes): boolean {
+  const firstGrants = grantTypes.filter((type) => type !== 'refresh_token').map(ruleOf);
+  const hasUsers = firstGrants.some(({ subjects }) => subjects.includes('user'));
+  if (scope === 'offline_access') return hasUsers && grantTypes.includes('refresh_token');
+  if (scope === 'openid') return hasUsers;
+  return (
+    open.always.includes(scope) ||
+    !open.byConsent.includes(scope) ||
+    firstGrants.some(({ consent }) => consent)
+  );
+}
+
+/** RFC 7591 lets the reply say less than was asked for, and few developers compare the two. */
+export function hintAtNarrowing(hints: Hints, body: unknown, { settings, scopes }: Client): void {
+  if (!isJsonObject(body)) return;
+  const words = (value: unknown): string[] =>
+    [value].flat().flatMap((one) => (typeof one === 'string' ? splitWords(one) : []));
+  const left = [
+    ...words(body.scope)
+      .filter((scope) => !scopes.includes(scope))
+      .map((scope) => `the scope ${scope}`),
+    ...words(body.grant_types)
+      .filter((type) => !settings.grant_types?.includes(type))
+      .map((type) => `the grant ${type}`),
+    ...Object.keys(body)
+      .filter((name) => !(name in fieldsOf(ClientMetadata)) && !ECHOED.test(name))
+      .map((name) => `the member ${name.slice(0, 50)}`),
+  ];
+  if (left.length === 0) return;
+  hints.hint('registration', () => ({
+    cause: `the client was registered without ${left.join(', ')}`,
+    fix: 'Go by the reply. OAUTH2_REGISTRATION_SCOPES opens scopes, offline_access needs the refresh_token grant, and an administrator can set the rest.',
+  }));
 }

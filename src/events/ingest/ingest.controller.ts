@@ -1,9 +1,16 @@
 import { Controller, HttpCode, Post, Req, Res } from '@nestjs/common';
-import { ApiAcceptedResponse, ApiBody, ApiHeader, ApiOperation, ApiProperty } from '@nestjs/swagger';
-import { ApiServiceUnavailableResponse, ApiTags } from '@nestjs/swagger';
+import {
+  ApiAcceptedResponse,
+  ApiBody,
+  ApiHeader,
+  ApiOperation,
+  ApiProperty,
+  ApiServiceUnavailableResponse,
+  ApiTags,
+} from '@nestjs/swagger';
 import { Settings } from '../../platform/config/settings.js';
 import { jsonOf } from '../../platform/http/body.js';
-import { ApiRefusals } from '../../platform/http/openapi.js';
+import { ApiRefusals, tokenSecurity } from '../../platform/http/openapi.js';
 import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { header, originOf, type Reply, type Request } from '../../platform/http/request.js';
@@ -50,7 +57,7 @@ export class IngestController {
     summary: 'Submit an event',
     description:
       'Stores it in the audit log, marked as ingested, and publishes it. Open on a local server; elsewhere it takes a token with the scope `events:write`.',
-    security: [{}, { bearer: [] }],
+    security: [{}, ...tokenSecurity('events:write')],
   })
   @ApiHeader({
     name: 'Idempotency-Key',
@@ -74,7 +81,13 @@ export class IngestController {
   ): Promise<IngestReply | UnavailableReply> {
     if (!this.settings.eventsEnabled) {
       const fix = 'Set OAUTH2_EVENTS_ENABLED=true.';
-      this.refusals.record(request, new Refusal('temporarily_unavailable', 'eventing is disabled', { fix }));
+      this.refusals.record(
+        request,
+        new Refusal('temporarily_unavailable', 'eventing is disabled', {
+          cause: 'eventing is disabled',
+          fix,
+        }),
+      );
       reply.status(503);
       return { error: 'eventing_disabled' };
     }

@@ -18,7 +18,9 @@ export class IngestGuard implements CanActivate {
     if (bearerToken(request) !== undefined) request.bearer = await this.tokens.admit(request, SCOPE);
     else if (!this.settings.eventsPublicIngest) {
       throw missingToken(
+        request,
         `A bearer token with the scope ${SCOPE} is required, unless OAUTH2_EVENTS_PUBLIC_INGEST is true`,
+        `Get a token with the scope ${SCOPE}.`,
       );
     }
     return true;

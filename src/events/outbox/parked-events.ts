@@ -59,7 +59,7 @@ export class ParkedEvents {
 
   async replay(tx: Transaction, id: string): Promise<void> {
     const count = isUuid(id) ? await this.requeue(tx, 'id = $2', id) : 0;
-    if (count === 0) throw new Refusal('not_found', 'There is no such parked event');
+    if (count === 0) throw Refusal.notFound('parked event');
     this.report(tx, count, { parked_id: id });
   }
 

@@ -15,6 +15,10 @@ export const MAX_PER_CALLER = 100;
 export const MAX_OF_CLIENTS = 10_000;
 export const MAX_OF_ADDRESSES = 2000;
 
+/** Hints have shares of their own too, and so push out no refusal. */
+export const MAX_HINTS = 2000;
+const HINT_PREFIX = 'hint ';
+const IS_HINT = `starts_with(caller, '${HINT_PREFIX}')`;
 const MAX_WAITING = 1000;
 const KEPT_MS = 7 * DAY * 1000;
 
@@ -25,16 +29,25 @@ export interface RecentRefusal extends RefusalFacts {
   clientId?: string;
 }
 
+export const REFUSAL_KINDS = ['refusal', 'hint', 'all'] as const;
+
+export interface RefusalQuery extends PageRequest {
+  clientId?: string;
+  requestId?: string;
+  /** Refusals alone by default, unless one request is asked about. */
+  kind?: (typeof REFUSAL_KINDS)[number];
+}
+
 interface Waiting {
   refusal: LoggedRefusal;
   atMs: number;
 }
 
-/** The latest refusals of each caller, with their exact causes, from all replicas. */
+/** The latest refusals and hints of each caller, with their exact causes, from all replicas. */
 @Injectable()
 export class RecentRefusals {
   private waiting = new Map<string, Waiting[]>();
-  private readonly waitingCount = { clients: 0, addresses: 0 };
+  private readonly waitingCount = { clients: 0, addresses: 0, hints: 0 };
 
   constructor(
     private readonly database: Database,
@@ -42,10 +55,12 @@ export class RecentRefusals {
   ) {}
 
   /** Newest first. */
-  async search(query: PageRequest & { clientId?: string; requestId?: string }): Promise<Page<RecentRefusal>> {
+  async search(query: RefusalQuery): Promise<Page<RecentRefusal>> {
+    const { clientId, requestId, kind = requestId ? 'all' : 'refusal' } = query;
     const conditions = {
-      'caller =': query.clientId && `client ${query.clientId}`,
-      'request_id =': query.requestId,
+      'client_id =': clientId,
+      'request_id =': requestId,
+      [`${IS_HINT} =`]: kind === 'all' ? undefined : kind === 'hint',
     };
     const select = `SELECT ${this.database.columnsOf(StoredRefusal)} FROM refusals`;
     const page = await readPage<StoredRefusal>(this.database.manager, select, conditions, query);
@@ -58,8 +73,9 @@ export class RecentRefusals {
 
   add(refusal: LoggedRefusal, atMs = this.clock.now()): void {
     const { clientId, origin } = refusal;
-    const caller = clientId ? `client ${clientId}` : `address ${networkOf(origin.address ?? '')}`;
-    const kind = clientId ? 'clients' : 'addresses';
+    const sender = clientId ? `client ${clientId}` : `address ${networkOf(origin.address ?? '')}`;
+    const caller = refusal.error ? sender : HINT_PREFIX + sender;
+    const kind = !refusal.error ? 'hints' : clientId ? 'clients' : 'addresses';
     const own = this.waiting.get(caller) ?? [];
     if (own.length < MAX_PER_CALLER && this.waitingCount[kind] < MAX_WAITING) this.waitingCount[kind]++;
     else if (!own.shift()) return;
@@ -83,7 +99,7 @@ export class RecentRefusals {
   private take(): Map<string, Waiting[]> {
     const { waiting } = this;
     this.waiting = new Map();
-    Object.assign(this.waitingCount, { clients: 0, addresses: 0 });
+    Object.assign(this.waitingCount, { clients: 0, addresses: 0, hints: 0 });
     return waiting;
   }
 
@@ -101,8 +117,9 @@ export class RecentRefusals {
       );
       await tx.manager.query(
         `DELETE FROM refusals WHERE id = ANY (ARRAY(
-           (${beyond(MAX_OF_CLIENTS, 'client_id IS NOT NULL')})
-           UNION ALL (${beyond(MAX_OF_ADDRESSES, 'client_id IS NULL')})))`,
+           (${beyond(MAX_OF_CLIENTS, `client_id IS NOT NULL AND NOT ${IS_HINT}`)})
+           UNION ALL (${beyond(MAX_OF_ADDRESSES, `client_id IS NULL AND NOT ${IS_HINT}`)})
+           UNION ALL (${beyond(MAX_HINTS, IS_HINT)})))`,
       );
     });
   }

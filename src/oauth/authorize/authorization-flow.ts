@@ -3,6 +3,7 @@ import type { Client } from '../../clients/client.entity.js';
 import { Clients } from '../../clients/clients.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
+import { FormSubmissions } from '../../platform/http/form-submissions.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -13,6 +14,7 @@ import { SignInLinks } from '../../sign-in/sign-in-links.js';
 import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
 import { authorizationBy } from '../../tokens/authorization.js';
 import { Consents } from '../../tokens/consents.js';
+import { hintWithheld } from '../access-refusals.js';
 import { BackChannel } from '../logout/back-channel.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 import {
@@ -66,7 +68,11 @@ export class AuthorizationFlow {
     private readonly forms: FormTokens,
     private readonly database: Database,
     private readonly events: EventRecorder,
-  ) {}
+    submissions: FormSubmissions,
+  ) {
+    // Sending a spent code again would have the app revoke the tokens that it got for it.
+    submissions.conditions.set('code', (code) => codes.isWaiting(code));
+  }
 
   async advance(flow: Flow): Promise<void> {
     const { reply, client, request, pending, decision } = flow;
@@ -104,8 +110,12 @@ export class AuthorizationFlow {
       throw 'cause' in step
         ? new Refusal('login_required', 'The user has to sign in', {
             cause: `prompt=none, but ${step.cause}`,
+            fix: 'Repeat the request without prompt=none. To renew tokens in a browser, use refresh tokens, not a hidden frame.',
           })
-        : new Refusal('consent_required', 'The user has yet to allow these scopes');
+        : new Refusal('consent_required', 'The user has yet to allow these scopes', {
+            cause: 'prompt=none, but the user has to be asked for consent',
+            fix: "Repeat the request without prompt=none. For your own app, set the client's skip_consent.",
+          });
     }
     pending ??= await this.pendings.create(request, reply);
     const purpose = { returnTo: resumeRoute(pending), clientId: client.id };
@@ -130,7 +140,11 @@ export class AuthorizationFlow {
       if (!pending) throw invalidRequestUri('the request_uri was answered already');
       return this.endedPage.send(reply, client, { ...pending, finished: true });
     }
-    if (decision === 'deny') throw new Refusal('access_denied', 'The user denied the request');
+    if (decision === 'deny')
+      throw new Refusal('access_denied', 'The user denied the request', {
+        cause: 'the user denied the request',
+        fix: 'Handle error=access_denied at the callback, and offer to start again.',
+      });
 
     const { session } = step.signedIn;
     const { redirectUri, challenge, nonce, keyThumbprint } = request;
@@ -143,6 +157,8 @@ export class AuthorizationFlow {
       nonce,
       keyThumbprint,
     });
+    hintWithheld(reply.request, step.allowed.withheld);
+    reply.request.submission?.restsOn.set('code', code);
     this.responder.send(reply, request, { code });
   }
 

@@ -31,7 +31,11 @@ export interface AuthorizationRequest extends Destination, Access {
 
 export const ACCESS_PARAMETERS: ParameterDocs = {
   scope: { description: "Scopes, separated by spaces. By default, the client's own without `openid`." },
-  resource: { description: 'The API that tokens are for (RFC 8707). It may repeat.' },
+  resource: { description: 'The API that tokens are for (RFC 8707). It may repeat.', repeats: true },
+  audience: {
+    description: 'The same as `resource`, but one that is no declared API is ignored.',
+    repeats: true,
+  },
 };
 
 export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
@@ -48,7 +52,10 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
   response_mode: { description: 'How the answer travels.', choices: RESPONSE_MODES },
   nonce: { description: 'Comes back in the ID token.' },
   prompt: { description: `Any of ${PROMPTS.join(', ')}.` },
-  max_age: { description: 'The user signs in again if they last did more than this many seconds ago.' },
+  max_age: {
+    description: 'The user signs in again if they last did more than this many seconds ago.',
+    type: 'integer',
+  },
   login_hint: { description: 'Fills in the email address.' },
   id_token_hint: { description: 'An earlier ID token. Only its user is accepted.' },
   dpop_jkt: { description: 'The thumbprint of the DPoP key that will redeem the code.' },

@@ -60,7 +60,11 @@ export class AuthorizeController {
     const destination = this.reader.readDestination(client, parameters);
     await this.responder.sendingRefusals(reply, destination, async () => {
       assertPushedIfRequired(client, false);
-      await this.begin(reply, client, await this.reader.readRest(client, destination, parameters));
+      await this.begin(
+        reply,
+        client,
+        await this.reader.readRest(client, destination, parameters, reply.request),
+      );
     });
   }
 

@@ -25,6 +25,11 @@ export function readClaimsParameter(text: string | undefined): ClaimsParameter {
     throw new Refusal(
       'unmet_authentication_requirements',
       `acr can only be ${SINGLE_FACTOR} or ${MULTI_FACTOR}`,
+      {
+        cause: 'the request insists on an acr that this server does not have',
+        received: JSON.stringify(acrValues),
+        fix: `Ask for ${SINGLE_FACTOR}, or ${MULTI_FACTOR} for a second factor, as text.`,
+      },
     );
   }
   const subject = asObject(idToken.sub).value;

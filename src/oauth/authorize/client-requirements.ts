@@ -2,6 +2,7 @@ import type { Client } from '../../clients/client.entity.js';
 import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { CodeBinding } from '../../tokens/authorization-code.entity.js';
+import { missingChallenge } from '../pkce.js';
 
 // What a client's settings require of its authorization requests. They may change while a request or a code waits,
 // so each step asks again (RFC 9126 §7.4).
@@ -14,23 +15,31 @@ export function assertRegistered(client: Client, redirectUri: string): void {
 
 export function assertPushedIfRequired(client: Client, pushed: boolean): void {
   if (!pushed && (client.settings.require_pushed_authorization_requests || client.isFapi))
-    throw new Refusal('invalid_request', 'This client must push its request to /oauth/par first');
+    throw new Refusal('invalid_request', 'This client must push its request to /oauth/par first', {
+      cause: 'the client must use pushed authorization requests, and this one was not pushed',
+      fix: "Turn PAR on in the library, or turn off the client's require_pushed_authorization_requests or fapi2 profile.",
+    });
 }
 
 export function findUnmetRequirement(
   client: Client,
   { redirectUri, challenge }: Pick<CodeBinding, 'redirectUri' | 'challenge'>,
 ): Refusal | undefined {
-  if (!challenge && client.isPublic)
-    return Refusal.invalidField('code_challenge', 'is required of a public client (PKCE)');
+  if (!challenge && client.isPublic) return missingChallenge('is required of a public client (PKCE)');
   if (client.isFapi && challenge?.method !== 'S256')
-    return Refusal.invalidField('code_challenge', 'is required of this client, with the method S256');
+    return missingChallenge('is required of this client, with the method S256');
   return findUnregistered(client, redirectUri);
 }
 
 function findUnregistered(client: Client, redirectUri: string): Refusal | undefined {
   const registered = client.settings.redirect_uris ?? [];
-  if (isRegisteredRedirect(redirectUri, registered)) return undefined;
+  // A built-in client's pages are this server's own, so another port on loopback is another program.
+  if (
+    client.source === 'built-in'
+      ? registered.includes(redirectUri)
+      : isRegisteredRedirect(redirectUri, registered)
+  )
+    return undefined;
   const explanation = explainMismatch('redirect_uri', redirectUri, registered);
   return new Refusal('invalid_request', 'The redirect_uri is not registered for this app', explanation);
 }

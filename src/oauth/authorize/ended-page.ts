@@ -10,6 +10,15 @@ import type { PendingAuthorization } from './pending-authorization.entity.js';
 
 const PAGE = template(import.meta.url, 'ended.hbs');
 
+const FINISHED = {
+  cause: 'the sign-in is already finished; the user went back, or had it open in two tabs',
+  fix: 'Go back to the app, which starts a new one if it needs to.',
+};
+const STALE = {
+  cause: 'the sign-in has expired while its page was open',
+  fix: 'Choose "Start again" on the page.',
+};
+
 /** For a tab that comes back to a request that is finished or stale. It always offers a way on. */
 @Injectable()
 export class EndedPage {
@@ -21,7 +30,7 @@ export class EndedPage {
 
   send(reply: Reply, client: Client, { id, finished, request }: PendingAuthorization): void {
     const title = finished ? 'This sign-in is already finished' : 'This sign-in has expired';
-    this.refusals.record(reply.request, new Refusal('invalid_request', title));
+    this.refusals.record(reply.request, new Refusal('invalid_request', title, finished ? FINISHED : STALE));
     const { origin } = new URL(request.redirectUri);
     this.views.send(reply.status(400), PAGE, {
       title,

@@ -77,7 +77,10 @@ export class NextStep {
     if (expectedUserId !== user.id) {
       const cause = 'the client asked for another user than the one who is signed in';
       if (justSignedIn)
-        throw new Refusal('login_required', 'Another user signed in than the app asked for', { cause });
+        throw new Refusal('login_required', 'Another user signed in than the app asked for', {
+          cause,
+          fix: 'Leave id_token_hint out to let any user sign in.',
+        });
       return cause;
     }
     if (justSignedIn) return undefined;

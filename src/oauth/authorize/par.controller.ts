@@ -46,12 +46,25 @@ export class ParController {
   @ApiRefusals({ 400: 'The request is invalid.', 401: 'Client authentication failed.' })
   async push(@Req() request: Request): Promise<PushedReply> {
     const [client, form] = [clientOf(request), formOf(request)];
-    if (form.get('request_uri')) throw Refusal.invalidField('request_uri', 'cannot be pushed');
-    const checked = await this.reader.readRest(client, this.reader.readDestination(client, form), form);
+    if (form.get('request_uri'))
+      throw Refusal.invalidParameter(
+        'request_uri',
+        'cannot be pushed',
+        'Push the parameters themselves, and send the request_uri of the reply to /oauth/authorize.',
+      );
+    const checked = await this.reader.readRest(
+      client,
+      this.reader.readDestination(client, form),
+      form,
+      request,
+    );
     const proven = await this.proofs.keyOf(request, client.algorithms);
     const { keyThumbprint = proven } = checked;
     if (proven && proven !== keyThumbprint)
-      throw invalidProof('the proof is made with another key than dpop_jkt names');
+      throw invalidProof({
+        cause: 'the proof is made with another key than dpop_jkt names',
+        fix: 'Use one key for both, or leave dpop_jkt out.',
+      });
     return {
       request_uri: await this.pushed.push({ ...checked, keyThumbprint }),
       expires_in: PUSHED_LIFETIME,

@@ -46,6 +46,7 @@ export class PendingAuthorizations {
     if (!pending)
       throw new Refusal('invalid_request', description, {
         cause: 'the authorization request is unknown or over a day old',
+        fix: "Start at the app. A bookmark should be the app's address, not the sign-in page's.",
       });
     reply.request.clientId = pending.request.clientId;
     const browserHash = this.browserHash(reply);
@@ -53,8 +54,10 @@ export class PendingAuthorizations {
       pending.browserHash?.equals(browserHash) ??
       (await manager.update(PendingAuthorization, { id, browserHash: IsNull() }, { browserHash })).affected;
     if (isOurs) return pending;
+
     throw new Refusal('invalid_request', description, {
       cause: 'the request was started in another browser, or cookies are blocked',
+      fix: "Finish in the browser that began, under the issuer's host name. An app must redirect the browser, not fetch the page itself.",
     });
   }
 

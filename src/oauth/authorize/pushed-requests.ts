@@ -15,7 +15,10 @@ export function invalidRequestUri(cause: string): Refusal {
   return new Refusal(
     'invalid_request_uri',
     'This link has expired or was used already. Go back to the app and start again.',
-    { cause },
+    {
+      cause,
+      fix: 'Push a new request for each sign-in, and send the browser on at once, with the same client_id.',
+    },
   );
 }
 

@@ -1,23 +1,34 @@
 import { Injectable } from '@nestjs/common';
 import { Client } from '../../clients/client.entity.js';
+import type { Hints } from '../../platform/http/hints.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
 import { IdTokens } from '../../tokens/id-tokens.js';
+import { claimsOfScopes } from '../../users/claims.js';
 import { ClientLookup } from '../client-auth/client-lookup.js';
 import { readChallenge } from '../pkce.js';
 import { RequestedAccess } from '../requested-access.js';
 import {
-  PROMPTS,
-  RESPONSE_MODES,
   type AuthorizationRequest,
   type Destination,
+  PROMPTS,
+  RESPONSE_MODES,
 } from './authorization-request.js';
 import { readClaimsParameter } from './claims-parameter.js';
 import { assertRegistered, findUnmetRequirement } from './client-requirements.js';
 
 const MAX_VALUE_LENGTH = 4096;
+const NO_OPENID = {
+  cause:
+    'the request is about the user, but its scope lacks openid: there will be no ID token, and UserInfo will refuse',
+  fix: 'Add openid to the scope.',
+};
+const NO_REQUEST_OBJECTS = {
+  cause: 'the request has a request object (RFC 9101), which this server does not read',
+  fix: 'Send plain parameters, or push them to /oauth/par.',
+};
 
 /** Checks an authorization request, in the order that decides where its errors may go (RFC 6749 §4.1.2.1). */
 @Injectable()
@@ -50,9 +61,15 @@ export class RequestReader {
     client: Client,
     destination: Destination,
     parameters: Parameters,
+    hints: Hints,
   ): Promise<AuthorizationRequest> {
     checkResponseType(parameters);
-    const { scopes, resources } = await this.requested.read(client, 'authorization_code', parameters);
+    const { scopes, resources } = await this.requested.read(client, 'authorization_code', parameters, hints);
+    if (
+      !scopes.includes('openid') &&
+      (parameters.wasSent('nonce') || claimsOfScopes(parameters.words('scope')).length > 0)
+    )
+      hints.hint('openid', () => NO_OPENID);
     const challenge = readChallenge(parameters);
     const unmet = findUnmetRequirement(client, { ...destination, challenge });
     if (unmet) throw unmet;
@@ -81,28 +98,36 @@ export class RequestReader {
     const token = parameters.get('id_token_hint');
     if (token === undefined) return undefined;
     const hint = await this.idTokens.readHint(token);
-    if (hint.clientId !== client.id)
-      throw Refusal.invalidField('id_token_hint', 'was issued to another client');
+    if (hint.clientId !== client.id) throw foreignHint();
     return hint.userId;
   }
 }
 
 function checkResponseType(parameters: Parameters): void {
   if (parameters.get('request'))
-    throw new Refusal('request_not_supported', 'Request objects are not supported');
+    throw new Refusal('request_not_supported', 'Request objects are not supported', NO_REQUEST_OBJECTS);
   if (parameters.get('request_uri'))
-    throw new Refusal('request_uri_not_supported', 'Request objects are not supported');
+    throw new Refusal('request_uri_not_supported', 'Request objects are not supported', NO_REQUEST_OBJECTS);
   if (parameters.get('registration'))
-    throw new Refusal('registration_not_supported', 'Use the registration endpoint');
+    throw new Refusal('registration_not_supported', 'Use the registration endpoint', {
+      cause: 'the request has a registration parameter',
+      fix: 'Register at /clients/register first.',
+    });
   const received = parameters.require('response_type');
   if (received !== 'code')
     throw new Refusal('unsupported_response_type', 'response_type must be code', {
+      cause: 'the implicit and hybrid flows are not offered',
       expected: 'code',
       received,
+      fix: 'Set response_type=code, with PKCE. The tokens then come from /oauth/token.',
     });
   const mode = parameters.get('response_mode');
   if (mode && !RESPONSE_MODES.some((known) => known === mode)) {
-    throw Refusal.invalidField('response_mode', `must be ${RESPONSE_MODES.join(' or ')}`);
+    throw Refusal.invalidParameter(
+      'response_mode',
+      `must be ${RESPONSE_MODES.join(' or ')}`,
+      "Set the library's response mode to query.",
+    );
   }
 }
 
@@ -129,6 +154,18 @@ function readBounded(parameters: Parameters, name: string): string | undefined {
   return value;
 }
 
+export function foreignHint(): Refusal {
+  return Refusal.invalidParameter(
+    'id_token_hint',
+    'was issued to another client',
+    'Send an ID token that this client_id was given.',
+  );
+}
+
 function tooLong(name: string): Refusal {
-  return Refusal.invalidField(name, `must be at most ${MAX_VALUE_LENGTH} characters long`);
+  return Refusal.invalidParameter(
+    name,
+    `must be at most ${MAX_VALUE_LENGTH} characters long`,
+    "Keep larger data in the app's own session.",
+  );
 }

@@ -25,15 +25,23 @@ export function assertionOf(request: Request, form: Parameters): Assertion | und
   if (received !== ASSERTION_TYPE) {
     throw invalidClient(request, {
       cause: 'client_assertion_type is missing or unknown',
+      fix: 'Send client_assertion_type with the expected value.',
       expected: ASSERTION_TYPE,
       received,
     });
   }
   const claims = decodeClaims(token);
-  if (!claims) throw invalidClient(request, { cause: 'client_assertion is not a JWT' });
+  if (!claims)
+    throw invalidClient(request, {
+      cause: 'client_assertion is not a JWT',
+      fix: 'Send the signed JWT itself, in its compact form of three parts.',
+    });
   const { iss, sub } = claims;
   if (typeof iss !== 'string' || typeof sub !== 'string')
-    throw invalidClient(request, { cause: 'the assertion lacks iss or sub' });
+    throw invalidClient(request, {
+      cause: 'the assertion lacks iss or sub',
+      fix: 'Set both to the client_id.',
+    });
   return { token, claims: { ...claims, iss, sub }, selfIssued: iss === sub };
 }
 
@@ -49,7 +57,10 @@ function decodeClaims(token: string): JWTPayload | undefined {
 /** @param now seconds since 1970 */
 export function findTimeFault({ exp, nbf = 0, iat = 0 }: JWTPayload, now: number): Explanation | undefined {
   if (exp === undefined || ![exp, nbf, iat].every(Number.isFinite))
-    return { cause: 'the assertion lacks exp, or a time in it is no number' };
+    return {
+      cause: 'the assertion lacks exp, or a time in it is no number',
+      fix: 'Give exp as a number of seconds since 1970, about a minute ahead.',
+    };
   const fix = "Send a fresh assertion, and check the sender's clock.";
   if (exp <= now - CLOCK_SKEW) return { cause: `the assertion expired ${Math.round(now - exp)} s ago`, fix };
   const early = Math.round(Math.max(nbf, iat) - now);

@@ -33,6 +33,8 @@ export function invalidClient(
 
 export function explainOtherMethod(client: Client, received: string): Explanation {
   const expected = client.settings.token_endpoint_auth_method;
-  const fix = "Authenticate as expected, or change the client's token_endpoint_auth_method.";
+  const fix = client.isPublic
+    ? 'Send client_id alone, with PKCE: a public client has no secret.'
+    : "Authenticate as expected, or change the client's token_endpoint_auth_method.";
   return { cause: 'the client is registered to authenticate in another way', expected, received, fix };
 }

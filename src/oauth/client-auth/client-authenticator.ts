@@ -36,7 +36,14 @@ export class ClientAuthenticator {
     const credentials = this.credentialsOf(request);
     if (!credentials) return undefined;
     const { clientId, findFault } = credentials;
-    if (clientId === '') throw invalidClient(request, { cause: 'credentials were sent without a client_id' });
+    if (clientId === '')
+      throw invalidClient(
+        request,
+        formOf(request).explainMissing('client_id') ?? {
+          cause: 'credentials were sent without a client_id',
+          fix: 'Send client_id beside client_secret.',
+        },
+      );
     const client = await this.lookup.find(
       request,
       typeof clientId === 'string' ? clientId : await clientId(),
@@ -57,12 +64,14 @@ export class ClientAuthenticator {
     const [credentials, second] = this.methods.map((method) => method.read(request, form)).filter(Boolean);
     if (second) {
       throw new Refusal('invalid_request', 'The client must authenticate in one way only', {
+        cause: 'the request has two kinds of client credentials',
         fix: 'Send one of these: the Authorization header, client_secret, client_assertion.',
       });
     }
     if (credentials && named !== undefined && named !== credentials.clientId) {
       throw invalidClient(request, {
         cause: 'client_id in the body is not the client that the credentials name',
+        fix: 'Leave client_id out of the body, or make it the same as in the Authorization header.',
       });
     }
     return credentials ?? (named === undefined ? undefined : { clientId: named });

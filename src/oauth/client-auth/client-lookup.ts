@@ -6,6 +6,7 @@ import { Clients } from '../../clients/clients.js';
 import { isDocumentUrl, MetadataDocuments } from '../../clients/registration/metadata-documents.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import { pathOf, type Request } from '../../platform/http/request.js';
+import { explainMistakenValue } from '../../tokens/mistaken-value.js';
 
 /** Where a user is about to be shown what the client says about itself. */
 const STARTS_A_FLOW = /^\/oauth\/(authorize|par|device_authorization)\/?$/;
@@ -24,7 +25,12 @@ export class ClientLookup {
   /** The client if it can be used, or the reason why not. */
   async find(request: Request, id: string): Promise<Client | Explanation> {
     const found = await (isDocumentUrl(id) ? this.findDescribed(request, id) : this.clients.find(id));
-    if (typeof found === 'string') return { cause: found, received: id.replace(/\/\/[^/]*@/, '//') };
+    if (typeof found === 'string')
+      return {
+        cause: found,
+        fix: 'Correct the document or its URL. It must be served over https, with 200 and no redirect, from a host that this server may call.',
+        received: id.replace(/\/\/[^/]*@/, '//'),
+      };
     if (!found) return this.explainUnknown(id);
     request.clientId = found.id;
     return found.disabled ? { cause: 'the client is disabled', fix: 'Enable it again.' } : found;
@@ -41,6 +47,8 @@ export class ClientLookup {
         fix: 'Send the id as client_id and the secret as client_secret. If a browser carried it, rotate it.',
       };
     }
+    const slip = explainMistakenValue('client_id', id);
+    if (slip) return { ...slip, cause: `no client has this client_id: ${slip.cause}` };
     return {
       cause: 'no client has this client_id',
       received:

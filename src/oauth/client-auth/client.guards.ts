@@ -1,15 +1,16 @@
-import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { usesSecret } from '../../clients/client-rules.js';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { Settings } from '../../platform/config/settings.js';
 import { networkOf } from '../../platform/http/addresses.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { requestOf } from '../../platform/http/request.js';
+import { type Request, requestOf } from '../../platform/http/request.js';
 import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
 import { ASSERTION_TYPE } from './assertion.js';
 import { invalidClient } from './client-auth-method.js';
-import { ClientAuthenticator } from './client-authenticator.js';
+import { type Caller, ClientAuthenticator } from './client-authenticator.js';
 
 export const CLIENT_PARAMETERS: ParameterDocs = {
   client_id: { description: 'The client, unless HTTP Basic names it.' },
@@ -31,6 +32,8 @@ export class ClientAuthenticationGuard implements CanActivate {
     const request = requestOf(context);
     const caller = await this.authenticator.identify(request);
     if (!caller) {
+      const slip = formOf(request).explainMissing('client_id');
+      if (slip) throw invalidClient(request, slip, `Client authentication failed: ${slip.cause}`);
       const fix =
         'Send client_id and the credentials in the form body or by HTTP Basic; the query is not read.';
       throw invalidClient(request, { cause: 'the request names no client', fix });
@@ -41,10 +44,30 @@ export class ClientAuthenticationGuard implements CanActivate {
         cause: 'a confidential client sent no credentials',
         expected,
         received: 'client_id alone',
+        fix: 'Send the credentials. If this app runs in a browser or on a device, set its token_endpoint_auth_method to none.',
+        ...(usesSecret(caller.client.settings) && formOf(request).explainMissing('client_secret')),
       });
     }
+    hintAtExposure(request, caller);
     request.client = caller.client;
     return true;
+  }
+}
+
+function hintAtExposure(request: Request, { client, proven }: Caller): void {
+  if (request.url.includes('?')) {
+    request.hint('query', () => ({
+      cause: "the URL's query was ignored",
+      fix: 'Send all parameters in the body. If the query held a secret, proxies may have logged it.',
+    }));
+  }
+  const { origin } = request.headers;
+  if (proven && origin && usesSecret(client.settings)) {
+    request.hint('secret', () => ({
+      cause: "a page in a browser sent the client's secret, so its visitors can read it",
+      received: origin,
+      fix: 'Unless this was a test, make a public client with PKCE for the page, and rotate this secret.',
+    }));
   }
 }
 
@@ -63,7 +86,14 @@ export class IntrospectionGuard implements CanActivate {
     else if (!this.settings.introspectionPublic) {
       const description =
         'Introspection needs client credentials, unless OAUTH2_INTROSPECTION_PUBLIC is true';
-      throw invalidClient(request, { cause: 'the request has no credentials' }, description);
+      throw invalidClient(
+        request,
+        {
+          cause: 'the request has no credentials',
+          fix: "Authenticate as a confidential client: the API's own, listed in its resource's client_ids.",
+        },
+        description,
+      );
     }
     return true;
   }

@@ -50,14 +50,19 @@ export class PrivateKeyJwt implements ClientAuthMethod {
         cause: 'the assertion lasts longer than an hour',
         fix: 'Give exp in seconds, about a minute ahead.',
       };
-    if (typeof jti !== 'string' || jti === '') return { cause: 'the assertion lacks a jti' };
+    if (typeof jti !== 'string' || jti === '')
+      return { cause: 'the assertion lacks a jti', fix: 'Give each assertion a random jti.' };
 
     const cause = await this.keys.findFault(
       token,
       client.settings,
       algorithm ? [algorithm] : client.algorithms,
     );
-    if (cause) return { cause: `the assertion is not the client's: ${cause}` };
+    if (cause)
+      return {
+        cause: `the assertion is not the client's: ${cause}`,
+        fix: "Sign with a key whose public half is in the client's jwks or jwks_uri, and name it by its kid.",
+      };
     if (await this.spent.spend(`client ${client.id}`, jti, exp + CLOCK_SKEW)) return undefined;
     return {
       cause: 'the assertion was used before',
@@ -77,6 +82,7 @@ export class PrivateKeyJwt implements ClientAuthMethod {
       ? undefined
       : {
           cause: "the assertion's aud is not this server alone",
+          fix: 'Set aud to the issuer, as one string.',
           expected: issuer,
           received: JSON.stringify(audience),
         };

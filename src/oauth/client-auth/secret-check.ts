@@ -1,13 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { usesSecret } from '../../clients/client-rules.js';
-import { ClientSecrets, GENERATED_SECRET } from '../../clients/client-secrets.js';
+import { ClientSecrets, GENERATED_SECRET, unwrapped, WRONG_SECRET } from '../../clients/client-secrets.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Settings } from '../../platform/config/settings.js';
 import { networkOf } from '../../platform/http/addresses.js';
-import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { explainMistakenValue } from '../../tokens/mistaken-value.js';
 import { explainOtherMethod } from './client-auth-method.js';
 
 const WINDOW_MS = 60_000;
@@ -41,12 +42,22 @@ export class SecretCheck {
     ) {
       throw Refusal.tooManyRequests((tally.endsAt - now) / 1000, {
         cause: `${tally.count} wrong secrets from this address`,
+        fix: 'Stop the app that keeps sending a wrong secret, and wait a minute.',
       });
     }
 
-    const cause = this.secrets.findFault(client, secret) && this.secrets.findFault(client, rawSecret);
-    if (cause === undefined) return undefined;
+    const fault = this.secrets.findFault(client, secret) && this.secrets.findFault(client, rawSecret);
+    if (!fault) return undefined;
     this.failures.set(guesser, { ...tally, count: tally.count + 1 });
-    return { cause, fix: 'Use the current secret. If it is lost, rotate it.' };
+    return fault === WRONG_SECRET ? (explainMistakenSecret(client, rawSecret) ?? fault) : fault;
   }
+}
+
+function explainMistakenSecret(client: Client, secret: string): Explanation | undefined {
+  if (secret === client.id)
+    return { cause: 'the secret is the client_id again', fix: 'Send the client_secret.' };
+  // Trimming a wrong secret does not make it right, and one of the right shape is simply another's.
+  return GENERATED_SECRET.test(secret) || unwrapped(secret) !== secret
+    ? undefined
+    : explainMistakenValue('secret', secret);
 }

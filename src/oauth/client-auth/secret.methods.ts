@@ -34,6 +34,9 @@ export class ClientSecretBasic implements ClientAuthMethod {
     if (!basic)
       throw invalidClient(request, {
         cause: 'the Authorization header is not Basic with base64 of id:secret',
+        fix: /^Bearer /i.test(authorization)
+          ? "Leave the access token out; an HTTP interceptor may be adding it. This endpoint takes the client's credentials."
+          : 'Send the word Basic and the base64 of client_id:client_secret, on one line.',
       });
     const { clientId, secret, rawSecret } = basic;
     // Some libraries send a public client's id this way, with an empty secret.

@@ -62,6 +62,7 @@ export class WorkloadIdentityMethod implements ClientAuthMethod {
     if (method === 'private_key_jwt')
       return {
         cause: "the assertion's iss and sub must both be the client_id",
+        fix: 'Set both to the client_id.',
         expected: client.id,
         received,
       };
@@ -72,6 +73,7 @@ export class WorkloadIdentityMethod implements ClientAuthMethod {
       const expected = all.map(({ issuer, subject }) => describe(issuer, subject)).join('; or ');
       return {
         cause: "the token's issuer and subject are not among the client's workload identities",
+        fix: "Add it to the client's workload_identities, exactly as it was received.",
         expected,
         received,
       };
@@ -93,7 +95,12 @@ export class WorkloadIdentityMethod implements ClientAuthMethod {
     const timeFault = findTimeFault(claims, epochSeconds(this.clock.now()));
     if (timeFault) return timeFault;
     const cause = await this.keys.findFault(token, mapping, ALGORITHMS);
-    return cause === undefined ? undefined : { cause: `the token is not its issuer's: ${cause}` };
+    return cause === undefined
+      ? undefined
+      : {
+          cause: `the token is not its issuer's: ${cause}`,
+          fix: "Check the workload identity's jwks or jwks_uri, and that this server may call it.",
+        };
   }
 }
 

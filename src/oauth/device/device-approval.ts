@@ -14,6 +14,7 @@ import { SignInLinks } from '../../sign-in/sign-in-links.js';
 import { authorizationBy } from '../../tokens/authorization.js';
 import { Consents } from '../../tokens/consents.js';
 import { GuessLimiter } from '../../users/guess-limiter.js';
+import { hintWithheld } from '../access-refusals.js';
 import type { Decision } from '../authorize/authorization-flow.js';
 import { NextStep } from '../authorize/next-step.js';
 import { BackChannel } from '../logout/back-channel.js';
@@ -29,7 +30,10 @@ export interface DeviceQuestion {
 }
 
 function unknownCode(): Refusal {
-  return new Refusal('invalid_request', 'That code is wrong, has expired or was used already');
+  return new Refusal('invalid_request', 'That code is wrong, has expired or was used already', {
+    cause: 'no device is waiting with this user code',
+    fix: 'Type the code as the device shows it, or have the device show a new one.',
+  });
 }
 
 /** The user's half of the device flow. */
@@ -58,7 +62,10 @@ export class DeviceApproval {
 
     const returnTo = withQuery('/device', { user_code: userCode });
     const step = await this.nextStep.of(client, DEVICE_CODE, code.requested, signedIn, startOf(code));
-    if (step.needs === 'consent') return { code, client, returnTo, access: step.allowed };
+    if (step.needs === 'consent') {
+      if (request.method === 'POST') hintWithheld(request, step.allowed.withheld);
+      return { code, client, returnTo, access: step.allowed };
+    }
     const purpose = { returnTo, clientId: client.id };
     throw new Redirection(
       step.needs === 'sign-in' ? this.links.signIn(purpose) : this.links.secondFactor(purpose),

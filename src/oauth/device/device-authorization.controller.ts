@@ -48,7 +48,7 @@ export class DeviceAuthorizationController {
   })
   async start(@Req() request: Request): Promise<DeviceAuthorizationReply> {
     const client = clientOf(request);
-    const requested = await this.requested.read(client, DEVICE_CODE, formOf(request));
+    const requested = await this.requested.read(client, DEVICE_CODE, formOf(request), request);
     const { deviceCode, userCode } = await this.codes.create(originOf(request), client.id, requested);
     return {
       device_code: deviceCode,

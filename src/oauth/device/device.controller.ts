@@ -2,13 +2,14 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
 import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
-import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
+import { withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import type { SignedIn } from '../../sessions/sessions.js';
+import { Problems } from '../../sign-in/problems.js';
 import { CurrentSession, SessionGuard } from '../../sign-in/session.guard.js';
 import { SignInLinks } from '../../sign-in/sign-in-links.js';
 import { ConsentPage, isMoreThanShown, SHOWN } from '../authorize/consent-page.js';
@@ -28,7 +29,7 @@ export class DeviceController {
     private readonly approval: DeviceApproval,
     private readonly consentPage: ConsentPage,
     private readonly links: SignInLinks,
-    private readonly refusals: RefusalLog,
+    private readonly problems: Problems,
     private readonly views: Views,
   ) {}
 
@@ -110,9 +111,10 @@ export class DeviceController {
       await work(normaliseUserCode(typed));
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      this.refusals.record(reply.request, error);
-      const data = { title: TITLE, typed, problem: error.message, requestId: reply.request.id };
-      this.views.send(reply.status(error.status).headers(error.headers), ENTRY, data);
+      const problem = this.problems.note(reply, error);
+      const returnTo = withQuery('/device', { user_code: normaliseUserCode(typed) });
+      const switchAccountLink = error.code === 'access_denied' && this.links.signIn({ returnTo });
+      this.views.send(reply, ENTRY, { title: TITLE, typed, problem, switchAccountLink });
     }
   }
 }

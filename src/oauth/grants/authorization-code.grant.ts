@@ -3,27 +3,33 @@ import { explainMismatch } from '../../clients/redirect-uris.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import type { EventFacts } from '../../events/event-types.js';
 import { Database } from '../../platform/database/database.js';
-import type { Explanation, Refusal } from '../../platform/http/refusal.js';
+import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
-import type { AuthorizationCode } from '../../tokens/authorization-code.entity.js';
+import type { AuthorizationCode, CodeChallenge } from '../../tokens/authorization-code.entity.js';
 import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
+import { explainMistakenValue } from '../../tokens/mistaken-value.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
 import { findUnmetRequirement } from '../authorize/client-requirements.js';
-import { findVerifierFault } from '../pkce.js';
+import { findVerifierFault, WRONG_VERIFIER } from '../pkce.js';
 import { RequestedAccess } from '../requested-access.js';
 import {
   delegationOf,
-  findKeyFault,
-  invalidGrant,
   type Entitlement,
+  explainOtherClient,
+  findKeyFault,
   type Grant,
+  invalidGrant,
   type TokenRequest,
 } from './grant.js';
 
 const PRESENTED = 'authorization code';
+const UNKNOWN = {
+  cause: 'the code is unknown, expired long ago, or ended with its session',
+  fix: 'Start a new authorization request, and send its code, whole, to the server that gave it.',
+};
 
 /** RFC 6749 §4.1.3. */
 @Injectable()
@@ -42,12 +48,13 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
   ) {}
 
   async evaluate(request: TokenRequest<'authorization_code'>): Promise<Entitlement> {
-    const { form, origin } = request;
-    const code = await this.codes.find(form.require('code'));
-    if (!code)
-      throw invalidGrant(PRESENTED, 'the code is unknown, expired long ago, or ended with its session');
+    const { form, origin, hints } = request;
+    const sent = form.require('code');
+    const code = await this.codes.find(sent);
+    if (!code) throw invalidGrant(PRESENTED, explainMistakenValue('code', sent) ?? UNKNOWN);
     const fault = findBindingFault(code, request) ?? findKeyFault(code.binding.keyThumbprint, request);
     if (fault) throw invalidGrant(PRESENTED, fault);
+    assertVerifier(code.binding.challenge, form);
     if (code.spent) throw await this.refuseReplay(origin, code);
     if (this.clock.hasPassed(code.validUntil)) {
       this.events.note(origin, eventOf('authorization_code_expired', code));
@@ -60,7 +67,7 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
 
     const authorization = code.granted;
     return {
-      ...(await this.requested.within(authorization, form.all('resource'))),
+      ...(await this.requested.partOf(authorization, form, hints)),
       delegation: {
         ...(await delegationOf(this.users, authorization, PRESENTED)),
         nonce: code.binding.nonce,
@@ -95,9 +102,8 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
 function findBindingFault(
   { clientId, binding }: AuthorizationCode,
   { client, form }: TokenRequest<'authorization_code'>,
-): Explanation | string | undefined {
-  if (clientId !== client.id)
-    return { cause: 'the code was issued to another client', expected: clientId, received: client.id };
+): Explanation | undefined {
+  if (clientId !== client.id) return explainOtherClient('code', clientId, client.id);
   const outdated = findUnmetRequirement(client, binding);
   if (outdated)
     return {
@@ -107,7 +113,11 @@ function findBindingFault(
   const redirectUri = form.get('redirect_uri');
   // With PKCE, OAuth 2.1 clients leave it out.
   if (redirectUri === undefined && !binding.challenge)
-    return { cause: 'redirect_uri is missing', expected: binding.redirectUri };
+    return {
+      cause: 'redirect_uri is missing',
+      expected: binding.redirectUri,
+      fix: "Send the authorization request's redirect_uri again.",
+    };
   if (redirectUri !== undefined && redirectUri !== binding.redirectUri) {
     const mismatch = explainMismatch(
       'redirect_uri',
@@ -117,7 +127,20 @@ function findBindingFault(
     );
     return { ...mismatch, fix: 'Send the same redirect_uri in both requests.' };
   }
-  return findVerifierFault(binding.challenge, form.get('code_verifier'));
+  return undefined;
+}
+
+/** A slip in the caller's own PKCE code gives nothing away, so it is told. A verifier that is simply wrong is not. */
+function assertVerifier(
+  challenge: CodeChallenge | undefined,
+  form: TokenRequest<'authorization_code'>['form'],
+): void {
+  const verifier = form.get('code_verifier');
+  const fault = findVerifierFault(challenge, verifier);
+  if (fault === WRONG_VERIFIER) throw invalidGrant(PRESENTED, fault);
+  if (!fault) return;
+  const slip = (verifier === undefined && form.explainMissing('code_verifier')) || fault;
+  throw new Refusal('invalid_grant', slip.cause, slip);
 }
 
 function eventOf(type: EventFacts['type'], { clientId, userId, granted }: AuthorizationCode): EventFacts {

@@ -9,7 +9,7 @@ export class ClientCredentialsGrant implements Grant<'client_credentials'> {
 
   constructor(private readonly requested: RequestedAccess) {}
 
-  evaluate({ client, form }: TokenRequest<'client_credentials'>): Promise<Entitlement> {
-    return this.requested.read(client, this.type, form);
+  evaluate({ client, form, hints }: TokenRequest<'client_credentials'>): Promise<Entitlement> {
+    return this.requested.read(client, this.type, form, hints);
   }
 }

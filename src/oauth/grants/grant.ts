@@ -2,8 +2,9 @@ import type { Access, AccessQuestion } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
 import type { GrantParameter, GrantType } from '../../clients/grant-types.js';
 import type { EventFacts } from '../../events/event-types.js';
+import type { Hints } from '../../platform/http/hints.js';
 import type { Parameters } from '../../platform/http/parameters.js';
-import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
 import type { Authorization } from '../../tokens/authorization.js';
@@ -18,6 +19,7 @@ export interface TokenRequest<Type extends GrantType = GrantType> {
   /** Only the parameters that `GRANT_RULES` lists for the grant. */
   form: Parameters<GrantParameter<Type>>;
   origin: Origin;
+  hints: Hints;
   /** The DPoP key that the request proves. */
   keyThumbprint?: string;
 }
@@ -43,12 +45,19 @@ export interface Grant<Type extends GrantType = GrantType> {
 }
 
 /** @param presented what the caller is told is invalid, such as `authorization code` */
-export function invalidGrant(presented: string, why: Explanation | string): Refusal {
-  return new Refusal(
-    'invalid_grant',
-    `The ${presented} is invalid`,
-    typeof why === 'string' ? { cause: why } : why,
-  );
+export function invalidGrant(presented: string, why: Explanation): Refusal {
+  return new Refusal('invalid_grant', `The ${presented} is invalid`, why);
+}
+
+export const SIGN_IN_AGAIN = 'Have the user sign in again.';
+
+export function explainOtherClient(presented: string, expected: string, received: string): Explanation {
+  return {
+    cause: `the ${presented} was issued to another client`,
+    expected,
+    received,
+    fix: 'Use one client_id throughout, also when a front end starts the flow and a back end finishes it.',
+  };
 }
 
 export async function delegationOf(
@@ -57,7 +66,11 @@ export async function delegationOf(
   presented: string,
 ): Promise<Delegation> {
   const user = await users.find(authorization.userId);
-  if (!user) throw invalidGrant(presented, `user ${authorization.userId} was deleted`);
+  if (!user)
+    throw invalidGrant(presented, {
+      cause: `user ${authorization.userId} was deleted`,
+      fix: "Discard that user's tokens.",
+    });
   return { user, authorization };
 }
 
@@ -65,7 +78,10 @@ export async function delegationOf(
 export function findKeyFault(
   boundKey: string | undefined,
   { keyThumbprint }: Pick<TokenRequest, 'keyThumbprint'>,
-): string | undefined {
+): Explanation | undefined {
   if (!boundKey || boundKey === keyThumbprint) return undefined;
-  return `it is bound to a DPoP key, and the request has ${keyThumbprint ? 'a proof from another key' : 'no proof'}`;
+  return {
+    cause: `it is bound to a DPoP key, and the request has ${keyThumbprint ? 'a proof from another key' : 'no proof'}`,
+    fix: 'Keep the key pair for as long as the tokens, and send a proof from it.',
+  };
 }

@@ -7,6 +7,7 @@ import type { Authorization } from '../../tokens/authorization.js';
 import { RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { PasswordCheck, WRONG_CREDENTIALS } from '../../users/password-check.js';
 import { whilePasswordIsUnchanged } from '../../users/unchanged-password.js';
+import { hintWithheld } from '../access-refusals.js';
 import { RequestedAccess } from '../requested-access.js';
 import type { Entitlement, Grant, TokenRequest } from './grant.js';
 
@@ -24,8 +25,8 @@ export class PasswordGrant implements Grant<'password'> {
   ) {}
 
   async evaluate(request: TokenRequest<'password'>): Promise<Entitlement> {
-    const { client, form, origin } = request;
-    const asked = await this.requested.read(client, this.type, form);
+    const { client, form, origin, hints } = request;
+    const asked = await this.requested.read(client, this.type, form, hints);
     const clientId = client.id;
     const attempt = { username: form.require('username'), password: form.require('password'), clientId };
     const user = await this.passwords.verify(origin, attempt);
@@ -35,6 +36,7 @@ export class PasswordGrant implements Grant<'password'> {
     // Any other description would confirm the password.
     if (decision.denial) throw new Refusal('invalid_grant', WRONG_CREDENTIALS, decision.denial.explanation);
 
+    hintWithheld(hints, decision.withheld);
     const userId = user.id;
     const access = { ...asked, scopes: decision.scopes };
     const authTime = epochSeconds(this.clock.now());
@@ -65,6 +67,7 @@ export class PasswordGrant implements Grant<'password'> {
         if (!begun)
           throw new Refusal('invalid_grant', WRONG_CREDENTIALS, {
             cause: 'the password changed while it was checked',
+            fix: 'Send the new password.',
           });
         return begun.refreshToken;
       },

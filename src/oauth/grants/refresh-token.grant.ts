@@ -7,17 +7,19 @@ import type { Origin } from '../../platform/runtime/origin.js';
 import { hadConsent } from '../../tokens/authorization.js';
 import type { RefreshFamily } from '../../tokens/refresh-family.entity.js';
 import { RefreshLifetimes } from '../../tokens/refresh-lifetimes.js';
-import { RefreshTokens, type PresentedRefreshToken } from '../../tokens/refresh-tokens.js';
+import { type PresentedRefreshToken, RefreshTokens } from '../../tokens/refresh-tokens.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
 import { assertWithin } from '../access-refusals.js';
+import { AdvertisedScopes } from '../advertised-scopes.js';
 import { RequestedAccess } from '../requested-access.js';
 import {
   delegationOf,
-  findKeyFault,
-  invalidGrant,
   type Entitlement,
+  explainOtherClient,
+  findKeyFault,
   type Grant,
+  invalidGrant,
   type TokenRequest,
 } from './grant.js';
 
@@ -33,6 +35,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     private readonly lifetimes: RefreshLifetimes,
     private readonly revoker: TokenRevoker,
     private readonly requested: RequestedAccess,
+    private readonly advertised: AdvertisedScopes,
     private readonly users: Users,
     private readonly database: Database,
     private readonly events: EventRecorder,
@@ -40,20 +43,20 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
   ) {}
 
   async evaluate(request: TokenRequest<'refresh_token'>): Promise<Entitlement> {
-    const { form } = request;
+    const { client, form, hints } = request;
     const presented = await this.usableToken(request);
     const { granted } = presented.family;
     const asked = form.words('scope');
+    const held = asked.filter((scope) => granted.scopes.includes(scope));
     assertWithin(
-      asked,
+      held.length < asked.length ? await this.advertised.demandedOf(client, asked) : asked,
       [...granted.scopes, 'offline_access'],
       'part of the original grant',
       'Ask for it in a new authorization request.',
     );
-    const held = asked.filter((scope) => granted.scopes.includes(scope));
     const scopes = held.length > 0 ? held : granted.scopes;
     return {
-      ...(await this.requested.within({ ...granted, scopes }, form.all('resource'))),
+      ...(await this.requested.partOf({ ...granted, scopes }, form, hints)),
       consent: hadConsent(granted),
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
@@ -61,7 +64,10 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
         if (successor) return successor;
         // Another request came between. Looking again finds out whether it revoked the family or left us behind.
         await this.usableToken(request);
-        throw invalidGrant(PRESENTED, 'the refresh token was used by another request at the same moment');
+        throw invalidGrant(PRESENTED, {
+          cause: 'the refresh token was used by another request at the same moment',
+          fix: 'Refresh in one place at a time, or raise OAUTH2_REFRESH_TOKEN_GRACE.',
+        });
       },
     };
   }
@@ -72,11 +78,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     if (typeof presented === 'string') throw invalidGrant(PRESENTED, presented);
     const { id, clientId, userId } = presented.family;
     if (clientId !== client.id) {
-      throw invalidGrant(PRESENTED, {
-        cause: 'the refresh token was issued to another client',
-        expected: clientId,
-        received: client.id,
-      });
+      throw invalidGrant(PRESENTED, explainOtherClient(PRESENTED, clientId, client.id));
     }
     const keyFault = findKeyFault(presented.family.granted.keyThumbprint, request);
     if (keyFault) throw invalidGrant(PRESENTED, keyFault);

@@ -39,7 +39,10 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
     if (form.get('actor_token') ?? form.get('actor_token_type')) {
       const { sub, client_id } = (await this.activeToken(form, 'actor_token')).claims;
       if (sub !== client.id || client_id !== client.id)
-        throw invalidInput('actor_token', { cause: "the actor_token is not the client's own" });
+        throw invalidInput('actor_token', {
+          cause: "the actor_token is not the client's own",
+          fix: 'Leave it out, or send a token that this client got by client credentials.',
+        });
     }
 
     const held = subject.allowed.scopes.filter((scope) => !SIGN_IN_SCOPES.includes(scope));
@@ -70,7 +73,10 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
     claims: AccessTokenClaims,
   ): Promise<Explanation | undefined> {
     if ((claims.exchanged_from?.length ?? 0) >= MAX_CHAIN)
-      return { cause: `the subject_token has been exchanged ${MAX_CHAIN} times already` };
+      return {
+        cause: `the subject_token has been exchanged ${MAX_CHAIN} times already`,
+        fix: 'Shorten the chain of calls, or have this service use its own token.',
+      };
     // The API has checked its caller's proof, and cannot make one itself.
     if (await this.resources.isAudience(client.id, claims.aud)) return undefined;
     if (claims.client_id !== client.id) {
@@ -82,14 +88,22 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
       };
     }
     return claims.cnf && claims.cnf.jkt !== keyThumbprint
-      ? { cause: 'the subject_token is bound to a key that this request does not prove' }
+      ? {
+          cause: 'the subject_token is bound to a key that this request does not prove',
+          fix: 'Send a DPoP proof from that key.',
+        }
       : undefined;
   }
 }
 
 function targetsIn(form: ExchangeForm): string[] {
   const targets = [...form.all('resource'), ...form.all('audience')];
-  if (targets.length === 0) throw Refusal.invalidField('resource', 'or audience is required');
+  if (targets.length === 0)
+    throw Refusal.invalidParameter(
+      'resource',
+      'or audience is required',
+      'Name the API that the new token is for.',
+    );
   return targets;
 }
 

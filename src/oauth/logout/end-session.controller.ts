@@ -4,6 +4,7 @@ import type { Client } from '../../clients/client.entity.js';
 import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
 import { isCrossSitePost } from '../../platform/http/cookies.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
+import type { Hints } from '../../platform/http/hints.js';
 import {
   ApiForm,
   ApiPage,
@@ -12,7 +13,8 @@ import {
   ApiRefusals,
   type ParameterDocs,
 } from '../../platform/http/openapi.js';
-import { queryOrFormOf, type Parameters } from '../../platform/http/parameters.js';
+import { type Parameters, queryOrFormOf } from '../../platform/http/parameters.js';
+import { wantsPage } from '../../platform/http/refusal.filter.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply, Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
@@ -20,8 +22,9 @@ import { Site, withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import { Sessions, type SignedIn } from '../../sessions/sessions.js';
-import { IdTokens, type IdTokenHint } from '../../tokens/id-tokens.js';
-import { RequestReader } from '../authorize/request-reader.js';
+import { type Problem, Problems } from '../../sign-in/problems.js';
+import { type IdTokenHint, IdTokens } from '../../tokens/id-tokens.js';
+import { foreignHint, RequestReader } from '../authorize/request-reader.js';
 import { readDecision } from '../authorize/resume.controller.js';
 
 const PAGE = template(import.meta.url, 'end-session.hbs');
@@ -45,7 +48,9 @@ interface LogoutRequest {
 
 /** OpenID Connect RP-Initiated Logout 1.0. */
 @ApiTags('OAuth')
-@ApiRefusals({ 400: 'The hint or the redirect URI is invalid.' })
+@ApiRefusals({
+  400: 'The hint or the redirect URI is invalid. A browser is still offered to sign out, and is not sent back.',
+})
 @Controller(ROUTE)
 export class EndSessionController {
   constructor(
@@ -53,6 +58,7 @@ export class EndSessionController {
     private readonly idTokens: IdTokens,
     private readonly reader: RequestReader,
     private readonly forms: FormTokens,
+    private readonly problems: Problems,
     private readonly views: Views,
     private readonly site: Site,
   ) {}
@@ -66,8 +72,18 @@ export class EndSessionController {
   async end(@Res() reply: Reply): Promise<void> {
     const { request } = reply;
     const parameters = queryOrFormOf(request);
-    const logout = await this.read(request, parameters);
     const signedIn = await this.sessions.current(request);
+    let logout: LogoutRequest;
+    try {
+      logout = await this.read(request, parameters);
+    } catch (error) {
+      if (!wantsPage(request)) throw error;
+      // Nothing of a faulty request is used, but its user still wants to sign out.
+      const problem = this.problems.note(reply, error);
+      return signedIn
+        ? this.confirm(reply, {}, signedIn, problem)
+        : this.views.send(reply, PAGE, { title: 'You are signed out', problem });
+    }
     if (signedIn) {
       if (request.method === 'POST' && parameters.get('decision')) {
         this.forms.assert(request, signedIn.session.id);
@@ -98,8 +114,8 @@ export class EndSessionController {
     const token = parameters.get('id_token_hint');
     const hint = token === undefined ? undefined : await this.idTokens.readHint(token);
     const clientId = parameters.get('client_id') ?? hint?.clientId;
-    if (hint && hint.clientId !== clientId)
-      throw Refusal.invalidField('id_token_hint', 'was issued to another client');
+    if (hint && hint.clientId !== clientId) throw foreignHint();
+    hintAtLostReturn(request, parameters, clientId);
     // Without a client, no URI can be checked; the user can still sign out.
     if (clientId === undefined) return {};
 
@@ -121,13 +137,35 @@ export class EndSessionController {
     reply: Reply,
     { client, redirectUri, state }: LogoutRequest,
     { session, user }: SignedIn,
+    problem?: Problem,
   ): void {
-    const fields = {
-      client_id: client?.id,
-      post_logout_redirect_uri: redirectUri,
-      state,
-      csrf_token: this.forms.issue(reply, session.id),
-    };
-    this.views.send(reply, PAGE, { title: 'Sign out?', email: user.email, clientName: client?.name, fields });
+    const fields = { client_id: client?.id, post_logout_redirect_uri: redirectUri, state };
+    this.views.send(reply, PAGE, {
+      title: 'Sign out?',
+      email: user.email,
+      clientName: client?.name,
+      fields,
+      formToken: this.forms.issue(reply, session.id),
+      problem,
+    });
+  }
+}
+
+function hintAtLostReturn(hints: Hints, parameters: Parameters, clientId: string | undefined): void {
+  const fix = 'Send post_logout_redirect_uri, with id_token_hint or client_id.';
+  const foreign = ['redirect_uri', 'returnTo', 'logout_uri', 'post_logout_redirect_url'].find((name) =>
+    parameters.wasSent(name),
+  );
+  if (!parameters.wasSent('post_logout_redirect_uri')) {
+    if (foreign)
+      hints.hint('logout', () => ({
+        cause: `${foreign} was ignored, so the user is not sent back to the app`,
+        fix,
+      }));
+  } else if (clientId === undefined) {
+    hints.hint('logout', () => ({
+      cause: 'post_logout_redirect_uri was ignored, because the request names no client',
+      fix,
+    }));
   }
 }

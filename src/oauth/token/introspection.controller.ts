@@ -36,6 +36,34 @@ export class IntrospectionReply {
   @ApiPropertyOptional() iss?: string;
   @ApiPropertyOptional({ description: 'Absent for a refresh token.' }) token_type?: string;
   @ApiPropertyOptional({ enum: ['access_token', 'refresh_token'] }) token_use?: string;
+  @ApiPropertyOptional({ oneOf: [{ type: 'string' }, { type: 'array', items: { type: 'string' } }] }) aud?:
+    string | string[];
+  @ApiPropertyOptional() jti?: string;
+  @ApiPropertyOptional({ description: 'Shared by the tokens of one sign-in.' }) grant_id?: string;
+  @ApiPropertyOptional() auth_time?: number;
+  @ApiPropertyOptional() acr?: string;
+  @ApiPropertyOptional({ type: [String] }) amr?: string[];
+  @ApiPropertyOptional({ type: [String] }) groups?: string[];
+  @ApiPropertyOptional({ description: 'Claims that were asked for by name.', type: [String] })
+  userinfo_claims?: string[];
+  @ApiPropertyOptional({
+    description: 'The DPoP key that it is bound to.',
+    type: 'object',
+    properties: { jkt: { type: 'string' } },
+  })
+  cnf?: { jkt: string };
+  @ApiPropertyOptional({
+    description: 'Who acts for the subject (RFC 8693).',
+    type: 'object',
+    additionalProperties: true,
+  })
+  act?: object;
+  @ApiPropertyOptional({
+    description: 'The tokens that it was exchanged from.',
+    type: 'array',
+    items: { type: 'object', additionalProperties: true },
+  })
+  exchanged_from?: object[];
 }
 
 @ApiTags('OAuth')

@@ -39,22 +39,32 @@ export class RevocationController {
     },
     ...CLIENT_PARAMETERS,
   })
-  @ApiOkResponse({ description: 'The token is not active any more, or never was.' })
+  @ApiOkResponse({
+    description:
+      'The token is not active any more, or never was. The body is empty JSON, which some libraries insist on.',
+    schema: { type: 'object', additionalProperties: false },
+  })
   @ApiRefusals({
     400: 'The token is missing or belongs to another client.',
     401: 'Client authentication failed.',
   })
-  async revoke(@Req() request: Request): Promise<void> {
+  async revoke(@Req() request: Request): Promise<Record<string, never>> {
     const client = clientOf(request);
     const token = await this.inspector.inspect(formOf(request).require('token'));
     // One that is refused only for now has to be revoked too, or it could come back.
-    if (token.kind === 'unknown' || (!token.active && token.ended)) return;
+    if (token.kind === 'unknown' || (!token.active && token.ended)) return {};
     if (token.claims.client_id !== client.id) {
-      const details = { expected: client.id, received: token.claims.client_id };
+      const details = {
+        cause: 'a client can revoke only its own tokens',
+        fix: 'Authenticate as the client that got the token, or revoke it in the dashboard.',
+        expected: client.id,
+        received: token.claims.client_id,
+      };
       throw new Refusal('unauthorized_client', 'The token was issued to another client', details);
     }
     await this.database.transaction(originOf(request), (tx) =>
       this.revoker.revoke(tx, token, 'its client asked for that'),
     );
+    return {};
   }
 }

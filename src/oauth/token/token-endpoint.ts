@@ -10,8 +10,8 @@ import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { TokenIssuer, type TokenReply } from '../../tokens/token-issuer.js';
-import { assertObtainable, refusalOf } from '../access-refusals.js';
-import { GRANTS, type Grant, type TokenRequest } from '../grants/grant.js';
+import { assertObtainable, hintWithheld, refusalOf } from '../access-refusals.js';
+import { type Grant, GRANTS, type TokenRequest } from '../grants/grant.js';
 
 /** The steps of every token request. What applies to all grants is here, so that none can skip it. */
 @Injectable()
@@ -32,7 +32,7 @@ export class TokenEndpoint {
   }
 
   async handle(request: Omit<TokenRequest, 'form'>, posted: Parameters): Promise<TokenReply> {
-    const { client, origin, keyThumbprint } = request;
+    const { client, origin, hints, keyThumbprint } = request;
     const issuedAtMs = this.clock.now();
     const grant = this.grantNamed(posted.require('grant_type'));
     const asker = { client, grantType: grant.type, keyBound: keyThumbprint !== undefined } as const;
@@ -54,6 +54,7 @@ export class TokenEndpoint {
     const allowed = await this.policy.decide({ ...asked, ...asker, subject });
     if (allowed.denial) throw refusalOf(allowed.denial, 'invalid_grant');
     assertObtainable(named, client, allowed);
+    hintWithheld(hints, allowed.withheld);
 
     // Signing comes first: if it failed after the grant was spent, the client would be left with nothing.
     const order = { client, allowed, delegation, exchanged, keyThumbprint, issuedAtMs };
@@ -83,8 +84,17 @@ export class TokenEndpoint {
     if (grant) return grant;
     const expected = this.grants.map((candidate) => candidate.type).join(', ');
     throw new Refusal('unsupported_grant_type', `grant_type must be one of ${expected}`, {
+      cause: 'the grant_type is not one that this server has',
       expected,
       received: type,
+      fix: adviceFor(type),
     });
   }
+}
+
+function adviceFor(grantType: string): string {
+  if (grantType.includes('jwt-bearer'))
+    return 'Send the JWT as client_assertion, with client_credentials. To act for a user, use token exchange.';
+  if (grantType === 'implicit') return 'Use authorization_code with PKCE.';
+  return 'Send one of the expected names exactly: in lower case, without quotes or spaces.';
 }

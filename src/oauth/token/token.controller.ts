@@ -19,7 +19,7 @@ import { TokenEndpoint } from './token-endpoint.js';
 const GRANT_PARAMETERS: ParameterDocs = Object.fromEntries(
   GRANT_TYPES.flatMap((type) => Object.entries(ruleOf(type).parameters)).map(([name, description]) => [
     name,
-    { description },
+    { description, repeats: ['resource', 'audience'].includes(name) },
   ]),
 );
 
@@ -60,7 +60,7 @@ export class TokenController {
     const client = clientOf(request);
     const keyThumbprint = await this.proofs.keyOf(request, client.algorithms);
     const tokens = await this.endpoint.handle(
-      { client, origin: originOf(request), keyThumbprint },
+      { client, origin: originOf(request), hints: request, keyThumbprint },
       formOf(request),
     );
     void reply.header('pragma', 'no-cache').send(tokens);

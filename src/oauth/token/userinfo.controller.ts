@@ -1,14 +1,7 @@
 import { Controller, Get, HttpCode, Post } from '@nestjs/common';
-import {
-  ApiBearerAuth,
-  ApiOkResponse,
-  ApiOperation,
-  ApiProperty,
-  ApiPropertyOptional,
-  ApiTags,
-} from '@nestjs/swagger';
-import { bearerGuard, CurrentBearer, invalidToken, type Bearer } from '../../platform/http/bearer.js';
-import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
+import { ApiOkResponse, ApiOperation, ApiProperty, ApiPropertyOptional, ApiTags } from '@nestjs/swagger';
+import { type Bearer, bearerGuard, CurrentBearer, invalidToken } from '../../platform/http/bearer.js';
+import { ApiForm, ApiRefusals, tokenSecurity } from '../../platform/http/openapi.js';
 import { Route, type RoutePolicy } from '../../platform/http/route.js';
 import { claimsOf, claimsOfScopes } from '../../users/claims.js';
 import { Profile } from '../../users/user-fields.js';
@@ -23,10 +16,9 @@ export class UserInfo extends Profile {
 }
 
 const POLICY: RoutePolicy = { access: [bearerGuard('openid')], cors: true };
+const CLAIMS = ApiOkResponse({ description: "The claims of the token's scopes.", type: UserInfo });
 
 @ApiTags('OAuth')
-@ApiBearerAuth()
-@ApiOkResponse({ description: "The claims of the token's scopes.", type: UserInfo })
 @ApiRefusals({ 401: 'The access token is missing or invalid.', 403: 'The token lacks the scope openid.' })
 @Controller('oauth/userinfo')
 export class UserInfoController {
@@ -34,17 +26,23 @@ export class UserInfoController {
 
   @Get()
   @Route(POLICY)
-  @ApiOperation({ summary: "Read the user's claims" })
+  @CLAIMS
+  @ApiOperation({ summary: "Read the user's claims", security: tokenSecurity('openid') })
   async read(@CurrentBearer() { userId = '', scopes, requestedClaims }: Bearer): Promise<UserInfo> {
     const user = await this.users.find(userId);
-    if (!user) throw invalidToken('The access token is invalid', { cause: 'the token has no user' });
+    if (!user)
+      throw invalidToken('The access token is invalid', {
+        cause: 'the token has no user',
+        fix: 'Use a token from a flow with a user, such as the code flow.',
+      });
     return { sub: user.id, ...claimsOf(user, [...claimsOfScopes(scopes), ...requestedClaims]) };
   }
 
   @Post()
   @HttpCode(200)
   @Route(POLICY)
-  @ApiOperation({ summary: "Read the user's claims, by POST" })
+  @CLAIMS
+  @ApiOperation({ summary: "Read the user's claims, by POST", security: tokenSecurity('openid') })
   @ApiForm({ access_token: { description: 'In place of the Authorization header.' } })
   readByPost(@CurrentBearer() bearer: Bearer): Promise<UserInfo> {
     return this.read(bearer);

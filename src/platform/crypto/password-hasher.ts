@@ -10,6 +10,8 @@ const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 /** Half of Node's thread pool, which also signs RSA tokens. */
 const CONCURRENCY = 2;
 const MAX_WAITING = 100;
+const BUSY_FIX =
+  'Add replicas or CPU. If few people are signing in, look in the audit log for someone guessing.';
 
 /** A fifth of the requests that a server takes on by default. */
 const MAX_ATTEMPTS = 200;
@@ -23,7 +25,7 @@ export class PasswordHasher {
   /** Bounds whole attempts, with their queries and their queueing, so that a flood leaves room for other work. */
   async admit<Result>(attempt: () => Promise<Result>): Promise<Result> {
     if (this.attempts >= MAX_ATTEMPTS)
-      throw Refusal.unavailable(`${MAX_ATTEMPTS} password attempts are in progress`);
+      throw Refusal.unavailable(`${MAX_ATTEMPTS} password attempts are in progress`, BUSY_FIX);
     this.attempts++;
     try {
       return await attempt();
@@ -45,7 +47,7 @@ export class PasswordHasher {
 
   private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.limit.pendingCount >= MAX_WAITING) {
-      throw Refusal.unavailable(`${MAX_WAITING} password checks are already waiting`);
+      throw Refusal.unavailable(`${MAX_WAITING} password checks are already waiting`, BUSY_FIX);
     }
     return this.limit(work);
   }

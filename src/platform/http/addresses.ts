@@ -45,16 +45,3 @@ export class AddressRanges {
     return this.ranges.some((range) => address?.kind() === range[0].kind() && address.match(range));
   }
 }
-
-export class TrustedProxies extends AddressRanges {
-  /** Walks `X-Forwarded-For` from the right, up to the first hop that is not one of ours. */
-  callerAddress(peer: string, forwardedFor: string | undefined): string {
-    let caller = peer.startsWith('::ffff:') ? peer.slice(7) : peer;
-    for (const hop of forwardedFor?.split(',').reverse() ?? []) {
-      const address = this.includes(caller) ? parseAddress(hop) : undefined;
-      if (!address) break;
-      caller = address.toString();
-    }
-    return caller;
-  }
-}

@@ -1,7 +1,8 @@
-import { createParamDecorator, Injectable, type CanActivate, type Type } from '@nestjs/common';
+import { type CanActivate, createParamDecorator, Injectable, type Type } from '@nestjs/common';
 import type { Transaction } from '../database/transaction.js';
-import { Refusal, type Explanation } from './refusal.js';
-import { requestOf, type Request } from './request.js';
+import { queryOf } from './parameters.js';
+import { type Explanation, Refusal } from './refusal.js';
+import { type Request, requestOf } from './request.js';
 import { StrategyGuard } from './strategy.guard.js';
 
 /** Whom an access token speaks for. */
@@ -46,11 +47,38 @@ export function bearerGuard(scope: string): Type<CanActivate> {
 export const CurrentBearer = createParamDecorator((_: unknown, context) => requestOf(context).bearer);
 
 /** RFC 6750 §3.1: the challenge names no error when no token was sent. */
-export function missingToken(description: string, explanation?: Explanation): Refusal {
+export function missingToken(request: Request, description: string, howToGetOne: string): Refusal {
+  const headers = { 'www-authenticate': 'Bearer' };
+  const slip = explainMisplacedToken(request);
+  if (slip) return new Refusal('invalid_token', `${description}; ${slip.cause}`, { ...slip, headers });
   return new Refusal('invalid_token', description, {
-    ...explanation,
-    headers: { 'www-authenticate': 'Bearer' },
+    cause: 'the request has no Authorization header',
+    fix: `${howToGetOne} Send it as Authorization: Bearer TOKEN. If you do, a proxy or a redirect drops the header.`,
+    headers,
   });
+}
+
+function explainMisplacedToken(request: Request): Explanation | undefined {
+  const fix = 'Send the header Authorization: Bearer TOKEN, with the token alone after the one space.';
+  const { authorization } = request.headers;
+  if (authorization === undefined) {
+    return queryOf(request).wasSent('access_token')
+      ? { cause: "a token in the URL's query is not read", fix }
+      : undefined;
+  }
+  if (/^Bearer\s*$/i.test(authorization))
+    return {
+      cause: 'the Authorization header has no token after Bearer',
+      fix: 'Check the variable that fills it; it is empty or not set.',
+    };
+  if (/^Bearer\s+Bearer\b/i.test(authorization))
+    return { cause: 'the Authorization header says Bearer twice', fix };
+  if (/^Basic /i.test(authorization))
+    return {
+      cause: "the Authorization header has a client's or a user's credentials, not a token",
+      fix: 'Trade them for a token at /oauth/token, and send that as Authorization: Bearer TOKEN.',
+    };
+  return { cause: 'the Authorization header is not the word Bearer, a space and a token', fix };
 }
 
 export function invalidToken(description: string, explanation: Explanation): Refusal {

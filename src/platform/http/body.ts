@@ -19,6 +19,8 @@ export function mediaTypeOf(request: Request): string {
 export function jsonOf(request: Request): unknown {
   if (!/^application\/(.+\+)?json$/.test(mediaTypeOf(request))) {
     throw new Refusal('invalid_request', 'The body must be JSON, sent with Content-Type: application/json', {
+      cause: 'the body is not declared as JSON',
+      fix: 'Send JSON, with the header Content-Type: application/json.',
       expected: 'application/json',
       received: mediaTypeOf(request) || 'no Content-Type',
     });
@@ -33,12 +35,15 @@ export function parseJson(text: string | undefined, subject: string): unknown {
     value = JSON.parse(text ?? '');
   } catch {
     // The parser's message quotes the input, which may hold a secret.
-    const problem = text === undefined ? 'is not UTF-8 text' : 'is not valid JSON';
-    throw new Refusal('invalid_request', `${subject} ${problem}`);
+    const cause = `${subject} ${text === undefined ? 'is not UTF-8 text' : 'is not valid JSON'}`;
+    const fix =
+      'Send UTF-8 JSON, with double quotes and no comments or trailing commas. A shell may have removed the quotes.';
+    throw new Refusal('invalid_request', cause, { cause, fix });
   }
   const problem = findUnstorable(value, 1);
-  if (problem) throw new Refusal('invalid_request', `${subject} ${problem}`);
-  return value;
+  if (!problem) return value;
+  const cause = `${subject} ${problem}`;
+  throw new Refusal('invalid_request', cause, { cause, fix: 'Leave that part out.' });
 }
 
 export function findUnstorable(value: unknown, depth: number): string | undefined {

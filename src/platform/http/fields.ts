@@ -129,6 +129,8 @@ function field(
     description,
     ...(example !== undefined && { example }),
   } as ApiPropertyOptions;
+  // OpenAPI 3.0 allows null among choices only if they list it.
+  const { enum: choices } = typeSchema as { enum?: string[] };
   const problemWith: Check = (value) =>
     value === undefined || value === null ? 'is required' : check(value);
   const remember: PropertyDecorator = ({ constructor }, name) => {
@@ -138,7 +140,12 @@ function field(
   };
   return applyDecorators(
     remember,
-    ApiProperty({ ...schema, required, ...(!required && { nullable: true }) } as ApiPropertyOptions),
+    ApiProperty({
+      ...schema,
+      ...(!required && choices && { enum: [...choices, null] }),
+      required,
+      nullable: !required,
+    } as ApiPropertyOptions),
     ...(required ? [] : [IsOptional()]),
     ValidateBy({
       name: 'field',

@@ -4,12 +4,14 @@ import { randomToken, secretsMatch } from '../crypto/random.js';
 import { DAY } from '../runtime/clock.js';
 import { Cookies } from './cookies.js';
 import { formOf } from './parameters.js';
-import { Refusal } from './refusal.js';
+import { type Explanation, Refusal } from './refusal.js';
 import { header, type Reply, type Request } from './request.js';
 import { Site } from './site.js';
 
 const BROWSER_COOKIE = 'browser';
 const FORM_TOKEN_FIELD = 'csrf_token';
+const CROSS_SITE_FIX =
+  "Apps cannot post this server's forms. Send the browser to /oauth/authorize or /oauth/logout.";
 
 /**
  * Protects forms against cross-site requests. A token is tied to a long-lived browser cookie, so that any number
@@ -46,14 +48,13 @@ export class FormTokens {
 
   /** The refusal that a posted form has earned, if any. */
   check(request: Request, sessionId = ''): Refusal | undefined {
-    const cause = this.findCrossSiteSign(request) ?? this.findTokenFault(request, sessionId);
-    if (!cause) return undefined;
+    const sign = this.findCrossSiteSign(request);
+    const fault = sign ? { cause: sign, fix: CROSS_SITE_FIX } : this.findTokenFault(request, sessionId);
+    if (!fault) return undefined;
     return new Refusal(
       'access_denied',
       'This form has expired or came from another site. Please try again.',
-      {
-        cause,
-      },
+      fault,
     );
   }
 
@@ -72,15 +73,26 @@ export class FormTokens {
     return isOurs ? undefined : "the form's Origin header names another origin";
   }
 
-  private findTokenFault(request: Request, sessionId: string): string | undefined {
+  private findTokenFault(request: Request, sessionId: string): Explanation | undefined {
     const token = formOf(request).get(FORM_TOKEN_FIELD);
     const browser = this.browserOf(request);
-    if (!token) return `the form has no ${FORM_TOKEN_FIELD}`;
+    if (!token)
+      return {
+        cause: `the form has no ${FORM_TOKEN_FIELD}`,
+        fix: 'Open the page first, and post all of its hidden fields.',
+      };
     if (!browser)
-      return 'the browser sent no cookie; cookies may be blocked, or the issuer is https and the page is not';
+      return {
+        cause:
+          'the browser sent no cookie; cookies may be blocked, or the issuer is https and the page is not',
+        fix: `Open the page at ${this.site.origin}, outside any frame, with cookies allowed.`,
+      };
     return secretsMatch(token, this.tokenFor(browser, sessionId))
       ? undefined
-      : `the ${FORM_TOKEN_FIELD} belongs to another browser or session`;
+      : {
+          cause: `the ${FORM_TOKEN_FIELD} belongs to another browser or session`,
+          fix: 'Open the page again. Someone may have signed in or out in another tab.',
+        };
   }
 
   private tokenFor(browser: string, sessionId: string): string {

@@ -1,29 +1,18 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance } from 'fastify';
-import { randomUUID } from 'node:crypto';
-import { STATUS_CODES, type IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
 import type { Settings } from '../config/settings.js';
-import { codeOf } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
-import { TrustedProxies } from './addresses.js';
 import { MAX_BODY_BYTES } from './body.js';
+import { refuseBrokenRequest } from './broken-request.js';
 import { LoadShedder } from './load-shedder.js';
-import { Refusal } from './refusal.js';
-import { header, pathOf, type Reply, type Request } from './request.js';
-import type { RoutePolicy } from './route.js';
+import { type Explanation, Refusal } from './refusal.js';
+import { pathOf, type Reply, type Request } from './request.js';
 import { Site } from './site.js';
-
-const CORS_HEADERS = {
-  'access-control-allow-origin': '*',
-  'access-control-expose-headers': 'WWW-Authenticate, Retry-After, X-Request-Id',
-};
-
-export interface DeclaredRoute {
-  method: string;
-  url: string;
-  policy?: RoutePolicy;
-}
+import { TrustedProxies } from './trusted-proxies.js';
+import { answerUnrouted, CORS_HEADERS, type DeclaredRoute } from './unrouted.js';
 
 /** Fastify, set up with what holds for every request: its id, its address, size limits and safe headers. */
 export class HttpServer {
@@ -34,7 +23,9 @@ export class HttpServer {
   answerError: (error: unknown, request: Request, reply: Reply) => unknown = (error, _, reply) =>
     reply.send(error);
 
-  private readonly proxies: TrustedProxies;
+  /** Takes the hints of all requests. */
+  onHint: (request: Request, topic: string, explain: () => Explanation) => void = () => undefined;
+  readonly proxies: TrustedProxies;
   private keepsAlive = true;
 
   constructor(
@@ -42,7 +33,7 @@ export class HttpServer {
     private readonly logger: Logger,
   ) {
     const site = new Site(settings);
-    this.proxies = new TrustedProxies(settings.trustedProxies);
+    this.proxies = new TrustedProxies(settings);
     this.shedder = new LoadShedder(settings.maxConcurrentRequests);
     this.adapter = new FastifyAdapter({
       bodyLimit: MAX_BODY_BYTES,
@@ -53,7 +44,7 @@ export class HttpServer {
       routerOptions: { ignoreTrailingSlash: true, maxParamLength: 2048, querystringParser: () => ({}) },
       genReqId: (message: IncomingMessage) => this.requestIdOf(message),
       ...(site.basePath && { rewriteUrl: (message: IncomingMessage) => site.routeOf(message.url ?? '/') }),
-      clientErrorHandler: (error: Error, socket: Socket) => this.refuseBrokenRequest(error, socket),
+      clientErrorHandler: (error: Error, socket: Socket) => refuseBrokenRequest(error, socket, logger),
       frameworkErrors: (error: Error, request: Request, reply: Reply) => {
         this.prepare(request, reply);
         this.answerError(error, request, reply);
@@ -83,9 +74,16 @@ export class HttpServer {
       'counted',
       'client',
       'traceparent',
+      'response',
+      'refused',
+      'submission',
     ]) {
       fastify.decorateRequest(property);
     }
+    const noteHint: HttpServer['onHint'] = (...hint) => this.onHint(...hint);
+    fastify.decorateRequest('hint', function (topic: string, explain: () => Explanation) {
+      noteHint(this, topic, explain);
+    });
     fastify.addHook('onRoute', (route) => {
       const { method, url, config } = route;
       // An overloaded server still answers its probes: a restart would only add to the others' load.
@@ -95,7 +93,8 @@ export class HttpServer {
     fastify.addHook('onRequest', (request, reply, done) => {
       request.policy = request.routeOptions.config.policy;
       this.prepare(request, reply);
-      if (request.is404) this.answerUnrouted(request, reply, done);
+      this.checkProxy(request);
+      if (request.is404) answerUnrouted(this.routes, request, reply, done);
       else done(this.checkPort(request) ?? this.checkLoad(request));
     });
     if (this.settings.logLevel === 'debug') {
@@ -109,12 +108,22 @@ export class HttpServer {
 
   private prepare(request: Request, reply: Reply): void {
     const peer = request.socket.remoteAddress ?? '';
-    request.address = this.proxies.callerAddress(peer, header(request, 'x-forwarded-for'));
+    request.address = this.proxies.callerAddress(peer, request.headers);
+    request.response = reply.raw;
     reply.header('x-request-id', request.id);
     reply.header('cache-control', 'no-store');
     reply.header('x-content-type-options', 'nosniff');
     if (!this.keepsAlive) reply.header('connection', 'close');
     if (request.policy?.cors) reply.headers(CORS_HEADERS);
+  }
+
+  private checkProxy(request: Request): void {
+    const {
+      headers,
+      socket: { remoteAddress: peer = '' },
+    } = request;
+    if (request.policy?.limit !== 'none' && this.proxies.ignoresCaller(peer, headers))
+      request.hint('proxy', () => this.proxies.explainIgnored(peer, headers));
   }
 
   private requestIdOf({ headers, socket }: IncomingMessage): string {
@@ -135,65 +144,7 @@ export class HttpServer {
     if (request.socket.localPort === managementPort ? role !== undefined : role !== 'only') return undefined;
     return new Refusal('not_found', 'There is nothing at this address', {
       cause: 'the other port serves this route',
+      fix: `Call it on port ${role === 'only' ? managementPort : this.settings.serverPort}.`,
     });
-  }
-
-  /** Answers a CORS preflight, and tells a wrong method from a wrong path. */
-  private answerUnrouted(request: Request, reply: Reply, done: (refusal?: Refusal) => void): void {
-    const path = pathOf(request)
-      .replace(/(.)\/$/, '$1')
-      .split('/');
-    const siblings = this.routes.filter(({ url }) => {
-      const pattern = url.split('/');
-      return (
-        pattern.length === path.length &&
-        pattern.every((part, at) => part.startsWith(':') || part === path[at])
-      );
-    });
-    if (siblings.length === 0) return done();
-
-    const allow = [...new Set(siblings.map(({ method }) => method))].join(', ');
-    const cors = siblings.every(({ policy }) => policy?.cors);
-    if (cors) reply.headers(CORS_HEADERS);
-    if (!cors || request.method !== 'OPTIONS') {
-      return done(
-        new Refusal('invalid_request', `This address takes ${allow}`, { status: 405, headers: { allow } }),
-      );
-    }
-    void reply
-      .status(204)
-      .header('access-control-allow-methods', allow)
-      .header(
-        'access-control-allow-headers',
-        header(request, 'access-control-request-headers') ?? 'Authorization',
-      )
-      .header('access-control-max-age', '7200')
-      .send();
-  }
-
-  /** For bytes that are not HTTP, or whose headers are too large or too slow. */
-  private refuseBrokenRequest(error: Error, socket: Socket): void {
-    const code = codeOf(error) ?? '';
-    if (code !== 'ECONNRESET' && socket.writable) {
-      const status = { HPE_HEADER_OVERFLOW: 431, ERR_HTTP_REQUEST_TIMEOUT: 408 }[code] ?? 400;
-      const refusal = new Refusal(
-        'invalid_request',
-        `The request could not be read: ${STATUS_CODES[status]}`,
-      );
-      const body = JSON.stringify(refusal.body());
-      const id = randomUUID();
-      const facts = {
-        status,
-        error: refusal.code,
-        cause: `${error.message} (${code})`,
-        address: socket.remoteAddress,
-      };
-      this.logger.warn('request refused', { request_id: id, ...facts });
-      socket.write(
-        `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nContent-Type: application/json\r\nX-Request-Id: ${id}\r\n` +
-          `Content-Length: ${body.length}\r\nConnection: close\r\n\r\n${body}`,
-      );
-    }
-    socket.destroy();
   }
 }

@@ -16,6 +16,7 @@ export class LoadShedder {
     this.onShed();
     return Refusal.unavailable(
       `overloaded: ${this.limit} requests, the limit of OAUTH2_MAX_CONCURRENT_REQUESTS, are in progress`,
+      'Add replicas or raise that limit. If the load is as usual, look for a slow database.',
     );
   }
 

@@ -1,5 +1,6 @@
 import { applyDecorators } from '@nestjs/common';
 import { ApiBody, ApiConsumes, ApiProduces, ApiProperty, ApiQuery, ApiResponse } from '@nestjs/swagger';
+import { FORM_TYPE } from './parameters.js';
 import { ERROR_CODES } from './refusal.js';
 
 export class ErrorReply {
@@ -17,6 +18,9 @@ export interface ParameterDoc {
   required?: boolean;
   choices?: readonly string[];
   example?: string;
+  /** Text, unless stated. */
+  type?: 'integer';
+  repeats?: boolean;
 }
 
 export type ParameterDocs = Record<string, ParameterDoc>;
@@ -29,30 +33,35 @@ export function ApiRefusals(refusals: Record<number, string>): MethodDecorator &
   );
 }
 
+function schemaOf({ type, choices, repeats }: ParameterDoc): object {
+  if (repeats) return { type: 'array', items: { type: 'string' } };
+  if (choices?.join() === 'true,false') return { type: 'boolean' };
+  return { type: type ?? 'string', ...(choices && { enum: [...choices] }) };
+}
+
 export function ApiForm(parameters: ParameterDocs): MethodDecorator {
   const entries = Object.entries(parameters);
   const required = entries.filter(([, parameter]) => parameter.required).map(([name]) => name);
-  // Without an empty example, Swagger UI fills in and sends the word "string" for every field.
   const properties = Object.fromEntries(
-    entries.map(([name, { description, choices, example = '' }]) => [
+    entries.map(([name, parameter]) => [
       name,
-      { type: 'string', description, example, ...(choices && { enum: [...choices] }) },
+      { ...schemaOf(parameter), description: parameter.description, example: parameter.example },
     ]),
   );
   return applyDecorators(
-    ApiConsumes('application/x-www-form-urlencoded'),
+    ApiConsumes(FORM_TYPE),
     ApiBody({ schema: { type: 'object', properties, ...(required.length > 0 && { required }) } }),
   );
 }
 
 export function ApiQueryParameters(parameters: ParameterDocs): MethodDecorator {
   return applyDecorators(
-    ...Object.entries(parameters).map(([name, { description, required = false, choices, example }]) =>
+    ...Object.entries(parameters).map(([name, parameter]) =>
       ApiQuery({
         name,
-        description,
-        required,
-        schema: { type: 'string', example, enum: choices && [...choices] },
+        description: parameter.description,
+        required: parameter.required ?? false,
+        schema: { ...schemaOf(parameter), example: parameter.example },
       }),
     ),
   );
@@ -68,4 +77,9 @@ export function ApiText(description: string): MethodDecorator {
 
 export function ApiRedirect(description: string, status = 302): MethodDecorator {
   return ApiResponse({ status, description, headers: { Location: { schema: { type: 'string' } } } });
+}
+
+/** An access token with this scope: pasted, or got by the code flow. */
+export function tokenSecurity(scope: string): Record<string, string[]>[] {
+  return [{ bearer: [] }, { oauth: [scope] }];
 }

@@ -1,17 +1,23 @@
 import { createParamDecorator } from '@nestjs/common';
 import { mediaTypeOf, rawBodyOf } from './body.js';
-import { Refusal } from './refusal.js';
-import { requestOf, type Request } from './request.js';
+import { type Encoded, explainMissing } from './missing-parameter.js';
+import { type Explanation, Refusal } from './refusal.js';
+import { type Request, requestOf } from './request.js';
 
-const FORM_TYPE = 'application/x-www-form-urlencoded';
+export const FORM_TYPE = 'application/x-www-form-urlencoded';
 
 /** Form or query parameters, read as RFC 6749 §3.1 says: an empty one is absent, and none may repeat. */
 export class Parameters<Name extends string = string> {
   private readonly values = new Map<string, string[]>();
 
-  constructor(encoded?: string) {
-    if (!encoded) return;
-    new URLSearchParams(encoded).forEach((value, name) => {
+  private sent = this.values;
+  private encoded: Encoded;
+
+  /** @param unreadQuery the URL's query, when these are the parameters of a body */
+  constructor(text = '', unreadQuery?: string) {
+    this.encoded = { text, unreadQuery };
+    if (!text) return;
+    new URLSearchParams(text).forEach((value, name) => {
       if (value === '') return;
       const earlier = this.values.get(name);
       if (earlier) earlier.push(value);
@@ -22,14 +28,31 @@ export class Parameters<Name extends string = string> {
   get(name: Name): string | undefined {
     if (!this.values.has(name)) return undefined;
     const values = this.all(name);
-    if (values.length > 1) throw Refusal.invalidField(name, 'must not be sent more than once');
+    if (values.length > 1)
+      throw Refusal.invalidParameter(
+        name,
+        'must not be sent more than once',
+        'Send it once; a library may be adding it too. A list goes into one value, separated by spaces.',
+      );
     return values[0];
   }
 
   require(name: Name): string {
     const value = this.get(name);
-    if (value === undefined) throw Refusal.invalidField(name, 'is required');
-    return value;
+    if (value !== undefined) return value;
+    const slip = this.explainMissing(name);
+    if (slip) throw new Refusal('invalid_request', slip.cause, { ...slip, field: name });
+    throw Refusal.invalidParameter(name, 'is required', `Send ${name} with the request.`);
+  }
+
+  /** Why a parameter is absent, if the request shows that it was meant to be sent. */
+  explainMissing(name: Name): Explanation | undefined {
+    return explainMissing(name, this.encoded);
+  }
+
+  /** Whether a parameter was sent, even one that is not listed and so cannot be read. */
+  wasSent(name: string): boolean {
+    return this.sent.has(name);
   }
 
   /** For the parameters that may repeat, such as a group of checkboxes. */
@@ -49,6 +72,8 @@ export class Parameters<Name extends string = string> {
   /** The same without any parameter that is not listed. */
   only<Listed extends Name>(names: readonly Listed[]): Parameters<Listed> {
     const listed = new Parameters<Listed>();
+    listed.encoded = this.encoded;
+    listed.sent = this.sent;
     for (const name of names) {
       const values = this.values.get(name);
       if (values) listed.values.set(name, values);
@@ -76,17 +101,22 @@ export function formOf(request: Request): Parameters {
   const body = rawBodyOf(request);
   if (body.length > 0 && !hasForm(request)) {
     throw new Refusal('invalid_request', `The body must be ${FORM_TYPE}`, {
+      cause: 'the body is not a URL-encoded form',
       expected: FORM_TYPE,
       received: mediaTypeOf(request) || 'no Content-Type',
-      fix: 'Send the parameters as a form.',
+      fix: 'Send the parameters as a form: with URLSearchParams in JavaScript, data= in Python, or -d in curl.',
     });
   }
-  return (request.form = new Parameters(body.toString()));
+  return (request.form = new Parameters(body.toString(), rawQueryOf(request)));
 }
 
 export function queryOf(request: Request): Parameters {
-  const start = request.url.indexOf('?');
-  return new Parameters(start < 0 ? '' : request.url.slice(start + 1));
+  return new Parameters(rawQueryOf(request));
+}
+
+function rawQueryOf({ url }: Request): string {
+  const start = url.indexOf('?');
+  return start < 0 ? '' : url.slice(start + 1);
 }
 
 /** For endpoints that take GET and POST alike. */

@@ -8,39 +8,33 @@ const MAX_TEXT = 1000;
 /** Our secrets and tokens, and any JWT. An explanation quotes what was sent, and people fill in the wrong field. */
 const CREDENTIALS = /(?:secret|refresh|manage|register)_[\w-]{43,}|eyJ[\w-]+\.[\w-]+[\w.-]*/g;
 
+/** A refusal, or a hint about a request that succeeded. */
 export interface LoggedRefusal extends Explanation {
   origin: Origin;
   method: string;
   path: string;
   status: number;
-  error: ErrorCode;
+  /** A hint has none. */
+  error?: ErrorCode;
   clientId?: string;
 }
 
 /** Where every refusal goes, however it reached the caller: as JSON, as a page or as a redirect. */
 @Injectable()
 export class RefusalLog {
-  private readonly listeners: ((refusal: LoggedRefusal) => void)[] = [];
+  private readonly listeners: ((refusal: Required<Pick<LoggedRefusal, 'error'>> & LoggedRefusal) => void)[] =
+    [];
 
   constructor(private readonly logger: Logger) {}
 
-  onRefusal(listener: (refusal: LoggedRefusal) => void): void {
+  onRefusal(listener: RefusalLog['listeners'][number]): void {
     this.listeners.push(listener);
   }
 
   /** @param status what the caller got, when that is not the refusal's own status */
   record(request: Request, refusal: Refusal, status = refusal.status): void {
-    const { cause, expected, received, fix } = refusal.explanation;
-    const facts = {
-      method: request.method,
-      path: clip(pathOf(request)),
-      status,
-      error: refusal.code,
-      cause: clip(cause),
-      expected: expected && clip(expected),
-      received: received && clip(received),
-      fix,
-    };
+    request.refused = true;
+    const facts = { ...factsOf(request, status, refusal.explanation), error: refusal.code };
     const { id, address, clientId } = request;
     this.logger.warn('request refused', { request_id: id, ...facts, client_id: clientId, address });
     // A device polls until its user decides. Those answers would bury the refusals that need attention.
@@ -48,6 +42,22 @@ export class RefusalLog {
     const logged = { ...facts, clientId, origin: originOf(request) };
     for (const listener of this.listeners) listener(logged);
   }
+}
+
+export function factsOf(
+  request: Request,
+  status: number,
+  { cause, expected, received, fix }: Explanation,
+): Omit<LoggedRefusal, 'origin'> {
+  return {
+    method: request.method,
+    path: clip(pathOf(request)),
+    status,
+    cause: clip(cause),
+    expected: expected && clip(expected),
+    received: received && clip(received),
+    fix: clip(fix),
+  };
 }
 
 /** Also masks credentials, and drops what PostgreSQL could not store, such as half of a character at the cut. */

@@ -1,4 +1,4 @@
-import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import { isDatabaseOutage, isForeignKeyViolation } from '../database/outage.js';
 import { codeOf, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
@@ -9,6 +9,18 @@ import { MAX_BODY_BYTES } from './body.js';
 import { RefusalLog } from './refusal-log.js';
 import { Refusal } from './refusal.js';
 import { header, type Reply, type Request } from './request.js';
+import { Site } from './site.js';
+import { unknownAddress } from './unknown-address.js';
+import { wayOnFrom } from './way-on.js';
+
+const FRAMEWORK_REFUSALS: Record<number, [description: string, fix: string]> = {
+  413: [`The body must not be larger than ${MAX_BODY_BYTES / 1024} KiB`, 'Send less in one request.'],
+  414: ['The URL is too long', 'Check the id in the path.'],
+  415: [
+    'The Content-Type header is malformed',
+    'Send one Content-Type, such as application/x-www-form-urlencoded or application/json.',
+  ],
+};
 
 /** Thrown by a guard to send the browser elsewhere, usually to sign in. */
 export class Redirection extends Error {
@@ -25,6 +37,7 @@ export class RefusalFilter implements ExceptionFilter {
     private readonly logger: Logger,
     private readonly limiter: RateLimiter,
     private readonly views: Views,
+    private readonly site: Site,
   ) {}
 
   catch(error: unknown, host: ArgumentsHost): Promise<void> {
@@ -42,7 +55,11 @@ export class RefusalFilter implements ExceptionFilter {
     if (reply.sent) return;
     reply.status(refusal.status).headers(refusal.headers);
     if (wantsPage(request)) {
-      this.views.send(reply, ERROR_PAGE, { refusal, requestId: request.id });
+      this.views.send(reply, ERROR_PAGE, {
+        refusal,
+        requestId: request.id,
+        next: wayOnFrom(request, refusal, this.site),
+      });
     } else {
       void reply.type('application/json; charset=utf-8').send(refusal.body());
     }
@@ -52,33 +69,38 @@ export class RefusalFilter implements ExceptionFilter {
     if (error instanceof Refusal) return error;
     const status =
       error instanceof HttpException ? error.getStatus() : (error as { statusCode?: number }).statusCode;
-    if (status !== undefined && status < 500) return frameworkRefusal(status, error);
+    if (status !== undefined && status < 500)
+      return status === 404 ? unknownAddress(request, this.site) : frameworkRefusal(status, error);
     if (isDatabaseOutage(error))
-      return Refusal.unavailable(`the database is unavailable: ${messageOf(error)}`);
+      return Refusal.unavailable(
+        `the database is unavailable: ${messageOf(error)}`,
+        'Run `portico doctor`. The server reconnects by itself once the database answers.',
+      );
     if (isForeignKeyViolation(error))
-      return new Refusal('invalid_request', 'The user or the client has just been deleted');
+      return new Refusal('invalid_request', 'The user or the client has just been deleted', {
+        cause: 'a record that the request refers to was deleted while it ran',
+        fix: 'Start again, with a user and a client that exist.',
+      });
     this.logger.error('unexpected error', error, { request_id: request.id });
     return new Refusal('server_error', 'Internal server error', {
       cause: 'an unexpected error; its stack is logged',
+      fix: 'This is a fault in the server. Report it with the log lines of this request id.',
     });
   }
 }
 
 /** The framework's messages may quote the URL with its query, so none is passed on. */
 function frameworkRefusal(status: number, error: unknown): Refusal {
-  if (status === 404) return new Refusal('not_found', 'There is nothing at this address');
-  const descriptions: Record<number, string> = {
-    413: `The body must not be larger than ${MAX_BODY_BYTES / 1024} KiB`,
-    414: 'The URL is too long',
-    415: 'The Content-Type header is malformed',
-  };
-  const description = descriptions[status] ?? 'The URL or the body of the request is malformed';
+  const [description, fix] = FRAMEWORK_REFUSALS[status] ?? [
+    'The URL or the body of the request is malformed',
+    'Percent-encode each value in the URL, and send the whole body that Content-Length announces.',
+  ];
   const cause = [description, codeOf(error)].filter(Boolean).join(': ');
-  return new Refusal('invalid_request', description, { status: status === 415 ? 400 : status, cause });
+  return new Refusal('invalid_request', description, { status: status === 415 ? 400 : status, cause, fix });
 }
 
 /** Some HTTP libraries ask for HTML by default, so outside of pages only a real navigation gets one. */
-function wantsPage(request: Request): boolean {
+export function wantsPage(request: Request): boolean {
   if (request.policy?.page) return header(request, 'accept')?.includes('text/html') ?? false;
   return !request.policy && header(request, 'sec-fetch-dest') === 'document';
 }

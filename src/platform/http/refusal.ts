@@ -41,14 +41,17 @@ export interface Explanation {
   cause: string;
   expected?: string;
   received?: string;
-  fix?: string;
+  /** What to do about it, as a sentence. */
+  fix: string;
 }
 
-export interface RefusalDetails extends Partial<Explanation> {
+export interface RefusalDetails extends Explanation {
   status?: number;
   headers?: Record<string, string>;
   /** The input field at fault, so that a form or a file can point at it. */
   field?: string;
+  /** Where the error page leads someone who cannot simply try again. */
+  next?: { label: string; href: string };
 }
 
 /** The one error type of the API: a description that the caller may see, and an explanation that it may not. */
@@ -57,27 +60,29 @@ export class Refusal extends Error {
   readonly headers: Record<string, string>;
   readonly explanation: Explanation;
   readonly field?: string;
+  readonly next?: RefusalDetails['next'];
 
   constructor(
     readonly code: ErrorCode,
     description: string,
-    { status, headers = {}, field, cause = description, ...more }: RefusalDetails = {},
+    { status, headers = {}, field, next, ...explanation }: RefusalDetails = {
+      cause: description,
+      fix: description,
+    },
   ) {
     super(description);
     this.status = status ?? STATUS_BY_CODE[code];
     this.headers = headers;
     this.field = field;
-    this.explanation = { cause, ...more };
+    this.next = next;
+    this.explanation = explanation;
   }
 
-  static unavailable(cause: string): Refusal {
+  static unavailable(cause: string, fix: string): Refusal {
     return new Refusal(
       'temporarily_unavailable',
       'The server is temporarily unavailable. Please try again.',
-      {
-        cause,
-        headers: { 'retry-after': '1' },
-      },
+      { cause, fix, headers: { 'retry-after': '1' } },
     );
   }
 
@@ -88,8 +93,27 @@ export class Refusal extends Error {
     });
   }
 
+  /** @param problem the rule that the value breaks, as the rest of a sentence that starts with the field's name */
   static invalidField(field: string, problem: string, code: ErrorCode = 'invalid_request'): Refusal {
-    return new Refusal(code, `${field} ${problem}`, { field });
+    const cause = `${field} ${problem}`;
+    const fix =
+      code === 'conflict'
+        ? `Choose another ${field}, or change the record that has it.`
+        : `Correct ${field} and send it again.`;
+    return new Refusal(code, cause, { cause, fix, field });
+  }
+
+  /** For a protocol parameter, where the rule alone does not tell a developer what to change. */
+  static invalidParameter(field: string, problem: string, fix: string): Refusal {
+    const cause = `${field} ${problem}`;
+    return new Refusal('invalid_request', cause, { cause, fix, field });
+  }
+
+  static notFound(kind: string): Refusal {
+    return new Refusal('not_found', `There is no such ${kind}`, {
+      cause: `the ${kind} does not exist, or has just been removed`,
+      fix: 'Read the list again, and use an id from it.',
+    });
   }
 
   /** RFC 6749 §5.2 allows printable ASCII without `"` and `\` in a description. */

@@ -1,13 +1,19 @@
+import type { ServerResponse } from 'node:http';
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Origin } from '../runtime/origin.js';
+import type { Hints } from './hints.js';
 import type { RoutePolicy } from './route.js';
 
 export type Request = FastifyRequest;
 export type Reply = FastifyReply;
 
 declare module 'fastify' {
-  interface FastifyRequest {
+  interface FastifyRequest extends Hints {
+    /** The reply on its way, for whatever has to wait for its end. */
+    response: ServerResponse;
+    /** Set once a refusal has been logged for it. */
+    refused: boolean | undefined;
     /** The caller's address, through any trusted proxies. */
     address: string;
     policy: RoutePolicy | undefined;

@@ -38,6 +38,7 @@ export class DeclaredAccessGuard implements CanActivate {
     if (requestOf(context).policy) return true;
     throw new Refusal('access_denied', 'Access is denied', {
       cause: 'the route does not declare who may call it',
+      fix: 'Give the route a @Route decorator.',
     });
   }
 }

@@ -32,10 +32,10 @@ export function validate<Shape extends object>(
     if (Object.hasOwn(fields, name)) {
       if (member !== undefined) known[name] = member;
     } else if (!options.ignoreUnknown) {
-      const nearest = nearestName(name.slice(0, 100), Object.keys(fields)) ?? '';
+      const nearest = nearestName(name.slice(0, 100), Object.keys(fields));
       throw Refusal.invalidField(
         pathTo(name),
-        `is not a known field; did you mean ${nearest}?`,
+        `is not a known field${nearest ? `; did you mean ${nearest}?` : ''}`,
         options.code,
       );
     }

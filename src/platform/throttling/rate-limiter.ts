@@ -2,7 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { InjectThrottlerStorage, type ThrottlerStorage } from '@nestjs/throttler';
 import { Settings, variableName } from '../config/settings.js';
 import { networkOf } from '../http/addresses.js';
-import { Refusal } from '../http/refusal.js';
+import { HttpServer } from '../http/http-server.js';
+import { type Explanation, Refusal } from '../http/refusal.js';
 import type { Request } from '../http/request.js';
 import type { LimitName } from '../http/route.js';
 import { RedisCounters } from './redis-counters.js';
@@ -16,6 +17,13 @@ const SETTING_BY_LIMIT = {
   other: 'rateLimitOther',
 } as const satisfies Record<LimitName, keyof Settings>;
 
+const ADVICE = {
+  authorize: 'Look for a redirect loop in the app',
+  token: 'Keep each token until it expires',
+  introspect: 'Verify tokens against the published keys',
+  other: 'Wait as long as Retry-After says',
+};
+
 declare module 'fastify' {
   interface FastifyRequest {
     counted: boolean | undefined;
@@ -28,6 +36,7 @@ export class RateLimiter {
   constructor(
     @InjectThrottlerStorage() private readonly counters: ThrottlerStorage,
     private readonly settings: Settings,
+    private readonly http: HttpServer,
   ) {}
 
   get isShared(): boolean {
@@ -45,16 +54,25 @@ export class RateLimiter {
     const limit = ownLimit ?? this.settings[SETTING_BY_LIMIT[name]];
     const count = await this.counters.increment(`${name} ${payer}`, WINDOW_MS, limit, WINDOW_MS, name);
     if (!count.isBlocked) return undefined;
+    const raise = ownLimit ? "raise the client's own limit" : `raise ${variableName(SETTING_BY_LIMIT[name])}`;
+    const proxy = payer.endsWith(` ${networkOf(request.address)}`)
+      ? this.explainSharedAddress(request)
+      : undefined;
     return Refusal.tooManyRequests(count.timeToBlockExpire, {
-      cause: `${payer} is over the ${name} limit`,
+      cause: [`${payer} is over the ${name} limit`, proxy?.cause].filter(Boolean).join(': '),
       expected: `at most ${limit} requests a minute`,
       received: `${count.totalHits} requests`,
-      fix: ownLimit ? "Raise the client's own limit." : `Raise ${variableName(SETTING_BY_LIMIT[name])}.`,
+      fix: proxy?.fix ?? `${ADVICE[name]}, or ${raise}.`,
     });
   }
 
   /** Charges the caller's address, unless the request has been counted already. */
   async chargeUncounted(request: Request): Promise<Refusal | undefined> {
     return request.counted ? undefined : this.charge(request, `address ${networkOf(request.address)}`);
+  }
+
+  private explainSharedAddress({ headers, socket }: Request): Explanation | undefined {
+    const [{ proxies }, peer] = [this.http, socket.remoteAddress ?? ''];
+    return proxies.ignoresCaller(peer, headers) ? proxies.explainIgnored(peer, headers) : undefined;
   }
 }

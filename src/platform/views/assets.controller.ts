@@ -14,7 +14,11 @@ export class AssetsController {
   @Route({ access: 'anyone', limit: 'none' })
   serve(@Param('name') name: string, @Res() reply: Reply): void {
     const asset = this.assets.find(name);
-    if (!asset) throw new Refusal('not_found', 'There is nothing at this address');
+    if (!asset)
+      throw new Refusal('not_found', 'There is nothing at this address', {
+        cause: 'no static file has this name',
+        fix: 'Reload the page; it may come from another release.',
+      });
     // An SVG that is opened by itself is a document, and could run scripts in our origin.
     if (asset.type.startsWith('image/'))
       reply.header(

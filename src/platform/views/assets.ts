@@ -40,6 +40,7 @@ export class Assets {
   ) {
     this.add('portico.css', new URL('portico.css', import.meta.url));
     this.add('portico.svg', new URL('portico.svg', import.meta.url));
+    this.add('submit-once.js', new URL('submit-once.browser.js', import.meta.url));
     if (brandColor) this.add('portico.css', Buffer.from(accentStyles(brandColor)));
     if (brandLogoFile) {
       const { name, content } = readLogo(brandLogoFile);

@@ -1,4 +1,5 @@
 import type { Refusal } from '../http/refusal.js';
+import { MINUTE } from '../runtime/clock.js';
 import { template, type Template } from './template.js';
 
 const TITLES: Record<number, string> = {
@@ -11,10 +12,19 @@ const TITLES: Record<number, string> = {
 
 const page = template(import.meta.url, 'error.hbs');
 
-export const ERROR_PAGE: Template<{ refusal: Refusal; requestId: string }> = (
-  { refusal, requestId },
+export const ERROR_PAGE: Template<{ refusal: Refusal; requestId: string; next: Refusal['next'] }> = (
+  { refusal, requestId, next },
   globals,
 ) => {
   const title = TITLES[refusal.status] ?? 'This request cannot be completed';
-  return page({ title, description: refusal.message, code: refusal.code, requestId }, globals);
+  const description =
+    refusal.status === 429
+      ? `Too many requests have come from your network. ${adviceToWait(refusal)}`
+      : refusal.message;
+  return page({ title, description, code: refusal.code, requestId, next }, globals);
 };
+
+export function adviceToWait({ headers }: Refusal): string {
+  const seconds = Number(headers['retry-after']);
+  return `Try again in ${seconds > 2 * MINUTE ? `${Math.ceil(seconds / MINUTE)} minutes` : `${seconds} s`}.`;
+}

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../config/settings.js';
+import { randomToken } from '../crypto/random.js';
 import type { Reply } from '../http/request.js';
 import { Site } from '../http/site.js';
 import { Assets } from './assets.js';
@@ -7,6 +8,7 @@ import { registerPartial, type Template } from './template.js';
 
 registerPartial('document', import.meta.url, 'document.hbs');
 registerPartial('card', import.meta.url, 'card.hbs');
+registerPartial('form-token', import.meta.url, 'form-token.hbs');
 
 /**
  * There is no `form-action`: Chromium applies it to every redirect after a form, including the app's own.
@@ -26,7 +28,7 @@ export type ContentPolicy = Partial<Record<keyof typeof CONTENT_POLICY | 'form-a
 
 /**
  * Renders pages. Templates also see `@base`, the issuer's path, `@assets`, the URLs of static files,
- * and `@brand`, with the operator's `name` and `logo`.
+ * `@brand`, with the operator's `name` and `logo`, and `@formId`, which tells this rendering from any other.
  */
 @Injectable()
 export class Views {
@@ -39,7 +41,7 @@ export class Views {
   send<Data>(reply: Reply, page: Template<Data>, data: Data, policy: ContentPolicy = {}): void {
     const { urls, logo } = this.assets;
     const brand = { name: this.settings.brandName, logo: urls[logo] };
-    const html = page(data, { base: this.site.basePath, assets: urls, brand });
+    const html = page(data, { base: this.site.basePath, assets: urls, brand, formId: randomToken(12) });
     const directives = Object.entries({ ...CONTENT_POLICY, ...policy }).map((directive) =>
       directive.join(' '),
     );

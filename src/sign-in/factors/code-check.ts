@@ -50,6 +50,7 @@ export class CodeCheck {
         userId,
         clientId: request.clientId,
         cause,
+        fix: "Use a new code. If the app's codes keep failing, set the device's clock, or remove the user's factors.",
       });
     }
     await this.guesses.forgive(subject);

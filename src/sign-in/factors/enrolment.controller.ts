@@ -83,7 +83,13 @@ export class EnrolmentController {
       reply,
       signedIn,
       state,
-      this.problems.note(reply, new Refusal('invalid_request', WRONG_CODE)),
+      this.problems.note(
+        reply,
+        new Refusal('invalid_request', WRONG_CODE, {
+          cause: 'the code does not fit the key on the page',
+          fix: "Scan this page's QR code, and check the device's clock.",
+        }),
+      ),
     );
   }
 

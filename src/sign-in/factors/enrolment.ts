@@ -43,7 +43,14 @@ export class Enrolment {
     const codes = await this.database.transaction(originOf(reply.request), async (tx) => {
       const user = await this.sessions.hold(tx, session);
       if (!mayEnrol({ session, user }))
-        throw new Refusal('access_denied', 'Your account has just been given a second factor. Use it first.');
+        throw new Refusal(
+          'access_denied',
+          'Your account has just been given a second factor. Use it first.',
+          {
+            cause: `user ${user.id} got a second factor in another session`,
+            fix: 'Show that factor, then add this one.',
+          },
+        );
       await this.states.spend(proven.state, tx);
       await this.factors.add(tx, user.id, proven.factor);
       if (!isMultiFactor(session)) await this.sessions.addSecondFactor(tx, reply, session, proven.method);

@@ -40,6 +40,7 @@ export class PasskeyRegistration {
   async offer(reply: Reply, { session, user }: SignedIn): Promise<PasskeyOffer> {
     if (!this.party.usable) {
       throw new Refusal('not_found', 'Passkeys do not work at this address', {
+        cause: 'browsers allow no passkeys at an IP address or over plain http',
         fix: 'Give OAUTH2_ISSUER a host name, with https unless it is localhost.',
       });
     }
@@ -67,7 +68,10 @@ export class PasskeyRegistration {
     const { credential, userVerified, credentialDeviceType } = await this.check(response, state.jti).catch(
       (error: unknown) => {
         const cause = messageOf(error);
-        throw new Refusal('invalid_request', 'The passkey was not accepted. Please try again.', { cause });
+        throw new Refusal('invalid_request', 'The passkey was not accepted. Please try again.', {
+          cause,
+          fix: "Open the page under the issuer's host name, or try another authenticator.",
+        });
       },
     );
     const claimed = [response.response.transports].flat();

@@ -60,7 +60,13 @@ export class Passkeys {
     const factor = await this.factors.findPasskey(response.id);
     const user = known ?? (factor && (await this.users.find(factor.userId)));
     const refuse = (cause: string, description = NOT_ACCEPTED): Promise<never> => {
-      const failure = { method: 'passkey', userId: user?.id, clientId: request.clientId, cause };
+      const failure = {
+        method: 'passkey',
+        userId: user?.id,
+        clientId: request.clientId,
+        cause,
+        fix: 'Sign in another way, and add the passkey again on the account page.',
+      };
       return this.failures.refuse(originOf(request), description, failure);
     };
     if (!factor || !user) return refuse('the passkey is unknown; it may have been removed');

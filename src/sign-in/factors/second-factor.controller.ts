@@ -92,7 +92,10 @@ export class SecondFactorController {
     if (code) return this.codes.appCode(request, user.id, code);
     if (recoveryCode) return this.codes.recoveryCode(request, user.id, recoveryCode);
     if (form.get('credential')) return (await this.passkeys.verify(request, form, user)).method;
-    throw new Refusal('invalid_request', 'Enter a code');
+    throw new Refusal('invalid_request', 'Enter a code', {
+      cause: 'the form has no code and no passkey',
+      fix: 'Send one of them.',
+    });
   }
 
   private async show(

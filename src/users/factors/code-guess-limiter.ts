@@ -45,7 +45,10 @@ export class CodeGuessLimiter {
       [key],
     );
     const waitMs = next ? next.at.getTime() - this.clock.now() : 0;
-    throw Refusal.tooManyRequests(waitMs / 1000, { cause: `too many wrong codes for ${subject}` });
+    throw Refusal.tooManyRequests(waitMs / 1000, {
+      cause: `too many wrong codes for ${subject}`,
+      fix: 'Wait, or use a recovery code. If the user did not try, someone else has their password.',
+    });
   }
 
   async forgive(subject: string): Promise<void> {

@@ -53,11 +53,19 @@ export class Factors {
     const existing = await this.withKeys(userId, tx);
     const replaced = existing.find(({ kind }) => kind === 'totp' && fields.kind === 'totp');
     if (!replaced && existing.length >= MAX_FACTORS)
-      throw new Refusal('conflict', `An account can have ${MAX_FACTORS} factors. Remove one first.`);
+      throw new Refusal('conflict', `An account can have ${MAX_FACTORS} factors. Remove one first.`, {
+        cause: `user ${userId} has ${MAX_FACTORS} factors`,
+        fix: 'Remove one first.',
+      });
 
     const factor = { ...fields, id: uuidv7(), userId, createdAt: this.clock.date(), lastUsedAt: null };
     await tx.manager.insert(Factor, factor).catch((error: unknown) => {
-      throw isUniqueViolation(error) ? new Refusal('conflict', 'This passkey is already registered.') : error;
+      throw isUniqueViolation(error)
+        ? new Refusal('conflict', 'This passkey is already registered.', {
+            cause: 'the passkey is already registered',
+            fix: 'Sign in with it, or make another.',
+          })
+        : error;
     });
     await tx.manager.update(User, { id: userId }, { hasSecondFactor: true });
     const metadata = { kind: factor.kind, factor_id: factor.id };
@@ -69,7 +77,7 @@ export class Factors {
   async remove(tx: Transaction, userId: string, id: string): Promise<void> {
     await this.users.lock(tx, userId);
     const factor = isUuid(id) && (await tx.manager.findOneBy(Factor, { id, userId }));
-    if (!factor) throw new Refusal('not_found', 'There is no such factor');
+    if (!factor) throw Refusal.notFound('factor');
     await tx.manager.delete(Factor, { id });
     this.events.record(tx, {
       type: 'factor_removed',

@@ -38,7 +38,10 @@ export class RecoveryCodes {
   /** Replaces the user's codes. Only hashes are kept, so the new ones can be shown this once. */
   async renew(tx: Transaction, userId: string): Promise<string[]> {
     if (!(await this.users.lock(tx, userId)).hasSecondFactor)
-      throw new Refusal('conflict', 'Recovery codes stand in for a second factor. Set one up first.');
+      throw new Refusal('conflict', 'Recovery codes stand in for a second factor. Set one up first.', {
+        cause: `user ${userId} has no second factor`,
+        fix: 'Set one up first.',
+      });
     const codes = Array.from({ length: CODES_PER_USER }, () =>
       [fourSigns(), fourSigns(), fourSigns()].join('-'),
     );

@@ -39,9 +39,16 @@ export class Identities {
     await this.users.lock(tx, userId);
     const owner = await this.ownerOf(tx, identity);
     if (owner?.id === userId) return;
-    if (owner) throw new Refusal('conflict', `${identity.label} is already linked to another account here.`);
+    if (owner)
+      throw new Refusal('conflict', `${identity.label} is already linked to another account here.`, {
+        cause: `the identity is linked to user ${owner.id}`,
+        fix: 'Unlink it there first.',
+      });
     if ((await tx.manager.countBy(Identity, { userId })) >= MAX_IDENTITIES)
-      throw new Refusal('conflict', `An account can have ${MAX_IDENTITIES} providers. Unlink one first.`);
+      throw new Refusal('conflict', `An account can have ${MAX_IDENTITIES} providers. Unlink one first.`, {
+        cause: `user ${userId} has ${MAX_IDENTITIES} linked providers`,
+        fix: 'Unlink one first.',
+      });
     const now = this.clock.date();
     await tx.manager.insert(Identity, { ...identity, id: uuidv7(), userId, createdAt: now, lastUsedAt: now });
     const { provider, subject } = identity;
@@ -51,7 +58,7 @@ export class Identities {
   async unlink(tx: Transaction, userId: string, id: string): Promise<void> {
     await this.users.lock(tx, userId);
     const identity = isUuid(id) && (await tx.manager.findOneBy(Identity, { id, userId }));
-    if (!identity) throw new Refusal('not_found', 'There is no such linked provider');
+    if (!identity) throw Refusal.notFound('linked provider');
     await tx.manager.delete(Identity, { id });
     const { provider, subject } = identity;
     this.events.record(tx, { type: 'identity_unlinked', userId, metadata: { provider, subject } });

@@ -57,9 +57,16 @@ export class AccountLinks {
   /** For an administrator. It replaces the user's earlier links of that purpose. */
   async create(tx: Transaction, userId: string, purpose: LinkPurpose): Promise<NewLink> {
     const user = await this.users.lock(tx, userId);
-    if (user.disabled) throw new Refusal('conflict', 'The user is disabled, so the link would not work');
+    if (user.disabled)
+      throw new Refusal('conflict', 'The user is disabled, so the link would not work', {
+        cause: `user ${userId} is disabled`,
+        fix: 'Enable them first.',
+      });
     if (purpose === 'email_verification' && !hasAddress(user))
-      throw new Refusal('conflict', 'The user has no email address to verify');
+      throw new Refusal('conflict', 'The user has no email address to verify', {
+        cause: `user ${userId} has no email address`,
+        fix: 'Give them one first.',
+      });
     await tx.manager.delete(AccountLink, { userId, purpose });
     return this.insert(tx, user, purpose);
   }
@@ -98,20 +105,20 @@ export class AccountLinks {
   async find(token: string, tx?: Transaction): Promise<{ link: AccountLink; user: User }> {
     const { manager } = tx ?? this.database;
     const link = await manager.findOneBy(AccountLink, { hash: this.hash(token) });
-    if (!link) throw deadLink('the link is unknown, used or replaced');
-    if (this.clock.hasPassed(link.expiresAt)) throw deadLink('the link has expired');
+    if (!link) throw this.deadLink('the link is unknown, used or replaced');
+    if (this.clock.hasPassed(link.expiresAt)) throw this.deadLink('the link has expired');
     const user = tx
       ? await this.users.lock(tx, link.userId)
       : await manager.findOneBy(User, { id: link.userId });
-    if (!user || user.disabled) throw deadLink("the link's user is disabled");
-    if (user.email !== link.email) throw deadLink("the link's user has another address by now");
+    if (!user || user.disabled) throw this.deadLink("the link's user is disabled");
+    if (user.email !== link.email) throw this.deadLink("the link's user has another address by now");
     return { link, user };
   }
 
   async spend(tx: Transaction, token: string): Promise<AccountLink> {
     const { link } = await this.find(token, tx);
     const { affected } = await tx.manager.delete(AccountLink, { hash: link.hash });
-    if (!affected) throw deadLink('the link was used at the same moment');
+    if (!affected) throw this.deadLink('the link was used at the same moment');
     return link;
   }
 
@@ -129,12 +136,20 @@ export class AccountLinks {
     return { link, user, url: this.site.url('/auth/link', { token }), requestId: tx.origin.requestId };
   }
 
+  private deadLink(cause: string): Refusal {
+    return new Refusal(
+      'invalid_request',
+      'This link has expired or has already been used. Ask for a new one.',
+      {
+        cause,
+        fix: 'Use the newest link, whole, or make another in the dashboard.',
+        status: 410,
+        next: { label: 'Ask for a new link', href: this.site.path('/auth/forgot-password') },
+      },
+    );
+  }
+
   private hash(token: string): Buffer {
     return this.keyring.hash('account link', token);
   }
-}
-
-function deadLink(cause: string): Refusal {
-  const description = 'This link has expired or has already been used. Ask for a new one.';
-  return new Refusal('invalid_request', description, { cause, status: 410 });
 }

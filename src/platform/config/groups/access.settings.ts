@@ -15,6 +15,12 @@ export const accessSettings = {
       defaultNote: 'generated and printed once',
       description: "The first administrator's password. It has no effect once an administrator exists.",
     },
+    refuseCommonPasswords: {
+      kind: flag,
+      default: 'false',
+      description:
+        'Refuses common passwords from the admin API, the file, commands and settings too, in place of a warning. Forms always refuse them.',
+    },
     sessionExpiration: {
       kind: seconds(1, 365 * DAY),
       default: String(7 * DAY),

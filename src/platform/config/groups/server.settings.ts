@@ -30,7 +30,13 @@ export const serverSettings = {
     trustedProxies: {
       kind: listOf(addressRange),
       default: '',
-      description: 'Addresses and CIDR ranges whose `X-Forwarded-For` and `X-Request-Id` are believed.',
+      description: 'Addresses and CIDR ranges whose word on the caller and `X-Request-Id` is believed.',
+    },
+    proxyHeader: {
+      kind: oneOf('x-forwarded-for', 'forwarded', 'x-real-ip'),
+      default: 'x-forwarded-for',
+      description:
+        'The header in which those proxies name the caller: `x-forwarded-for`, `forwarded` or `x-real-ip`.',
     },
     keepAliveTimeout: {
       kind: seconds(1, 3600),

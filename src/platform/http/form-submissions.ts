@@ -1,0 +1,153 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { Keyring } from '../crypto/keyring.js';
+import { Database } from '../database/database.js';
+import { Clock } from '../runtime/clock.js';
+import { messageOf } from '../runtime/errors.js';
+import { Logger } from '../runtime/logger.js';
+import { RateLimiter } from '../throttling/rate-limiter.js';
+import { rawBodyOf } from './body.js';
+import { FormSubmission } from './form-submission.entity.js';
+import { FormTokens } from './form-tokens.js';
+import { HttpServer } from './http-server.js';
+import { formOf, hasForm } from './parameters.js';
+import { Refusal } from './refusal.js';
+import type { Reply, Request } from './request.js';
+
+const REPEATABLE_FOR = 30;
+const PAUSE_MS = 50;
+const MAX_PAUSES = 200;
+const PURPOSE = 'form submission';
+
+export interface Submission {
+  id: Buffer;
+  keyring: Keyring;
+  /** The records that the reply is only good with, as names of {@link FormSubmissions.conditions} and ids. */
+  restsOn: Map<string, string>;
+}
+
+interface FirstReply {
+  status: number;
+  headers: ReturnType<Reply['getHeaders']>;
+  body?: string;
+  restsOn: [string, string][];
+}
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Present while the reply to a form is made for the first time. */
+    submission: Submission | undefined;
+  }
+}
+
+/**
+ * Lets every form be sent twice. On a double click the browser drops the first reply, with its cookies and whatever
+ * it showed once. So the same form, from the same page and browser, gets that reply again and changes nothing.
+ */
+@Injectable()
+export class FormSubmissions {
+  /** By name, whether a record that a reply rests on still holds. If not, the form is handled as a new one. */
+  readonly conditions = new Map<string, (id: string) => Promise<boolean>>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly forms: FormTokens,
+    private readonly limiter: RateLimiter,
+    private readonly keyring: Keyring,
+    private readonly logger: Logger,
+    private readonly clock: Clock,
+    http: HttpServer,
+  ) {
+    // Ahead of the guards, since the first reply may have replaced the session's cookie.
+    http.fastify.addHook('onRoute', (route) => {
+      if (route.method !== 'POST' || !route.config?.policy?.page) return;
+      route.preHandler = (request, reply) => this.begin(request, reply);
+      route.onSend = (request, reply, body) => this.finish(request, reply, body);
+    });
+  }
+
+  private async begin(request: Request, reply: Reply): Promise<Reply | undefined> {
+    const submission = this.submissionOf(request);
+    if (!submission) return undefined;
+    const overLimit = await this.limiter.chargeUncounted(request);
+    if (overLimit) throw overLimit;
+    for (let pauses = 0; pauses < MAX_PAUSES; pauses++) {
+      if (await this.claim(submission)) {
+        request.submission = submission;
+        return undefined;
+      }
+      const first = await this.firstReplyTo(submission);
+      if (first)
+        return (await this.holds(first))
+          ? reply.status(first.status).headers(first.headers).send(first.body)
+          : undefined;
+      await sleep(PAUSE_MS);
+    }
+    throw Refusal.unavailable(
+      'the form was sent twice, and the first is still being worked on',
+      'Wait a moment, and reload the page.',
+    );
+  }
+
+  private submissionOf(request: Request): Submission | undefined {
+    const browser = this.forms.browserOf(request);
+    // Each rendering of a page has its own form_id, so that doing the same again on purpose is no repeat.
+    if (!browser || !hasForm(request) || !formOf(request).wasSent('form_id')) return undefined;
+    const secret = this.keyring.hash(
+      PURPOSE,
+      Buffer.concat([Buffer.from(`${browser} ${request.url} `), rawBodyOf(request)]),
+    );
+    const keyring = new Keyring(secret);
+    return { id: keyring.key('id'), keyring, restsOn: new Map() };
+  }
+
+  private async claim({ id }: Submission): Promise<boolean> {
+    const claimed = await this.database.manager.query<unknown[]>(
+      `INSERT INTO form_submissions AS known (id, expires_at) VALUES ($1, $2)
+       ON CONFLICT (id) DO UPDATE SET reply = NULL, expires_at = $2 WHERE known.expires_at <= $3 RETURNING 1`,
+      [id, this.clock.secondsFromNow(REPEATABLE_FOR), this.clock.date()],
+    );
+    return claimed.length > 0;
+  }
+
+  private async firstReplyTo({ id, keyring }: Submission): Promise<FirstReply | undefined> {
+    const sealed = (await this.database.manager.findOneBy(FormSubmission, { id }))?.reply;
+    return sealed ? (JSON.parse(keyring.decrypt(PURPOSE, sealed).toString()) as FirstReply) : undefined;
+  }
+
+  private async holds({ restsOn }: FirstReply): Promise<boolean> {
+    for (const [name, id] of restsOn) if (!(await this.conditions.get(name)?.(id))) return false;
+    return true;
+  }
+
+  /** A refusal is not kept: its cause may be gone by the next try. */
+  private async finish(request: Request, reply: Reply, body: unknown): Promise<unknown> {
+    const { submission } = request;
+    if (!submission) return body;
+    const { id, keyring, restsOn } = submission;
+    const { manager } = this.database;
+    const headers = { ...reply.getHeaders(), 'x-request-id': undefined, connection: undefined };
+    const first: FirstReply = {
+      status: reply.statusCode,
+      headers,
+      body: typeof body === 'string' ? body : undefined,
+      restsOn: [...restsOn],
+    };
+    try {
+      if (first.status >= 400) await manager.delete(FormSubmission, { id });
+      else
+        await manager.update(
+          FormSubmission,
+          { id },
+          { reply: keyring.encrypt(PURPOSE, JSON.stringify(first)) },
+        );
+    } catch (error) {
+      // The change has been made, and its reply matters more than a repeat of it.
+      this.logger.warn('the reply to a form was not kept', {
+        request_id: request.id,
+        cause: messageOf(error),
+      });
+    }
+    return body;
+  }
+}
