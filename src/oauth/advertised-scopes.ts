@@ -28,8 +28,7 @@ export class AdvertisedScopes {
       return named.filter((scope) => !advertised.includes(scope));
     if (!forConsent) return named;
     const { always, byConsent } = await this.resources.openScopes();
-    return named.filter(
-      (scope) => !advertised.includes(scope) || always.includes(scope) || byConsent.includes(scope),
-    );
+    const registrable = [...always, ...byConsent, ...client.scopes];
+    return named.filter((scope) => !advertised.includes(scope) || registrable.includes(scope));
   }
 }

@@ -4,13 +4,14 @@ import { CLIENT_ALGORITHMS } from '../clients/client-metadata.js';
 import { PRIVILEGED_SCOPES } from '../clients/scopes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
-import { BearerTokens, invalidToken, missingToken, type Bearer } from '../platform/http/bearer.js';
+import { type Bearer, BearerTokens, invalidToken, missingToken } from '../platform/http/bearer.js';
 import { formOf, hasForm } from '../platform/http/parameters.js';
-import { Refusal, type Explanation } from '../platform/http/refusal.js';
+import { type Explanation, Refusal } from '../platform/http/refusal.js';
 import { originOf, type Request } from '../platform/http/request.js';
+import type { AccessTokenClaims } from './access-tokens.js';
 import { DpopProofs } from './dpop-proofs.js';
 import { TokenInspector } from './token-inspector.js';
-import { TokenRights, type ActiveToken } from './token-rights.js';
+import { type ActiveToken, TokenRights } from './token-rights.js';
 
 interface Presented {
   scheme: 'Bearer' | 'DPoP';
@@ -66,17 +67,22 @@ export class AccessTokenBearers extends BearerTokens {
     manager?: EntityManager,
   ): Promise<ActiveToken> {
     const { scheme, token } = presented;
-    const refuse = (cause: string): Refusal => inactive(presented, cause);
+    const refuse = (fault: Explanation): Refusal => inactive(presented, fault);
     const inspection = await this.inspector.inspectCredential(token, manager);
     if (inspection.kind !== 'unknown') request.clientId = inspection.claims.client_id;
     if (!inspection.active) throw refuse(inspection.fault);
 
     const boundKey = inspection.claims.cnf?.jkt;
     if (!boundKey && scheme === 'Bearer') return inspection;
-    if (!boundKey) throw refuse('the token is a bearer token, but was sent with the DPoP scheme');
+    if (!boundKey)
+      throw refuse({
+        cause: 'the token is a bearer token, but was sent with the DPoP scheme',
+        fix: "Use the reply's token_type as the scheme. To bind a token, send a proof with the token request.",
+      });
     if (scheme === 'Bearer')
       throw dpopChallenge('invalid_token', {
         cause: 'the token is bound to a key, but was sent as a bearer token',
+        fix: 'Send Authorization: DPoP TOKEN, with a proof in the DPoP header.',
       });
     const key = await this.proofs
       .keyOf(request, inspection.client.algorithms, token)
@@ -85,8 +91,16 @@ export class AccessTokenBearers extends BearerTokens {
           ? dpopChallenge(error.code, error.explanation)
           : error;
       });
-    if (!key) throw dpopChallenge('invalid_dpop_proof', { cause: 'the request has no DPoP header' });
-    if (key !== boundKey) throw refuse('the proof is made with another key than the token is bound to');
+    if (!key)
+      throw dpopChallenge('invalid_dpop_proof', {
+        cause: 'the request has no DPoP header',
+        fix: 'Send a new proof, with ath, in each request.',
+      });
+    if (key !== boundKey)
+      throw refuse({
+        cause: 'the proof is made with another key than the token is bound to',
+        fix: 'Keep the key pair for as long as the token.',
+      });
     return inspection;
   }
 }
@@ -100,15 +114,23 @@ function assertScope({ claims, allowed }: ActiveToken, scope: string, { scheme }
       : `the token lacks the scope ${scope}`,
     expected: scope,
     received: claims.scope,
-    fix: lost?.fix,
+    fix: lost?.fix ?? adviceToGet(scope, claims),
     headers: { 'www-authenticate': `${scheme} error="insufficient_scope", scope="${scope}"` },
   });
 }
 
-function inactive({ scheme }: Presented, cause: string): Refusal {
+function adviceToGet(scope: string, { grant_id: grantId }: AccessTokenClaims): string {
+  if (scope === 'openid' && !grantId)
+    return 'Use a token from the code flow with the scope openid. One from client credentials has no user.';
+  const user =
+    grantId && PRIVILEGED_SCOPES.includes(scope) ? ' Among users, only administrators are given it.' : '';
+  return `Ask for the scope ${scope}, and add it to the client's scope if it is not there.${user}`;
+}
+
+function inactive({ scheme }: Presented, fault: Explanation): Refusal {
   return scheme === 'DPoP'
-    ? dpopChallenge('invalid_token', { cause })
-    : invalidToken('The access token is invalid', { cause });
+    ? dpopChallenge('invalid_token', fault)
+    : invalidToken('The access token is invalid', fault);
 }
 
 /** A token in the query is never read: URLs end up in logs. */
@@ -116,7 +138,11 @@ function presentedBy(request: Request): Presented | undefined {
   const [, scheme, inHeader] = /^(Bearer|DPoP) +(\S+) *$/i.exec(request.headers.authorization ?? '') ?? [];
   const inForm =
     request.method === 'POST' && hasForm(request) ? formOf(request).get('access_token') : undefined;
-  if (inHeader && inForm) throw new Refusal('invalid_request', 'Send the access token in one place only');
+  if (inHeader && inForm)
+    throw new Refusal('invalid_request', 'Send the access token in one place only', {
+      cause: 'the request has a token in its header and in its body',
+      fix: 'Leave access_token out of the body.',
+    });
   const token = inHeader ?? inForm;
   return token ? { scheme: scheme?.toLowerCase() === 'dpop' ? 'DPoP' : 'Bearer', token } : undefined;
 }

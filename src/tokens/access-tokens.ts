@@ -5,10 +5,14 @@ import { Client } from '../clients/client.entity.js';
 import { KeyStore } from '../keys/key-store.js';
 import { Signer } from '../keys/signer.js';
 import { Settings } from '../platform/config/settings.js';
+import type { Explanation } from '../platform/http/refusal.js';
+import { explainMistakenValue, explainOtherJwt } from './mistaken-value.js';
 import { verifiedPayload } from './signature.js';
 
 /** The header's `typ`, by the client's token_format. */
 const TOKEN_TYPES = { rfc9068: 'at+jwt', jwt: 'JWT' };
+
+const GET_ANOTHER = 'Send the access_token of a token reply from this server, whole and unchanged.';
 
 /** RFC 9068 §2.2. */
 export interface AccessTokenClaims {
@@ -73,19 +77,24 @@ export class AccessTokens {
   }
 
   /** The claims, expired or not, or the reason why this is no access token of ours. */
-  async read(token: string): Promise<AccessTokenClaims | string> {
+  async read(
+    token: string,
+  ): Promise<{ claims: AccessTokenClaims; fault?: undefined } | { fault: Explanation }> {
+    const { issuer } = this.settings;
+    const refuse = (cause: string): { fault: Explanation } => ({
+      fault: explainMistakenValue('token', token) ??
+        explainOtherJwt(token, issuer) ?? { cause, fix: GET_ANOTHER },
+    });
     const header = this.headerOf(token);
-    if (!header) return 'the token is malformed or was not issued here';
+    if (!header) return refuse('the token is malformed or was not issued here');
     if (header.typ !== TOKEN_TYPES.rfc9068 && header.typ !== TOKEN_TYPES.jwt)
-      return 'the token is a JWT but no access token; it may be an ID token';
+      return refuse('the token is a JWT but no access token');
     const key = header.alg === 'HS256' ? this.shared?.key : await this.keys.publicKey(header);
-    if (!key) return 'the token was signed with a key that is unknown here or was withdrawn';
-
+    if (!key) return refuse('the token was signed with a key that is unknown here or was withdrawn');
     const payload = verifiedPayload(token, key);
-    if (!payload) return "the token's signature is wrong";
+    if (!payload) return refuse("the token's signature is wrong; it may have been cut short");
     const claims = parseClaims(payload);
-    if (!claims) return 'the token lacks the claims of an access token';
-    return claims.iss === this.settings.issuer ? claims : `the token was issued by ${claims.iss}`;
+    return claims?.iss === issuer ? { claims } : refuse('the token lacks the claims of an access token');
   }
 
   /** The secret stays set for a while after a change of algorithm, but every API that holds it can sign with it. */

@@ -1,3 +1,4 @@
+import { decodeJwt, type JWTPayload } from 'jose';
 import type { Explanation } from '../platform/http/refusal.js';
 
 const MISTAKES: [shape: RegExp, what: string, fix: string][] = [
@@ -18,4 +19,28 @@ const MISTAKES: [shape: RegExp, what: string, fix: string][] = [
 export function explainMistakenValue(name: string, value: string): Explanation | undefined {
   const [, what, fix] = MISTAKES.find(([shape]) => shape.test(value)) ?? [];
   return fix ? { cause: `the ${name} is ${what}`, fix } : undefined;
+}
+
+/** What a JWT that is no access token of ours says that it is. Nothing here is verified. */
+export function explainOtherJwt(token: string, issuer: string): Explanation | undefined {
+  let claims: JWTPayload;
+  try {
+    claims = decodeJwt(token);
+  } catch {
+    return undefined;
+  }
+  const { iss, aud, client_id: clientId, events } = claims;
+  if (iss !== issuer) {
+    return {
+      cause: 'the token was issued by another server',
+      expected: issuer,
+      received: typeof iss === 'string' ? iss : 'no iss',
+      fix: "Get the token from this server. Check the app's issuer, and that all replicas have the same OAUTH2_ISSUER.",
+    };
+  }
+  if (clientId !== undefined || aud === undefined) return undefined;
+  return {
+    cause: `the token is ${events ? 'a logout token' : 'an ID token, which only tells a client who signed in'}`,
+    fix: 'Send the access_token from the same reply.',
+  };
 }

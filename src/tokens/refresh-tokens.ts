@@ -1,17 +1,20 @@
-import { Injectable } from '@nestjs/common';
 import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import { parse as uuidBytes, stringify as uuidText } from 'uuid';
 import type { Client } from '../clients/client.entity.js';
-import { EventRecorder, type Change } from '../events/event-recorder.js';
+import { EventRecorder } from '../events/event-recorder.js';
+import type { Change } from '../events/event-store.js';
 import type { EventFacts } from '../events/event-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
 import { sharedFinder } from '../platform/database/shared-read.js';
+import type { Explanation } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import type { Authorization } from './authorization.js';
+import { explainMistakenValue } from './mistaken-value.js';
 import { RefreshFamily } from './refresh-family.entity.js';
 import { endsWithSession, RefreshLifetimes } from './refresh-lifetimes.js';
 
@@ -20,6 +23,14 @@ export const REFRESH_PREFIX = 'refresh_';
 const ID_BYTES = 16;
 const SECRET_BYTES = 32;
 const TAG_BYTES = 16;
+
+const SEND_REFRESH_TOKEN =
+  'Send the refresh_token of the last reply from this server, whole. It starts with refresh_.';
+const A_JWT = {
+  cause: 'the refresh token is a JWT, such as an access or an ID token',
+  fix: SEND_REFRESH_TOKEN,
+};
+const MALFORMED = { cause: 'the refresh token is malformed or was not issued here', fix: SEND_REFRESH_TOKEN };
 
 interface Sender {
   origin: Origin;
@@ -55,11 +66,20 @@ export class RefreshTokens {
   }
 
   /** The token with its family, expired or not, or the reason why there is none. */
-  async find(token: string): Promise<PresentedRefreshToken | string> {
+  async find(token: string): Promise<PresentedRefreshToken | { fault: Explanation }> {
     const id = this.familyIdOf(token);
-    if (!id) return 'the refresh token is malformed or was not issued here';
+    if (!id)
+      return {
+        fault: explainMistakenValue('refresh token', token) ?? (token.startsWith('eyJ') ? A_JWT : MALFORMED),
+      };
     const family = await this.byId(id);
-    if (!family) return "the refresh token's grant was revoked or has expired";
+    if (!family)
+      return {
+        fault: {
+          cause: "the refresh token's grant was revoked or has expired",
+          fix: 'Have the user sign in again. The audit log says what revoked it.',
+        },
+      };
     if (family.tokenHash.equals(this.hash(token))) return { token, family, standing: 'current' };
     const inGrace = this.clock.now() - family.rotatedAt.getTime() < this.settings.refreshTokenGrace * 1000;
     const retried = inGrace && family.tokenHash.equals(this.hash(this.successorOf(token, id)));

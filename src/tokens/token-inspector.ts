@@ -1,14 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { Settings } from '../platform/config/settings.js';
+import type { Explanation } from '../platform/http/refusal.js';
 import { Clock, epochSeconds, timestamp } from '../platform/runtime/clock.js';
 import { AccessTokens } from './access-tokens.js';
 import { RefreshLifetimes } from './refresh-lifetimes.js';
 import { REFRESH_PREFIX, RefreshTokens } from './refresh-tokens.js';
 import { Revocations } from './revocations.js';
-import { TokenRights, type KnownToken } from './token-rights.js';
+import { type KnownToken, TokenRights } from './token-rights.js';
 
-export type Inspection = KnownToken | { kind: 'unknown'; active: false; fault: string };
+export type Inspection = KnownToken | { kind: 'unknown'; active: false; fault: Explanation };
 
 /** Decides whether a token is active, and can say why not. */
 @Injectable()
@@ -34,20 +35,29 @@ export class TokenInspector {
    * @param manager to read the client, the user and the rules through, in place of caches
    */
   async inspectCredential(token: string, manager?: EntityManager): Promise<Inspection> {
-    if (token.startsWith(REFRESH_PREFIX)) return unknown('the token is a refresh token');
+    if (token.startsWith(REFRESH_PREFIX))
+      return unknown({
+        cause: 'the token is a refresh token',
+        fix: 'Send the access_token. A refresh token is only traded for one, at /oauth/token.',
+      });
     if (this.accessTokens.isOfRetiredSecret(token))
-      return unknown(
-        'the token is signed with OAUTH2_JWT_SECRET, but OAUTH2_JWT_ALGORITHM is no longer HS256',
-      );
+      return unknown({
+        cause: 'the token is signed with OAUTH2_JWT_SECRET, but OAUTH2_JWT_ALGORITHM is no longer HS256',
+        fix: 'Get a new token.',
+      });
     return this.inspectAccessToken(token, manager);
   }
 
   private async inspectAccessToken(token: string, manager?: EntityManager): Promise<Inspection> {
-    const claims = await this.accessTokens.read(token);
-    if (typeof claims === 'string') return unknown(claims);
+    const read = await this.accessTokens.read(token);
+    if (read.fault) return unknown(read.fault);
+    const { claims } = read;
     const expiry = new Date(claims.exp * 1000);
     if (this.clock.hasPassed(expiry)) {
-      const fault = `the token expired at ${timestamp(expiry)}`;
+      const fault = {
+        cause: `the token expired at ${timestamp(expiry)}`,
+        fix: 'Refresh it, or get a new one, shortly before expires_in has passed.',
+      };
       return { kind: 'access_token', claims, active: false, ended: 'expired', fault };
     }
     const [revocation, known] = await Promise.all([
@@ -59,13 +69,16 @@ export class TokenInspector {
       ...known,
       active: false,
       ended: 'revoked',
-      fault: `the token was revoked: ${revocation.reason}`,
+      fault: {
+        cause: `the token was revoked: ${revocation.reason}`,
+        fix: 'Get a new token; if it was for a user, have them sign in again.',
+      },
     };
   }
 
   private async inspectRefreshToken(token: string): Promise<Inspection> {
     const found = await this.refreshTokens.find(token);
-    if (typeof found === 'string') return unknown(found);
+    if ('fault' in found) return unknown(found.fault);
     const { id, clientId, userId, granted, rotatedAt } = found.family;
     const ending = await this.lifetimes.endOf(found.family);
     const known = await this.rights.ofRefreshToken(granted, {
@@ -82,13 +95,20 @@ export class TokenInspector {
     if (this.clock.hasPassed(ending.at)) {
       // Lifting a limit would bring it back, unless its own time is over too.
       const ended = this.clock.hasPassed(found.family.expiresAt) ? 'expired' : undefined;
-      return { ...known, active: false, ended, fault: ending.explain().cause };
+      return { ...known, active: false, ended, fault: ending.explain() };
     }
     if (found.standing === 'current') return known;
-    return { ...known, active: false, fault: 'the refresh token has been replaced by a newer one' };
+    return {
+      ...known,
+      active: false,
+      fault: {
+        cause: 'the refresh token has been replaced by a newer one',
+        fix: 'Store the new refresh token from every reply.',
+      },
+    };
   }
 }
 
-function unknown(fault: string): Inspection {
+function unknown(fault: Explanation): Inspection {
   return { kind: 'unknown', active: false, fault };
 }

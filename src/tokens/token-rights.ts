@@ -7,10 +7,11 @@ import { Clients } from '../clients/clients.js';
 import { TOKEN_EXCHANGE } from '../clients/grant-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { splitWords } from '../platform/http/parameters.js';
+import type { Explanation } from '../platform/http/refusal.js';
 import type { User } from '../users/user.entity.js';
 import { Users } from '../users/users.js';
 import type { AccessTokenClaims } from './access-tokens.js';
-import { hadConsent, type Authorization } from './authorization.js';
+import { type Authorization, hadConsent } from './authorization.js';
 
 /** A token that this server issued. A refresh token is described in the claims of an access token. */
 interface Issued {
@@ -29,7 +30,7 @@ export interface ActiveToken extends Issued {
 
 export interface InactiveToken extends Issued {
   active: false;
-  fault: string;
+  fault: Explanation;
   /** Without one, it may yet be used: by a retry, or when a rule is changed back. */
   ended?: 'expired' | 'revoked';
 }
@@ -83,20 +84,29 @@ export class TokenRights {
       this.clients.find(claims.client_id, manager),
       claims.grant_id ? this.users.find(claims.sub, manager) : undefined,
     ]);
-    const inactive = (fault: string): InactiveToken => ({ kind, claims, client, user, active: false, fault });
-    if (!client) return inactive("the token's client was deleted");
-    if (claims.grant_id && !user) return inactive("the token's user was deleted");
+    const inactive = (fault: Explanation): InactiveToken => ({
+      kind,
+      claims,
+      client,
+      user,
+      active: false,
+      fault,
+    });
+    const orphaned = (whose: string): InactiveToken =>
+      inactive({ cause: `${whose} was deleted`, fix: 'Discard the token.' });
+    if (!client) return orphaned("the token's client");
+    if (claims.grant_id && !user) return orphaned("the token's user");
 
     const subject = user ? { user, methods: held.methods, present: false } : 'client';
     const own = await this.policy.decide({ client, subject, ...held }, manager);
-    if (own.denial) return inactive(own.denial.explanation.cause);
+    if (own.denial) return inactive(own.denial.explanation);
     let allowed: Allowance = own;
 
     // An exchanged token is never more than those that it came from would be. The last of them was not exchanged.
     const chain = claims.exchanged_from ?? [];
     for (const link of chain) {
       const earlier = await this.clients.find(link.client_id, manager);
-      if (!earlier) return inactive('the client of a token that it was exchanged from was deleted');
+      if (!earlier) return orphaned('the client of a token that it was exchanged from');
       const grantType = link === chain.at(-1) ? undefined : TOKEN_EXCHANGE;
       const question = {
         client: earlier,
@@ -107,9 +117,10 @@ export class TokenRights {
       } as const;
       const inherited = await this.policy.decide(question, manager);
       if (inherited.denial)
-        return inactive(
-          `a token that it was exchanged from is refused: ${inherited.denial.explanation.cause}`,
-        );
+        return inactive({
+          ...inherited.denial.explanation,
+          cause: `a token that it was exchanged from is refused: ${inherited.denial.explanation.cause}`,
+        });
       allowed = {
         ...allowed,
         scopes: inherited.scopes,

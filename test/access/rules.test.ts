@@ -164,6 +164,7 @@ test('every path and every grant has a row', () => {
 /** Opening a route means adding it here. */
 const OPEN_TO_ANYONE = [
   'GET /',
+  'GET /.well-known/change-password',
   'GET /.well-known/jwks.json',
   'GET /.well-known/oauth-authorization-server',
   'GET /.well-known/openid-configuration',
@@ -187,6 +188,7 @@ const OPEN_TO_ANYONE = [
   'GET /openapi.json',
   'GET /ready',
   'GET /swagger-ui',
+  'GET /swagger-ui/callback',
   'POST /auth/callback/:provider',
   'POST /auth/forgot-password',
   'POST /auth/link',
@@ -225,6 +227,8 @@ test('every other route has a row, unless it neither gives nor honours access', 
       'POST /auth/second-factor/passkey',
       'GET /auth/second-factor/totp',
       'POST /auth/second-factor/totp',
+      // It only leads on to /oauth/authorize.
+      'GET /swagger-ui/authorize',
       // It only takes away.
       'POST /oauth/revoke',
     ]),

@@ -103,7 +103,7 @@ test('of two uses at once, one wins', async () => {
   const { url } = await issue(await portico.createUser(), 'password_reset');
   const visitor = portico.visitor();
   const page = await visitor.open(url);
-  const answers = await Promise.all([visitor.submit(page, NEW), visitor.submit(page, NEW)]);
+  const answers = await Promise.all([page, await visitor.open(url)].map((tab) => visitor.submit(tab, NEW)));
   expect(answers.map(({ status }) => status).sort()).toEqual([200, 410]);
 });
 

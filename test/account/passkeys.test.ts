@@ -77,7 +77,9 @@ test('an answer is good once, for its own challenge and browser, and not for lon
     /not started in this browser/,
   );
   expect(headingOf(await visitor.submit(page, { credential }, FORM))).toBe('You are signed in');
-  expect(problemOn(await visitor.submit(page, { credential }, FORM))).toMatch(/already used/);
+  expect(problemOn(await visitor.submit(page, { credential, form_id: 'other' }, FORM))).toMatch(
+    /already used/,
+  );
   portico.clock.advance(31 * 60);
   expect(problemOn(await passkey.use(other, otherPage))).toMatch(/took too long/);
 });

@@ -75,7 +75,9 @@ test('a wrong first code stores nothing and shows the same key again', async () 
   expect(headingOf((await halfway(user)).page)).toBe('Your account');
   const app = await App.enrol(portico, visitor, again);
   expect(app.recoveryCodes).toHaveLength(10);
-  expect(problemOn(await visitor.submit(again, { code: app.code() }))).toMatch(/already used/);
+  expect(problemOn(await visitor.submit(again, { code: app.code(), form_id: 'other' }))).toMatch(
+    /already used/,
+  );
 });
 
 test('a code works once, even in parallel, and an older one no longer does', async () => {

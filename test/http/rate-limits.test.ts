@@ -1,4 +1,6 @@
-import { Portico } from '../support/portico.js';
+import fc from 'fast-check';
+import { TrustedProxies } from '../../src/platform/http/trusted-proxies.js';
+import { Portico, withPortico } from '../support/portico.js';
 
 let portico: Portico;
 let client;
@@ -101,4 +103,49 @@ test('forwarded addresses and request ids are not believed from anyone else', as
 
   expect(count).toBe(10);
   expect(ids).toEqual([expect.stringMatching(/^[\da-f-]{36}$/), 'chosen-by-caller']);
+});
+
+test('a 429 names the setting that would tell the callers behind a proxy apart', async () => {
+  const fixFor = async (server, headers) => {
+    const answers = await Promise.all(
+      Array.from({ length: 11 }, () => server.call('/oauth/authorize', { headers })),
+    );
+    return server.refusalOf(answers.find(({ status }) => status === 429)).fix;
+  };
+  expect(await fixFor(portico, { forwarded: 'for=192.0.2.1' })).toMatch(
+    /proxy, set OAUTH2_PROXY_HEADER=forwarded/,
+  );
+  expect(await fixFor(portico, { 'x-forwarded-for': '192.0.2.1' })).toMatch(
+    /raise OAUTH2_RATE_LIMIT_AUTHORIZE/,
+  );
+  await withPortico({ RATE_LIMIT_ENABLED: undefined }, async (server) => {
+    expect(await fixFor(server, { 'x-forwarded-for': '192.0.2.1' })).toMatch(/OAUTH2_TRUSTED_PROXIES/);
+  });
+});
+
+test('Forwarded is read where the setting says so, and X-Forwarded-For then is not', () =>
+  withPortico({ TRUSTED_PROXIES: '127.0.0.0/8, ::1', PROXY_HEADER: 'forwarded' }, async (server) => {
+    const addressOf = async (forwarded) =>
+      server.refusalOf(
+        await server.call('/nowhere', { headers: { forwarded, 'x-forwarded-for': '198.51.100.9' } }),
+      ).address;
+    expect(await addressOf('for=192.0.2.60;proto=http;by=203.0.113.43')).toBe('192.0.2.60');
+    expect(await addressOf('for=198.51.100.9, For="[2001:db8::17]:4711", for=127.0.0.2')).toBe(
+      '2001:db8::17',
+    );
+    expect(await addressOf('for=198.51.100.9, for=unknown')).toMatch(/^(127\.0\.0\.1|::1)$/);
+  }));
+
+test('nothing that a caller writes into Forwarded, or into a value that the proxy quotes, changes its address', () => {
+  const proxies = new TrustedProxies({ trustedProxies: ['10.0.0.0/8'], proxyHeader: 'forwarded' });
+  const text = fc
+    .array(fc.constantFrom('"', '\\', ',', ';', ' ', 'for=198.51.100.9', 'x'))
+    .map((parts) => parts.join(''));
+  fc.assert(
+    fc.property(text, text, (claimed, host) => {
+      const forwarded = `${claimed}, for=192.0.2.1;host="${host.replace(/["\\]/g, '\\$&')}"`;
+      expect(proxies.callerAddress('10.0.0.1', { forwarded })).toBe('192.0.2.1');
+    }),
+    { seed: 12, numRuns: 1000 },
+  );
 });

@@ -234,7 +234,9 @@ describe('tabs', () => {
 
   test('a finished one gives no second code, and links back to the app', async () => {
     const page = await consentPage();
-    const answers = await Promise.all([1, 2, 3].map(() => visitor.submit(page, { decision: 'allow' })));
+    const answers = await Promise.all(
+      ['a', 'b', 'c'].map((form_id) => visitor.submit(page, { decision: 'allow', form_id })),
+    );
     const late = answers.filter((answer) => !answer.params.code);
 
     expect(late.map(heading)).toEqual([
@@ -289,8 +291,8 @@ describe('which user', () => {
 });
 
 describe('ID tokens', () => {
-  test('claims_in_id_token copies email and groups into them', async () => {
-    const app = await portico.createClient({ claims_in_id_token: true });
+  test('email and groups are in them', async () => {
+    const app = await portico.createClient();
     const tokens = await portico.tokensFor(app, user, { scope: 'openid email groups' });
     expect(decodeJwt(tokens.id_token)).toMatchObject({ email: user.email, groups: ['staff'] });
     expect(decodeJwt(tokens.id_token).name).toBeUndefined();

@@ -159,7 +159,7 @@ describe.each(['query', 'form_post'])('response_mode=%s', (response_mode) => {
   ])('%s', async (_, scope, claims) => {
     const { userInfo, id } = await flow({ scope });
     expect(userInfo).toEqual({ sub: user.id, ...claims() });
-    expect(Object.keys(id).sort()).toEqual(PROTOCOL_CLAIMS.toSorted());
+    expect(Object.keys(id).sort()).toEqual([...PROTOCOL_CLAIMS, ...Object.keys(claims())].sort());
   });
 
   test.each([

@@ -45,7 +45,7 @@ test('forged, foreign and expired tokens are inactive, and the log says why', as
   const [publicKey] = (await local.call('/.well-known/jwks.json')).json.keys;
   const cases = [
     ['nonsense', /malformed/],
-    [tokens.id_token, /may be an ID token/],
+    [tokens.id_token, /is an ID token/],
     [withHeader(token, { ...header, alg: 'none' }), /unknown here/],
     [await (await clientKey('RS256')).sign(decodeJwt(token), header), /signature is wrong/],
     [
@@ -91,7 +91,7 @@ test('a revoked access token is at once inactive on another replica, and its ref
   expect((await deployed.introspect(client, tokens.access_token)).active).toBe(true);
   const answer = await revoke(tokens.access_token, client, { token_type_hint: 'refresh_token' });
 
-  expect([answer.status, answer.text]).toEqual([200, '']);
+  expect([answer.status, answer.text]).toEqual([200, '{}']);
   expect(await deployed.introspect(client, tokens.access_token)).toEqual({ active: false });
   expect((await local.refresh(client, tokens.refresh_token)).status).toBe(200);
 });

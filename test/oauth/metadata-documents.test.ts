@@ -135,7 +135,7 @@ test('an id that is not in normal form is not fetched', async () => {
   for (const id of [
     site.url,
     `${site.url}/a/../b`,
-    `${site.url}/a?b`,
+    `${site.url}/a?`,
     `${site.url}/a#b`,
     site.url.replace('https', 'http') + '/a',
   ]) {
@@ -188,4 +188,13 @@ describe("an operator's decision", () => {
       expect((await api.send('GET', pathOf(untouched))).status).toBe(404);
     },
   );
+});
+
+test('a URL may have a query, and the method that a document declares wins over those that it lists', async () => {
+  const methods = {
+    token_endpoint_auth_method: 'none',
+    token_endpoint_auth_methods_supported: ['none', 'private_key_jwt'],
+  };
+  const { id } = publish({ ...methods, client_id: `${site.url}/agent.json?v=2` }, '/agent.json');
+  expect((await signIn({ id: `${id}?v=2` })).answer.status).toBe(200);
 });

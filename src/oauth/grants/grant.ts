@@ -49,8 +49,6 @@ export function invalidGrant(presented: string, why: Explanation): Refusal {
   return new Refusal('invalid_grant', `The ${presented} is invalid`, why);
 }
 
-export const SIGN_IN_AGAIN = 'Have the user sign in again.';
-
 export function explainOtherClient(presented: string, expected: string, received: string): Explanation {
   return {
     cause: `the ${presented} was issued to another client`,

@@ -75,7 +75,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
   private async usableToken(request: TokenRequest<'refresh_token'>): Promise<PresentedRefreshToken> {
     const { client, form, origin } = request;
     const presented = await this.refreshTokens.find(form.require('refresh_token'));
-    if (typeof presented === 'string') throw invalidGrant(PRESENTED, presented);
+    if ('fault' in presented) throw invalidGrant(PRESENTED, presented.fault);
     const { id, clientId, userId } = presented.family;
     if (clientId !== client.id) {
       throw invalidGrant(PRESENTED, explainOtherClient(PRESENTED, clientId, client.id));

@@ -65,7 +65,7 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
       throw Refusal.invalidField(`${name}_type`, `must be ${ACCESS_TOKEN_TYPE}`);
     const inspection = await this.inspector.inspectCredential(token);
     if (inspection.active) return inspection;
-    throw invalidInput(name, { cause: `${name}: ${inspection.fault}` });
+    throw invalidInput(name, { ...inspection.fault, cause: `${name}: ${inspection.fault.cause}` });
   }
 
   private async findSubjectFault(

@@ -7,7 +7,7 @@ import { Settings } from '../../platform/config/settings.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { RefusalLog } from '../../platform/http/refusal-log.js';
-import { Refusal } from '../../platform/http/refusal.js';
+import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { TokenInspector } from '../../tokens/token-inspector.js';
@@ -139,17 +139,24 @@ export class IntrospectionController {
   private async findReasonToHide(
     { kind, claims }: KnownToken,
     caller: Client | undefined,
-  ): Promise<string | undefined> {
+  ): Promise<Explanation | undefined> {
     if (caller?.id === claims.client_id) return undefined;
-    if (kind === 'refresh_token') return 'a refresh token is shown only to its own client, with credentials';
+    if (kind === 'refresh_token')
+      return {
+        cause: 'a refresh token is shown only to its own client, with credentials',
+        fix: 'Authenticate as the client that holds it.',
+      };
     if (this.seesAnyToken(caller)) return undefined;
     if (caller && (await this.resources.isAudience(caller.id, claims.aud))) return undefined;
-    return `the token is active but is client ${claims.client_id}'s; the caller is not among its resource's client_ids and lacks introspect_any_token`;
+    return {
+      cause: `the token is active but is client ${claims.client_id}'s; the caller is not among its resource's client_ids and lacks introspect_any_token`,
+      fix: "Have the token's client name the API as resource, and list the caller in that resource's client_ids. Or give the caller introspect_any_token.",
+    };
   }
 
   /** The caller is told nothing (RFC 7662 §2.2), so the reason goes where operators look for it. */
-  private inactive(request: Request, cause: string): IntrospectionReply {
-    this.refusals.record(request, new Refusal('invalid_token', 'The token is not active', { cause }), 200);
+  private inactive(request: Request, fault: Explanation): IntrospectionReply {
+    this.refusals.record(request, new Refusal('invalid_token', 'The token is not active', fault), 200);
     return { active: false };
   }
 }

@@ -51,6 +51,11 @@ export class RevocationController {
   async revoke(@Req() request: Request): Promise<Record<string, never>> {
     const client = clientOf(request);
     const token = await this.inspector.inspect(formOf(request).require('token'));
+    if (token.kind === 'unknown')
+      request.hint('revocation', () => ({
+        ...token.fault,
+        cause: `nothing was revoked: ${token.fault.cause}`,
+      }));
     // One that is refused only for now has to be revoked too, or it could come back.
     if (token.kind === 'unknown' || (!token.active && token.ended)) return {};
     if (token.claims.client_id !== client.id) {

@@ -131,6 +131,8 @@ function field(
   } as ApiPropertyOptions;
   // OpenAPI 3.0 allows null among choices only if they list it.
   const { enum: choices } = typeSchema as { enum?: string[] };
+  // A required field may override an optional one. A bare reference can have no such keyword.
+  const nullable = required && nested ? undefined : !required;
   const problemWith: Check = (value) =>
     value === undefined || value === null ? 'is required' : check(value);
   const remember: PropertyDecorator = ({ constructor }, name) => {
@@ -144,7 +146,7 @@ function field(
       ...schema,
       ...(!required && choices && { enum: [...choices, null] }),
       required,
-      nullable: !required,
+      nullable,
     } as ApiPropertyOptions),
     ...(required ? [] : [IsOptional()]),
     ValidateBy({

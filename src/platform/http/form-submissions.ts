@@ -62,7 +62,11 @@ export class FormSubmissions {
     http.fastify.addHook('onRoute', (route) => {
       if (route.method !== 'POST' || !route.config?.policy?.page) return;
       route.preHandler = (request, reply) => this.begin(request, reply);
-      route.onSend = (request, reply, body) => this.finish(request, reply, body);
+      // It must not hold the reply back: Fastify would take the handler to have sent none.
+      route.onSend = (request, reply, body, done) => {
+        void this.finish(request, reply, body);
+        done(null, body);
+      };
     });
   }
 
@@ -121,9 +125,9 @@ export class FormSubmissions {
   }
 
   /** A refusal is not kept: its cause may be gone by the next try. */
-  private async finish(request: Request, reply: Reply, body: unknown): Promise<unknown> {
+  private async finish(request: Request, reply: Reply, body: unknown): Promise<void> {
     const { submission } = request;
-    if (!submission) return body;
+    if (!submission) return;
     const { id, keyring, restsOn } = submission;
     const { manager } = this.database;
     const headers = { ...reply.getHeaders(), 'x-request-id': undefined, connection: undefined };
@@ -142,12 +146,10 @@ export class FormSubmissions {
           { reply: keyring.encrypt(PURPOSE, JSON.stringify(first)) },
         );
     } catch (error) {
-      // The change has been made, and its reply matters more than a repeat of it.
       this.logger.warn('the reply to a form was not kept', {
         request_id: request.id,
         cause: messageOf(error),
       });
     }
-    return body;
   }
 }

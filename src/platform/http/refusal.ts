@@ -75,7 +75,11 @@ export class Refusal extends Error {
     this.headers = headers;
     this.field = field;
     this.next = next;
-    this.explanation = explanation;
+    this.explanation = {
+      ...explanation,
+      cause: explanation.cause ?? description,
+      fix: explanation.fix ?? '',
+    };
   }
 
   static unavailable(cause: string, fix: string): Refusal {

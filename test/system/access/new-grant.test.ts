@@ -4,7 +4,7 @@ import { PACKAGE_ROOT } from '../../../src/platform/runtime/package.js';
 import { copySources } from '../../support/checkout.js';
 import { Program, scratchFolder } from '../../support/process.js';
 
-test('a copied grant does not compile until it says who may use it and what it takes', async () => {
+test('a copied grant does not compile until it says who may use it and what it takes, nor a refusal without its cause and fix', async () => {
   const folder = scratchFolder();
   copySources(folder);
   symlinkSync(join(PACKAGE_ROOT, 'node_modules'), join(folder, 'node_modules'));
@@ -23,6 +23,12 @@ test('a copied grant does not compile until it says who may use it and what it t
   addRow(
     `vague: { label: 'Vague', subjects: ['client'], consent: false, openTo: { fapiClients: true }, parameters: {} }`,
   );
+  rewrite(
+    'platform/http/route.ts',
+    'platform/http/curt.ts',
+    (text) =>
+      `${text} new Refusal('conflict', 'No'); new Refusal('conflict', 'No', { cause: '' }); new Refusal('conflict', 'No', { fix: '' });`,
+  );
   const compiler = new Program(process.execPath, ['node_modules/typescript/bin/tsc', '--noEmit'], {
     cwd: folder,
   });
@@ -34,4 +40,5 @@ test('a copied grant does not compile until it says who may use it and what it t
     /grant-types\.ts.*is missing.*publicClients, registeredClients, metadataDocuments/,
   );
   expect(compiler.output).toMatch(/oauth\.module\.ts.*'vague' is missing/);
+  expect(compiler.output).toMatch(/curt\.ts.*Expected 3 arguments[^]*'fix' is missing[^]*'cause' is missing/);
 }, 180_000);

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { ADMIN } from '../../support/api.js';
 import { accessibilityFaults, fillSignIn, launchChromium, openPage } from '../../support/chromium.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
 import { Portico } from '../../support/portico.js';
@@ -149,3 +150,51 @@ test(`Swagger UI's "Try it out" registers a client and gets it a token`, async (
   });
   expect(tokens).toMatchObject({ token_type: 'Bearer', access_token: expect.any(String) });
 });
+
+test("Swagger UI's Authorize signs an administrator in, who then calls the admin API", async () => {
+  await page.setViewportSize({ width: 1280, height: 9000 });
+  await page.goto(`${portico.url}/swagger-ui`);
+  await page.locator('.auth-wrapper .authorize').first().click();
+  const dialog = page.locator('.auth-container', { hasText: 'authorizationCode' });
+  const [popup] = await Promise.all([
+    page.waitForEvent('popup'),
+    dialog.locator('button.authorize').first().click(),
+  ]);
+  await fillSignIn(popup, ADMIN);
+  await Promise.all([popup.waitForEvent('close'), press('Allow', popup).catch(() => undefined)]);
+  await dialog.getByText('Authorized').first().waitFor();
+  await page.locator('.close-modal').click();
+
+  const operation = page.locator('.opblock-get', { has: page.locator('[data-path="/admin/api/users"]') });
+  await operation.locator('.opblock-summary-control').click();
+  await press('Try it out', operation);
+  await press('Execute', operation);
+  expect(await operation.locator('.live-responses-table .highlight-code code').innerText()).toContain(
+    ADMIN.email,
+  );
+});
+
+test.each([true, false])(
+  'a double click on Allow brings the app its code (scripts: %s)',
+  async (javaScriptEnabled) => {
+    const client = await portico.createClient({ redirect_uris: [site.serve('/done', '<h1>Done</h1>')] });
+    const tab = await (await browser.newContext({ javaScriptEnabled })).newPage();
+    await tab.goto(portico.authorizeUrl(client, { redirect_uri: `${site.url}/done` }));
+    await fillSignIn(tab, user);
+    const { x, y } = await tab.getByRole('button', { name: 'Allow' }).boundingBox();
+    // The first reply is slow, as over a real network, so that the second click lands on the same page.
+    let posts = 0;
+    await tab.route('**/consent', async (route) => {
+      if (++posts > 1) return route.continue();
+      const response = await route.fetch({ maxRedirects: 0 });
+      await tab.mouse.click(x + 5, y + 5);
+      await route.fulfill({ response }).catch(() => undefined);
+    });
+    await tab.mouse.click(x + 5, y + 5);
+    await tab.waitForURL('**/done?*');
+    expect(posts).toBe(javaScriptEnabled ? 1 : 2);
+    const code = new URL(tab.url()).searchParams.get('code');
+    expect((await portico.redeem(client, code, { redirect_uri: `${site.url}/done` })).status).toBe(200);
+    await tab.context().close();
+  },
+);
