@@ -1,4 +1,4 @@
-import { Module, type DynamicModule, type Provider } from '@nestjs/common';
+import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD } from '@nestjs/core';
 import { Settings } from './config/settings.js';
 import { Keyring } from './crypto/keyring.js';
@@ -6,6 +6,7 @@ import { PasswordHasher } from './crypto/password-hasher.js';
 import { Database } from './database/database.js';
 import { ExpirySweeper } from './database/expiry-sweeper.js';
 import { Cookies } from './http/cookies.js';
+import { FormSubmissions } from './http/form-submissions.js';
 import { FormTokens } from './http/form-tokens.js';
 import { HttpServer } from './http/http-server.js';
 import { RefusalLog } from './http/refusal-log.js';
@@ -38,6 +39,7 @@ export class PlatformModule {
       Assets,
       Cookies,
       ExpirySweeper,
+      FormSubmissions,
       FormTokens,
       Lifecycle,
       PasswordHasher,

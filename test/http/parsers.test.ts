@@ -1,6 +1,6 @@
+import { createSecretKey, KeyObject, randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { generateKeyPair, SignJWT } from 'jose';
-import { createSecretKey, KeyObject, randomBytes } from 'node:crypto';
 import { findRedirectFault, isRegisteredRedirect } from '../../src/clients/redirect-uris.js';
 import { findUrlFault } from '../../src/clients/registration/metadata-documents.js';
 import { parseBasic } from '../../src/oauth/client-auth/secret.methods.js';
@@ -9,11 +9,11 @@ import { parseDotEnv } from '../../src/platform/config/environment.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { SETTING_GROUPS, variableName } from '../../src/platform/config/settings.js';
 import { decodeText } from '../../src/platform/config/text-file.js';
-import { TrustedProxies } from '../../src/platform/http/addresses.js';
 import { isPublicAddress } from '../../src/platform/http/outbound.js';
 import { Parameters } from '../../src/platform/http/parameters.js';
 import { Refusal } from '../../src/platform/http/refusal.js';
 import { withQuery } from '../../src/platform/http/site.js';
+import { TrustedProxies } from '../../src/platform/http/trusted-proxies.js';
 import { OperatorError } from '../../src/platform/runtime/errors.js';
 import { readPurpose } from '../../src/sign-in/sign-in-links.js';
 import { verifiedPayload } from '../../src/tokens/signature.js';
@@ -102,18 +102,20 @@ test("a metadata document's URL is accepted only in its normal form", () => {
   fc.assert(
     fc.property(urlish, (rest) => {
       const id = `https://app.example/${rest}`;
-      if (!findUrlFault(id)) expect([new URL(id).href, /[?#]/.test(id)]).toEqual([id, false]);
+      if (!findUrlFault(id)) expect([new URL(id).href, id.includes('#')]).toEqual([id, false]);
     }),
   );
 });
 
 test('a caller cannot choose its address by what it puts in X-Forwarded-For', () => {
-  const proxies = new TrustedProxies(['10.0.0.0/8']);
+  const proxies = new TrustedProxies({ trustedProxies: ['10.0.0.0/8'], proxyHeader: 'x-forwarded-for' });
   fc.assert(
     fc.property(fc.oneof(fc.string(), fc.ipV4()), fc.ipV4(), (claimed, real) => {
       fc.pre(!real.startsWith('10.'));
-      expect(proxies.callerAddress('10.0.0.1', `${claimed}, ${real}, 10.0.0.2`)).toBe(real);
-      expect(proxies.callerAddress(real, claimed)).toBe(real);
+      expect(proxies.callerAddress('10.0.0.1', { 'x-forwarded-for': `${claimed}, ${real}, 10.0.0.2` })).toBe(
+        real,
+      );
+      expect(proxies.callerAddress(real, { 'x-forwarded-for': claimed })).toBe(real);
     }),
   );
 });

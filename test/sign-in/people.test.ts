@@ -94,7 +94,7 @@ describe('a form that is sent twice', () => {
 
   test('makes one client in the dashboard, and shows its secret', async () => {
     const operator = await signedIn(portico, ADMIN);
-    const page = await operator.open('/admin/clients/new?preset=service');
+    const page = await operator.open('/admin/new/client/service');
     const { location } = await doubleClick(
       page,
       { ...valuesOn(page), client_name: 'Twice' },

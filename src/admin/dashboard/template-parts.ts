@@ -3,7 +3,7 @@ import { handlebars, registerPartial } from '../../platform/views/template.js';
 const PARTIALS = [
   'dashboard',
   'field',
-  'form-token',
+
   'badges',
   'pager',
   'no-matches',

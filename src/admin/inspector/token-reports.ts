@@ -34,7 +34,7 @@ export function reportOn(pasted: string, inspection: Inspection): TokenReport {
   const { header, claims } = decode(unwrap(pasted));
   return {
     active,
-    reason: inspection.active ? undefined : inspection.fault,
+    reason: inspection.active ? undefined : inspection.fault.cause,
     withheld_scopes:
       inspection.active && inspection.allowed.withheld.length > 0
         ? Object.fromEntries(
@@ -76,7 +76,7 @@ export class PastedTokens {
 
   async revoke(tx: Transaction, inspection: Inspection): Promise<void> {
     if (inspection.kind === 'unknown')
-      throw Refusal.invalidField('token', `cannot be revoked: ${inspection.fault}`);
+      throw Refusal.invalidField('token', `cannot be revoked: ${inspection.fault.cause}`);
     await this.revoker.revoke(tx, inspection, 'an administrator revoked it');
   }
 }

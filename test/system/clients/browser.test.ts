@@ -3,6 +3,7 @@ import { ADMIN } from '../../support/api.js';
 import { accessibilityFaults, fillSignIn, launchChromium, openPage } from '../../support/chromium.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
 import { Portico } from '../../support/portico.js';
+import { eventually } from '../../support/wait.js';
 
 // Portico is on localhost and the sites are on 127.0.0.1, so to the browser they are different sites.
 let portico: Portico, site: LoopbackSite, elsewhere: LoopbackSite;
@@ -188,10 +189,10 @@ test.each([true, false])(
       if (++posts > 1) return route.continue();
       const response = await route.fetch({ maxRedirects: 0 });
       await tab.mouse.click(x + 5, y + 5);
-      await route.fulfill({ response }).catch(() => undefined);
+      if (javaScriptEnabled) await route.fulfill({ response });
     });
     await tab.mouse.click(x + 5, y + 5);
-    await tab.waitForURL('**/done?*');
+    await eventually(() => tab.url().includes('/done?'));
     expect(posts).toBe(javaScriptEnabled ? 1 : 2);
     const code = new URL(tab.url()).searchParams.get('code');
     expect((await portico.redeem(client, code, { redirect_uri: `${site.url}/done` })).status).toBe(200);
