@@ -31,7 +31,7 @@ export async function moveDatabase(given: Settings): Promise<void> {
   const logger = new Logger(settings.logLevel, process.stderr);
   const embedded = await openPlatform({ settings, logger, clock: new Clock() });
   try {
-    await migrate(connection);
+    await migrate(connection, (warning) => logger.warn(warning));
     await connect(target, connection);
     const rows = await embedded.database.source.transaction('REPEATABLE READ', (from) =>
       target.transaction((to) => copyDatabase(from, to)),

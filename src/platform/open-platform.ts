@@ -1,7 +1,7 @@
 import type { Settings } from './config/settings.js';
 import type { Keyring } from './crypto/keyring.js';
 import { openKeyring } from './crypto/open-keyring.js';
-import { connectionOptions } from './database/connection-options.js';
+import { connectionOptions, embeddedConnectionOptions } from './database/connection-options.js';
 import { connect, Database } from './database/database.js';
 import { DataFolder, FolderInUse } from './database/embedded/data-folder.js';
 import { EmbeddedDatabase } from './database/embedded/embedded-database.js';
@@ -47,8 +47,8 @@ export async function openPlatform(
   try {
     const connection = settings.databaseUrl
       ? connectionOptions(settings.databaseUrl, settings)
-      : ({ connectionString: EmbeddedDatabase.urlOf(folder), ssl: false } as const);
-    const appliedMigrations = await migrate(connection);
+      : embeddedConnectionOptions(EmbeddedDatabase.urlOf(folder));
+    const appliedMigrations = await migrate(connection, (warning) => logger.warn(warning));
     database = new Database(connection, settings, logger);
     await connect(database.source, connection);
     const keyring = await openKeyring(

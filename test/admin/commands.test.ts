@@ -26,6 +26,7 @@ test('--help and --version answer even when the settings are wrong', async () =>
 
 test.each([
   ['config chek', 'Did you mean "config check"?'],
+  ['frobnicate', 'Unknown command "frobnicate".\n'],
   ['--port 80', 'Unknown option'],
   ['migrate now', 'Too many arguments'],
 ])('%s is a usage error', async (args, words) => {
@@ -68,7 +69,10 @@ describe('with a database', () => {
 
   test('config export prints YAML and nothing else', async () => {
     const { status, output } = await run('config export', settings);
-    expect([status, parse(output).users]).toEqual([0, [{ email: ADMIN.email, admin: true }]]);
+    expect([status, parse(output).users]).toEqual([
+      0,
+      [{ email: ADMIN.email, admin: true, email_verified: expect.any(Boolean) }],
+    ]);
   });
 
   test('admin reset-password lets a locked-out administrator back in, and is audited', async () => {

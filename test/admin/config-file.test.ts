@@ -139,6 +139,26 @@ test('the last administrator can hand over within one file', async () => {
   expect(await api.all('users', { admin: 'true' })).toMatchObject([{ email: 'next@example.com' }]);
 });
 
+test('a new user is verified unless the file says otherwise, here and after an export', async () => {
+  const { email: earlier } = await portico.createUser();
+  await apply(
+    `users: [{ email: ${earlier} }, { email: new@example.com }, { email: unsure@example.com, email_verified: false }]`,
+  );
+  const unverified = async () =>
+    (await api.all('users')).filter((user) => !user.email_verified).map(({ email }) => email);
+  const before = await unverified();
+  expect([earlier, 'new@example.com', 'unsure@example.com'].map((email) => before.includes(email))).toEqual([
+    true,
+    false,
+    true,
+  ]);
+
+  const exported = await portico.app.get(ConfigExporter).toYaml();
+  await portico.sql(`DELETE FROM users WHERE email = 'unsure@example.com'`);
+  await apply(`users:${exported.split('\nusers:')[1]}`);
+  expect(await unverified()).toEqual(before);
+});
+
 test('an export holds no secret, and applying it keeps everything as it is', async () => {
   const made = await portico.createClient(
     { client_name: '${NOT_A_VARIABLE}: #1', default_max_age: 0 },

@@ -60,9 +60,42 @@ test.each([
   ['---\n', 'portico.yaml is empty'],
   [`${USER}    admin:\u00a0true\n    disabled: true`, 'line 3: it has a no-break space'],
   ['```yaml\nusers: []\n```', 'line 1: this Markdown fence'],
+  [
+    `${CLIENT}    client_secret: $SHOP_SECRET`,
+    'line 4: clients[0].client_secret looks like a variable, which is written ${SHOP_SECRET}',
+  ],
+  [`${USER}    password: $(PASSWORD)`, 'which is written ${NAME}'],
+  [`${CLIENT}    scope: [read, write]`, 'with spaces between the scopes'],
+  [`${USER}    department: Sales`, 'users[0].department is not a known field.'],
+  ['providers: []', 'providers is not a known field.'],
+  [`${CLIENT}    redirectUris: []`, 'did you mean redirect_uris?'],
+  ['{\n  // ours\n  "scopes": []\n}', 'line 2: a // comment'],
+  ['{ "scopes": [] /* none */ }', 'line 1: a /* comment'],
+  ['// ours\nscopes: []', 'line 1: a // comment'],
+  ['{\n  “scopes”: []\n}', 'line 2: it has curly quotes'],
   ['x-loop: &loop [*loop]', 'is nested more than'],
 ])('%j is refused: %s', (text, problem) => {
   expect(problemWith(text, { EMPTY: '' })).toContain(problem);
+});
+
+test.each([
+  [`${CLIENT}    client_secret: long enough\n    scope: read,write`, 'line 5: clients[0].scope has a comma'],
+  [`${USER}    password: “long enough”`, 'line 3: users[0].password is in curly quotes'],
+  [`${USER}    password: long enough #2`, 'line 3: users[0].password ends at a #'],
+  [`${USER}    password: #long enough`, 'line 3: users[0].password ends at a #'],
+  ['resources: [{ uri: "urn:a", name: $API_NAME }]', 'resources[0].name seems to refer to a variable'],
+])('%j gets a warning: %s', (text, warning) => {
+  expect(read(text).warnings).toEqual([expect.stringContaining(warning)]);
+});
+
+test.each([
+  [`${USER}    password: $a1$b2$c3 # ours`, '$a1$b2$c3'],
+  [`${USER}    password: \${FROM_FILE}`, 'long enough'],
+  [`${USER}    password: |\n      long enough\n`, 'long enough'],
+  ['{\n\t"users": [{ "email": "a@example.com", "password": "long // enough", },],\n}', 'long // enough'],
+])('%j has the password %j', (text, password) => {
+  const file = read(text, { FROM_FILE: 'long enough\r\n' });
+  expect([file.list('users')[0].item.password, file.warnings]).toEqual([password, []]);
 });
 
 test('deep nesting and an alias bomb are refused', () => {
@@ -130,7 +163,9 @@ const descriptionIn = (file: ConfigFile) => file.list('scopes')[0].item.descript
 
 test('any value of a variable, and any escaped text, arrives as it is', () => {
   const property = fc.property(awkward, (text) => {
-    expect(descriptionIn(read('scopes: [{ name: a, description: "${TEXT}" }]', { TEXT: text }))).toBe(text);
+    expect(descriptionIn(read('scopes: [{ name: a, description: "${TEXT}" }]', { TEXT: `${text}.` }))).toBe(
+      `${text}.`,
+    );
     expect(
       descriptionIn(read(stringify({ scopes: [{ name: 'a', description: escapeReferences(text) }] }))),
     ).toBe(text);

@@ -5,7 +5,7 @@ import { findRedirectFault, isRegisteredRedirect } from '../../src/clients/redir
 import { findUrlFault } from '../../src/clients/registration/metadata-documents.js';
 import { parseBasic } from '../../src/oauth/client-auth/secret.methods.js';
 import { newUserCode, normaliseUserCode } from '../../src/oauth/device/user-code.js';
-import { parseDotEnv } from '../../src/platform/config/environment.js';
+import { parseDotEnv } from '../../src/platform/config/dot-env.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { SETTING_GROUPS, variableName } from '../../src/platform/config/settings.js';
 import { decodeText } from '../../src/platform/config/text-file.js';
@@ -170,6 +170,7 @@ test('a .env file reads the same however it was saved', () => {
       fc.pre(!/['\\]/.test(value));
       const read = parseDotEnv(
         decodeText(save(`# comment\nOAUTH2_ADMIN_PASSWORD='${value}'\nOAUTH2_SERVER_PORT=1\n`)),
+        () => undefined,
       );
       expect(read).toEqual({ OAUTH2_ADMIN_PASSWORD: value, OAUTH2_SERVER_PORT: '1' });
     }),

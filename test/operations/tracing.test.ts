@@ -1,12 +1,14 @@
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { ADMIN, SECRET_KEY } from '../support/api.js';
 import { createDatabase, query } from '../support/database.js';
 import { call } from '../support/http.js';
-import { environmentWith, runPortico, spawnServer } from '../support/process.js';
+import { runPortico, scratchFolder, spawnServer } from '../support/process.js';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const CALLER = '00f067aa0ba902b7';
@@ -45,14 +47,17 @@ function spansIn(request: Buffer) {
 async function startCollector() {
   const received: Buffer[] = [];
   const authorizations = new Set<string>();
+  const refusals: number[] = [];
   const server = createServer(async (request, response) => {
     if (request.url === '/v1/traces') received.push(await buffer(request));
     authorizations.add(request.headers.authorization);
-    response.end();
+    response.statusCode = refusals.shift() ?? 200;
+    response.setHeader('retry-after', '3600');
+    response.end(response.statusCode === 200 ? '' : `no plan for ${request.headers.authorization}`);
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  return { url, received, authorizations, close: () => server.close() };
+  return { url, received, authorizations, refusals, close: () => server.close() };
 }
 
 test("spans join the caller's trace, reach its events, hold no secret, and are flushed at shutdown", async () => {
@@ -91,21 +96,34 @@ test("spans join the caller's trace, reach its events, hold no secret, and are f
   expect(hidden.filter((text) => Buffer.concat(received).includes(text))).toEqual([]);
 });
 
-test("OpenTelemetry's own variables turn traces on, and set the sampler, the headers and the name", async () => {
-  const { url, received, authorizations, close } = await startCollector();
+test("OpenTelemetry's own variables work from .env, and a collector's refusals are logged in its words", async () => {
+  const { url, received, authorizations, refusals, close } = await startCollector();
   const SERVER_PORT = String(await findFreePort());
-  const env = {
-    ...environmentWith({ SERVER_PORT, DATABASE_URL: await createDatabase(), SECRET_KEY }),
-    OTEL_EXPORTER_OTLP_ENDPOINT: url,
-    OTEL_TRACES_SAMPLER: 'parentbased_traceidratio',
-    OTEL_TRACES_SAMPLER_ARG: '0',
-    OTEL_EXPORTER_OTLP_HEADERS: 'authorization=Bearer%20TOKEN',
-    OTEL_SERVICE_NAME: 'portico-staging',
-  };
-  const program = runPortico({}, [], { env });
+  const cwd = scratchFolder();
+  writeFileSync(
+    join(cwd, '.env'),
+    `OTEL_EXPORTER_OTLP_ENDPOINT=${url}
+OTEL_TRACES_SAMPLER=parentbased_traceidratio
+OTEL_TRACES_SAMPLER_ARG=0
+OTEL_EXPORTER_OTLP_HEADERS=authorization=Bearer%20TOKEN
+OTEL_EXPORTER_OTLP_COMPRESSION=zip
+OTEL_BSP_SCHEDULE_DELAY=10
+OTEL_SERVICE_NAME=portico-staging
+NODE_EXTRA_CA_CERTS=authority.pem`,
+  );
+  const program = runPortico({ SERVER_PORT, DATABASE_URL: await createDatabase(), SECRET_KEY }, [], { cwd });
   await program.printed(/is ready/);
-  for (const headers of [{}, { traceparent: `00-${TRACE}-${CALLER}-01` }]) {
-    await call(`http://127.0.0.1:${SERVER_PORT}/.well-known/jwks.json`, { headers });
+  expect(program.output).toMatch(/NODE_EXTRA_CA_CERTS in .env is ignored.*OTEL_EXPORTER_OTLP_COMPRESSION/s);
+
+  refusals.push(401, 429);
+  for (const line of [
+    /401 Unauthorized no plan for Bearer …/,
+    /429 Too Many Requests no plan/,
+    /being sent again/,
+  ]) {
+    for (const headers of [{}, { traceparent: `00-${TRACE}-${CALLER}-01` }])
+      await call(`http://127.0.0.1:${SERVER_PORT}/.well-known/jwks.json`, { headers });
+    await program.printed(line);
   }
   await program.stop();
   close();

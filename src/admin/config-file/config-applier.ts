@@ -40,6 +40,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
     if (!path) return;
     const { ConfigFile } = await import('./config-file.js');
     const file = ConfigFile.read(path, 'OAUTH2_CONFIG_FILE', readEnvironment());
+    for (const warning of file.warnings) this.logger.warn(warning);
     // Replicas take turns by this lock, which could deadlock if it came after those of users' rows.
     await this.database.inTurn(ADMINISTRATORS_LOCK, systemOrigin('configuration file'), (tx) =>
       this.apply(tx, file),
@@ -91,7 +92,9 @@ export class ConfigApplier implements OnApplicationBootstrap {
 
   private async saveUser(tx: Transaction, declared: NewUser): Promise<unknown> {
     const existing = await this.users.findByEmail(declared.email, tx);
-    if (!existing) return this.users.create(tx, declared);
+    // Whoever writes the file vouches for the address, and many apps refuse a user whose address is unverified.
+    if (!existing)
+      return this.users.create(tx, { ...declared, email_verified: declared.email_verified ?? true });
     if (hasUnprovenEmail(existing)) {
       const problem =
         'is only claimed by a user who signed up through a provider; verify or delete that user first';

@@ -40,7 +40,8 @@ export class ConfigExporter {
       users: (await everyItem((query) => this.users.search(query)))
         .filter((user) => !user.selfRegistered)
         .map(userFieldsOf)
-        .map(declare),
+        // Unlike other flags, it is true by default.
+        .map((user) => ({ ...declare(user), email_verified: user.email_verified })),
     };
     return HEADER + stringify(lists, { lineWidth: 0, aliasDuplicateObjects: false });
   }

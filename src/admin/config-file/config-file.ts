@@ -18,6 +18,8 @@ export interface Declared<Item> {
 
 /** A configuration file that has passed every check that needs no database. */
 export class ConfigFile {
+  /** About what is valid, and was probably meant otherwise. */
+  readonly warnings: string[];
   private readonly source: YamlSource;
   private readonly lists = new Map<ListName, Declared<unknown>[]>();
   private readonly problems: string[] = [];
@@ -33,7 +35,7 @@ export class ConfigFile {
         this.source.describe('', `the file must have keys among ${LIST_NAMES.join(', ')}.`),
       );
 
-    const expansion = new Expansion(environment, (path) => this.source.writtenAt(path));
+    const expansion = new Expansion(environment, this.source);
     for (const [key, value] of Object.entries(content)) {
       // As in Compose files, an `x-` key is a place for anchors.
       if (key.startsWith('x-')) continue;
@@ -42,9 +44,11 @@ export class ConfigFile {
         if (Array.isArray(value)) this.readList(key as ListName, value, expansion);
       });
     }
+    this.warnings = expansion.warnings.slice(0, MAX_PROBLEMS_SHOWN);
     const unshown = this.problems.splice(MAX_PROBLEMS_SHOWN).length;
     if (unshown > 0) this.problems.push(`There are ${unshown} more mistakes.`);
-    if (this.problems.length > 0) throw new OperatorError(this.problems.join('\n'));
+    // A slip may be the cause of a mistake.
+    if (this.problems.length > 0) throw new OperatorError([...this.problems, ...this.warnings].join('\n'));
   }
 
   static read(path: string, namedBy: string, environment: Environment): ConfigFile {

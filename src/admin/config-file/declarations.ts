@@ -26,7 +26,9 @@ export class Declarations {
   @ObjectListField(DeclaredClient, { description: 'Clients. One that is removed from here is disabled.' })
   clients?: DeclaredClient[] | null;
 
-  @ObjectListField(NewUser, { description: 'Users. A field that is left out stays as it is.' })
+  @ObjectListField(NewUser, {
+    description: 'Users. A field that is left out stays as it is, but a new user counts as verified.',
+  })
   users?: NewUser[] | null;
 }
 

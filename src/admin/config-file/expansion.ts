@@ -1,8 +1,11 @@
 import type { Type } from '@nestjs/common';
 import type { Environment } from '../../platform/config/environment.js';
+import { withoutLineEnd } from '../../platform/config/typing-slips.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { findSlipInText, findSlipInValue, isSecret, refuseReferenceAsSecret } from './slips.js';
+import type { YamlSource } from './yaml-source.js';
 
 /** `${NAME}` or `${NAME:-fallback}`. `$${` stands for a literal `${`, and any other `${` is a mistake. */
 const REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::-([^${}]*))?\})?/g;
@@ -16,10 +19,12 @@ export function escapeReferences(text: string): string {
  * It runs after parsing, so that no variable can change the structure of the file.
  */
 export class Expansion {
-  /** @param writtenAt the characters of an unquoted value, by its path */
+  /** About values that are valid, and were probably meant otherwise. */
+  readonly warnings: string[] = [];
+
   constructor(
     private readonly environment: Environment,
-    private readonly writtenAt: (path: string) => string | undefined,
+    private readonly source: YamlSource,
   ) {}
 
   of(shape: Type<object>, value: unknown, path: string): unknown {
@@ -27,6 +32,8 @@ export class Expansion {
   }
 
   private expand(value: unknown, field: Partial<FieldDefinition> | undefined, path: string): unknown {
+    if (Array.isArray(value) && path.endsWith('.scope'))
+      throw Refusal.invalidField(path, 'must be one text, with spaces between the scopes');
     if (Array.isArray(value))
       return value.map((item, index) => this.expand(item, field, `${path}[${index}]`));
     if (isJsonObject(value)) {
@@ -39,14 +46,24 @@ export class Expansion {
       );
     }
     const { type, items } = (field?.schema ?? {}) as { type?: unknown; items?: { type?: unknown } };
+    if (isSecret(path) && this.source.isCutByComment(path))
+      this.warn(path, 'ends at a #, which starts a comment; if that is part of it, put it in quotes');
     // A postal code such as 01234 is text, whatever YAML makes of it.
-    if (typeof value === 'number' && (items?.type ?? type) === 'string') return this.writtenAt(path) ?? value;
-    if (typeof value !== 'string' || !value.includes('${')) return value;
+    if (typeof value === 'number' && (items?.type ?? type) === 'string')
+      return this.source.writtenAt(path) ?? value;
+    if (typeof value !== 'string') return value;
 
-    const text = this.substitute(value, path);
+    refuseReferenceAsSecret(value, path, this.environment);
+    const text = this.substitute(isSecret(path) ? withoutLineEnd(value) : value, path);
+    this.warn(path, findSlipInText(value, path, this.environment) ?? findSlipInValue(text, path));
+    if (!value.includes('${')) return text;
     if (text === '') return null;
     if (type === 'integer' && /^\d+$/.test(text)) return Number(text);
     return type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
+  }
+
+  private warn(path: string, slip: string | undefined): void {
+    if (slip) this.warnings.push(this.source.describe(path, `${path} ${slip}.`));
   }
 
   private substitute(text: string, path: string): string {
@@ -54,7 +71,8 @@ export class Expansion {
       if (match === '$${') return '${';
       if (!name)
         throw Refusal.invalidField(path, 'has a ${ that is no ${NAME}; write $${ for the characters');
-      const given = Object.hasOwn(this.environment, name) ? this.environment[name] : undefined;
+      const raw = Object.hasOwn(this.environment, name) ? this.environment[name] : undefined;
+      const given = raw && withoutLineEnd(raw);
       const value = given || fallback;
       if (value !== undefined) return value;
       throw Refusal.invalidField(

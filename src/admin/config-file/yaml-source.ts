@@ -20,6 +20,9 @@ const SYNTAX_FAULTS: Partial<Record<ErrorCode, string>> = {
   TAG_RESOLVE_FAILED: `a value starts with "!"; ${QUOTE_IT}`,
 };
 
+const CURLY_QUOTES = 'it has curly quotes, as text from a word processor may; type plain ones';
+const STRING_OR_COMMENT = /"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(?<=^|\s)#.*|(?<=^|[\s,{}[\]"])(\/[/*])/gm;
+
 /** A YAML or JSON text that knows the line of each value. Paths look like `clients[0].scope`. */
 export class YamlSource {
   readonly value: unknown;
@@ -29,11 +32,12 @@ export class YamlSource {
   /** @throws OperatorError that names the line of a syntax error */
   constructor(
     private readonly name: string,
-    text: string,
+    private readonly text: string,
   ) {
     const options = { lineCounter: this.lines, prettyErrors: false, merge: true };
     this.document = parseDocument(text, { ...options, logLevel: 'error' });
     const [fault] = [...this.document.errors, ...this.document.warnings];
+    this.refuseForeignSyntax(fault !== undefined);
     if (fault) {
       const [offset] = fault.pos;
       const line = text.split('\n')[this.lines.linePos(offset).line - 1] ?? '';
@@ -41,6 +45,7 @@ export class YamlSource {
       if (text.startsWith('${', offset - 1)) problem = 'inside brackets, ${NAME} needs quotes';
       if (line.includes('\u00a0'))
         problem = 'it has a no-break space, as text from a web page may; type a plain one';
+      if (/[“”‘’]/.test(line)) problem = CURLY_QUOTES;
       if (line.startsWith('```')) problem = 'this Markdown fence is not part of the file';
       throw this.syntaxError(offset, problem);
     }
@@ -56,6 +61,34 @@ export class YamlSource {
   writtenAt(path: string): string | undefined {
     const { node } = this.find(path);
     return isScalar(node) ? node.source : undefined;
+  }
+
+  /** Whether a `#` that could be part of an unquoted value follows it. A comment usually starts with `# `. */
+  isCutByComment(path: string): boolean {
+    const { node } = this.find(path);
+    const end = isScalar(node) && node.type === 'PLAIN' ? node.range?.[1] : undefined;
+    return end !== undefined && /^[ \t]*#[^\s#]/.test(this.text.slice(end, end + 100));
+  }
+
+  /** YAML would read these as part of a key or a value, and the message about that would mislead. */
+  private refuseForeignSyntax(hasFault: boolean): void {
+    if (hasFault || /^\s*(\{|\/[/*])/.test(this.text)) {
+      const isJson = /^\s*[{/]/.test(this.text);
+      for (const { 1: comment, index } of this.text.matchAll(STRING_OR_COMMENT)) {
+        if (comment && (isJson || /(^|\n)[ \t]*$/.test(this.text.slice(Math.max(0, index - 100), index))))
+          throw this.syntaxError(
+            index,
+            `a ${comment} comment is neither JSON nor YAML; remove it, or start it with #`,
+          );
+      }
+    }
+    if (hasFault) return;
+    visit(this.document, {
+      Pair: (_, { key }) => {
+        if (isScalar(key) && key.type === 'PLAIN' && /^[“”‘’]/.test(String(key.value)))
+          throw this.syntaxError(key.range?.[0] ?? 0, CURLY_QUOTES);
+      },
+    });
   }
 
   private toValue(): unknown {

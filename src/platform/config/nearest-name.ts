@@ -1,13 +1,29 @@
 import { distance } from 'fastest-levenshtein';
 
-/** The known name that `name` most likely stands for: one that it abbreviates, else the fewest edits away. */
+/** The known name that `name` is short for or a misspelling of, if there is one. */
 export function nearestName(name: string, known: readonly string[]): string | undefined {
-  const wanted = name.toLowerCase();
-  const words = wanted.split('_');
+  const words = wordsOf(name);
+  const wanted = words.join('');
+  const allowed = wanted.length < 4 ? 0 : wanted.length < 8 ? 1 : 2;
   const score = (candidate: string): number => {
-    const edits = distance(wanted, candidate.toLowerCase());
-    const candidateWords = candidate.toLowerCase().split('_');
-    return words.every((word) => candidateWords.includes(word)) ? edits / 100 : edits;
+    const candidateWords = wordsOf(candidate);
+    const letters = candidateWords.join('');
+    const edits = distance(wanted, letters);
+    if (edits === 0) return 0;
+    const isShortFor = words.length > 0 && words.every((word) => candidateWords.includes(word));
+    if (isShortFor) return 1 + edits / 100;
+    const isSwap = edits === 2 && [...wanted].sort().join() === [...letters].sort().join();
+    return edits <= allowed || isSwap ? edits : Infinity;
   };
-  return known.toSorted((a, b) => score(a) - score(b))[0];
+  const scored = known.map((candidate) => ({ candidate, score: score(candidate) }));
+  return scored.filter(({ score }) => score < Infinity).sort((a, b) => a.score - b.score)[0]?.candidate;
+}
+
+function wordsOf(name: string): string[] {
+  return (
+    name
+      .replace(/([a-z])([A-Z])/g, '$1 $2')
+      .toLowerCase()
+      .match(/[\p{L}\p{N}]+/gu) ?? []
+  );
 }

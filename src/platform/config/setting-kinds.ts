@@ -1,7 +1,11 @@
+import { hasCutPassword } from './typing-slips.js';
+
 /** How a setting's text becomes a value. `parse` answers `undefined` for text that is not what `expects` says. */
 export interface Kind<Value> {
   expects: string;
   parse(text: string): Value | undefined;
+  /** What is wrong with text that did not parse, as the rest of a sentence, where `expects` says too little. */
+  explain?(text: string): string | undefined;
 }
 
 export interface Setting<Value = unknown> {
@@ -13,6 +17,10 @@ export interface Setting<Value = unknown> {
   defaultNote?: string;
   /** A secret is never echoed, and can be read from the file that `<NAME>_FILE` names. */
   secret?: boolean;
+  /** A key that data or tokens depend on is taken as it is, even with a line break at its end. */
+  exact?: boolean;
+  /** Standard variables that stand in, in this order, when the setting itself is not set. */
+  fallbacks?: string[];
 }
 
 export interface SettingGroup {
@@ -87,6 +95,10 @@ export function url(...schemes: string[]): Kind<string> {
   return {
     expects: `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`,
     parse: (value) =>
-      URL.canParse(value) && schemes.some((scheme) => value.startsWith(`${scheme}://`)) ? value : undefined,
+      URL.canParse(value) &&
+      schemes.some((scheme) => value.startsWith(`${scheme}://`)) &&
+      !hasCutPassword(value)
+        ? value
+        : undefined,
   };
 }

@@ -24,6 +24,8 @@ export const SETTING_GROUPS = [
   eventSettings,
 ] as const satisfies readonly SettingGroup[];
 
+export const DEFINITIONS = SETTING_GROUPS.flatMap((group: SettingGroup) => Object.entries(group.settings));
+
 type ValuesOfAll<Groups> = Groups extends readonly [infer First extends SettingGroup, ...infer Rest]
   ? ValuesOf<First> & ValuesOfAll<Rest>
   : unknown;

@@ -14,17 +14,31 @@ const READ_FAILURES: Record<string, string> = {
  * @param namedBy what pointed at the file, for the message when it cannot be read
  */
 export function readTextFile(path: string, namedBy: string): string {
-  const fail = (problem: string): never => {
-    throw new OperatorError(`${namedBy} names ${path}, which ${problem}.`);
-  };
-  let bytes: Buffer | undefined;
+  const text = decodeText(readBytes(path, namedBy));
+  return text ?? fail(path, namedBy, 'is neither UTF-8 nor UTF-16 text; save it as UTF-8');
+}
+
+/** Node takes any text for a list of authorities, and then trusts none. */
+export function readPemFile(path: string, namedBy: string): string {
+  const text = decodeText(readBytes(path, namedBy));
+  return text?.includes('-----BEGIN ')
+    ? text
+    : fail(path, namedBy, 'is not in PEM form; convert it with openssl');
+}
+
+function readBytes(path: string, namedBy: string): Buffer {
+  if (path.includes('-----BEGIN '))
+    throw new OperatorError(`${namedBy} must be the path of a file, not its content.`);
   try {
-    if (statSync(path).size <= MAX_FILE_BYTES) bytes = readFileSync(path);
+    if (statSync(path).size <= MAX_FILE_BYTES) return readFileSync(path);
   } catch (error) {
-    return fail(READ_FAILURES[codeOf(error) ?? ''] ?? `cannot be read (${messageOf(error)})`);
+    return fail(path, namedBy, READ_FAILURES[codeOf(error) ?? ''] ?? `cannot be read (${messageOf(error)})`);
   }
-  if (!bytes) return fail('is larger than 4 MiB');
-  return decodeText(bytes) ?? fail('is neither UTF-8 nor UTF-16 text; save it as UTF-8');
+  return fail(path, namedBy, 'is larger than 4 MiB');
+}
+
+function fail(path: string, namedBy: string, problem: string): never {
+  throw new OperatorError(`${namedBy} names ${path}, which ${problem}.`);
 }
 
 export function decodeText(bytes: Uint8Array): string | undefined {

@@ -1,56 +1,105 @@
-import type { ConnectionOptions as TlsOptions } from 'node:tls';
+import type { Environment } from '../config/environment.js';
+import { flag, integer, matching, oneOf } from '../config/setting-kinds.js';
 import type { Settings } from '../config/settings.js';
-import { readTextFile } from '../config/text-file.js';
-import { OperatorError } from '../runtime/errors.js';
+import { Authentication } from './connection/authentication.js';
+import { ConnectionParameters } from './connection/connection-parameters.js';
+import { isSocket, serversOf, type Server } from './connection/servers.js';
+import { tlsPolicy, type TlsPolicy } from './connection/tls-policy.js';
 
 export interface ConnectionOptions {
-  connectionString: string;
-  ssl: TlsOptions | false;
+  servers: Server[];
+  inRandomOrder: boolean;
+  /** Whether a standby is passed over. */
+  needsPrimary: boolean;
+  authentication: Authentication;
+  tls: TlsPolicy;
+  /** The settings that go into the first message to the server. */
+  startup: Record<string, string>;
+  /** For each server. */
+  connectTimeoutMs?: number;
+  keepAlive: boolean;
+  keepAliveInitialDelayMillis: number;
+  /** One sentence for each part that is set and not used. */
+  warnings: string[];
 }
 
-const TLS_PARAMETERS = ['ssl', 'sslmode', 'sslrootcert', 'sslcert', 'sslkey', 'uselibpqcompat'];
+type TlsSettings = Partial<Pick<Settings, `databaseSsl${'Mode' | 'CaFile' | 'CertFile' | 'KeyFile'}`>>;
+
+const SECONDS = integer(0, 86_400, 'a number of seconds');
+const DURATION = matching(/^\d+ ?(us|ms|s|min|h|d)?$/, 'a number of milliseconds');
+const WRITABLE = {
+  ...oneOf('any', 'read-write', 'primary', 'master'),
+  expects: 'any, read-write or primary, since Portico writes',
+};
 
 /**
- * Gives `sslmode` libpq's meaning, with the settings ahead of the URL's own parameters. Those are taken out
- * of the URL, because `pg` would let them replace the whole TLS configuration.
+ * What libpq would make of a URL and the `PG` variables, with Portico's TLS settings ahead of both.
+ * @throws OperatorError that names a part which is wrong, or which promises what Portico cannot keep
  */
-export function connectionOptions(databaseUrl: string, settings: Settings): ConnectionOptions {
-  const url = new URL(databaseUrl);
-  const inUrl = new URLSearchParams(url.search);
-  for (const name of TLS_PARAMETERS) url.searchParams.delete(name);
+export function connectionOptions(
+  databaseUrl: string,
+  settings: TlsSettings,
+  environment: Environment = process.env,
+): ConnectionOptions {
+  const parameters = new ConnectionParameters(databaseUrl, environment);
+  parameters.override('sslmode', settings.databaseSslMode, 'OAUTH2_DATABASE_SSL_MODE');
+  parameters.override('sslrootcert', settings.databaseSslCaFile, 'OAUTH2_DATABASE_SSL_CA_FILE');
+  parameters.override('sslcert', settings.databaseSslCertFile, 'OAUTH2_DATABASE_SSL_CERT_FILE');
+  parameters.override('sslkey', settings.databaseSslKeyFile, 'OAUTH2_DATABASE_SSL_KEY_FILE');
 
-  const pem = (path: string | undefined, setting: string, parameter: string): string | undefined => {
-    if (path) return readTextFile(path, `OAUTH2_DATABASE_SSL_${setting}_FILE`);
-    const fromUrl = inUrl.get(parameter);
-    return fromUrl && fromUrl !== 'system'
-      ? readTextFile(fromUrl, `The database URL's ${parameter}`)
-      : undefined;
+  const servers = serversOf(parameters);
+  const tls = tlsPolicy(parameters);
+  if (servers.every(isSocket) && /^(require|verify)/.test(tls.mode))
+    parameters.warnings.push(`The database's ${tls.summary}, but a Unix socket has no TLS.`);
+  refuseUnsupported(parameters, servers);
+
+  const target = parameters.readOrIgnore('target_session_attrs', WRITABLE) ?? 'any';
+  const order = parameters.readOrIgnore('load_balance_hosts', oneOf('disable', 'random', 'false', 'true'));
+  return {
+    servers,
+    inRandomOrder: order === 'random' || order === 'true',
+    needsPrimary: target !== 'any' || servers.length > 1,
+    authentication: new Authentication(parameters),
+    tls,
+    startup: startupSettings(parameters),
+    connectTimeoutMs: (parameters.readOrIgnore('connect_timeout', SECONDS) ?? 0) * 1000 || undefined,
+    keepAlive: parameters.readOrIgnore('keepalives', flag) ?? true,
+    keepAliveInitialDelayMillis: (parameters.readOrIgnore('keepalives_idle', SECONDS) ?? 0) * 1000,
+    warnings: parameters.warnings,
   };
-  const files = {
-    ca: pem(settings.databaseSslCaFile, 'CA', 'sslrootcert'),
-    cert: pem(settings.databaseSslCertFile, 'CERT', 'sslcert'),
-    key: pem(settings.databaseSslKeyFile, 'KEY', 'sslkey'),
-  };
-  const wantsTls = Boolean(files.ca ?? files.cert) || ['true', '1'].includes(inUrl.get('ssl') ?? '');
-  const mode = settings.databaseSslMode ?? inUrl.get('sslmode') ?? (wantsTls ? 'verify-full' : 'disable');
-  return { connectionString: url.href, ssl: tlsFor(mode, files, url.hostname.replace(/^\[|\]$/g, '')) };
 }
 
-function tlsFor(mode: string, files: TlsOptions, host: string): TlsOptions | false {
-  const anyHostName = { ...files, checkServerIdentity: () => undefined };
-  switch (mode) {
-    case 'disable':
-      return false;
-    case 'require':
-      return { ...anyHostName, rejectUnauthorized: files.ca !== undefined };
-    case 'verify-ca':
-      return anyHostName;
-    case 'verify-full':
-      // Without a host, Node would check a certificate for an IP address against "localhost".
-      return { ...files, host };
-    default:
-      throw new OperatorError(
-        `The database URL's sslmode must be disable, require, verify-ca or verify-full, not ${JSON.stringify(mode)}.`,
-      );
-  }
+/** The `PG` variables are about some other server. */
+export function embeddedConnectionOptions(url: string): ConnectionOptions {
+  return connectionOptions(url, { databaseSslMode: 'disable' }, {});
+}
+
+function refuseUnsupported(parameters: ConnectionParameters, servers: Server[]): void {
+  if (parameters.read('gssencmode', oneOf('disable', 'prefer', 'require')) === 'require')
+    parameters.refuse('gssencmode', 'is require, but Portico has no GSSAPI; use sslmode=verify-full');
+  if (parameters.get('requirepeer') && servers.some(isSocket))
+    parameters.refuse(
+      'requirepeer',
+      "cannot be checked by Node.js; rely on the permissions of the socket's folder",
+    );
+  parameters.ignore(['requirepeer'], 'it is for Unix sockets');
+  if (flag.parse(parameters.get('replication') ?? 'off') !== false)
+    parameters.refuse('replication', 'asks for a connection that cannot run queries; remove it');
+}
+
+function startupSettings(parameters: ConnectionParameters): Record<string, string> {
+  const settings = {
+    application_name:
+      parameters.get('application_name') ?? parameters.get('fallback_application_name') ?? 'portico',
+    options: parameters.get('options'),
+    statement_timeout: parameters.readOrIgnore('statement_timeout', DURATION),
+    lock_timeout: parameters.readOrIgnore('lock_timeout', DURATION),
+    idle_in_transaction_session_timeout: parameters.readOrIgnore(
+      'idle_in_transaction_session_timeout',
+      DURATION,
+    ),
+  };
+  return Object.fromEntries(
+    Object.entries(settings).filter((entry): entry is [string, string] => entry[1] !== undefined),
+  );
 }

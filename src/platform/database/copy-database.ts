@@ -1,5 +1,6 @@
 import type { EntityManager } from 'typeorm';
 import { OperatorError } from '../runtime/errors.js';
+import { allowLongWork } from './transaction.js';
 
 const BATCH_SIZE = 2000;
 
@@ -7,7 +8,7 @@ const BATCH_SIZE = 2000;
 const TABLES_IN_ORDER = `
   WITH RECURSIVE ranked (id, depth) AS (
     SELECT oid, 0 FROM pg_class
-    WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace AND relname <> 'portico_migrations'
+    WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace AND relname <> 'portico_migrations'
     UNION
     SELECT conrelid, depth + 1 FROM ranked JOIN pg_constraint ON confrelid = id AND conrelid <> id)
   SELECT id::regclass::text AS name FROM ranked GROUP BY id ORDER BY max(depth), name`;
@@ -20,6 +21,7 @@ const TABLES_IN_ORDER = `
  */
 export async function copyDatabase(source: EntityManager, target: EntityManager): Promise<number> {
   const tables = (await source.query<{ name: string }[]>(TABLES_IN_ORDER)).map(({ name }) => name);
+  await allowLongWork(target);
   await target.query(`LOCK ${tables.join(', ')}`);
   const [used] = await target.query<unknown[]>(
     'SELECT FROM signing_keys UNION ALL SELECT FROM users LIMIT 1',

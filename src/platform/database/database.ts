@@ -6,10 +6,12 @@ import { messageOf, OperatorError } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Origin } from '../runtime/origin.js';
 import type { ConnectionOptions } from './connection-options.js';
+import { Connector } from './connection/connector.js';
+import { labelOf } from './connection/servers.js';
 import { HangBreaker } from './hang-breaker.js';
 import { PreparedQueries } from './prepared-queries.js';
-import { Transaction } from './transaction.js';
-import { watchedClient, watchedPool, type QueryListener } from './watched-client.js';
+import { allowLongWork, Transaction } from './transaction.js';
+import { WatchedClient, watchedPool, type QueryListener, type Watch } from './watched-client.js';
 
 const PING_TIMEOUT_MS = 2000;
 const LOCK_PAUSE_MS = 50;
@@ -35,15 +37,16 @@ export class Database {
     const timeoutMs = settings.databaseTimeout * 1000;
     const onQuery: QueryListener = (seconds, sql) =>
       this.queryListeners.forEach((listener) => listener(seconds, sql));
-    const breaker = new HangBreaker(() => probe(connection, timeoutMs));
+    const connector = new Connector(connection, timeoutMs);
+    const breaker = new HangBreaker(() => probe({ connector, timeoutMs }));
     this.source = new DataSource({
-      ...driverOptions(timeoutMs),
+      ...driverOptions({ connector, timeoutMs, onQuery, breaker }),
+      connectTimeoutMS: timeoutMs,
       driver: { ...pg, Pool: watchedPool(breaker) },
       // Every entity of the modules that are loaded.
       entities: getMetadataArgsStorage().tables.map((table) => table.target),
       namingStrategy: new SnakeCaseColumns(),
       poolSize: settings.databasePoolSize,
-      extra: { ...connection, keepAlive: true, Client: watchedClient({ timeoutMs, onQuery, breaker }) },
     });
     this.prepared = new PreparedQueries(this.source);
   }
@@ -87,10 +90,11 @@ export class Database {
     work: (tx: Transaction) => Promise<Result>,
   ): Promise<Result> {
     for (let tries = 1; ; tries++) {
-      const done = await this.transaction(
-        origin,
-        async (tx) => (await tx.tryLock(lock)) && { result: await work(tx) },
-      );
+      const done = await this.transaction(origin, async (tx) => {
+        if (!(await tx.tryLock(lock))) return undefined;
+        await allowLongWork(tx.manager);
+        return { result: await work(tx) };
+      });
       if (done) return done.result;
       if (tries % TRIES_PER_NOTICE === 0) this.logger?.info('waiting for another replica', { lock });
       await sleep(LOCK_PAUSE_MS);
@@ -109,33 +113,34 @@ export class Database {
 }
 
 /** On a connection of its own, which the breaker does not hold back. */
-async function probe(connection: ConnectionOptions, timeoutMs: number): Promise<void> {
-  const client = new (watchedClient({ timeoutMs }))({ ...connection, connectionTimeoutMillis: timeoutMs });
+async function probe(watch: Watch): Promise<void> {
+  const client = new WatchedClient({ watch });
   try {
-    await client.connect();
+    await client.open();
     await client.query('SELECT 1');
   } finally {
-    void client.end();
+    client.end();
   }
 }
 
-export function driverOptions(connectTimeoutMS: number) {
+export function driverOptions(watch: Watch) {
   return {
     type: 'postgres',
     driver: pg,
-    applicationName: 'portico',
     installExtensions: false,
-    connectTimeoutMS,
+    extra: { Client: WatchedClient, watch },
     // An idle connection that breaks is simply replaced.
     poolErrorHandler: () => undefined,
   } as const;
 }
 
-export async function connect(source: DataSource, connection: ConnectionOptions): Promise<void> {
+export async function connect(source: DataSource, { servers, tls }: ConnectionOptions): Promise<void> {
+  // A file that cannot be used gets a message of its own.
+  if (tls.mode !== 'disable') tls.context();
   try {
     await source.initialize();
   } catch (error) {
-    const { host } = new URL(connection.connectionString);
-    throw new OperatorError(`Cannot connect to the database at ${host}: ${messageOf(error)}.`);
+    const where = servers.length === 1 ? ` at ${servers.map(labelOf).join()}` : '';
+    throw new OperatorError(`Cannot connect to the database${where}: ${messageOf(error)}.`);
   }
 }

@@ -5,41 +5,49 @@ import { messageOf, OperatorError } from '../runtime/errors.js';
 import { systemOrigin } from '../runtime/origin.js';
 import { PACKAGE_ROOT } from '../runtime/package.js';
 import type { ConnectionOptions } from './connection-options.js';
+import { Connector } from './connection/connector.js';
+import { databaseFindings } from './database-findings.js';
 import { connect, driverOptions } from './database.js';
-import { Transaction } from './transaction.js';
-import { watchedClient } from './watched-client.js';
+import { allowLongWork, Transaction } from './transaction.js';
 
 const FOLDER = join(PACKAGE_ROOT, 'migrations');
-const OLDEST_POSTGRES = 150_000;
+const CONNECT_TIMEOUT_MS = 10_000;
 
 /** A migration, or the wait for another replica's, may take far longer than a request's query. */
 const MIGRATION_TIMEOUT_MS = 3_600_000;
 
 /**
  * Applies the files in `migrations/` that the database has not seen, in one transaction under one lock.
+ * @param warn is told what is ignored in the URL, and what is unusual about the database
  * @returns the names of those applied
  */
-export async function migrate(connection: ConnectionOptions): Promise<string[]> {
-  const Client = watchedClient({ timeoutMs: MIGRATION_TIMEOUT_MS });
+export async function migrate(
+  connection: ConnectionOptions,
+  warn: (warning: string) => void,
+): Promise<string[]> {
+  const { servers, connectTimeoutMs = CONNECT_TIMEOUT_MS, warnings } = connection;
+  for (const warning of warnings) warn(warning);
+  const connector = new Connector(connection, connectTimeoutMs * servers.length);
   const source = new DataSource({
-    ...driverOptions(10_000),
+    ...driverOptions({ connector, timeoutMs: MIGRATION_TIMEOUT_MS }),
     migrations: readdirSync(FOLDER)
       .filter((file) => file.endsWith('.sql'))
       .map(migrationFrom),
     migrationsTableName: 'portico_migrations',
-    extra: { ...connection, Client },
   });
   await connect(source, connection);
   try {
+    for (const finding of await databaseFindings(source)) warn(finding);
     return await source.transaction(async (manager) => {
-      const [server] = await manager.query<{ server_version_num: string }[]>('SHOW server_version_num');
-      if (Number(server?.server_version_num) < OLDEST_POSTGRES)
-        throw new Error('PostgreSQL 15 or later is needed');
+      await allowLongWork(manager);
       await new Transaction(manager, systemOrigin()).lock('migrations');
+      // A change that waits for a table holds up every request behind it.
+      await manager.query('SET LOCAL lock_timeout TO DEFAULT');
       const applied = await new MigrationExecutor(source, manager.queryRunner).executePendingMigrations();
       return applied.map(({ name }) => name);
     });
   } catch (error) {
+    if (error instanceof OperatorError) throw error;
     throw new OperatorError(`The database could not be migrated and is unchanged: ${messageOf(error)}.`);
   } finally {
     await source.destroy();

@@ -2,8 +2,8 @@ import { codeOf, messageOf } from '../runtime/errors.js';
 
 const NETWORK_CODES = /^E(CONNREFUSED|CONNRESET|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH)$/;
 
-/** Connection, login, resource, shutdown and conflict states, and a primary that became a read-only standby. */
-const SQL_STATES = /^(08...|28...|53...|57...|40001|40P01|25006|3D000|55000)$/;
+/** Connection, login, resource, shutdown, time limit and conflict states, and a primary that became a read-only standby. */
+const SQL_STATES = /^(08...|28...|53...|57...|40001|40P01|25006|25P0[34]|3D000|55000|55P03)$/;
 
 /** `pg` and TypeORM give these no code. */
 const DRIVER_MESSAGES =

@@ -43,3 +43,15 @@ export class Transaction {
     for (const followUp of this.followUps) followUp();
   }
 }
+
+/**
+ * Lifts the role's time limits, which are meant for requests, until the transaction ends. The limit on idling
+ * stays, at a minute or more, since it frees the locks of a node that has vanished.
+ */
+export async function allowLongWork(manager: EntityManager): Promise<void> {
+  await manager.query(
+    `SELECT set_config(name, CASE WHEN name LIKE 'idle%' THEN greatest(setting::integer, 60000) ELSE 0 END::text, true)
+     FROM pg_settings WHERE setting <> '0'
+       AND name IN ('statement_timeout', 'lock_timeout', 'transaction_timeout', 'idle_in_transaction_session_timeout')`,
+  );
+}

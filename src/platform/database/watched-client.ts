@@ -1,10 +1,14 @@
+import { EventEmitter } from 'node:events';
 import pg from 'pg';
 import { codeOf } from '../runtime/errors.js';
+import type { Connector } from './connection/connector.js';
+import { sqlOf, type Query, type Session } from './connection/session.js';
 import type { HangBreaker } from './hang-breaker.js';
 
 export type QueryListener = (seconds: number, sql: string) => void;
 
-interface Watch {
+export interface Watch {
+  connector: Connector;
   timeoutMs: number;
   onQuery?: QueryListener;
   breaker?: HangBreaker;
@@ -16,51 +20,74 @@ const READ_ONLY = '25006';
 const HANGING = 'Connection terminated: the database has stopped answering';
 
 /**
- * A `pg` client that times its queries and drops its connection when one hangs. `pg`'s own query timeout
- * would leave the connection in the pool with the query, and perhaps a transaction, still open.
+ * Stands in the pool for a `pg` client, which can try only one server in one way. It times its queries and drops
+ * its connection when one hangs: `pg`'s own timeout would leave the query, and perhaps a transaction, open.
  */
-export function watchedClient({ timeoutMs, onQuery, breaker }: Watch): typeof pg.Client {
-  return class WatchedClient extends pg.Client {
-    constructor(config?: string | pg.ClientConfig) {
-      super(config);
-      // The failing query reports the error. Without a listener, a checked-out client would end the process.
-      this.on('error', () => undefined);
+export class WatchedClient extends EventEmitter {
+  session?: Session;
+  private readonly watch: Watch;
+  private readonly ending = new AbortController();
 
-      const query = this.query.bind(this) as (...args: unknown[]) => Promise<unknown>;
-      this.query = (async (...args: unknown[]) => {
-        if (breaker?.isOpen) this.connection.stream.destroy(new Error(HANGING));
-        const startedAt = performance.now();
-        let lastChance: NodeJS.Immediate | undefined;
-        // When this process was the slow one, the answer is waiting, and is read between these two.
-        const deadline = setTimeout(
-          () => (lastChance = setImmediate(() => this.abandon(startedAt))),
-          timeoutMs,
-        );
-        try {
-          const result = await query(...args);
-          breaker?.answered(performance.now());
-          return result;
-        } catch (error) {
-          // After a failover this connection leads to a standby for good, while a new one finds the primary.
-          if (codeOf(error) === READ_ONLY) void this.end();
-          throw error;
-        } finally {
-          clearTimeout(deadline);
-          clearImmediate(lastChance);
-          onQuery?.((performance.now() - startedAt) / 1000, sqlOf(args[0] as string | pg.QueryConfig));
-        }
-      }) as pg.Client['query'];
-    }
+  /** The pool passes its own options. */
+  constructor({ watch }: { watch: Watch }) {
+    super();
+    this.watch = watch;
+    // The failing query reports the error.
+    this.on('error', () => undefined);
+  }
 
-    private abandon(startedAt: number): void {
+  /** The pool discards a client that comes back without this. */
+  get _queryable(): boolean {
+    return this.isConnected() && !this.session?.client.failure;
+  }
+
+  isConnected(): boolean {
+    return this.session !== undefined && !this.ending.signal.aborted;
+  }
+
+  async open(): Promise<void> {
+    this.session = await this.watch.connector.open(this.ending.signal);
+    this.session.client.on('error', (error) => this.emit('error', error));
+  }
+
+  connect(connected: (error?: unknown) => void): void {
+    this.open().then(() => connected(), connected);
+  }
+
+  end(ended?: () => void): void {
+    this.ending.abort();
+    void Promise.resolve(this.session?.client.end()).then(ended);
+  }
+
+  async query(...query: Query): Promise<pg.QueryResult> {
+    const { timeoutMs, onQuery, breaker } = this.watch;
+    const { session } = this;
+    if (!session) throw new Error('Driver not Connected');
+    if (session.client.failure) throw session.client.failure;
+    if (breaker?.isOpen) session.client.abort(new Error(HANGING));
+
+    const startedAt = performance.now();
+    const abandon = (): void => {
       breaker?.timedOut(startedAt);
-      this.connection.stream.destroy(new Error(`Connection terminated: no answer within ${timeoutMs} ms`));
+      session.client.abort(new Error(`Connection terminated: no answer within ${timeoutMs} ms`));
+    };
+    let lastChance: NodeJS.Immediate | undefined;
+    // When this process was the slow one, the answer is waiting, and is read between these two.
+    const deadline = setTimeout(() => (lastChance = setImmediate(abandon)), timeoutMs);
+    try {
+      const result = await session.query(query);
+      breaker?.answered(performance.now());
+      return result;
+    } catch (error) {
+      // After a failover this connection leads to a standby for good, while a new one finds the primary.
+      if (codeOf(error) === READ_ONLY) this.end();
+      throw error;
+    } finally {
+      clearTimeout(deadline);
+      clearImmediate(lastChance);
+      onQuery?.((performance.now() - startedAt) / 1000, sqlOf(query));
     }
-  };
-}
-
-function sqlOf(query: string | pg.QueryConfig): string {
-  return typeof query === 'string' ? query : query.text;
+  }
 }
 
 /** A pool that reports its timeouts to the breaker, and keeps no one waiting while that is open. */

@@ -1,17 +1,18 @@
-import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { diag, DiagLogLevel, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { createTraceState, type Context, type Span, type Tracer } from '@opentelemetry/api';
-import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-proto';
 import { detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
 import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from '../database/database.js';
 import type { HttpServer } from '../http/http-server.js';
 import { originOf, type Reply, type Request } from '../http/request.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
 import { VERSION } from '../runtime/package.js';
+import { LoggedExporter, presenterFor } from './logged-exporter.js';
 
-const EXPORT_TIMEOUT_MS = 3000;
+const FLUSH_LIMIT_MS = 6000;
 
 /**
  * A span for each request, and below it one for each query. A span names the route and the kind of statement,
@@ -23,13 +24,21 @@ export class Tracing {
   private readonly spans = new WeakMap<Request, Span>();
   private readonly current = new AsyncLocalStorage<Span | undefined>();
 
-  /** @param endpoint without it, the exporter reads OpenTelemetry's own variables */
   constructor(
-    endpoint: string | undefined,
+    url: string,
     private readonly logger: Logger,
   ) {
-    const url = endpoint?.replace(/(\/v1\/traces)?\/?$/, '/v1/traces');
-    const exporter = new OTLPTraceExporter({ url, timeoutMillis: EXPORT_TIMEOUT_MS });
+    const presentable = presenterFor(url);
+    // The SDK reports a value that it cannot use, and spans that were dropped or rejected, only in this way.
+    const warn = (...words: unknown[]): void => {
+      const cause = words.filter((word) => typeof word === 'string').join(' ');
+      logger.warn('OpenTelemetry reports a problem', { cause: presentable(cause) });
+    };
+    diag.setLogger(
+      { error: warn, warn, info: warn, debug: warn, verbose: warn },
+      { logLevel: DiagLogLevel.WARN, suppressOverrideMessage: true },
+    );
+    const exporter = new LoggedExporter(url, logger, presentable);
     const ours = resourceFromAttributes({ 'service.name': 'portico', 'service.version': VERSION });
     this.provider = new NodeTracerProvider({
       resource: ours.merge(detectResources({ detectors: [envDetector] })),
@@ -50,9 +59,9 @@ export class Tracing {
   }
 
   async close(): Promise<void> {
-    await this.provider.shutdown().catch((error: unknown) => {
-      this.logger.warn('the last traces could not be sent', { cause: messageOf(error) });
-    });
+    const late = sleep(FLUSH_LIMIT_MS, 'the collector did not answer in time', { ref: false });
+    const cause = await Promise.race([this.provider.shutdown().catch(messageOf), late]);
+    if (cause) this.logger.warn('the last traces could not be sent', { cause });
   }
 
   private begin(request: Request, reply: Reply): void {

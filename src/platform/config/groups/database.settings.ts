@@ -1,18 +1,27 @@
-import { integer, oneOf, seconds, text, url, type SettingGroup } from '../setting-kinds.js';
+import { findConnectionStringFault } from '../../database/connection/connection-string.js';
+import { SSL_MODES } from '../../database/connection/keywords.js';
+import { integer, oneOf, seconds, text, type Kind, type SettingGroup } from '../setting-kinds.js';
+
+const connectionString: Kind<string> = {
+  expects: 'a URL that starts with postgres://',
+  parse: (value) => (findConnectionStringFault(value.trim()) ? undefined : value.trim()),
+  explain: (value) => findConnectionStringFault(value.trim()),
+};
 
 export const databaseSettings = {
   title: 'Database and secrets',
   settings: {
     databaseUrl: {
-      kind: url('postgres', 'postgresql'),
+      kind: connectionString,
       secret: true,
       defaultNote: 'the embedded database',
-      description: 'An external PostgreSQL, version 15 or later.',
+      description: 'An external PostgreSQL, version 15 or later, [as psql takes it](database.md).',
     },
     databaseSslMode: {
-      kind: oneOf('disable', 'require', 'verify-ca', 'verify-full'),
-      defaultNote: "the URL's `sslmode`; `verify-full` with a CA file",
-      description: 'TLS to the database: `disable`, `require`, `verify-ca` or `verify-full`, as in libpq.',
+      kind: oneOf(...SSL_MODES),
+      defaultNote: "the URL's `sslmode`; `verify-full` with a CA file; else `prefer`",
+      description:
+        'TLS to the database: `disable`, `allow`, `prefer`, `require`, `verify-ca` or `verify-full`, as in libpq.',
     },
     databaseSslCaFile: { kind: text(), description: "A PEM file with the database's certificate authority." },
     databaseSslCertFile: { kind: text(), description: 'A PEM file with a client certificate.' },
@@ -31,6 +40,7 @@ export const databaseSettings = {
     secretKey: {
       kind: text(32),
       secret: true,
+      exact: true,
       defaultNote: 'generated into the data folder',
       description:
         'Protects the secrets in the database. 32 characters or more; required with an external one.',
@@ -38,6 +48,7 @@ export const databaseSettings = {
     previousSecretKey: {
       kind: text(32),
       secret: true,
+      exact: true,
       description:
         'The old secret key, while changing to a new one. Starting without it retires the old key.',
     },

@@ -1,9 +1,18 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { OperatorError } from '../../runtime/errors.js';
+import { codeOf, OperatorError } from '../../runtime/errors.js';
 
 export interface Account {
   uid: number;
@@ -22,8 +31,10 @@ export interface Binaries {
  * as below a home folder of mode 0700, it runs from a temporary copy.
  */
 export function prepareBinaries(installed: string, account: Account | undefined): Binaries {
-  if (linkLibraries(installed) && runs(installed, account)) return { root: installed, temporary: false };
+  if (linkLibraries(installed) && !whyNotRunning(installed, account))
+    return { root: installed, temporary: false };
 
+  let problem = 'there is no temporary folder to run it from (set TMPDIR)';
   for (const parent of new Set([tmpdir(), '/tmp'])) {
     if (spawnSync('/bin/sh', ['-c', 'cd "$0"', parent], { ...account, cwd: '/' }).status !== 0) continue;
     const root = mkdtempSync(join(parent, 'portico-postgres-'));
@@ -32,9 +43,14 @@ export function prepareBinaries(installed: string, account: Account | undefined)
     for (const entry of ['.', ...readdirSync(root, { recursive: true, encoding: 'utf8' })]) {
       chmodSync(join(root, entry), 0o755);
     }
-    return { root, temporary: true };
+    const failure = whyNotRunning(root, account);
+    if (!failure) return { root, temporary: true };
+    rmSync(root, { recursive: true });
+    problem = failure;
   }
-  throw new OperatorError('The embedded database found no temporary folder to run from; set TMPDIR.');
+  throw new OperatorError(
+    `The embedded database cannot run here: ${problem}. Set OAUTH2_DATABASE_URL to a PostgreSQL server.`,
+  );
 }
 
 export function locateBinaries(): string {
@@ -65,6 +81,13 @@ function linkLibraries(root: string): boolean {
   });
 }
 
-function runs(root: string, account: Account | undefined): boolean {
-  return spawnSync(join(root, 'bin', 'postgres'), ['--version'], { ...account, cwd: '/' }).status === 0;
+function whyNotRunning(root: string, account: Account | undefined): string | undefined {
+  const options = { ...account, cwd: '/', encoding: 'utf8' } as const;
+  const { status, signal, error, stderr } = spawnSync(join(root, 'bin', 'postgres'), ['--version'], options);
+  if (status === 0) return undefined;
+  // The program exists, so what is missing is the loader that it names.
+  if (codeOf(error) === 'ENOENT' || /Error (relocating|loading shared)/.test(stderr))
+    return 'it needs glibc, which Alpine and other musl systems do not have';
+  if (codeOf(error) === 'EACCES') return 'programs may not run from the temporary folder (set TMPDIR)';
+  return error?.message ?? (stderr.trim().split('\n')[0] || `it ended with ${signal ?? status}`);
 }

@@ -45,7 +45,12 @@ export class Cluster {
     ]);
     const lastWords = collectLastWords(initdb);
     const [status] = (await once(initdb, 'close')) as [number | null];
-    if (status !== 0) throw new OperatorError(`The embedded database could not be created: ${lastWords()}`);
+    if (status !== 0) {
+      const problem = lastWords().includes('could not look up effective user')
+        ? 'it needs a uid that /etc/passwd knows. Run as such a user, or set OAUTH2_DATABASE_URL.'
+        : lastWords();
+      throw new OperatorError(`The embedded database could not be created: ${problem}`);
+    }
     renameSync(join(staging, 'data'), this.path);
     rmSync(staging, { recursive: true });
   }
