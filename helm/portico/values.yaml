@@ -1,3 +1,6 @@
+# For a parent chart's `condition`.
+enabled: true
+
 # The public URL, such as https://id.example.com. Required. Ingress and HTTPRoute take their host and path from it.
 issuer: ''
 
@@ -31,7 +34,7 @@ database:
 # The addresses or CIDR ranges of your ingress controller or gateway. Without them, all callers share its rate limits.
 trustedProxies: []
 
-# Any other setting, by its full name: { OAUTH2_RATE_LIMIT_TOKEN: 600 }.
+# Any other setting, and PG, OTEL_ and proxy variables, by full name: { OAUTH2_RATE_LIMIT_TOKEN: 600 }.
 settings: {}
 # Further entries for the container's `env`.
 extraEnv: []
@@ -54,10 +57,9 @@ resources:
   limits:
     memory: 768Mi
 
+# No uid: the image runs as 1000, and as any other that the platform assigns, as OpenShift does.
 podSecurityContext:
   runAsNonRoot: true
-  runAsUser: 1000
-  runAsGroup: 1000
   seccompProfile:
     type: RuntimeDefault
 securityContext:
@@ -68,6 +70,7 @@ securityContext:
 
 # Portico does not call the Kubernetes API, and no token is mounted.
 serviceAccountName: ''
+# Also for the pods of the migration and the test, except those that ask for a sidecar.
 podAnnotations: {}
 podLabels: {}
 priorityClassName: ''
@@ -125,6 +128,17 @@ networkPolicy:
 migrationJob:
   enabled: false
   activeDeadlineSeconds: 3600
+  # For the Job, and for the Secret that it reads.
+  annotations: {}
+  labels: {}
+  # Over those of the servers. A sidecar that never ends keeps the Job from finishing.
+  podAnnotations: {}
+  podLabels: {}
+
+# The pod of `helm test`.
+test:
+  podAnnotations: {}
+  podLabels: {}
 
 serviceMonitor:
   enabled: false

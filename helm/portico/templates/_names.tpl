@@ -1,5 +1,6 @@
+{{/* As a subchart, the chart is named by its alias, which may have capitals and underscores. */}}
 {{- define "portico.name" -}}
-{{ .Values.nameOverride | default .Chart.Name | trunc 63 | trimSuffix "-" }}
+{{ .Values.nameOverride | default (.Chart.Name | lower | replace "_" "-") | trunc 63 | trimSuffix "-" }}
 {{- end }}
 
 {{/* Short enough for the longest suffix, "-management". */}}
@@ -25,14 +26,12 @@ app.kubernetes.io/component: server
 metadata:
   name: {{ print (include "portico.fullname" .root) (.suffix | default "") | quote }}
   namespace: {{ .root.Release.Namespace | quote }}
+  {{- $labels := include "portico.releaseLabels" .root | fromYaml }}
+  {{- $_ := set $labels "app.kubernetes.io/version" .root.Chart.AppVersion }}
+  {{- $_ = set $labels "app.kubernetes.io/managed-by" .root.Release.Service }}
+  {{- $_ = set $labels "helm.sh/chart" (printf "%s-%s" .root.Chart.Name .root.Chart.Version | replace "+" "_") }}
   labels:
-    {{- include "portico.releaseLabels" .root | nindent 4 }}
-    app.kubernetes.io/version: {{ .root.Chart.AppVersion | quote }}
-    app.kubernetes.io/managed-by: {{ .root.Release.Service }}
-    helm.sh/chart: {{ printf "%s-%s" .root.Chart.Name .root.Chart.Version | replace "+" "_" }}
-    {{- with .labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+    {{- merge (deepCopy (.labels | default dict)) $labels | toYaml | nindent 4 }}
   {{- with .annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}

@@ -12,6 +12,27 @@ securityContext:
 {{- end }}
 {{- end }}
 
+{{/*
+The labels or annotations of a pod that has to end. Takes its "own", and the servers' as "shared".
+Of those it leaves out what asks for a sidecar, which would keep it running.
+*/}}
+{{- define "portico.oneOffMetadata" -}}
+{{- $result := dict }}
+{{- range $name, $value := .shared }}
+{{- if not (and (regexMatch "inject$|^dapr.io/enabled$" $name) (not (has $value (list "false" "disabled")))) }}
+{{- $_ := set $result $name $value }}
+{{- end }}
+{{- end }}
+{{- mergeOverwrite $result (.own | default dict) | toYaml }}
+{{- end }}
+
+{{/* The nodes that suit the servers. Their rules about each other are not for the migration and the test. */}}
+{{- define "portico.nodeAffinity" -}}
+{{- with (.Values.affinity | default dict).nodeAffinity -}}
+{{ dict "affinity" (dict "nodeAffinity" .) | toYaml }}
+{{- end }}
+{{- end }}
+
 {{- define "portico.container" -}}
 {{- with .Values.image -}}
 image: "{{ .repository }}{{ if .digest }}@{{ .digest }}{{ else }}:{{ .tag | default $.Chart.AppVersion }}{{ end }}"

@@ -1,3 +1,6 @@
+{{- if eq (toString .Values.enabled) "false" }}
+{{- fail "enabled: false works only in a parent chart that names it as the condition of this dependency." }}
+{{- end }}
 {{- include "portico.checkSecrets" . }}
 {{- $sources := dict "root" . "secret" (print (include "portico.fullname" .) "-values") "config" .Values.config -}}
 apiVersion: apps/v1

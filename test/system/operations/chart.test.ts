@@ -1,6 +1,6 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { parse } from 'yaml';
+import { parse, parseAllDocuments } from 'yaml';
 import { PACKAGE_ROOT, VERSION } from '../../../src/platform/runtime/package.js';
 import { succeed } from '../../support/checkout.js';
 import { scratchFolder } from '../../support/process.js';
@@ -57,6 +57,8 @@ describe.each(Object.entries(VALUE_SETS))('with %s values', (_, values) => {
           },
         ],
       });
+      // OpenShift assigns them, and refuses a pod that names its own.
+      expect(JSON.stringify(workload)).not.toMatch(/runAsUser|runAsGroup|fsGroup/);
       const { labels } = (workload.spec.template ?? workload).metadata;
       for (const { spec } of manifests.filter(({ kind }) => kind === 'Service')) {
         const selected = Object.entries(spec.selector).every(([name, value]) => labels[name] === value);
@@ -115,6 +117,66 @@ test("an issuer's path is routed together with its well-known addresses", async 
   expect([hostnames, rules[0].matches.map(({ path }) => path.value)]).toEqual([['example.com'], paths]);
 });
 
+test('it is a subchart under an alias, with a condition and global values', async () => {
+  const parent = scratchFolder();
+  cpSync(CHART, join(parent, 'charts/portico'), { recursive: true });
+  const dependencies = [{ name: 'portico', version: VERSION, alias: 'signIn', condition: 'signIn.enabled' }];
+  writeFileSync(
+    join(parent, 'Chart.yaml'),
+    JSON.stringify({ apiVersion: 'v2', name: 'shop', version: '1.0.0', dependencies }),
+  );
+  const namesWith = async (enabled: boolean) => {
+    writeFileSync(
+      join(parent, 'values.yaml'),
+      JSON.stringify({ global: { team: 'shop' }, signIn: { ...MINIMAL, enabled } }),
+    );
+    const documents = parseAllDocuments(await succeed(await findHelm(), ['template', 'shop', parent]));
+    return documents.flatMap((document) => document.toJS()?.metadata.name ?? []);
+  };
+  expect([await namesWith(true), await namesWith(false)]).toEqual([
+    expect.arrayContaining(['shop-signin']),
+    [],
+  ]);
+});
+
+test("the pods that have to end get the servers' labels and annotations, but no sidecar unasked", async () => {
+  const manifests = await render({
+    ...EVERYTHING,
+    podLabels: { team: 'identity', 'sidecar.istio.io/inject': 'true' },
+    podAnnotations: { owner: 'identity', 'linkerd.io/inject': 'enabled' },
+    migrationJob: {
+      enabled: true,
+      annotations: { 'helm.sh/hook-weight': '-5' },
+      labels: { step: 'migrate' },
+      podLabels: { 'sidecar.istio.io/inject': 'false' },
+      podAnnotations: { owner: 'database' },
+    },
+    test: { podAnnotations: { 'linkerd.io/inject': 'disabled' } },
+  });
+  const job = one(manifests, 'Job');
+  expect(job.metadata).toMatchObject({
+    labels: { step: 'migrate' },
+    annotations: { 'helm.sh/hook': 'pre-install,pre-upgrade' },
+  });
+  expect(one(manifests, 'Secret', 'id-portico-migrate').metadata.annotations['helm.sh/hook-weight']).toBe(
+    '-6',
+  );
+  expect(job.spec.template.metadata).toEqual({
+    labels: expect.objectContaining({ team: 'identity', 'sidecar.istio.io/inject': 'false' }),
+    annotations: { owner: 'database' },
+  });
+  const { labels, annotations } = one(manifests, 'Pod').metadata;
+  expect([labels.team, labels['sidecar.istio.io/inject'], annotations['linkerd.io/inject']]).toEqual([
+    'identity',
+    undefined,
+    'disabled',
+  ]);
+  expect([podOf(job).affinity, podOf(one(manifests, 'Pod')).affinity]).toEqual([
+    EVERYTHING.affinity,
+    EVERYTHING.affinity,
+  ]);
+});
+
 test.each(['config', 'secrets', 'settings'])('a change in %s replaces the pods', async (section) => {
   const templateWith = async (value: string) =>
     one(await render({ ...MINIMAL, [section]: { OAUTH2_ANY: value } }), 'Deployment').spec.template;
@@ -126,6 +188,8 @@ test.each([
   [{ issuer: 'id.example.com' }, 'issuer'],
   [{ existingSecret: '' }, 'holds OAUTH2_SECRET_KEY'],
   [{ existingSecret: '', secrets: { OAUTH2_SECRET_KEY: 'given' } }, 'holds OAUTH2_DATABASE_URL'],
+  [{ enabled: false }, 'condition'],
+  [{ settings: { PGPASSWORD: 'in the open' } }, 'PGPASSWORD'],
   [{ replicas: 3 }, 'replicas'],
   [{ replicaCount: 'three' }, 'replicaCount'],
   [{ settings: { OAUTH2_SECRET_KEY: 'in the open' } }, 'OAUTH2_SECRET_KEY'],

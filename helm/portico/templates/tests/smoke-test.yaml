@@ -1,8 +1,14 @@
+{{- $test := .Values.test | default dict }}
+{{- $labels := include "portico.oneOffMetadata" (dict "shared" .Values.podLabels "own" $test.podLabels) | fromYaml }}
+{{- $labels = merge (dict "app.kubernetes.io/component" "test") (include "portico.releaseLabels" . | fromYaml) $labels }}
+{{- $annotations := include "portico.oneOffMetadata" (dict "shared" .Values.podAnnotations "own" $test.podAnnotations) | fromYaml }}
+{{- $annotations = merge (dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation") $annotations -}}
 apiVersion: v1
 kind: Pod
-{{ include "portico.metadata" (dict "root" . "suffix" "-test" "labels" (dict "app.kubernetes.io/component" "test") "annotations" (dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation")) }}
+{{ include "portico.metadata" (dict "root" . "suffix" "-test" "labels" $labels "annotations" $annotations) }}
 spec:
   {{- include "portico.pod" . | nindent 2 }}
+  {{- include "portico.nodeAffinity" . | nindent 2 }}
   restartPolicy: Never
   containers:
     - name: test
