@@ -1,4 +1,5 @@
 import { ConfigFile } from '../admin/config-file/config-file.js';
+import { unusedDataDirWarnings } from '../platform/config/ignored-settings.js';
 import { connectionOptions } from '../platform/database/connection-options.js';
 import { chooseTracing } from '../platform/tracing/otel-variables.js';
 import type { Invocation } from './commands.js';
@@ -7,6 +8,7 @@ import type { Invocation } from './commands.js';
 export function checkConfig({ settings, environment, argument }: Invocation): void {
   const warn = (warning: string): void => console.error(`Warning: ${warning}`);
   if (settings.databaseUrl) connectionOptions(settings.databaseUrl, settings).warnings.forEach(warn);
+  unusedDataDirWarnings(settings, environment).forEach(warn);
   chooseTracing(settings.otlpEndpoint, environment).warnings.forEach(warn);
 
   const path = argument ?? settings.configFile;

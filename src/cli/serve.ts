@@ -1,4 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
+import { readEnvironment } from '../platform/config/environment.js';
+import { unusedDataDirWarnings } from '../platform/config/ignored-settings.js';
 import type { Settings } from '../platform/config/settings.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
@@ -19,6 +21,7 @@ export async function serve(settings: Settings): Promise<void> {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
   });
   const logger = new Logger(settings.logLevel);
+  for (const warning of unusedDataDirWarnings(settings, readEnvironment())) logger.warn(warning);
   let grace = START_GRACE;
   void signalled.then(() => {
     setTimeout(() => {

@@ -41,10 +41,15 @@ test('config check reads .env and needs no database', async () => {
     status: 1,
     output: 'portico.yaml, line 3: users[0].password needs the variable PASSWORD, which is not set.\n',
   });
-  writeFileSync(join(cwd, '.env'), 'OAUTH2_CONFIG_FILE=portico.yaml\nPASSWORD="long enough"\n');
+  writeFileSync(
+    join(cwd, '.env'),
+    'OAUTH2_CONFIG_FILE=portico.yaml\nPASSWORD="long enough"\nOAUTH2_MAIL_FROM=id@example.com\nOAUTH2_DATA_DIR=data\nPGTZ=UTC',
+  );
   expect(await run('config check', unreachable, { cwd })).toEqual({
     status: 0,
-    output: expect.stringContaining('declares 1 user.'),
+    output: expect.stringMatching(
+      /MAIL_FROM has no effect.*PGTZ is ignored.*DATA_DIR has no effect.*declares 1 user/s,
+    ),
   });
 });
 

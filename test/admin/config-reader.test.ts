@@ -138,6 +138,7 @@ clients:
     client_name: $\${NOT_READ} \${UNSET:-fallback}
     software_version: 1.10
     access_token_lifetime: \${LIFETIME}
+    default_max_age: '60'
     skip_consent: \${SKIP}`;
   expect(read(text, { LIFETIME: '90', SKIP: 'false' }).list('clients')[0].item).toEqual({
     ...{
@@ -146,7 +147,12 @@ clients:
       software_version: '1.10',
       client_secret: '0012345678',
     },
-    ...{ access_token_lifetime: 90, skip_consent: false, grant_types: ['client_credentials'] },
+    ...{
+      access_token_lifetime: 90,
+      default_max_age: 60,
+      skip_consent: false,
+      grant_types: ['client_credentials'],
+    },
   });
 });
 

@@ -56,8 +56,7 @@ export class Expansion {
     refuseReferenceAsSecret(value, path, this.environment);
     const text = this.substitute(isSecret(path) ? withoutLineEnd(value) : value, path);
     this.warn(path, findSlipInText(value, path, this.environment) ?? findSlipInValue(text, path));
-    if (!value.includes('${')) return text;
-    if (text === '') return null;
+    if (text === '' && value.includes('${')) return null;
     if (type === 'integer' && /^\d+$/.test(text)) return Number(text);
     return type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
   }

@@ -54,6 +54,13 @@ export function ineffectiveSettingWarnings(settings: Settings, environment: Envi
   return warnings;
 }
 
+/** Apart from the others, because `move-database` needs both settings. */
+export function unusedDataDirWarnings({ databaseUrl }: Settings, { OAUTH2_DATA_DIR }: Environment): string[] {
+  return databaseUrl && OAUTH2_DATA_DIR
+    ? ['OAUTH2_DATA_DIR has no effect on a server with OAUTH2_DATABASE_URL.']
+    : [];
+}
+
 function rulesFor(settings: Settings): Rule[] {
   const { databaseUrl, eventsBackend, sessionIdleTimeout = 0, refreshTokenMaxLifetime = Infinity } = settings;
   const providersOff = PROVIDER_NAMES.filter((name) => !settings[`${name}ClientId`]);
@@ -61,7 +68,6 @@ function rulesFor(settings: Settings): Rule[] {
     [/^ALLOW_HTTP_ISSUER$/, settings.issuer.startsWith('https:'), 'with an https issuer'],
     [/^PROXY_HEADER$/, settings.trustedProxies.length === 0, 'without OAUTH2_TRUSTED_PROXIES'],
     [/^DATABASE_SSL_/, !databaseUrl, 'without OAUTH2_DATABASE_URL'],
-    [/^DATA_DIR$/, Boolean(databaseUrl), 'with OAUTH2_DATABASE_URL, except on move-database'],
     [
       /^PREVIOUS_SECRET_KEY$/,
       settings.previousSecretKey === settings.secretKey,

@@ -61,8 +61,8 @@ beforeAll(async () => {
 }, 600_000);
 
 /** Node's permission model stands in for the read-only file system: any write fails. */
-function run([command, ...args]: string[], variables = {}): Program {
-  const [uid, gid] = image.USER.split(':').map(Number);
+function run([command, ...args]: string[], variables = {}, user: string = image.USER): Program {
+  const [uid, gid] = user.split(':').map(Number);
   const NODE_OPTIONS = '--permission --allow-fs-read=* --allow-addons --no-warnings';
   const env = { PATH, HOME: '/nonexistent', NODE_OPTIONS, ...image.env, ...variables };
   const inImage = args.map((arg) => (arg.startsWith('/app/') ? image.root + arg : arg));
@@ -105,7 +105,8 @@ test("with the Compose file's settings it signs a user in, writes no file, and e
       OAUTH2_ISSUER: `http://localhost:${port}`,
     },
   };
-  const server = run(image.ENTRYPOINT, variables);
+  // As OpenShift assigns one: a uid that /etc/passwd does not know, and so without a home.
+  const server = run(image.ENTRYPOINT, { ...variables, HOME: undefined }, '1000660000:0');
   await server.printed(/is ready/);
   expect(await run(image.HEALTHCHECK, variables).ended).toBe(0);
 
