@@ -26,6 +26,7 @@ test('--help and --version answer even when the settings are wrong', async () =>
 
 test.each([
   ['config chek', 'Did you mean "config check"?'],
+  ['frobnicate', 'Unknown command "frobnicate".\n'],
   ['--port 80', 'Unknown option'],
   ['migrate now', 'Too many arguments'],
 ])('%s is a usage error', async (args, words) => {
@@ -40,10 +41,15 @@ test('config check reads .env and needs no database', async () => {
     status: 1,
     output: 'portico.yaml, line 3: users[0].password needs the variable PASSWORD, which is not set.\n',
   });
-  writeFileSync(join(cwd, '.env'), 'OAUTH2_CONFIG_FILE=portico.yaml\nPASSWORD="long enough"\n');
+  writeFileSync(
+    join(cwd, '.env'),
+    'OAUTH2_CONFIG_FILE=portico.yaml\nPASSWORD="long enough"\nOAUTH2_MAIL_FROM=id@example.com\nOAUTH2_DATA_DIR=data\nPGTZ=UTC',
+  );
   expect(await run('config check', unreachable, { cwd })).toEqual({
     status: 0,
-    output: expect.stringContaining('declares 1 user.'),
+    output: expect.stringMatching(
+      /MAIL_FROM has no effect.*PGTZ is ignored.*DATA_DIR has no effect.*declares 1 user/s,
+    ),
   });
 });
 
@@ -68,7 +74,10 @@ describe('with a database', () => {
 
   test('config export prints YAML and nothing else', async () => {
     const { status, output } = await run('config export', settings);
-    expect([status, parse(output).users]).toEqual([0, [{ email: ADMIN.email, admin: true }]]);
+    expect([status, parse(output).users]).toEqual([
+      0,
+      [{ email: ADMIN.email, admin: true, email_verified: expect.any(Boolean) }],
+    ]);
   });
 
   test('admin reset-password lets a locked-out administrator back in, and is audited', async () => {
