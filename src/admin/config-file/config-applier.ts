@@ -13,9 +13,9 @@ import { OperatorError } from '../../platform/runtime/errors.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
 import { Groups } from '../../users/groups.js';
-import { hasUnprovenEmail } from '../../users/user.entity.js';
+import { hasUnprovenEmail, User } from '../../users/user.entity.js';
 import { ADMINISTRATORS_LOCK, Users } from '../../users/users.js';
-import { definitionOf, type DeclaredClient } from '../clients/client-fields.js';
+import { type DeclaredClient, definitionOf } from '../clients/client-fields.js';
 import type { NewUser } from '../users/new-user.js';
 import { ConfigFile, type Declared } from './config-file.js';
 
@@ -66,9 +66,14 @@ export class ConfigApplier implements OnApplicationBootstrap {
     await this.releaseClientsOtherThan(tx, new Set(file.list('clients').map(({ item }) => item.client_id)));
     // A new administrator has to exist before the last one can step down.
     const rank = ({ item }: Declared<NewUser>): number => (item.admin !== false && !item.disabled ? 0 : 1);
+    const saved = new Set<string>();
     await each(
       file.list('users').toSorted((a, b) => rank(a) - rank(b)),
-      (user) => this.saveUser(tx, user),
+      async (user) => {
+        const { id } = await this.saveUser(tx, user);
+        if (saved.has(id)) throw Refusal.invalidField('email', "is another spelling of an earlier user's");
+        saved.add(id);
+      },
     );
   }
 
@@ -90,7 +95,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
     }
   }
 
-  private async saveUser(tx: Transaction, declared: NewUser): Promise<unknown> {
+  private async saveUser(tx: Transaction, declared: NewUser): Promise<User> {
     const existing = await this.users.findByEmail(declared.email, tx);
     // Whoever writes the file vouches for the address, and many apps refuse a user whose address is unverified.
     if (!existing)

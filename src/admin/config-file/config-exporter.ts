@@ -58,6 +58,8 @@ function declareClient({ id, settings, disabled }: Client, takenVariables: Set<s
     ...declare({ client_name, ...rest, response_types: [], disabled }),
     // Unlike other lists, an empty one is not the default.
     grant_types: settings.grant_types,
+    // Nor is false, here.
+    claims_in_id_token: settings.claims_in_id_token,
   };
 }
 

@@ -16,6 +16,7 @@ export const tokenSettings = {
     jwtSecret: {
       kind: text(32),
       secret: true,
+      exact: true,
       description: 'The shared key for `HS256` access tokens. 32 characters or more.',
     },
     accessTokenAudience: {
