@@ -3,7 +3,7 @@ import { AdminApi, signedIn } from '../support/administration.js';
 import { problemOn } from '../support/authenticators.js';
 import type { Answer } from '../support/http.js';
 import { Portico, withPortico } from '../support/portico.js';
-import { save, valuesOn, type Visitor } from '../support/visitor.js';
+import { formOn, save, valuesOn, type Visitor } from '../support/visitor.js';
 
 let portico: Portico, replica: Portico, api: AdminApi, admin: Visitor;
 
@@ -213,9 +213,12 @@ test('a deletion or a rotation that was asked about another version is refused',
   const client = await portico.createClient();
   const route = `/admin/clients/${client.id}`;
   const question = await admin.submit(await admin.open(route), {}, 'form[action$=delete]');
-  const rotation = await admin.open(`${route}/rotate-secret`);
+  const [rotation, otherTab] = [
+    await admin.open(`${route}/rotate-secret`),
+    await admin.open(`${route}/rotate-secret`),
+  ];
   expect((await save(admin, rotation)).status).toBe(303);
-  expect(alertOn(await save(admin, rotation))).toContain('the secret has been rotated already');
+  expect(alertOn(await save(admin, otherTab))).toContain('may have been rotated meanwhile');
   const refused = await admin.submit(question, { decision: 'allow' });
   expect([refused.status, (await portico.token(client)).status]).toEqual([409, 200]);
   await admin.submit(refused, { decision: 'allow' });
@@ -287,4 +290,125 @@ test('a new member does not overwrite a group that is being created, or join one
       (await api.send('GET', `groups/${doomed}`)).status === 200,
     );
   }
+});
+
+describe('a form that is sent twice', () => {
+  const noticeOn = (page: Answer) => page.html.querySelector('[role=status]')?.text.replace(/\s+/g, ' ');
+  const secretOn = (page: Answer) => page.html.querySelector('#shown-once')?.text;
+  const countOf = async (type: string) => (await api.all('audit', { type })).length;
+
+  /** Sends it to two replicas at once, and once more. @returns the page that each answer leads to */
+  async function thrice(page: Answer, fields = {}, selector = 'form.editor'): Promise<Answer[]> {
+    const { action } = formOn(page, selector);
+    const form = { ...valuesOn(page, selector), ...fields };
+    const send = (url: string) => admin.send(url, { form });
+    const answers = await Promise.all([send(action), send(action.replace(portico.url, replica.url))]);
+    answers.push(await send(action));
+    expect(answers.map(({ status }) => status)).toEqual([303, 303, 303]);
+    const pages = [];
+    for (const { headers, location } of answers) {
+      await admin.jar.setCookie(headers.getSetCookie()[0], portico.url);
+      pages.push(await admin.open(location.pathname + location.search));
+    }
+    return pages;
+  }
+
+  async function theSecret(page: Answer, event: string, fields = {}, selector?: string): Promise<string> {
+    const before = await countOf(event);
+    const secrets = (await thrice(page, fields, selector)).map(secretOn);
+    expect([secrets, await countOf(event)]).toEqual([Array(3).fill(secrets[0] ?? 'a secret'), before + 1]);
+    return secrets[0];
+  }
+
+  test('generates one secret, and shows it each time', async () => {
+    const id = randomUUID();
+    const first = await theSecret(await admin.open('/admin/new/client/service'), 'client_registered', {
+      client_id: id,
+    });
+    expect((await portico.token({ id, secret: first })).status).toBe(200);
+    const secret = await theSecret(
+      await admin.open(`/admin/clients/${id}/rotate-secret`),
+      'client_secret_rotated',
+      { overlap: '0' },
+    );
+    expect((await portico.token({ id, secret })).status).toBe(200);
+
+    const bearer = await theSecret(
+      await admin.open('/admin/registration-tokens/new'),
+      'registration_token_created',
+    );
+    expect(
+      (await portico.call('/clients/register', { json: { grant_types: ['client_credentials'] }, bearer }))
+        .status,
+    ).toBe(201);
+
+    const user = await portico.createUser();
+    const route = `/admin/users/${user.id}`;
+    const password = await theSecret(await admin.open(`${route}/password`), 'password_changed');
+    expect((await portico.passwordGrant(await portico.createClient(), { ...user, password })).status).toBe(
+      200,
+    );
+    const link = await theSecret(
+      await admin.open(route),
+      'account_link_created',
+      {},
+      'form[action$=password_reset]',
+    );
+    expect((await portico.visitor().open(link)).status).toBe(200);
+
+    const stored = (await portico.sql('TABLE form_submissions')).map(({ result }) =>
+      result.toString('latin1'),
+    );
+    expect([stored.length > 4, stored.join().includes(secret)]).toEqual([true, false]);
+  });
+
+  test('creates, deletes and rotates once, without an error', async () => {
+    const email = `${randomUUID()}@example.com`;
+    const [made] = await thrice(await admin.open('/admin/new/user'), { email });
+    const question = await admin.submit(made, {}, 'form[action$=delete]');
+    expect((await thrice(question, { decision: 'allow' }, 'form.question')).map(noticeOn)).toEqual(
+      Array(3).fill(expect.stringContaining('The user was deleted.')),
+    );
+    expect(await api.all('users', { search: email })).toEqual([]);
+
+    const rotate = async () => admin.submit(await admin.open('/admin/keys'), {}, 'form[action$=rotate]');
+    const before = await countOf('signing_key_rotated');
+    await thrice(await rotate(), { decision: 'allow' }, 'form.question');
+    const rotations = (await api.all('audit', { type: 'signing_key_rotated' })).slice(
+      0,
+      -before || undefined,
+    );
+    expect(new Set(rotations.map(({ request_id }) => request_id)).size).toBe(1);
+  });
+
+  test('is a new one with other values, from another page or in another session', async () => {
+    const before = await countOf('registration_token_created');
+    const page = await admin.open('/admin/registration-tokens/new');
+    await save(admin, page);
+    await save(admin, page, { description: 'Another' });
+    await save(admin, await admin.open(page.url));
+    const other = await signedIn(portico);
+    await save(other, await other.open(page.url), { page_id: valuesOn(page).page_id });
+    expect(await countOf('registration_token_created')).toBe(before + 4);
+  });
+
+  test('shows no secret that has been replaced, or that was made long ago', async () => {
+    const { id } = await portico.createClient();
+    const rotation = () => admin.open(`/admin/clients/${id}/rotate-secret`);
+    const send = (page: Answer) => admin.submit(page, { overlap: '0' }, 'form.editor');
+    const first = await rotation();
+    await send(first);
+    const second = await rotation();
+    const secret = secretOn(await send(second));
+    const replaced = await send(first);
+    portico.clock.advance(601);
+    const late = await send(second);
+    expect([replaced, late].map(secretOn)).toEqual([undefined, undefined]);
+    expect([replaced, late].map(noticeOn)).toEqual([
+      expect.stringContaining('replaced'),
+      expect.stringContaining('no longer shown'),
+    ]);
+    expect((await portico.token({ id, secret })).status).toBe(200);
+    portico.clock.reset();
+  });
 });

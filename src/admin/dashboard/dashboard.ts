@@ -1,5 +1,6 @@
-import { applyDecorators, HttpCode, Injectable } from '@nestjs/common';
+import { applyDecorators, HttpCode, Injectable, UseInterceptors } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
+import { randomToken } from '../../platform/crypto/random.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { FormTokens } from '../../platform/http/form-tokens.js';
@@ -8,7 +9,6 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { Route, type RoutePolicy } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
-import { MINUTE } from '../../platform/runtime/clock.js';
 import { VERSION } from '../../platform/runtime/package.js';
 import { Assets } from '../../platform/views/assets.js';
 import { template, type Template } from '../../platform/views/template.js';
@@ -17,27 +17,28 @@ import { SessionGuard } from '../../sign-in/session.guard.js';
 import { AdministratorGuard } from '../admin.guards.js';
 import { Edits, type Lock } from '../edits/edits.js';
 import { isStale, VERSION_FIELD, versionOf } from '../edits/versions.js';
-import { Handovers } from './handovers.js';
 import { SECTIONS, type Frame } from './navigation.js';
+import { Outcomes, type Outcome } from './outcomes.js';
+import { RepeatedFormInterceptor } from './repeated-form.interceptor.js';
+import { submissionOf, Submissions } from './submissions.js';
 import './template-parts.js';
 
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
-const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css'];
+const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audit.css'];
 
 /** For signed-in administrators, and with their form token if it is a POST. */
 export const DASHBOARD_POLICY: RoutePolicy = { access: [SessionGuard, AdministratorGuard], page: true };
 
 export function DashboardRoute(): MethodDecorator {
-  return applyDecorators(Route(DASHBOARD_POLICY), HttpCode(200), ApiExcludeEndpoint());
+  return applyDecorators(
+    Route(DASHBOARD_POLICY),
+    UseInterceptors(RepeatedFormInterceptor),
+    HttpCode(200),
+    ApiExcludeEndpoint(),
+  );
 }
 
-/** Where the browser goes after a change, and what it is told there. */
-export interface Outcome {
-  route: string;
-  message: string;
-  /** Shown this once. */
-  secret?: { label: string; value: string };
-}
+export type { Outcome };
 
 export interface Question<Stored = unknown> extends Frame {
   title: string;
@@ -62,7 +63,8 @@ export class Dashboard {
   constructor(
     private readonly database: Database,
     private readonly edits: Edits,
-    private readonly handovers: Handovers,
+    private readonly outcomes: Outcomes,
+    private readonly submissions: Submissions,
     private readonly forms: FormTokens,
     private readonly views: Views,
     private readonly site: Site,
@@ -89,12 +91,13 @@ export class Dashboard {
       notice,
       administrator: signedIn?.user.email,
       formToken: this.forms.issue(reply, signedIn?.session.id),
+      pageId: randomToken(16),
       version: VERSION,
     });
   }
 
   takeNotice(reply: Reply): Outcome | null {
-    return this.handovers.take<Outcome>(reply, 'notice') ?? null;
+    return this.outcomes.take(reply) ?? null;
   }
 
   /** Asks first. The answer is posted to the same route, and only `allow` makes the change. */
@@ -107,6 +110,10 @@ export class Dashboard {
         throw new Refusal(
           'conflict',
           'The record was edited while this page was open; look at it again first',
+          {
+            cause: 'the record changed between the question and its answer',
+            fix: 'Check the record, and answer again.',
+          },
         );
       await question.change(tx, current);
       return { route: question.next ?? question.back, message: question.done };
@@ -120,23 +127,28 @@ export class Dashboard {
     this.show(reply, CONFIRM_PAGE, { ...question, hidden, error: refusal?.message });
   }
 
+  /** A form that is sent twice makes its change once. */
   async change(reply: Reply, change: (tx: Transaction) => Promise<Outcome>): Promise<void> {
-    this.finish(reply, await this.database.transaction(originOf(reply.request), change));
+    this.outcomes.send(reply, await this.commit(reply, change));
   }
 
-  /** The same for a record that has a version. */
+  /** The same where the outcome depends on work after the commit. That of `change` stands if the work never ends. */
+  async changeAndThen(
+    reply: Reply,
+    change: (tx: Transaction) => Promise<Outcome & { afterwards: () => Promise<Outcome> }>,
+  ): Promise<void> {
+    const outcome = await (await this.commit(reply, change, false)).afterwards();
+    await this.submissions.settle(submissionOf(reply.request), outcome);
+    this.outcomes.send(reply, outcome);
+  }
+
+  /** A change to a record that has a version. */
   edit<Stored>(
     reply: Reply,
     lock: Lock<Stored>,
     change: (tx: Transaction, current: Stored) => Promise<Outcome>,
   ): Promise<void> {
     return this.change(reply, async (tx) => change(tx, await this.edits.lock(tx, reply.request, lock)));
-  }
-
-  /** The redirect keeps a reload from repeating the change. */
-  finish(reply: Reply, outcome: Outcome): void {
-    this.handovers.give(reply, 'notice', outcome, MINUTE);
-    void reply.redirect(this.site.path(outcome.route), 303);
   }
 
   /** Makes a change, or gives the reply the status of its refusal. */
@@ -149,5 +161,15 @@ export class Dashboard {
       reply.status(error.status);
       return error;
     }
+  }
+
+  private commit<Result extends Outcome>(
+    { request }: Reply,
+    change: (tx: Transaction) => Promise<Result>,
+    settled = true,
+  ): Promise<Result> {
+    return this.database.transaction(originOf(request), (tx) =>
+      this.submissions.once(tx, submissionOf(request), () => change(tx), settled),
+    );
   }
 }

@@ -25,12 +25,23 @@ const list: Control = {
   write: (items: string[]) => items,
 };
 
+/** Ticked boxes and typed words under one name, for a value that is separated by spaces. */
+const words: Control = {
+  read: (texts) => wordsIn(texts).join(' ') || undefined,
+  write: (value: string) => wordsIn([value]),
+};
+
+export function wordsIn(texts: string[]): string[] {
+  return [...new Set(texts.join(' ').split(/\s+/).filter(Boolean))];
+}
+
 export const CONTROLS = {
   text,
   paragraph: text,
   select: text,
   lines: list,
   checkboxes: list,
+  words,
   password: { read: ([typed]) => typed, write: () => [] },
   checkbox: { read: (texts) => texts.length > 0, write: (checked: boolean) => (checked ? ['on'] : []) },
   number: {
@@ -52,6 +63,11 @@ function readJson([typed]: string[], name: string): unknown {
   try {
     return typed?.trim() ? parseJson(typed.trim(), name) : undefined;
   } catch (error) {
-    throw error instanceof Refusal ? new Refusal(error.code, error.message, { field: name }) : error;
+    if (!(error instanceof Refusal)) throw error;
+    throw new Refusal(error.code, error.message, {
+      field: name,
+      cause: error.message,
+      fix: 'Correct the JSON, or empty the field.',
+    });
   }
 }

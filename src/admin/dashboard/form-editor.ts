@@ -28,13 +28,16 @@ export interface FormPage<Fields extends object> extends Frame {
 export interface EditPage<Fields extends object, Stored> extends FormPage<Fields> {
   lock: Lock<Stored>;
   valuesOf: (record: Stored) => object;
-  /** For a form that does something each time, whose own first sending may be what has changed the record. */
-  ifSentTwice?: string;
+  /** For a form that does something each time it is saved: what to say when the record has changed since it was shown. */
+  ifStale?: string;
 }
 
 class StaleForm extends Refusal {
   constructor(readonly current: object) {
-    super('conflict', 'It was changed while this form was open');
+    super('conflict', 'It was changed while this form was open', {
+      cause: 'the form was made from an earlier version of the record',
+      fix: 'Check what has changed, and save again.',
+    });
   }
 }
 
@@ -82,8 +85,8 @@ export class FormEditor {
       const current = await this.edits.lock(tx, reply.request, page.lock);
       const values = page.valuesOf(current);
       const touched = differing(layout, layout.typedIn(posted), layout.textsOf(values));
-      // The second half of a double click finds what it wanted, and has nothing to overwrite.
-      if (isStale(posted, current) && (page.ifSentTwice || touched.length > 0)) throw new StaleForm(current);
+      // A form that finds what it wanted has nothing to overwrite.
+      if (isStale(posted, current) && (page.ifStale || touched.length > 0)) throw new StaleForm(current);
       // A control cannot hold every value, such as a line break or a `false` that is not the default.
       const untouched = layout.fields.filter(
         ({ name, control }) => !touched.includes(name) && control !== 'password',

@@ -5,6 +5,7 @@ import type { Parameters } from '../../platform/http/parameters.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
 import { controlFor, CONTROLS, type ControlKind } from './form-controls.js';
+import { viewOf } from './field-view.js';
 
 export interface Placement {
   label: string;
@@ -14,7 +15,11 @@ export interface Placement {
   control?: ControlKind;
   /** Labels by value, for a select or for checkboxes. */
   options?: ReadonlyMap<string, string>;
+  /** A line of explanation for each option that has one. */
+  optionHints?: ReadonlyMap<string, string>;
   readonly?: boolean;
+  /** What is probably a mistake in its lines or words, though it can be saved. */
+  warn?: (items: string[]) => string[];
 }
 
 export interface Section {
@@ -89,16 +94,8 @@ export class FormLayout<Fields extends object> {
     const faultyName = refusal?.field?.replace(/\[.*/, '');
     const sections = this.sections.map((section) => {
       const fields = section.fields.map((field) => {
-        const texts = held[field.name] ?? [];
-        const labels = new Map([...texts.map((text) => [text, text] as const), ...(field.options ?? [])]);
-        const values = [...new Set([...(field.options?.keys() ?? []), ...texts])];
-        const options = values.map((value) => ({
-          value,
-          label: labels.get(value),
-          chosen: texts.includes(value),
-        }));
         const error = refusal && field.name === faultyName ? sentenceAbout(field, refusal) : undefined;
-        return { ...field, value: texts.join('\n'), options, error };
+        return { ...viewOf(field, held[field.name] ?? []), error };
       });
       return { ...section, fields, open: fields.some(({ value, error }) => value || error) };
     });

@@ -1,7 +1,7 @@
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { digestOf, VERSION_FIELD, versionOf } from '../edits/versions.js';
-import { CONTROLS } from './form-controls.js';
+import { CONTROLS, wordsIn } from './form-controls.js';
 import type { FormLayout, PlacedField, Texts } from './form-layout.js';
 
 // A form carries its record's version, and a short digest of each field as it was shown. When the version is stale,
@@ -60,7 +60,7 @@ function digestIn(texts: Texts, { name, control }: PlacedField): string {
   let value: unknown = texts[name];
   try {
     const held = (texts[name] ?? []).map((text) => (control === 'text' ? text.replace(/[\r\n]/g, '') : text));
-    value = CONTROLS[control].read(held, name);
+    value = control === 'words' ? wordsIn(held) : CONTROLS[control].read(held, name);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
   }

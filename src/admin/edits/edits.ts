@@ -41,7 +41,10 @@ export class Edits {
       const user = await this.users.find(signedIn.user.id, tx.manager);
       assertAdministrator(user);
       if (await this.secondFactor.isOwed({ ...signedIn, user }, tx.manager))
-        throw new Refusal('access_denied', 'You now need a second factor. Reload the page to show it');
+        throw new Refusal('access_denied', 'You now need a second factor. Reload the page to show it', {
+          cause: `user ${user.id} came to need a second factor while the change was waiting`,
+          fix: 'Reload the page, show the factor, and make the change again.',
+        });
     }
     return current;
   }

@@ -29,7 +29,9 @@ export function assertIfMatch(request: Request, record?: object): void {
   const expected = record && etagOf(record);
   const tags = received.split(',').map((tag) => tag.trim());
   if (expected && tags.includes(expected)) return;
-  throw new Refusal('precondition_failed', describeMismatch(tags, expected), {
+  const mismatch = describeMismatch(tags, expected);
+  throw new Refusal('precondition_failed', mismatch, {
+    cause: mismatch,
     expected,
     received,
     fix: expected ? 'Read the record again, and send its ETag exactly as it came.' : 'Leave the header out.',

@@ -42,13 +42,16 @@ export class OwnAccountGuard implements CanActivate {
       ? 'Sign in again in another tab, at /auth/login, and then save'
       : 'Get a token with a new one';
     const description = `Changing how you yourself sign in takes a sign-in within the last ${maxAge} s. ${advice}`;
+    const cause = `the administrator's own sign-in is older than OAUTH2_RECENT_SIGN_IN, ${maxAge} s`;
     // RFC 9470 §3.
     const challenge = `Bearer error="insufficient_user_authentication", max_age="${maxAge}"`;
     throw bearer
       ? new Refusal('insufficient_user_authentication', description, {
+          cause,
+          fix: 'Get a token with a new sign-in, for example with prompt=login.',
           headers: { 'www-authenticate': challenge },
         })
-      : new Refusal('access_denied', description);
+      : new Refusal('access_denied', description, { cause, fix: `${advice}.` });
   }
 }
 

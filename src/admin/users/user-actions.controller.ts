@@ -6,11 +6,11 @@ import { Sessions } from '../../sessions/sessions.js';
 import { Factors } from '../../users/factors/factors.js';
 import { Identities } from '../../users/identities/identities.js';
 import { LINK_PURPOSES } from '../../users/links/account-link.entity.js';
-import { AccountLinks } from '../../users/links/account-links.js';
+import { AccountLinks, type LinkDelivery } from '../../users/links/account-links.js';
 import { UserDirectory } from '../../users/user-directory.js';
 import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
-import { Dashboard, DashboardRoute, type Question } from '../dashboard/dashboard.js';
+import { Dashboard, DashboardRoute, type Outcome, type Question } from '../dashboard/dashboard.js';
 import { Edits } from '../edits/edits.js';
 import { ChangesSignIn } from './own-account.guard.js';
 import { UserAccess } from './user-access.js';
@@ -141,18 +141,22 @@ export class UserActionsController {
   ): Promise<void> {
     const user = await this.directory.get(id);
     const purpose = LINK_PURPOSES.find((candidate) => candidate === name);
-    if (!purpose) throw new Refusal('not_found', 'There is no such kind of link');
-    const link = await this.edits.commit(reply.request, this.changes.lockOnAccess(id), (tx) =>
-      this.links.create(tx, id, purpose),
-    );
-    const { url, mailError, expiresAt } = await this.links.deliver(link);
-    const delivery = mailError
-      ? `could not be mailed (${mailError.slice(0, 300)})`
-      : `was ${url ? 'made' : 'mailed'}`;
-    this.dashboard.finish(reply, {
-      route: routeOf(user),
-      message: `The link ${delivery}. It works once, until ${timestamp(expiresAt)}.`,
-      ...(url && { secret: { label: 'Link to pass on', value: url } }),
+    if (!purpose) {
+      throw new Refusal('not_found', 'There is no such kind of link', {
+        cause: 'the address names no kind of link',
+        fix: `Use one of ${LINK_PURPOSES.join(', ')}.`,
+      });
+    }
+    const route = routeOf(user);
+    await this.dashboard.changeAndThen(reply, async (tx) => {
+      await this.edits.lock(tx, reply.request, this.changes.lockOnAccess(id));
+      const link = await this.links.create(tx, id, purpose);
+      return {
+        route,
+        message:
+          'The link was made, but it is not known whether it was mailed. If none arrives, send another.',
+        afterwards: async () => outcomeOf(route, await this.links.deliver(link)),
+      };
     });
   }
 
@@ -169,4 +173,15 @@ export class UserActionsController {
       ...ask(user),
     });
   }
+}
+
+function outcomeOf(route: string, { url, mailError, expiresAt }: LinkDelivery): Outcome {
+  const delivery = mailError
+    ? `could not be mailed (${mailError.slice(0, 300)})`
+    : `was ${url ? 'made' : 'mailed'}`;
+  return {
+    route,
+    message: `The link ${delivery}. It works once, until ${timestamp(expiresAt)}.`,
+    secret: url ? { label: 'Link to pass on', value: url } : undefined,
+  };
 }

@@ -93,7 +93,7 @@ export class UserFormsController {
       return {
         route: routeOf(user),
         message,
-        secret: typed ? undefined : { label: 'New password', value: password },
+        secret: typed ? undefined : { label: 'New password', value: password, ownerId: user.id },
       };
     });
   }
@@ -132,8 +132,8 @@ export class UserFormsController {
       title: `Reset the password of ${user.email}?`,
       lock: this.changes.lockOn(user.id),
       valuesOf: () => ({}),
-      ifSentTwice:
-        'If you sent the form twice, the password has been reset already. To set another, send it again.',
+      ifStale:
+        'Their password may have been changed meanwhile; their history says. To set another, send the form again.',
       layout: PASSWORD_FORM,
       button: 'Reset password',
       destructive: true,

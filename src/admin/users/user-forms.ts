@@ -54,7 +54,13 @@ export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
         email: 'Email address',
         'profile.name': { label: 'Full name', hint: '' },
         ...(isNew && { password }),
-        email_verified: 'The address is verified',
+        email_verified: {
+          label: 'The address is verified',
+          hint:
+            'Tick it if you know that the address is theirs. Otherwise apps get `email_verified: false`, and some, ' +
+            'such as oauth2-proxy and kube-apiserver, refuse the user.' +
+            (isNew ? '' : ' Changing a verified address clears it.'),
+        },
       },
     },
     {

@@ -1,0 +1,26 @@
+import { CONTROLS, wordsIn } from './form-controls.js';
+import type { PlacedField } from './form-layout.js';
+
+export interface FieldView extends Omit<PlacedField, 'options'> {
+  value: string;
+  options: { value: string; label: string; hint?: string; chosen: boolean }[];
+  warnings: string[];
+}
+
+/** What the `field` partial takes. A value that is no option becomes one, or among words stays typed. */
+export function viewOf(field: PlacedField, texts: string[]): FieldView {
+  const { name, control, options = new Map<string, string>(), optionHints, warn } = field;
+  const held = control === 'words' ? wordsIn(texts) : texts;
+  const others = [...new Set(held)].filter((text) => !options.has(text));
+  return {
+    ...field,
+    value: control === 'words' ? others.join(' ') : texts.join('\n'),
+    options: [...options.keys(), ...(control === 'words' ? [] : others)].map((value) => ({
+      value,
+      label: options.get(value) ?? value,
+      hint: optionHints?.get(value),
+      chosen: held.includes(value),
+    })),
+    warnings: warn?.(CONTROLS.lines.read(held, name) as string[]) ?? [],
+  };
+}
