@@ -69,6 +69,13 @@ export class ClientChanges {
 
   private assertChangeable(client: Client): void {
     const readOnly = this.explainReadOnly(client);
-    if (readOnly) throw new Refusal('conflict', readOnly);
+    if (readOnly)
+      throw new Refusal('conflict', readOnly, {
+        cause: `the client's source is ${client.source}`,
+        fix:
+          client.source === 'file'
+            ? 'Change it in the configuration file, and restart.'
+            : 'Create a client of your own.',
+      });
   }
 }

@@ -10,8 +10,9 @@ import { template } from '../../platform/views/template.js';
 import { Dashboard, DashboardRoute, type Outcome } from '../dashboard/dashboard.js';
 import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
 import { ClientChanges } from './client-changes.js';
+import { blanksAsDefaults, withDefaultFlags } from './client-defaults.js';
 import type { NewClient, SecretRotation } from './client-fields.js';
-import { blanksAsDefaults, ClientForms, ROTATION_FORM } from './client-forms.js';
+import { ClientForms, ROTATION_FORM } from './client-forms.js';
 import { routeOf } from './client-labels.js';
 import { clientFrame } from './client-pages.controller.js';
 import { PRESETS, type Preset } from './client-presets.js';
@@ -44,7 +45,7 @@ export class ClientFormsController {
   @DashboardRoute()
   async showNew(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
     const preset = presetNamed(name);
-    this.editor.showNew(reply, await this.newPage(preset), preset.settings);
+    this.editor.showNew(reply, await this.newPage(preset), withDefaultFlags(preset.settings));
   }
 
   @Post('new/client/:preset')
@@ -115,7 +116,7 @@ export class ClientFormsController {
     return {
       ...clientFrame(client, 'Settings'),
       lock: this.changes.lockOn(client.id),
-      valuesOf: ({ settings }) => settings,
+      valuesOf: ({ settings }) => withDefaultFlags(settings),
       layout: await this.forms.forSettings(),
       locked: this.changes.explainReadOnly(client),
       button: 'Save changes',
@@ -129,8 +130,8 @@ export class ClientFormsController {
       title: `Rotate the secret of ${client.name}?`,
       lock: this.changes.lockOn(client.id),
       valuesOf: () => ({ overlap: DAY }),
-      ifSentTwice:
-        'If you sent the form twice, the secret has been rotated already, and the new one cannot be shown again. Rotating once more ends the one before it at once, whatever its overlap.',
+      ifStale:
+        'Its secret may have been rotated meanwhile; its history says. Rotating once more ends the one before that at once, whatever its overlap.',
       layout: ROTATION_FORM,
       button: 'Rotate secret',
       destructive: true,
@@ -141,7 +142,11 @@ export class ClientFormsController {
 
 function presetNamed(name: string): Preset {
   const preset = Object.hasOwn(PRESETS, name) && PRESETS[name];
-  if (!preset) throw new Refusal('not_found', 'There is no such preset');
+  if (!preset)
+    throw new Refusal('not_found', 'There is no such preset', {
+      cause: 'the address names no preset',
+      fix: `Use one of ${Object.keys(PRESETS).join(', ')}.`,
+    });
   return preset;
 }
 
@@ -149,6 +154,6 @@ function outcomeOf({ client, secret }: SavedClient, message: string): Outcome {
   return {
     route: routeOf(client),
     message,
-    ...(secret && { secret: { label: 'Client secret', value: secret } }),
+    ...(secret && { secret: { label: 'Client secret', value: secret, ownerId: client.id } }),
   };
 }

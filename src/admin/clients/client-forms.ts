@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { ClientSettings } from '../../clients/client-metadata.js';
-import { Scopes } from '../../clients/scopes.js';
 import { Settings } from '../../platform/config/settings.js';
 import { fieldsOf } from '../../platform/http/fields.js';
 import { Groups } from '../../users/groups.js';
@@ -9,8 +8,11 @@ import { groupPlacement } from '../users/group-placement.js';
 import { NewClient, SecretRotation } from './client-fields.js';
 import { AUTH_METHOD_LABELS, GRANT_LABELS } from './client-labels.js';
 import type { Preset } from './client-presets.js';
+import { FOLDED_SECTIONS, redirectPlacement, signOutPlacement } from './client-sections.js';
+import { scopeWarnings } from './client-warnings.js';
+import { KnownScopes } from './known-scopes.js';
 
-const MAX_SCOPES_LISTED = 30;
+const MAX_SCOPES_LISTED = 300;
 
 export const ROTATION_FORM = new FormLayout(SecretRotation, [
   {
@@ -23,72 +25,23 @@ export const ROTATION_FORM = new FormLayout(SecretRotation, [
   },
 ]);
 
-const FOLDED_SECTIONS: Section[] = [
-  {
-    title: 'Keys and workloads',
-    about: 'For a client that authenticates without a secret.',
-    fields: {
-      jwks_uri: 'Key set URL',
-      jwks: 'Key set',
-      token_endpoint_auth_signing_alg: { label: 'Assertion algorithm', placeholder: 'Any' },
-      workload_identities: {
-        label: 'Workload identities',
-        placeholder:
-          '[{ "issuer": "https://token.actions.githubusercontent.com", "subject": "repo:acme/shop:*" }]',
-      },
-    },
-  },
-  {
-    title: 'Hardening',
-    fields: {
-      profile: { label: 'Security profile', placeholder: 'None' },
-      require_pushed_authorization_requests: 'Require pushed authorization requests',
-      dpop_bound_access_tokens: 'Require DPoP',
-      default_max_age: 'Maximum age of a sign-in, in seconds',
-    },
-  },
-  {
-    title: 'APIs',
-    fields: {
-      default_resource: 'Default API',
-      token_exchange_audiences: 'Token exchange audiences',
-      introspect_any_token: 'Introspect any token',
-    },
-  },
-  {
-    title: 'Signing out',
-    fields: {
-      post_logout_redirect_uris: 'Redirect URIs after signing out',
-      backchannel_logout_uri: 'Back-channel logout URL',
-      backchannel_logout_session_required: 'Logout tokens need a session id',
-    },
-  },
-  {
-    title: 'Links and contacts',
-    fields: {
-      client_uri: 'Home page',
-      policy_uri: 'Privacy policy',
-      tos_uri: 'Terms of service',
-      logo_uri: 'Logo',
-      contacts: 'Contacts',
-    },
-  },
-];
-
 /** The forms for a client. They depend on the scopes and groups that exist, and on the server's defaults. */
 @Injectable()
 export class ClientForms {
   constructor(
-    private readonly scopes: Scopes,
+    private readonly scopes: KnownScopes,
     private readonly groups: Groups,
     private readonly settings: Settings,
   ) {}
 
   /** Only what the preset leaves open. The rest can be changed afterwards. */
-  async forNew({ about, redirectExample, settings }: Preset): Promise<FormLayout<NewClient>> {
+  async forNew({ about, returnExamples, settings }: Preset): Promise<FormLayout<NewClient>> {
     const fields = {
       client_name: 'Name',
-      ...(redirectExample && { redirect_uris: redirectPlacement(redirectExample) }),
+      ...(returnExamples && {
+        redirect_uris: redirectPlacement(returnExamples.signIn),
+        post_logout_redirect_uris: signOutPlacement(returnExamples.signOut),
+      }),
       scope: await this.scopePlacement(),
       ...(settings.grant_types?.includes('authorization_code') && { skip_consent: 'Skip the consent page' }),
       client_id: { label: 'Client ID', hint: 'Generated if you leave it empty. It cannot be changed later.' },
@@ -115,7 +68,7 @@ export class ClientForms {
         about: 'What the client is, and what it may ask for.',
         fields: {
           client_name: 'Name',
-          redirect_uris: redirectPlacement(''),
+          redirect_uris: redirectPlacement(),
           scope: await this.scopePlacement(),
           grant_types: { label: 'Grants', options: GRANT_LABELS, hint: '' },
           token_endpoint_auth_method: {
@@ -160,30 +113,15 @@ export class ClientForms {
   }
 
   private async scopePlacement(): Promise<Placement> {
-    const names = [...(await this.scopes.all()).keys()];
-    const more = names.length > MAX_SCOPES_LISTED ? ' and more' : '';
-    const listed = names.slice(0, MAX_SCOPES_LISTED).join(', ');
+    const known = await this.scopes.all();
+    const names = [...known.keys()];
     return {
       label: 'Scopes',
-      hint: `What it may ask for, separated by spaces. There are: ${listed}${more}.`,
+      control: 'words',
+      options: new Map(names.slice(0, MAX_SCOPES_LISTED).map((name) => [name, name])),
+      optionHints: known,
+      hint: 'What it may ask for. The list has the declared scopes and those of your APIs.',
+      warn: (scopes) => scopeWarnings(scopes, names),
     };
   }
-}
-
-function redirectPlacement(placeholder: string): Placement {
-  return {
-    label: 'Redirect URIs',
-    placeholder,
-    hint: 'Where users return after signing in, matched exactly.',
-  };
-}
-
-/** The named fields. Those left blank go back to their defaults, but no grant ticked means no grant. */
-export function blanksAsDefaults<Fields extends ClientSettings>(posted: Fields, names: string[]): Fields {
-  const entries = names.map((name) => {
-    const value = (posted as Record<string, unknown>)[name];
-    const isBlank = value === false || (Array.isArray(value) && value.length === 0 && name !== 'grant_types');
-    return [name, isBlank ? undefined : value];
-  });
-  return Object.fromEntries(entries) as Fields;
 }

@@ -13,11 +13,14 @@ import type { Frame } from '../dashboard/navigation.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { chartsOf } from '../overview/charts.js';
 import { Overview } from '../overview/overview.js';
+import { PLAYGROUND_ROUTE } from '../playground/playground-client.js';
 import { RefusalReports } from '../refusals/refusal-reports.js';
 import { ClientChanges } from './client-changes.js';
 import { readClientQuery } from './client-fields.js';
 import { AUTH_METHOD_LABELS, badgesOf, grantLabelsOf, routeOf, SOURCE_LABELS } from './client-labels.js';
 import { snippetsFor } from './client-snippets.js';
+import { warningsAbout } from './client-warnings.js';
+import { KnownScopes } from './known-scopes.js';
 
 const LIST_PAGE = template(import.meta.url, 'clients.hbs');
 const CLIENT_PAGE = template(import.meta.url, 'client.hbs');
@@ -43,6 +46,7 @@ export class ClientPagesController {
     private readonly dashboard: Dashboard,
     private readonly directory: ClientDirectory,
     private readonly changes: ClientChanges,
+    private readonly knownScopes: KnownScopes,
     private readonly overview: Overview,
     private readonly refusals: RefusalReports,
     private readonly settings: Settings,
@@ -62,8 +66,12 @@ export class ClientPagesController {
       sources: SOURCE_LABELS,
       paging: pagingOf('/admin/clients', query, ['search', 'source', 'disabled'], next),
       clients: items.map((client) => ({
-        ...{ id: client.id, name: client.name, createdAt: client.createdAt },
-        ...{ route: routeOf(client), grants: grantLabelsOf(client), badges: badgesOf(client) },
+        id: client.id,
+        name: client.name,
+        createdAt: client.createdAt,
+        route: routeOf(client),
+        grants: grantLabelsOf(client),
+        badges: badgesOf(client),
       })),
     });
   }
@@ -72,9 +80,10 @@ export class ClientPagesController {
   @DashboardRoute()
   async show(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.directory.get(id);
-    const [activity, refusals] = await Promise.all([
+    const [activity, refusals, known] = await Promise.all([
       this.overview.activity('24h', id),
       this.refusals.search({ clientId: id, limit: 3 }),
+      this.knownScopes.all(),
     ]);
     const notice = this.dashboard.takeNotice(reply);
     // Another tab may have made the change that the notice is about.
@@ -82,15 +91,26 @@ export class ClientPagesController {
     const { previousSecretEndsAt: overlapEnd } = client;
     const page = {
       ...clientFrame(client, 'Overview'),
+      action:
+        client.source === 'built-in'
+          ? undefined
+          : { label: 'Try in the playground', route: withQuery(PLAYGROUND_ROUTE, { client_id: client.id }) },
       client,
       route: routeOf(client),
       readOnly: this.changes.explainReadOnly(client),
       hasSecret: usesSecret(client.settings),
       authentication: AUTH_METHOD_LABELS.get(client.settings.token_endpoint_auth_method ?? ''),
       grants: grantLabelsOf(client),
-      scopes: client.scopes,
+      scopes: client.scopes.map((name) => ({ name, about: known.get(name), isKnown: known.has(name) })),
+      warnings: warningsAbout(client, [...known.keys()]),
       overlapEnd: overlapEnd && !this.clock.hasPassed(overlapEnd) ? overlapEnd : undefined,
-      snippets: snippetsFor({ client, site: this.site, issuer: this.settings.issuer, secret }),
+      snippets: snippetsFor({
+        client,
+        site: this.site,
+        issuer: this.settings.issuer,
+        audience: client.settings.default_resource ?? this.settings.accessTokenAudience,
+        secret,
+      }),
       tokens: chartsOf(activity).tokens,
       refusals: refusals.items,
     };

@@ -5,8 +5,8 @@ export interface Preset {
   label: string;
   about: string;
   examples: string[];
-  /** Shown in the empty field for redirect URIs, by presets that need one. */
-  redirectExample?: string;
+  /** Shown in the empty fields for redirect URIs, by presets that need them. */
+  returnExamples?: { signIn: string; signOut: string };
   settings: ClientSettings;
 }
 
@@ -17,21 +17,21 @@ export const PRESETS: Record<string, Preset> = {
     label: 'Web app',
     about: 'Signs users in, and has a server that can keep a secret.',
     examples: ['Express', 'Django', 'Grafana'],
-    redirectExample: 'https://app.example.com/callback',
+    returnExamples: { signIn: 'https://app.example.com/callback', signOut: 'https://app.example.com/' },
     settings: { ...SIGN_IN, token_endpoint_auth_method: 'client_secret_basic' },
   },
   spa: {
     label: 'Single-page app',
     about: 'Runs in the browser. It has no secret, and must use PKCE.',
     examples: ['React', 'Vue', 'Angular'],
-    redirectExample: 'http://localhost:5173/callback',
+    returnExamples: { signIn: 'http://localhost:5173/callback', signOut: 'http://localhost:5173/' },
     settings: { ...SIGN_IN, token_endpoint_auth_method: 'none' },
   },
   native: {
     label: 'Native app',
     about: 'Is installed on a phone or a desktop. It has no secret, and must use PKCE.',
     examples: ['iOS', 'Android', 'Desktop'],
-    redirectExample: 'com.example.app:/callback',
+    returnExamples: { signIn: 'com.example.app:/callback', signOut: 'com.example.app:/signed-out' },
     settings: { ...SIGN_IN, token_endpoint_auth_method: 'none', application_type: 'native' },
   },
   service: {

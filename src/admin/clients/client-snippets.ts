@@ -12,6 +12,8 @@ interface Setup {
   client: Client;
   site: Site;
   issuer: string;
+  /** The `aud` of its tokens, when it names no API. */
+  audience: string;
   /** Known only on the page that shows it once. */
   secret?: string;
 }
@@ -39,6 +41,10 @@ export function snippetsFor(setup: Setup): Snippet[] {
     isPlain &&
       client.mayUse(DEVICE_CODE) && { title: 'Sign in from a terminal, with curl', code: curlDevice(setup) },
     { title: 'Values for any OpenID Connect library', code: values(setup) },
+    !client.needsDpop && {
+      title: 'Accept its tokens in an API, with Spring Security',
+      code: springApi(setup),
+    },
   ].filter((snippet) => snippet !== false);
 }
 
@@ -131,6 +137,25 @@ const manager = new UserManager({
 const returning = new URLSearchParams(location.search).has("state");
 const user = returning ? await manager.signinCallback() : await manager.getUser();
 if (!user) await manager.signinRedirect();`;
+}
+
+function springApi({ issuer, audience }: Setup): string {
+  return `// Spring Security 6.5 or later. Its default decoder refuses the token type at+jwt.
+@Bean
+JwtDecoder jwtDecoder() {
+  String issuer = ${js(issuer)};
+  NimbusJwtDecoder decoder = NimbusJwtDecoder.withIssuerLocation(issuer).validateType(false).build();
+  decoder.setJwtValidator(new DelegatingOAuth2TokenValidator<>(
+      new JwtTypeValidator("at+jwt", "JWT"),
+      new JwtTimestampValidator(),
+      new JwtIssuerValidator(issuer),
+      new JwtAudienceValidator(${js(audience)}))); // or the API's URI, if the client sends it as resource
+  return decoder;
+}
+
+// Or set this client's token_format to jwt. Then application.properties is enough:
+// spring.security.oauth2.resourceserver.jwt.issuer-uri=${issuer}
+// spring.security.oauth2.resourceserver.jwt.audiences=${audience}`;
 }
 
 function values({ site, issuer }: Setup): string {
