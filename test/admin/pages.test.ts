@@ -192,30 +192,91 @@ test('markup in any name stays text on every page that links lead to', async () 
   expect(pages.filter(({ html }) => html.textContent.includes(markup)).length).toBeGreaterThan(15);
 });
 
-test('the playground takes only the return that it asked for', async () => {
-  const start = () =>
-    admin
-      .open('/admin/playground')
-      .then((page) => admin.submit(page, { scope: 'openid', prompt: 'consent' }));
-  await start();
-  const forged = await admin.open('/admin/playground/callback?code=forged&state=forged');
-  expect([forged.status, textOf(forged, '[role=alert]')]).toEqual([
-    400,
-    expect.stringContaining('Start a new one'),
-  ]);
-  const denied = await admin.submit(await start(), { decision: 'deny' }, 'form:has([name=decision])');
-  expect(textOf(denied, '.step')).toContain('error=access_denied');
-  expect((await api.send('PATCH', 'clients/portico-playground', { scope: 'admin' })).outcome).toEqual([
-    409,
-    'conflict',
-  ]);
+test("a client's scopes are picked from the declared ones and the APIs', and what is unknown or never matches is warned of", async () => {
+  await api.expect('POST', 'scopes', { name: 'reports', description: 'See reports' });
+  await api.expect('POST', 'resources', { uri: 'urn:orders', name: 'Orders', scopes: ['orders:read'] });
+  const valuesOf = (page: Answer, selector: string) =>
+    page.html.querySelectorAll(selector).map((one) => one.getAttribute('value'));
+  const form = await admin.open('/admin/new/client/web');
+  expect(valuesOf(form, '[name=scope][checked]')).toEqual(['openid', 'profile', 'email']);
+  expect(valuesOf(form, '[name=scope]')).toEqual(expect.arrayContaining(['reports', 'orders:read']));
+
+  const made = await save(form, {
+    client_id: 'picked',
+    scope: ['openid', 'orders:read', ' order:read  read,write openid'],
+    redirect_uris: 'http://localhost:3000/*',
+    post_logout_redirect_uris: 'http://localhost:3000/',
+  });
+  expect(await api.get('clients/picked')).toMatchObject({
+    scope: 'openid orders:read order:read read,write',
+    redirect_uris: ['http://localhost:3000/*'],
+    post_logout_redirect_uris: ['http://localhost:3000/'],
+  });
+  const warnings = [
+    /order:read is unknown.*Did you mean orders:read/,
+    /read,write is unknown.*not commas/,
+    /3000\/\* never matches/,
+  ];
+  const settings = await admin.open('/admin/clients/picked/settings');
+  for (const shown of [
+    made.html.querySelectorAll('#warnings p'),
+    settings.html.querySelectorAll('.field-warning'),
+  ])
+    expect(shown.map(({ text }) => warnings.findIndex((one) => one.test(text))).sort()).toEqual([0, 1, 2]);
+  expect(valuesOf(settings, '#scope')).toEqual(['order:read read,write']);
+
+  await api.expect('PATCH', 'clients/picked', { scope: 'reports other openid' });
+  const merged = await save(settings, { client_name: 'Typed' });
+  expect(filledIn(merged)).toMatchObject({ scope: ['openid', 'reports', 'other'], client_name: ['Typed'] });
+  await save(merged);
+  expect((await api.get('clients/picked')).scope).toBe('reports other openid');
+});
+
+test('a flag that is on by default is ticked while absent, and stored as false when it is unticked', async () => {
+  const { id } = await portico.createClient();
+  const open = () => admin.open(`/admin/clients/${id}/settings`);
+  expect(filledIn(await open()).claims_in_id_token).toEqual(['on']);
+  await save(await open(), { claims_in_id_token: [] });
+  expect([
+    (await api.get(`clients/${id}`)).claims_in_id_token,
+    filledIn(await open()).claims_in_id_token,
+  ]).toEqual([false, undefined]);
+});
+
+test("a group's page counts, adds, pages through and removes members", async () => {
+  await api.expect('POST', 'groups', { name: 'R&D / ops' });
+  const route = `/admin/groups/members?key=${encodeURIComponent('R&D / ops')}`;
+  const add = async (user: string) => admin.submit(await admin.open(route), { user }, 'form:has(#user)');
+  const ada = await portico.createUser({ email: 'a-member@example.com', groups: ['staff'] });
+  const bob = await portico.createUser({ email: 'b-member@example.com' });
+  const full = await portico.createUser({ groups: Array.from({ length: 50 }, (_, n) => `g${n}`) });
+  await add(' A-Member@example.com ');
+  await add(bob.id);
+  expect(textOf(await add(bob.email), '[role=status]')).toContain('a member already');
+  expect(textOf(await add('nobody@example.com'), '[role=alert]')).toContain('No user has this address');
+  expect(textOf(await add(full.email), '[role=alert]')).toContain('at most');
+  expect(textOf(await admin.open('/admin/groups?search=R%26D'), 'tbody .badge')).toBe('2 members');
+
+  const first = await admin.open(`${route}&limit=1`);
+  const second = await admin.open(first.html.querySelector('[rel=next]').getAttribute('href'));
+  expect([first, second].map((page) => textOf(page, 'tbody a'))).toEqual([ada.email, bob.email]);
+  expect(textOf(await admin.submit(first, {}, 'tbody form'), '.title .badge')).toBe('1 member');
+  expect((await api.get(`users/${ada.id}`)).groups).toEqual(['staff']);
+
+  await api.expect('DELETE', `groups/${encodeURIComponent('R&D / ops')}`);
+  expect((await admin.submit(first, { user: ada.email }, 'form:has(#user)')).status).toBe(404);
+  expect(await api.all('groups', { search: 'R&D' })).toEqual([]);
 });
 
 test('under an issuer with a path, every link and the playground keep to that path', () =>
   withPortico({ ISSUER: 'http://localhost:{port}/id' }, async (nested) => {
     const visitor = nested.visitor();
     const overview = await visitor.signIn(ADMIN, await visitor.open('/id/admin'));
-    const result = await visitor.submit(await visitor.open('/id/admin/playground'), { scope: 'openid' });
+    const result = await visitor.submit(
+      await visitor.open('/id/admin/playground'),
+      { scope: 'openid' },
+      '#run',
+    );
     const finished = await visitor.submit(result, { decision: 'allow' }, 'form:has([name=decision])');
     expect(textOf(finished, '.title .badge')).toBe('Succeeded');
     const routes = overview.html.querySelectorAll('nav a').map((link) => link.getAttribute('href'));

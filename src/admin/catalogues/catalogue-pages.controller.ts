@@ -1,6 +1,7 @@
 import { Controller, Get, Inject, Post, Res, type Type } from '@nestjs/common';
 import { queryOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
+import { withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
 import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
 import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
@@ -19,8 +20,11 @@ export function cataloguePages<Fields extends object>(
   const { plural: section, noun, shape, form } = kind;
   const route = `/admin/${section}`;
   const newPage: FormPage<Fields> = {
-    ...{ section, title: `New ${noun}`, back: route },
-    ...{ layout: new FormLayout(shape, [form]), button: `Create ${noun}` },
+    section,
+    title: `New ${noun}`,
+    back: route,
+    layout: new FormLayout(shape, [form]),
+    button: `Create ${noun}`,
   };
   const fixedKey = {
     label: kind.key === 'uri' ? 'URI' : 'Name',
@@ -42,11 +46,18 @@ export function cataloguePages<Fields extends object>(
     async list(@Res() reply: Reply): Promise<void> {
       const query = queryOf(reply.request);
       const { items, next } = await this.catalogue.search(readListQuery(query));
+      const rows = await this.catalogue.rowsOf(items);
       this.dashboard.show(reply, LIST_PAGE, {
-        ...{ section, route, kind, lead: kind.lead },
+        section,
+        route,
+        kind,
+        lead: kind.lead,
         action: { label: `New ${noun}`, route: `${route}/new` },
         paging: pagingOf(route, query, ['search'], next),
-        rows: items.map((entry) => ({ key: this.catalogue.keyOf(entry), ...this.catalogue.rowOf(entry) })),
+        rows: items.map((entry, index) => {
+          const key = this.catalogue.keyOf(entry);
+          return { key, route: withQuery(`${route}/edit`, { key }), ...rows[index] };
+        }),
       });
     }
 
@@ -69,14 +80,14 @@ export function cataloguePages<Fields extends object>(
     @DashboardRoute()
     async showEdit(@Res() reply: Reply): Promise<void> {
       const { key, entry } = await this.entryOf(reply);
-      this.editor.show(reply, this.editPage(key), entry);
+      this.editor.show(reply, await this.editPage(key), entry);
     }
 
     @Post('edit')
     @DashboardRoute()
     async save(@Res() reply: Reply): Promise<void> {
       const { key } = await this.entryOf(reply);
-      await this.editor.save(reply, this.editPage(key), async (tx, fields) => {
+      await this.editor.save(reply, await this.editPage(key), async (tx, fields) => {
         await this.catalogue.save(tx, { ...fields, [kind.key]: key });
         return { route, message: `The ${noun} was saved.` };
       });
@@ -99,10 +110,10 @@ export function cataloguePages<Fields extends object>(
       });
     }
 
-    private editPage(key: string): EditPage<Fields, Entry<Fields>> {
+    private async editPage(key: string): Promise<EditPage<Fields, Entry<Fields>>> {
       return {
         ...newPage,
-        title: key,
+        ...(await this.catalogue.frameOf(key)),
         layout: editLayout,
         button: 'Save changes',
         lock: this.catalogue.lockOn(key),

@@ -4,7 +4,7 @@ import type { DirectoryPage, DirectoryQuery } from '../../platform/database/dire
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Section } from '../dashboard/form-layout.js';
-import type { Badge, Link } from '../dashboard/navigation.js';
+import type { Badge, Frame } from '../dashboard/navigation.js';
 import type { Lock } from '../edits/edits.js';
 import { pageOf } from '../list-query.js';
 
@@ -25,7 +25,8 @@ export interface CatalogueKind<Fields> {
 export interface Row {
   about?: string | null;
   badges: Badge[];
-  link?: Link;
+  /** Of its page, if that is not its form. */
+  route?: string;
   isPermanent?: boolean;
 }
 
@@ -50,6 +51,16 @@ export abstract class Catalogue<Fields extends object> {
     return String(entry[this.kind.key]);
   }
 
+  /** A page of the list. */
+  rowsOf(entries: Fields[]): Promise<Row[]> {
+    return Promise.resolve(entries.map((entry) => this.rowOf(entry)));
+  }
+
+  /** What stands around an entry's form. */
+  frameOf(key: string): Promise<Frame> {
+    return Promise.resolve({ section: this.kind.plural, title: key });
+  }
+
   async search(query: DirectoryQuery): Promise<DirectoryPage<Fields>> {
     const wanted = query.search?.toLowerCase() ?? '';
     const matches = (await this.all())
@@ -60,8 +71,13 @@ export abstract class Catalogue<Fields extends object> {
 
   async get(key: string, tx?: Transaction): Promise<Entry<Fields>> {
     const entry = await this.find(key, tx);
-    if (!entry) throw new Refusal('not_found', `There is no such ${this.kind.noun}`);
-    return entry;
+    if (entry) return entry;
+    const { noun, key: keyField } = this.kind;
+    throw new Refusal('not_found', `There is no such ${noun}`, {
+      cause: `no ${noun} has this ${keyField}`,
+      received: key,
+      fix: `Use the ${keyField} exactly as the list has it, and URL-encode it.`,
+    });
   }
 
   lockOn(key: string): Lock<Entry<Fields>> {

@@ -4,6 +4,7 @@ import type { Transaction } from '../../platform/database/transaction.js';
 import { withQuery } from '../../platform/http/site.js';
 import { Groups } from '../../users/groups.js';
 import { GroupFields } from '../../users/user-fields.js';
+import type { Badge, Frame } from '../dashboard/navigation.js';
 import { groupFieldsOf } from '../record-fields.js';
 import { Catalogue, type CatalogueKind, type Entry, type Row } from './catalogue.js';
 
@@ -15,13 +16,23 @@ export const GROUPS: CatalogueKind<GroupFields> = {
   lead: 'Groups go into tokens, and decide who may sign in to a client.',
   form: {
     title: 'Group',
-    about: "Add members in each user's settings.",
+    about: 'Its name goes into the `groups` claim of its members.',
     fields: { name: 'Name', description: 'Description', require_second_factor: 'Require a second factor' },
   },
   whenEmpty: 'Make a group to keep a client for some of your users, or to tell your apps who has which role.',
   whenDeleted:
     'Its members leave it. A client that allows only this group then admits no one, until you change it.',
 };
+
+export const MEMBERS_ROUTE = '/admin/groups/members';
+
+export function membersRoute(name: string): string {
+  return withQuery(MEMBERS_ROUTE, { key: name });
+}
+
+function countBadge(count = 0): Badge {
+  return { label: `${count.toLocaleString('en')} ${count === 1 ? 'member' : 'members'}` };
+}
 
 @Injectable()
 export class GroupCatalogue extends Catalogue<GroupFields> {
@@ -39,7 +50,28 @@ export class GroupCatalogue extends Catalogue<GroupFields> {
     return {
       about: description,
       badges: require_second_factor ? [{ label: 'Second factor required', tone: 'info' }] : [],
-      link: { label: 'Members', route: withQuery('/admin/users', { group: name }) },
+      route: membersRoute(name),
+    };
+  }
+
+  override async rowsOf(entries: GroupFields[]): Promise<Row[]> {
+    const counts = await this.groups.countMembers(entries.map(({ name }) => name));
+    return entries.map((entry) => {
+      const row = this.rowOf(entry);
+      return { ...row, badges: [countBadge(counts.get(entry.name)), ...row.badges] };
+    });
+  }
+
+  override async frameOf(name: string, tab: 'Members' | 'Settings' = 'Settings'): Promise<Frame> {
+    const tabs = [
+      { label: 'Members', route: membersRoute(name) },
+      { label: 'Settings', route: withQuery('/admin/groups/edit', { key: name }) },
+    ];
+    return {
+      section: 'groups',
+      title: name,
+      badges: [countBadge((await this.groups.countMembers([name])).get(name))],
+      tabs: tabs.map((link) => ({ ...link, current: link.label === tab })),
     };
   }
 
