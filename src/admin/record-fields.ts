@@ -1,6 +1,7 @@
 import type { Resource } from '../clients/resource.entity.js';
-import type { ResourceFields } from '../clients/resources.js';
+import { resourceSettingsOf, type ResourceFields } from '../clients/resources.js';
 import type { Group } from '../users/group.entity.js';
+import { groupSettingsOf } from '../users/groups.js';
 import type { GroupFields } from '../users/user-fields.js';
 import type { User } from '../users/user.entity.js';
 import type { NewUser } from './users/new-user.js';
@@ -11,16 +12,10 @@ export function userFieldsOf({ email, emailVerified, admin, disabled, groups, pr
   return { email, email_verified: emailVerified, admin, disabled, groups, profile };
 }
 
-export function groupFieldsOf({ name, description, requireSecondFactor }: Group): GroupFields {
-  return { name, description, require_second_factor: requireSecondFactor };
+export function groupFieldsOf(group: Group): GroupFields {
+  return { name: group.name, ...groupSettingsOf(group) };
 }
 
-export function resourceFieldsOf({
-  uri,
-  name,
-  scopes,
-  clientIds,
-  openToSelfRegistered,
-}: Resource): ResourceFields {
-  return { uri, name, scopes, client_ids: clientIds, open_to_self_registered: openToSelfRegistered };
+export function resourceFieldsOf(api: Resource): ResourceFields {
+  return { uri: api.uri, ...resourceSettingsOf(api) };
 }

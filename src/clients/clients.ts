@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager } from 'typeorm';
+import { changedNames, describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
@@ -99,7 +100,11 @@ export class Clients {
   /** Holds the client against other changes until the transaction ends. */
   async lock(tx: Transaction, id: string): Promise<Client> {
     const client = await tx.manager.findOne(Client, { where: { id }, lock: { mode: 'for_no_key_update' } });
-    if (!client) throw new Refusal('not_found', 'There is no such client');
+    if (!client)
+      throw new Refusal('not_found', 'There is no such client', {
+        cause: 'no client has this id; it may just have been deleted',
+        fix: 'Use an id from the list of clients.',
+      });
     this.forgetAfter(tx, id);
     return client;
   }
@@ -164,10 +169,11 @@ export class Clients {
 
     client.updatedAt = this.clock.date();
     await tx.manager.update(Client, { id }, client);
+    const [old, current] = [auditedFieldsOf(before), auditedFieldsOf(client)];
     this.events.record(tx, {
       type: 'client_updated',
       clientId: id,
-      metadata: { changed: changedNames(before, client) },
+      metadata: { changed: changedNames(old, current).join(' '), changes: describeChanges(old, current) },
     });
     if (disabled && !before.disabled) await this.shutOut(tx, id, 'the client was disabled');
     if (before.disabled && !disabled) await this.accessResumed.run(tx, id);
@@ -177,7 +183,11 @@ export class Clients {
   /** @param overlap seconds for which the old secret keeps working */
   async rotateSecret(tx: Transaction, id: string, overlap: number): Promise<Required<SavedClient>> {
     const before = await this.lock(tx, id);
-    if (!usesSecret(before.settings)) throw new Refusal('conflict', 'This client has no secret');
+    if (!usesSecret(before.settings))
+      throw new Refusal('conflict', 'This client has no secret', {
+        cause: `the client authenticates by ${before.settings.token_endpoint_auth_method}`,
+        fix: 'To give it a secret, set its token_endpoint_auth_method to client_secret_basic.',
+      });
     const secret = generateSecret();
     const client = Object.assign(new Client(), before, this.secrets.seal(secret, before.settings), {
       previousSecretHash: before.secretHash,
@@ -246,16 +256,7 @@ export class Clients {
   }
 }
 
-function changedNames(before: Client, after: Client): string {
-  const [old, current] = [before, after].map(
-    ({ settings, source, disabled, secretHash }): Record<string, unknown> => ({
-      ...settings,
-      source,
-      disabled,
-      client_secret: secretHash,
-    }),
-  );
-  return Object.keys({ ...old, ...current })
-    .filter((name) => !isDeepStrictEqual(old?.[name], current?.[name]))
-    .join(' ');
+/** Under the names that set them. Of the secret, an event says only that it changed. */
+function auditedFieldsOf({ settings, source, disabled, secretHash }: Client): Record<string, unknown> {
+  return { ...settings, source, disabled, client_secret: secretHash };
 }

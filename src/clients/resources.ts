@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager } from 'typeorm';
+import { describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
@@ -49,6 +50,16 @@ export function checkResource({ uri, scopes }: ResourceFields): void {
   if (scopes?.some((scope) => PRIVILEGED_SCOPES.includes(scope))) {
     throw Refusal.invalidField('scopes', `cannot include this server's own: ${PRIVILEGED_SCOPES.join(', ')}`);
   }
+}
+
+/** What can be changed about an API, under the names of the fields that set it. */
+export function resourceSettingsOf({
+  name,
+  scopes,
+  clientIds,
+  openToSelfRegistered,
+}: Omit<Resource, 'updatedAt'>): Omit<ResourceFields, 'uri'> {
+  return { name, scopes, client_ids: clientIds, open_to_self_registered: openToSelfRegistered };
 }
 
 /** The scopes that a self-registered client can take for itself. */
@@ -126,14 +137,22 @@ export class Resources {
     if (same && isDeepStrictEqual({ ...same }, { ...same, ...resource })) return;
 
     await tx.manager.upsert(Resource, { ...resource, updatedAt: this.clock.date() }, ['uri']);
-    this.events.record(tx, { type: 'resource_saved', metadata: { resource: uri } });
+    const changes = describeChanges(same ? resourceSettingsOf(same) : {}, resourceSettingsOf(resource));
+    this.events.record(tx, {
+      type: 'resource_saved',
+      metadata: { resource: uri, created: String(!same), changes },
+    });
     tx.afterCommit(() => this.cache.forget());
   }
 
   async delete(tx: Transaction, uri: string): Promise<void> {
     await this.lock(tx);
     const { affected } = await tx.manager.delete(Resource, { uri });
-    if (!affected) throw new Refusal('not_found', 'There is no such resource');
+    if (!affected)
+      throw new Refusal('not_found', 'There is no such resource', {
+        cause: 'no API has this URI',
+        fix: 'Use the URI exactly as the list of APIs has it.',
+      });
     this.events.record(tx, { type: 'resource_deleted', metadata: { resource: uri } });
     tx.afterCommit(() => this.cache.forget());
   }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -76,9 +77,15 @@ export class Scopes {
   async save(tx: Transaction, { name, description }: ScopeFields): Promise<void> {
     const scope = { name, description: description ?? '' };
     await this.lock(tx);
-    if (await tx.manager.existsBy(Scope, scope)) return;
+    const stored = await tx.manager.findOneBy(Scope, { name });
+    if (stored?.description === scope.description) return;
+    const old = stored?.description ?? BUILT_IN_SCOPES.get(name);
     await tx.manager.upsert(Scope, { ...scope, updatedAt: this.clock.date() }, ['name']);
-    this.events.record(tx, { type: 'scope_saved', metadata: { scope: name } });
+    const changes = describeChanges({ description: old }, { description: scope.description });
+    this.events.record(tx, {
+      type: 'scope_saved',
+      metadata: { scope: name, created: String(old === undefined), changes },
+    });
     tx.afterCommit(() => this.cache.forget());
   }
 
@@ -87,8 +94,15 @@ export class Scopes {
     await this.lock(tx);
     const { affected } = await tx.manager.delete(Scope, { name });
     if (!affected && BUILT_IN_SCOPES.has(name))
-      throw new Refusal('conflict', 'A built-in scope cannot be deleted');
-    if (!affected) throw new Refusal('not_found', 'There is no such scope');
+      throw new Refusal('conflict', 'A built-in scope cannot be deleted', {
+        cause: `the scope ${name} is built in`,
+        fix: 'Take it off the clients that should not have it.',
+      });
+    if (!affected)
+      throw new Refusal('not_found', 'There is no such scope', {
+        cause: 'no scope has this name',
+        fix: 'Use a name from the list of scopes.',
+      });
     this.events.record(tx, { type: 'scope_deleted', metadata: { scope: name } });
     tx.afterCommit(() => this.cache.forget());
   }

@@ -3,7 +3,7 @@ import type { Severity } from './event-types.js';
 
 export const MAX_KEY_LENGTH = 255;
 
-const MAX_TEXT_LENGTH = 16_384;
+export const MAX_TEXT_LENGTH = 16_384;
 
 /** Attributes that only the server sets. A producer's own under this prefix are removed. */
 export const RESERVED_PREFIX = 'portico.';

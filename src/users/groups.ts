@@ -1,5 +1,7 @@
 import { Injectable } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
 import { ArrayContains, In, type EntityManager } from 'typeorm';
+import { describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -11,6 +13,14 @@ import type { GroupFields } from './user-fields.js';
 import { User } from './user.entity.js';
 
 const STRICT = { requireSecondFactor: true };
+
+/** What can be changed about a group, under the names of the fields that set it. */
+export function groupSettingsOf({
+  description,
+  requireSecondFactor,
+}: Omit<Group, 'updatedAt'>): Omit<GroupFields, 'name'> {
+  return { description, require_second_factor: requireSecondFactor };
+}
 
 @Injectable()
 export class Groups {
@@ -26,6 +36,14 @@ export class Groups {
 
   list(manager = this.database.manager): Promise<Group[]> {
     return manager.find(Group, { order: { name: 'ASC' } });
+  }
+
+  async countMembers(names: readonly string[]): Promise<Map<string, number>> {
+    const rows = await this.database.manager.query<{ name: string; count: number }[]>(
+      'SELECT name, (SELECT count(*)::int FROM users WHERE groups @> ARRAY[name]) AS count FROM unnest($1::text[]) AS name',
+      [names],
+    );
+    return new Map(rows.map(({ name, count }) => [name, count]));
   }
 
   /** At most a second stale, unless it is given a manager to read through. */
@@ -48,9 +66,12 @@ export class Groups {
       requireSecondFactor: require_second_factor ?? false,
     };
     await this.lock(tx);
-    if (await tx.manager.existsBy(Group, group)) return;
+    const stored = await tx.manager.findOneBy(Group, { name });
+    const [old, current] = [stored ? groupSettingsOf(stored) : {}, groupSettingsOf(group)];
+    if (isDeepStrictEqual(old, current)) return;
     await tx.manager.upsert(Group, { ...group, updatedAt: this.clock.date() }, ['name']);
-    this.events.record(tx, { type: 'group_saved', metadata: { group: name } });
+    const metadata = { group: name, created: String(!stored), changes: describeChanges(old, current) };
+    this.events.record(tx, { type: 'group_saved', metadata });
     tx.afterCommit(() => this.needingSecondFactor.forget());
   }
 
@@ -74,14 +95,18 @@ export class Groups {
       [missing, this.clock.date()],
     );
     for (const { name } of created)
-      this.events.record(tx, { type: 'group_saved', metadata: { group: name } });
+      this.events.record(tx, { type: 'group_saved', metadata: { group: name, created: 'true' } });
   }
 
   /** Clients that list the group keep the name, so that losing their only group does not open them to everyone. */
   async delete(tx: Transaction, name: string): Promise<void> {
     await this.lock(tx);
     const { affected } = await tx.manager.delete(Group, { name });
-    if (!affected) throw new Refusal('not_found', 'There is no such group');
+    if (!affected)
+      throw new Refusal('not_found', 'There is no such group', {
+        cause: 'no group has this name',
+        fix: 'Use a name from the list of groups.',
+      });
     await tx.manager
       .createQueryBuilder()
       .update(User)
