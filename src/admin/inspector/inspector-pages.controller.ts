@@ -1,11 +1,15 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
 import { formOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
+import { Clock } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import type { KnownToken } from '../../tokens/token-rights.js';
+import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
+import { UserDirectory } from '../../users/user-directory.js';
 import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
-import type { Frame } from '../dashboard/navigation.js';
-import { PastedTokens, reportOn } from './token-reports.js';
+import type { Badge, Frame } from '../dashboard/navigation.js';
+import { describe } from './lookalikes.js';
+import { PastedTokens, type TokenReport } from './token-reports.js';
 
 const ROUTE = '/admin/inspector';
 const PAGE = template(import.meta.url, 'inspector.hbs');
@@ -14,11 +18,19 @@ const FRAME: Frame = {
   lead: 'Paste a token to see what it says, whether it is active, and why not. It is neither stored nor logged.',
 };
 
+const LABELS = { access_token: 'Access token', refresh_token: 'Refresh token', unknown: 'Not recognised' };
+
+/** Of any token that this server has issued. */
+type Claims = Partial<AccessTokenClaims> & Pick<AccessTokenClaims, 'aud' | 'iat' | 'exp'>;
+
 @Controller(ROUTE)
 export class InspectorPagesController {
   constructor(
     private readonly dashboard: Dashboard,
     private readonly tokens: PastedTokens,
+    private readonly clients: ClientDirectory,
+    private readonly users: UserDirectory,
+    private readonly clock: Clock,
   ) {}
 
   @Get()
@@ -30,44 +42,67 @@ export class InspectorPagesController {
   @Post()
   @DashboardRoute()
   async inspect(@Res() reply: Reply): Promise<void> {
-    const token = formOf(reply.request).get('token');
-    if (!token)
-      return this.dashboard.show(reply.status(400), PAGE, { ...FRAME, error: 'Paste a token first.' });
-    const inspection = await this.tokens.inspect(token);
-    const known = inspection.kind === 'unknown' ? undefined : factsOf(inspection);
-    this.dashboard.show(reply, PAGE, { ...FRAME, token, report: reportOn(token, inspection), known });
+    const text = formOf(reply.request).get('token');
+    if (!text)
+      return this.dashboard.show(reply.status(400), PAGE, { ...FRAME, problem: 'Paste a token first.' });
+    const { pasted, inspection, report } = await this.tokens.inspect(text);
+    const lookalike = report.recognised_as && describe(report.recognised_as);
+    const isIdToken = report.verified && inspection.kind === 'unknown';
+    this.dashboard.show(reply, PAGE, {
+      ...FRAME,
+      text: lookalike?.isSecret ? '' : text,
+      pasted,
+      report,
+      isIdToken,
+      label: lookalike?.label ?? LABELS[report.kind],
+      status: [this.statusOf(report, isIdToken)],
+      facts: report.verified && (await this.factsOf(report.claims as Claims, isIdToken)),
+      isRevocable: inspection.kind !== 'unknown' && (inspection.active || !inspection.ended),
+    });
   }
 
   @Post('revoke')
   @DashboardRoute()
   async revoke(@Res() reply: Reply): Promise<void> {
-    const inspection = await this.tokens.inspect(formOf(reply.request).require('token'));
+    const finding = await this.tokens.inspect(formOf(reply.request).require('token'));
     await this.dashboard.confirm(reply, {
       section: 'inspector',
       title: 'Revoke this token?',
       consequence:
-        inspection.kind === 'refresh_token'
+        finding.report.kind === 'refresh_token'
           ? 'It stops working, and so do the access tokens of the same sign-in.'
           : 'It is reported inactive from now on. An API that only checks signatures accepts it until it expires.',
       button: 'Revoke token',
       back: ROUTE,
       carried: ['token'],
-      change: (tx) => this.tokens.revoke(tx, inspection),
+      change: (tx) => this.tokens.revoke(tx, finding),
       done: 'The token was revoked.',
     });
   }
-}
 
-function factsOf(token: KnownToken): object {
-  const { kind, claims, client, user } = token;
-  return {
-    isRevocable: token.active || !token.ended,
-    kind: kind === 'access_token' ? 'Access token' : 'Refresh token',
-    clientName: client?.name,
-    email: user?.email,
-    claims,
-    audience: [claims.aud].flat(),
-    issuedAt: new Date(claims.iat * 1000).toJSON(),
-    expiresAt: new Date(claims.exp * 1000).toJSON(),
-  };
+  private statusOf({ active, claims }: TokenReport, isIdToken: boolean): Badge {
+    if (!isIdToken) return active ? { label: 'Active', tone: 'good' } : { label: 'Not active', tone: 'bad' };
+    return this.clock.hasPassed(new Date((claims as Claims).exp * 1000))
+      ? { label: 'Signed here, and expired', tone: 'warn' }
+      : { label: 'Signed here', tone: 'info' };
+  }
+
+  private async factsOf(claims: Claims, isIdToken: boolean): Promise<object> {
+    const clientId = isIdToken ? String(claims.aud) : claims.client_id;
+    const userId = isIdToken || claims.grant_id ? claims.sub : undefined;
+    const [client, emails] = await Promise.all([
+      this.clients.find(clientId ?? ''),
+      this.users.emailsOf([userId]),
+    ]);
+    return {
+      clientId,
+      clientName: client?.name,
+      userId,
+      email: emails.get(userId ?? ''),
+      scope: claims.scope,
+      audience: [claims.aud].flat(),
+      issuedAt: new Date(claims.iat * 1000).toJSON(),
+      expiresAt: new Date(claims.exp * 1000).toJSON(),
+    };
+  }
 }

@@ -1,17 +1,20 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { decodeJwt, decodeProtectedHeader } from 'jose';
+import { Settings } from '../../platform/config/settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { findUnstorable } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { IdTokens } from '../../tokens/id-tokens.js';
 import { TokenInspector, type Inspection } from '../../tokens/token-inspector.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
+import { describe, LOOKALIKES, recognise, type Lookalike } from './lookalikes.js';
+import { decode, readPasted, type Decoded, type Pasted } from './pasted-text.js';
 
 const ANY_OBJECT = { type: 'object', additionalProperties: true } as const;
 
 export class TokenReport {
   @ApiProperty() active!: boolean;
   @ApiPropertyOptional({ description: 'Why it is not active.' }) reason?: string;
+  @ApiPropertyOptional({ description: 'What to send instead, when its kind is `unknown`.' }) fix?: string;
   @ApiPropertyOptional({
     description: 'The scopes that an active token has lost since it was issued, and why.',
     type: 'object',
@@ -20,46 +23,33 @@ export class TokenReport {
   withheld_scopes?: Record<string, string>;
 
   @ApiProperty({
-    description: 'For `unknown`, the header and the claims are only decoded, and nothing vouches for them.',
+    description: 'All that is no access token or refresh token of this server is `unknown`.',
     enum: ['access_token', 'refresh_token', 'unknown'],
   })
   kind!: Inspection['kind'];
+
+  @ApiPropertyOptional({ description: 'What an `unknown` one looks like.', enum: Object.keys(LOOKALIKES) })
+  recognised_as?: Lookalike;
+
+  @ApiProperty({
+    description:
+      'It is an access, refresh or ID token that this server issued. If not, its claims are only decoded.',
+  })
+  verified!: boolean;
+
+  @ApiPropertyOptional({
+    description: 'The member that was inspected, when a token response or a URL was given.',
+  })
+  taken_from?: string;
 
   @ApiPropertyOptional(ANY_OBJECT) header?: object;
   @ApiPropertyOptional(ANY_OBJECT) claims?: object;
 }
 
-export function reportOn(pasted: string, inspection: Inspection): TokenReport {
-  const { kind, active } = inspection;
-  const { header, claims } = decode(unwrap(pasted));
-  return {
-    active,
-    reason: inspection.active ? undefined : inspection.fault,
-    withheld_scopes:
-      inspection.active && inspection.allowed.withheld.length > 0
-        ? Object.fromEntries(
-            inspection.allowed.withheld.map(({ scope, explanation }) => [scope, explanation.cause]),
-          )
-        : undefined,
-    kind,
-    header,
-    claims: kind === 'unknown' ? claims : inspection.claims,
-  };
-}
-
-/** The parts of a JWT, unverified, or nothing if it is none. */
-export function decode(token: string): { header?: object; claims?: object } {
-  try {
-    const parts = { header: decodeProtectedHeader(token), claims: decodeJwt(token) };
-    return findUnstorable(parts, 1) ? {} : parts;
-  } catch {
-    return {};
-  }
-}
-
-/** Takes off what comes along when a token is copied from a header, a JSON reply or a wrapped terminal. */
-function unwrap(pasted: string): string {
-  return pasted.replace(/^\s*(?:authorization:\s*)?(?:bearer|dpop)\s/i, '').replace(/[\s"',]/g, '');
+export interface Finding {
+  pasted: Pasted;
+  inspection: Inspection;
+  report: TokenReport;
 }
 
 /** Inspects and revokes tokens that an administrator has pasted. */
@@ -67,16 +57,65 @@ function unwrap(pasted: string): string {
 export class PastedTokens {
   constructor(
     private readonly inspector: TokenInspector,
+    private readonly idTokens: IdTokens,
     private readonly revoker: TokenRevoker,
+    private readonly settings: Settings,
   ) {}
 
-  inspect(pasted: string): Promise<Inspection> {
-    return this.inspector.inspect(unwrap(pasted));
+  async inspect(text: string): Promise<Finding> {
+    const pasted = readPasted(text);
+    const inspection = await this.inspector.inspect(pasted.token);
+    const decoded = decode(pasted.token);
+    const withheld = inspection.active ? inspection.allowed.withheld : [];
+    const report: TokenReport = {
+      active: inspection.active,
+      reason: inspection.active ? undefined : inspection.fault,
+      withheld_scopes:
+        withheld.length > 0
+          ? Object.fromEntries(withheld.map(({ scope, explanation }) => [scope, explanation.cause]))
+          : undefined,
+      kind: inspection.kind,
+      verified: inspection.kind !== 'unknown',
+      taken_from: pasted.member,
+      header: decoded.header,
+      claims: inspection.kind === 'unknown' ? decoded.claims : inspection.claims,
+      ...(inspection.kind === 'unknown' && (await this.explain(pasted.token, decoded))),
+    };
+    return { pasted, inspection, report };
   }
 
-  async revoke(tx: Transaction, inspection: Inspection): Promise<void> {
+  async revoke(tx: Transaction, { pasted, inspection, report }: Finding): Promise<void> {
+    if (pasted.others.length > 0)
+      throw Refusal.invalidField('token', 'holds several tokens; give only the one to revoke');
     if (inspection.kind === 'unknown')
-      throw Refusal.invalidField('token', `cannot be revoked: ${inspection.fault}`);
+      throw Refusal.invalidField('token', `cannot be revoked: ${report.reason}`);
     await this.revoker.revoke(tx, inspection, 'an administrator revoked it');
+  }
+
+  private async explain(token: string, decoded: Decoded): Promise<Partial<TokenReport>> {
+    const { issuer } = this.settings;
+    const lookalike = recognise(token, decoded, issuer);
+    if (!lookalike) return { fix: 'Copy the whole token again, or get a new one from the token endpoint.' };
+    const { reason, fix } = describe(lookalike);
+    const known = { recognised_as: lookalike, reason, fix };
+    const named: unknown = decoded.claims?.iss;
+    if (lookalike === 'foreign_jwt' && typeof named === 'string')
+      return { ...known, reason: `the token was issued by ${named}, and this server is ${issuer}` };
+    if (lookalike !== 'id_token') return known;
+    if (await this.isOwnIdToken(token)) return { ...known, verified: true };
+    return {
+      ...known,
+      reason: 'this looks like an ID token, but its signature is wrong or its key is unknown here',
+    };
+  }
+
+  private async isOwnIdToken(token: string): Promise<boolean> {
+    try {
+      await this.idTokens.readHint(token);
+      return true;
+    } catch (error) {
+      if (error instanceof Refusal && error.status < 500) return false;
+      throw error;
+    }
   }
 }

@@ -5,10 +5,14 @@ import { RequestOrigin } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminOperation } from '../api/operation.js';
-import { PastedTokens, reportOn, TokenReport } from './token-reports.js';
+import { PastedTokens, TokenReport } from './token-reports.js';
 
 class GivenToken {
-  @TextField({ description: 'An access token or a refresh token.', required: true, maxLength: 32_000 })
+  @TextField({
+    description: 'A token: alone, in its `Authorization` header, or in a whole token response.',
+    required: true,
+    maxLength: 32_000,
+  })
   token!: string;
 }
 
@@ -22,7 +26,7 @@ export class AdminTokensController {
   @Post('inspect')
   @AdminOperation("Read a token's claims, whether it is active, and why not", { reply: TokenReport })
   async inspect(@JsonBody(GivenToken) { token }: GivenToken): Promise<TokenReport> {
-    return reportOn(token, await this.tokens.inspect(token));
+    return (await this.tokens.inspect(token)).report;
   }
 
   @Post('revoke')
@@ -30,7 +34,7 @@ export class AdminTokensController {
     description: "A refresh token takes its grant's access tokens with it.",
   })
   async revoke(@JsonBody(GivenToken) { token }: GivenToken, @RequestOrigin() origin: Origin): Promise<void> {
-    const inspection = await this.tokens.inspect(token);
-    await this.database.transaction(origin, (tx) => this.tokens.revoke(tx, inspection));
+    const finding = await this.tokens.inspect(token);
+    await this.database.transaction(origin, (tx) => this.tokens.revoke(tx, finding));
   }
 }

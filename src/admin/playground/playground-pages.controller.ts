@@ -1,87 +1,171 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
-import { formOf, queryOf } from '../../platform/http/parameters.js';
-import type { Reply } from '../../platform/http/request.js';
-import { Site } from '../../platform/http/site.js';
+import type { Client } from '../../clients/client.entity.js';
+import { Database } from '../../platform/database/database.js';
+import { formOf, queryOf, type Parameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { originOf, type Reply, type Request } from '../../platform/http/request.js';
+import { Site, withQuery } from '../../platform/http/site.js';
 import { MINUTE } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
+import type { SignedIn } from '../../sessions/sessions.js';
+import { CurrentSession } from '../../sign-in/session.guard.js';
 import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { wordsIn } from '../dashboard/form-controls.js';
 import { Handovers } from '../dashboard/handovers.js';
-import { PLAYGROUND_ROUTE, PLAYGROUND_SCOPES } from './playground-client.js';
-import { Playground, type Flow } from './playground.js';
+import { AlreadySubmitted, submissionNamed, Submissions } from '../dashboard/submissions.js';
+import { readChoice, readText } from '../list-query.js';
+import { PLAYGROUND_ROUTE } from './playground-client.js';
+import { PlaygroundClients } from './playground-clients.js';
+import { authorizationRequestOf, newFlow, Playground, type Flow, type Step } from './playground.js';
+import { PROMPTS, StartPage, type Start } from './start-page.js';
+import { Trials, type Trial } from './trials.js';
 
-const START_PAGE = template(import.meta.url, 'playground.hbs');
 const RESULT_PAGE = template(import.meta.url, 'playground-result.hbs');
 
-const USUAL_SCOPES = ['openid', 'profile', 'email'];
-const PROMPTS = { consent: 'Show the consent page', login: 'Sign in again' };
+const FLOWS = ['authorization_code', 'client_credentials'] as const;
 const RETURNED = ['code', 'error', 'error_description', 'state', 'iss'];
+
+/** A flow waits in a cookie, which browsers drop silently past 4 KB. */
+const MAX_FLOW_BYTES = 2700;
+
+interface Run {
+  trial: Trial;
+  clientName?: string;
+  notes: string[];
+  steps: Step[];
+}
 
 @Controller(PLAYGROUND_ROUTE)
 export class PlaygroundPagesController {
   constructor(
     private readonly dashboard: Dashboard,
+    private readonly startPage: StartPage,
+    private readonly trials: Trials,
+    private readonly clients: PlaygroundClients,
     private readonly playground: Playground,
     private readonly handovers: Handovers,
+    private readonly submissions: Submissions,
+    private readonly database: Database,
     private readonly site: Site,
   ) {}
 
   @Get()
   @DashboardRoute()
-  show(@Res() reply: Reply): void {
-    this.showStart(reply);
+  show(@Res() reply: Reply): Promise<void> {
+    const query = queryOf(reply.request);
+    return this.explainingRefusals(reply, readText(query, 'client_id'), {}, (client) =>
+      this.startPage.show(reply, { client, moved: query.get('moved') !== undefined }),
+    );
   }
 
   @Post()
   @DashboardRoute()
-  async begin(@Res() reply: Reply): Promise<void> {
-    const form = formOf(reply.request);
-    const scopes = PLAYGROUND_SCOPES.filter((scope) => form.all('scope').includes(scope));
+  begin(@Res() reply: Reply, @CurrentSession() signedIn: SignedIn): Promise<void> {
+    const { request } = reply;
+    const form = formOf(request);
+    const trial = readTrial(form);
     const prompts = Object.keys(PROMPTS).filter((prompt) => form.all('prompt').includes(prompt));
-    if (scopes.length === 0) return this.showStart(reply.status(400), 'Choose at least one scope.');
-    const flow = await this.playground.begin(reply.request, scopes, prompts);
-    this.handovers.give(reply, 'playground', flow, 15 * MINUTE);
-    void reply.redirect(this.site.path('/oauth/authorize', flow.parameters), 303);
+    return this.explainingRefusals(reply, trial.clientId, { trial, prompts }, async (client) => {
+      if (trial.scopes.length === 0 && client?.scopes.length !== 0)
+        throw badChoice('No scope was chosen', 'Choose at least one scope.');
+      const notes = await this.trials.admit(trial, client, signedIn);
+      const clientId = await this.clients.prepare(request, signedIn.user.id, client);
+      if (trial.flow === 'client_credentials') {
+        const steps = await this.playground.runAsService(request, clientId, trial);
+        return this.showRun(reply, { trial, clientName: client?.name, notes, steps });
+      }
+      const redirectUri = this.clients.redirectUriFor(request);
+      if (!redirectUri)
+        return void reply.redirect(
+          this.site.url(PLAYGROUND_ROUTE, { client_id: client?.id, moved: 'true' }),
+          303,
+        );
+      const flow = newFlow({ trial, clientId, redirectUri, prompts });
+      if (Buffer.byteLength(JSON.stringify(flow)) > MAX_FLOW_BYTES)
+        throw badChoice('The scopes and APIs are too long for one run', 'Choose fewer.');
+      this.handovers.give(reply, 'playground', flow, 15 * MINUTE);
+      const query = new URLSearchParams(authorizationRequestOf(flow)).toString();
+      void reply.redirect(`${this.site.path('/oauth/authorize')}?${query}`, 303);
+    });
   }
 
+  /** A second return, after a double click on Allow or a reload, shows the first one's run: its code is spent. */
   @Get('callback')
   @DashboardRoute()
-  async finish(@Res() reply: Reply): Promise<void> {
-    const query = queryOf(reply.request);
-    const flow = this.handovers.take<Flow>(reply, 'playground');
-    if (!flow || flow.parameters.state !== query.get('state'))
-      return this.showStart(
-        reply.status(400),
-        'That flow has ended, or was not begun in this session. Start a new one.',
-      );
+  finish(@Res() reply: Reply, @CurrentSession() signedIn: SignedIn): Promise<void> {
+    const state = queryOf(reply.request).get('state');
+    const submission = submissionNamed(reply.request, `playground ${state}`);
+    const waiting = this.handovers.take<Flow>(reply, 'playground');
+    const flow = state !== undefined && waiting?.state === state ? waiting : undefined;
+    return this.explainingRefusals(reply, flow?.trial.clientId, { trial: flow?.trial }, async (client) => {
+      if (flow) {
+        // The client may have been narrowed or disabled while the user was signing in.
+        const notes = await this.trials.admit(flow.trial, client, signedIn);
+        const begun: Run = { trial: flow.trial, clientName: client?.name, notes, steps: [] };
+        try {
+          await this.database.transaction(originOf(reply.request), (tx) =>
+            this.submissions.once(tx, submission, () => Promise.resolve(begun), false),
+          );
+          const steps = await this.playground.finish(reply.request, flow, returnedIn(reply.request));
+          await this.submissions.settle(submission, { ...begun, steps });
+        } catch (error) {
+          if (!(error instanceof AlreadySubmitted)) throw error;
+        }
+      }
+      const run = (await this.submissions.recall<Run>(submission))?.result;
+      if (!run?.steps.length)
+        throw badChoice('That flow has ended, or was not begun in this session', 'Start a new one.');
+      this.showRun(reply, run);
+    });
+  }
 
-    const returned = RETURNED.flatMap((name) => query.all(name).map((value) => [name, value] as const));
-    const { steps, tokens } = await this.playground.finish(reply.request, flow, Object.fromEntries(returned));
-    const failed = steps.some((step) => step.failed);
+  private showRun(reply: Reply, run: Run): void {
+    const { flow, clientId } = run.trial;
     this.dashboard.show(reply, RESULT_PAGE, {
+      ...run,
       section: 'playground',
-      title: 'Authorization code flow',
-      badges: [failed ? { label: 'Stopped', tone: 'bad' } : { label: 'Succeeded', tone: 'good' }],
-      action: { label: 'Run it again', route: PLAYGROUND_ROUTE },
-      steps,
-      accessToken: tokens.access_token,
+      title: flow === 'client_credentials' ? 'Client credentials' : 'Authorization code flow',
+      badges: [
+        run.steps.some(({ failed }) => failed)
+          ? { label: 'Stopped', tone: 'bad' }
+          : { label: 'Succeeded', tone: 'good' },
+      ],
+      action: { label: 'Run it again', route: withQuery(PLAYGROUND_ROUTE, { client_id: clientId }) },
     });
   }
 
-  private showStart(reply: Reply, problem?: string): void {
-    this.dashboard.show(reply, START_PAGE, {
-      section: 'playground',
-      lead: 'Sign in to a built-in client, and see every request and reply that your own app will meet.',
-      scopes: PLAYGROUND_SCOPES.map((value) => ({
-        value,
-        label: value,
-        chosen: USUAL_SCOPES.includes(value),
-      })),
-      prompts: Object.entries(PROMPTS).map(([value, label]) => ({
-        value,
-        label,
-        chosen: value === 'consent',
-      })),
-      problem,
-    });
+  /** Runs `work` with the named client. A refusal leads back to the form, with its cause and fix. */
+  private async explainingRefusals(
+    reply: Reply,
+    clientId: string | undefined,
+    start: Start,
+    work: (client: Client | undefined) => Promise<void>,
+  ): Promise<void> {
+    let client: Client | undefined;
+    try {
+      client = clientId === undefined ? undefined : await this.trials.clientOf(clientId);
+      await work(client);
+    } catch (error) {
+      if (!(error instanceof Refusal) || error.status >= 500) throw error;
+      await this.startPage.show(reply.status(error.status), { ...start, client, problem: error.explanation });
+    }
   }
+}
+
+function readTrial(form: Parameters): Trial {
+  return {
+    clientId: readText(form, 'client_id'),
+    flow: readChoice(form, 'flow', FLOWS) ?? 'authorization_code',
+    scopes: wordsIn(form.all('scope')),
+    resources: form.all('resource'),
+  };
+}
+
+function returnedIn(request: Request): [string, string][] {
+  const query = queryOf(request);
+  return RETURNED.flatMap((name) => query.all(name).map((value): [string, string] => [name, value]));
+}
+
+function badChoice(cause: string, fix: string): Refusal {
+  return new Refusal('invalid_request', cause, { cause, fix });
 }

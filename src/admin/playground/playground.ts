@@ -1,20 +1,26 @@
 import { Injectable } from '@nestjs/common';
 import { createHash } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
-import { ClientDirectory } from '../../clients/client-directory.js';
-import { Clients } from '../../clients/clients.js';
 import { randomToken } from '../../platform/crypto/random.js';
-import { Database } from '../../platform/database/database.js';
 import { HttpServer } from '../../platform/http/http-server.js';
-import { originOf, type Request } from '../../platform/http/request.js';
+import type { Request } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
-import { decode } from '../inspector/token-reports.js';
-import { PLAYGROUND_CLIENT_ID, PLAYGROUND_ROUTE, playgroundSettings } from './playground-client.js';
+import { decode, type Decoded } from '../inspector/pasted-text.js';
+import { PlaygroundClients } from './playground-clients.js';
+import { parametersOf, type Trial } from './trials.js';
+
+type Pairs = [name: string, value: string][];
 
 /** What the client has to remember while the user signs in. */
 export interface Flow {
+  trial: Trial;
+  /** Of the built-in client or the stand-in. */
+  clientId: string;
+  redirectUri: string;
+  prompts: string[];
   verifier: string;
-  parameters: Record<string, string> & { state: string };
+  state: string;
+  nonce: string;
 }
 
 export interface Step {
@@ -23,110 +29,102 @@ export interface Step {
   request: string;
   reply: string;
   failed: boolean;
-  /** The claims of the tokens in the reply, by the tokens' names. */
-  decoded?: Record<string, object>;
+  requestId?: string;
+  /** The JWTs in the reply. */
+  decoded?: (Decoded & { name: string; token: string })[];
 }
 
 type Tokens = Partial<Record<'access_token' | 'id_token' | 'refresh_token', string>>;
+type Exchange = Omit<Step, 'title' | 'about'>;
 
-/** A public client inside the dashboard. Its requests pass through the same routes and guards as any client's. */
+export function newFlow(flow: Omit<Flow, 'verifier' | 'state' | 'nonce'>): Flow {
+  return { ...flow, verifier: randomToken(), state: randomToken(12), nonce: randomToken(12) };
+}
+
+export function authorizationRequestOf({ trial, prompts, verifier, ...flow }: Flow): Pairs {
+  const parameters = {
+    state: flow.state,
+    nonce: flow.nonce,
+    code_challenge: createHash('sha256').update(verifier).digest('base64url'),
+    code_challenge_method: 'S256',
+    ...(prompts.length > 0 && { prompt: prompts.join(' ') }),
+  };
+  const client = { response_type: 'code', client_id: flow.clientId, redirect_uri: flow.redirectUri };
+  return [...Object.entries(client), ...parametersOf(trial), ...Object.entries(parameters)];
+}
+
+/** A client inside the dashboard. Its requests pass through the same routes and guards as any client's. */
 @Injectable()
 export class Playground {
-  private readonly redirectUri: string;
-
   constructor(
-    private readonly database: Database,
-    private readonly clients: Clients,
-    private readonly directory: ClientDirectory,
+    private readonly clients: PlaygroundClients,
     private readonly http: HttpServer,
     private readonly site: Site,
-  ) {
-    this.redirectUri = site.url(`${PLAYGROUND_ROUTE}/callback`);
-  }
+  ) {}
 
-  async begin(request: Request, scopes: string[], prompts: string[]): Promise<Flow> {
-    await this.ensureClient(request);
-    const verifier = randomToken();
-    const parameters = {
-      ...{ response_type: 'code', client_id: PLAYGROUND_CLIENT_ID, redirect_uri: this.redirectUri },
-      ...{ scope: scopes.join(' '), state: randomToken(12), nonce: randomToken(12) },
-      ...{
-        code_challenge: createHash('sha256').update(verifier).digest('base64url'),
-        code_challenge_method: 'S256',
-      },
-      ...(prompts.length > 0 && { prompt: prompts.join(' ') }),
-    };
-    return { verifier, parameters };
+  async runAsService(request: Request, clientId: string, trial: Trial): Promise<Step[]> {
+    const grant: Pairs = [['grant_type', 'client_credentials'], ...parametersOf(trial)];
+    const { exchange } = await this.askForTokens(request, clientId, grant);
+    const about = 'No user is involved: the token speaks for the client itself.';
+    return [{ title: 'The service asks for a token', about, ...exchange }];
   }
 
   /** Goes on from the browser's return for as long as each step succeeds. */
-  async finish(
-    request: Request,
-    flow: Flow,
-    returned: Record<string, string>,
-  ): Promise<{ steps: Step[]; tokens: Tokens }> {
-    const { code } = returned;
+  async finish(request: Request, flow: Flow, returned: Pairs): Promise<Step[]> {
+    const { code } = Object.fromEntries(returned);
     const steps: Step[] = [
       {
         title: 'The browser asks for a code',
         about: 'The app sends the user here. After sign-in and consent, the browser returns to it.',
-        request: `GET ${this.site.path('/oauth/authorize')}\n${lines(flow.parameters)}`,
-        reply: `Redirect to ${this.redirectUri}\n${lines(returned)}`,
+        request: `GET ${this.site.path('/oauth/authorize')}\n${lines(authorizationRequestOf(flow))}`,
+        reply: `Redirect to ${flow.redirectUri}\n${lines(returned)}`,
         failed: !code,
       },
     ];
-    if (!code) return { steps, tokens: {} };
+    if (!code) return steps;
 
-    const client = { client_id: PLAYGROUND_CLIENT_ID };
     const grant = {
       grant_type: 'authorization_code',
       code,
-      redirect_uri: this.redirectUri,
+      redirect_uri: flow.redirectUri,
       code_verifier: flow.verifier,
     };
-    const { tokens, ...redeemed } = await this.call(request, '/oauth/token', {
-      form: { ...grant, ...client },
-    });
+    const { exchange, tokens } = await this.askForTokens(request, flow.clientId, Object.entries(grant));
     steps.push({
       title: 'The app trades the code for tokens',
       about: 'The verifier proves that this is the app that began the flow (PKCE).',
-      ...redeemed,
-      decoded: decodedFrom(tokens),
+      ...exchange,
     });
     if (tokens.access_token && tokens.id_token) {
       const about = 'The access token opens UserInfo, which answers with the claims of the granted scopes.';
       const answer = await this.call(request, '/oauth/userinfo', { bearer: tokens.access_token });
-      steps.push({ title: 'The app asks who the user is', about, ...answer });
+      steps.push({ title: 'The app asks who the user is', about, ...answer.exchange });
     }
     if (tokens.refresh_token) {
-      const form = { grant_type: 'refresh_token', refresh_token: tokens.refresh_token, ...client };
+      const refresh = { grant_type: 'refresh_token', refresh_token: tokens.refresh_token };
       const about = 'The refresh token is spent, and the reply holds its successor.';
-      steps.push({
-        title: 'The app refreshes its tokens',
-        about,
-        ...(await this.call(request, '/oauth/token', { form })),
-      });
+      const answer = await this.askForTokens(request, flow.clientId, Object.entries(refresh));
+      steps.push({ title: 'The app refreshes its tokens', about, ...answer.exchange });
     }
-    return { steps, tokens };
+    return steps;
   }
 
-  /** It is made on first use, so that a server whose playground is never opened has no client for it. */
-  private ensureClient(request: Request): Promise<unknown> {
-    const definition = { source: 'built-in', settings: playgroundSettings(this.redirectUri) } as const;
-    return this.database.transaction(originOf(request), async (tx) => {
-      await tx.lock('playground client');
-      return (await this.directory.find(PLAYGROUND_CLIENT_ID, tx))
-        ? this.clients.update(tx, PLAYGROUND_CLIENT_ID, definition)
-        : this.clients.create(tx, { id: PLAYGROUND_CLIENT_ID, ...definition });
-    });
+  private askForTokens(
+    request: Request,
+    clientId: string,
+    grant: Pairs,
+  ): Promise<{ exchange: Exchange; tokens: Tokens }> {
+    const secret = this.clients.secretOf(clientId);
+    const form: Pairs = [...grant, ['client_id', clientId]];
+    return this.call(request, '/oauth/token', { form: secret ? [...form, ['client_secret', secret]] : form });
   }
 
   /** In process, since a server often cannot reach its own public address. */
   private async call(
     { address }: Request,
     route: string,
-    { form, bearer }: { form?: Record<string, string>; bearer?: string },
-  ): Promise<Pick<Step, 'request' | 'reply' | 'failed'> & { tokens: Tokens }> {
+    { form, bearer }: { form?: Pairs; bearer?: string },
+  ): Promise<{ exchange: Exchange; tokens: Tokens }> {
     const [method, url] = [form ? 'POST' : 'GET', this.site.path(route)] as const;
     const [name, value] = form
       ? ['Content-Type', 'application/x-www-form-urlencoded']
@@ -139,29 +137,24 @@ export class Playground {
       payload,
       remoteAddress: address,
     });
-    const { statusCode: status, headers } = answer;
-    const body = answer.json<Tokens>();
-    return {
+    const status = answer.statusCode;
+    const requestId = String(answer.headers['x-request-id']);
+    const tokens = answer.json<Tokens>();
+    const exchange = {
       request: `${method} ${url}\n${name}: ${value}${form ? `\n\n${lines(form)}` : ''}`,
-      reply: `${status} ${STATUS_CODES[status]}\nX-Request-Id: ${String(headers['x-request-id'])}\n\n${JSON.stringify(body, null, 2)}`,
+      reply: `${status} ${STATUS_CODES[status]}\nX-Request-Id: ${requestId}\n\n${JSON.stringify(tokens, null, 2)}`,
       failed: status !== 200,
-      tokens: body,
+      requestId,
+      decoded: Object.entries({ 'ID token': tokens.id_token, 'Access token': tokens.access_token }).flatMap(
+        ([label, token]) => (token ? { name: label, token, ...decode(token) } : []),
+      ),
     };
+    return { exchange, tokens };
   }
 }
 
-function lines(parameters: Record<string, string>): string {
-  return Object.entries(parameters)
-    .map(([name, value]) => `  ${name}=${value}`)
+function lines(parameters: Pairs): string {
+  return parameters
+    .map(([name, value]) => `  ${name}=${name === 'client_secret' ? '(hidden)' : value}`)
     .join('\n');
-}
-
-function decodedFrom({ access_token, id_token }: Tokens): Record<string, object> {
-  const claimsByName = Object.entries({ 'ID token': id_token, 'Access token': access_token }).flatMap(
-    ([name, token]) => {
-      const { claims } = decode(token ?? '');
-      return claims ? [[name, claims] as const] : [];
-    },
-  );
-  return Object.fromEntries(claimsByName);
 }

@@ -3,9 +3,12 @@ import { decodeJwt } from 'jose';
 import { readFileSync } from 'node:fs';
 import { AdminApi, equip, signedIn } from '../../support/administration.js';
 import { ADMIN, CALLBACK } from '../../support/api.js';
+import { fillSignIn } from '../../support/chromium.js';
 import { Administrator } from '../../support/dashboard.js';
 import { ingestMany } from '../../support/events.js';
-import type { Portico } from '../../support/portico.js';
+import { Mailbox } from '../../support/mailbox.js';
+import { withPortico, type Portico } from '../../support/portico.js';
+import { formOn } from '../../support/visitor.js';
 import { eventually } from '../../support/wait.js';
 import { WebhookReceiver } from '../../support/webhook-receiver.js';
 
@@ -49,11 +52,11 @@ test('a client is created from a preset, restricted, rotated, revoked, disabled 
   expect(await admin.page.content()).not.toContain(client.secret);
 
   await admin.click('Settings');
-  await admin.fill({ staff: true, 'Access token lifetime': '120', 'Put claims in the ID token': true });
+  await admin.fill({ staff: true, 'Access token lifetime': '120', 'Put claims in the ID token': false });
   await admin.audit();
   await admin.click('Save changes');
   const tokens = await portico.tokensFor(client, staff, { scope: 'openid email' });
-  expect([tokens.expires_in, decodeJwt(tokens.id_token).email]).toEqual([120, staff.email]);
+  expect([tokens.expires_in, decodeJwt(tokens.id_token).email]).toEqual([120, undefined]);
   expect((await portico.authorize(client, ADMIN)).params.error).toBe('access_denied');
 
   await admin.click('Rotate secret', 'Rotate secret');
@@ -118,7 +121,13 @@ test('a group and a user are made, and the user is invited, reset, signed out, d
   ]);
   expect(await admin.text()).not.toContain('Phone');
 
-  await admin.click('Disable', 'Disable user');
+  await admin.click('support', `Remove ${email}`);
+  await admin.fill({ 'Add a user by address or ID': email });
+  await admin.click('Add member');
+  await admin.audit();
+  expect(await admin.text('.title .badge')).toBe('1 member');
+
+  await admin.click(email, 'Disable', 'Disable user');
   expect((await admin.api.get(`users/${id}`)).disabled).toBe(true);
   await admin.click('Delete', 'Delete user', 'Groups', 'Delete support', 'Delete group');
   expect([
@@ -222,6 +231,81 @@ test('the playground runs a code flow, and the inspector revokes its token', asy
   expect(await admin.text('[role=status]')).toBe('The token was revoked: an administrator revoked it');
 });
 
+test("a client's scopes are ticked, tried in the playground against an API, and read in the audit log", async () => {
+  await admin.api.expect('POST', 'resources', {
+    uri: 'https://stock.example',
+    name: 'Stock',
+    scopes: ['stock:read'],
+  });
+  await admin.open('new/client/web');
+  await admin.fill({
+    Name: 'Shop',
+    'Redirect URIs': CALLBACK,
+    'stock:read': true,
+    'Others, separated by spaces': 'stok',
+  });
+  await admin.audit();
+  await admin.click('Create client');
+  expect(await admin.text('#warnings')).toContain('stok is unknown');
+  await admin.click('Try in the playground');
+  await admin.fill({ Stock: true });
+  await admin.audit();
+  await admin.click('Start the flow', 'Allow');
+  await admin.page.reload();
+  await admin.audit();
+  expect(await admin.text('.decoded:has-text("Access token")')).toContain('"aud": "https://stock.example"');
+  await admin.click('Inspect the ID token');
+  await admin.audit();
+  expect(await admin.text('.panel-head')).toMatch(/ID token\s+Signed here/);
+  await admin.click('Audit log');
+  await admin.audit();
+  expect(await admin.text('tbody')).toContain(`${ADMIN.email} signed in to Playground for Shop, and allowed`);
+});
+
+test('the playground works at 127.0.0.1, though the issuer is localhost', async () => {
+  const { page } = admin;
+  await page.goto(`http://127.0.0.1:${portico.port}/admin/playground`);
+  await fillSignIn(page, ADMIN);
+  await page.waitForURL('**/admin/playground');
+  await admin.click('Start the flow', 'Allow');
+  expect(await admin.text('.title .badge')).toBe('Succeeded');
+  await admin.open('');
+});
+
+test('a double click, whose first reply the browser throws away, makes one client and shows its secret', async () => {
+  const { page } = admin;
+  await admin.open('new/client/service');
+  await admin.fill({ Name: 'Clicked twice' });
+  let posts = 0;
+  const secondArrived = page.waitForRequest((request) => request.method() === 'POST' && ++posts === 2);
+  // The lock keeps the first reply back until the second click has been sent.
+  await portico.transaction(async (tx) => {
+    await tx.manager.query('LOCK clients IN SHARE MODE');
+    await page.evaluate(
+      `for (const delay of [0, 300]) setTimeout(() => document.querySelector('.save-bar button').click(), delay)`,
+    );
+    await secondArrived;
+  });
+  const client = { secret: await admin.text('#shown-once'), id: await admin.text('#client-id') };
+  expect((await portico.token(client)).status).toBe(200);
+  expect(await admin.api.all('clients', { search: 'clicked' })).toHaveLength(1);
+});
+
+test('an invitation that is sent twice is mailed once', async () => {
+  const mailbox = await Mailbox.start();
+  try {
+    await withPortico(mailbox.settings, async (mailing) => {
+      const [visitor, { id }] = [await signedIn(mailing), await mailing.createUser({ password: null })];
+      const { action, hidden } = formOn(await visitor.open(`/admin/users/${id}`), 'form[action$=invitation]');
+      const [, { location }] = await Promise.all([1, 2].map(() => visitor.send(action, { form: hidden })));
+      expect((await visitor.open(location.href)).text).toContain('The link was mailed.');
+      expect(mailbox.mails).toHaveLength(1);
+    });
+  } finally {
+    await mailbox.stop();
+  }
+});
+
 test('parked events are replayed, and the audit log is filtered and exported', async () => {
   receiver.answer = () => 400;
   await ingestMany(portico, 2, { event_type: 'poison', error: '=1+1' });
@@ -236,7 +320,9 @@ test('parked events are replayed, and the audit log is filtered and exported', a
   await admin.fill({ Event: 'poison' });
   await admin.click('Filter');
   await admin.audit();
-  expect(await admin.page.locator('summary').allInnerTexts()).toEqual(['poison Ingested', 'poison Ingested']);
+  expect(await admin.page.locator('.sentence').allInnerTexts()).toEqual(
+    Array(2).fill('shop reported poison. Ingested'),
+  );
   const [download] = await Promise.all([
     admin.page.waitForEvent('download'),
     admin.page.getByText('Export CSV').click(),
@@ -251,7 +337,17 @@ test('the pages fit a phone, in the dark', async () => {
   await admin.page.emulateMedia({ colorScheme: 'dark' });
   await admin.page.setViewportSize({ width: 360, height: 700 });
   const { id } = await portico.createUser({ email: `${'long'.repeat(15)}@example.com` });
-  for (const route of ['', 'clients/ops', `users/${id}`, 'refusals?limit=3', 'audit?limit=5', 'keys']) {
+  for (const route of [
+    '',
+    'clients/ops',
+    `users/${id}`,
+    'refusals?limit=3',
+    'audit?limit=5',
+    'keys',
+    'groups/members?key=staff',
+    'playground?client_id=ops',
+    'new/client/web',
+  ]) {
     await admin.open(route);
     await admin.audit();
   }

@@ -1,0 +1,95 @@
+import { Injectable } from '@nestjs/common';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Client } from '../../clients/client.entity.js';
+import { Clients, type ClientDefinition } from '../../clients/clients.js';
+import { Keyring } from '../../platform/crypto/keyring.js';
+import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { header, originOf, type Request } from '../../platform/http/request.js';
+import { Site } from '../../platform/http/site.js';
+import { Users } from '../../users/users.js';
+import { Edits } from '../edits/edits.js';
+import {
+  PLAYGROUND_CLIENT_ID,
+  PLAYGROUND_ROUTE,
+  playgroundSettings,
+  standInSettings,
+} from './playground-client.js';
+
+const LOOPBACK_HOSTS = ['localhost', '127.0.0.1', '[::1]'];
+const CALLBACK_ROUTE = `${PLAYGROUND_ROUTE}/callback`;
+
+/**
+ * The clients that the playground runs as, each made on first use. It never acts as a real client, whose secret an
+ * administrator may not have. Each administrator gets a stand-in instead: a client such as they could create themselves.
+ */
+@Injectable()
+export class PlaygroundClients {
+  /** The issuer's, and for a local server the other names of this machine. */
+  private readonly redirectUris: string[];
+
+  constructor(
+    private readonly database: Database,
+    private readonly clients: Clients,
+    private readonly directory: ClientDirectory,
+    private readonly edits: Edits,
+    private readonly keyring: Keyring,
+    private readonly site: Site,
+    users: Users,
+  ) {
+    const own = site.url(CALLBACK_ROUTE);
+    this.redirectUris = isLocal(site.origin)
+      ? LOOPBACK_HOSTS.map((hostname) => Object.assign(new URL(own), { hostname }).href)
+      : [own];
+    users.accessEnded.add(async (tx, { userId }) => {
+      const standIn = await directory.find(this.standInId(userId), tx);
+      if (standIn) await clients.delete(tx, standIn.id);
+    });
+  }
+
+  /** Where the flow can return to the cookies that this browser has now. Nowhere, if it is at another site's name. */
+  redirectUriFor(request: Request): string | undefined {
+    // A proxy may have replaced the Host header, but not the Origin of a form.
+    const origin = header(request, 'origin')?.replace(/^null$/, '') || undefined;
+    const apparent = origin ?? `http://${request.headers.host}`;
+    if (isLocal(this.site.origin) && isLocal(apparent))
+      return new URL(apparent).origin + this.site.path(CALLBACK_ROUTE);
+    return !origin || origin === this.site.origin ? this.site.url(CALLBACK_ROUTE) : undefined;
+  }
+
+  /** @returns the id of the built-in client, or of the administrator's stand-in for `client` */
+  async prepare(request: Request, userId: string, client?: Client): Promise<string> {
+    const id = client ? this.standInId(userId) : PLAYGROUND_CLIENT_ID;
+    const definition: ClientDefinition = {
+      source: 'built-in',
+      settings: client ? standInSettings(client, this.redirectUris) : playgroundSettings(this.redirectUris),
+      secret: this.secretOf(id),
+    };
+    const lock = (tx: Transaction): Promise<void> => tx.lock('playground client');
+    await this.database.transaction(originOf(request), async (tx) => {
+      await this.edits.lock(tx, request, lock);
+      if (await this.directory.find(id, tx)) await this.clients.update(tx, id, definition);
+      else await this.clients.create(tx, { id, ...definition });
+    });
+    return id;
+  }
+
+  /** It never leaves the server. */
+  secretOf(id: string): string | undefined {
+    return id === PLAYGROUND_CLIENT_ID
+      ? undefined
+      : this.keyring.hash('playground secret', id).toString('base64url');
+  }
+
+  /** No operator's client has it by chance. */
+  private standInId(userId: string): string {
+    return `${PLAYGROUND_CLIENT_ID}-${this.keyring.hash('playground client', userId).toString('hex', 0, 8)}`;
+  }
+}
+
+/** A redirect URI on these matches at any port. */
+function isLocal(origin: string): boolean {
+  return (
+    origin.startsWith('http:') && URL.canParse(origin) && LOOPBACK_HOSTS.includes(new URL(origin).hostname)
+  );
+}

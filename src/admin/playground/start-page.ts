@@ -1,0 +1,90 @@
+import { Injectable } from '@nestjs/common';
+import { isAboutTheUser } from '../../access/scope-rules.js';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Client } from '../../clients/client.entity.js';
+import { comparableUri } from '../../clients/resource.entity.js';
+import { Resources } from '../../clients/resources.js';
+import { PRIVILEGED_SCOPES } from '../../clients/scopes.js';
+import type { Explanation } from '../../platform/http/refusal.js';
+import type { Reply } from '../../platform/http/request.js';
+import { template } from '../../platform/views/template.js';
+import { KnownScopes } from '../clients/known-scopes.js';
+import { Dashboard } from '../dashboard/dashboard.js';
+import { MAX_LIMIT } from '../list-query.js';
+import { PLAYGROUND_SCOPES } from './playground-client.js';
+import { grantFor, type Trial } from './trials.js';
+
+const PAGE = template(import.meta.url, 'playground.hbs');
+
+const USUAL_SCOPES = ['openid', 'profile', 'email'];
+export const PROMPTS = { consent: 'Show the consent page', login: 'Sign in again' };
+
+export interface Start {
+  client?: Client;
+  /** As the form was sent. */
+  trial?: Trial;
+  prompts?: string[];
+  problem?: Pick<Explanation, 'cause'> & Partial<Explanation>;
+  /** The browser was sent here from another name of this server. */
+  moved?: boolean;
+}
+
+/** The form that begins a run. */
+@Injectable()
+export class StartPage {
+  constructor(
+    private readonly dashboard: Dashboard,
+    private readonly directory: ClientDirectory,
+    private readonly knownScopes: KnownScopes,
+    private readonly resources: Resources,
+  ) {}
+
+  async show(reply: Reply, { client, trial, prompts = ['consent'], problem, moved }: Start): Promise<void> {
+    const [listed, known, allApis] = await Promise.all([
+      this.directory.search({ limit: MAX_LIMIT }),
+      this.knownScopes.all(),
+      client ? this.resources.list() : [],
+    ]);
+    const offered = client?.scopes ?? PLAYGROUND_SCOPES;
+    const scopes =
+      trial?.scopes ?? (client ? offered.filter((one) => !PRIVILEGED_SCOPES.includes(one)) : USUAL_SCOPES);
+    const apis = allApis.filter(
+      (api) => api.scopes.length === 0 || api.scopes.some((one) => offered.includes(one)),
+    );
+    const fallback = comparableUri(client?.settings.default_resource ?? '');
+    const others = listed.items.filter(({ id, source }) => source !== 'built-in' && id !== client?.id);
+    this.dashboard.show(reply, PAGE, {
+      section: 'playground',
+      lead: "Run a real flow with any client's scopes and APIs, and see every request, reply and token.",
+      client: client && { id: client.id, name: client.name },
+      clients: [...(client ? [client] : []), ...others].map(({ id, name }) => ({ id, name })),
+      hasMoreClients: listed.next !== undefined,
+      signsIn: !client || client.mayUse(grantFor(client, 'authorization_code')),
+      isService: client?.mayUse('client_credentials'),
+      isHardened: client?.needsDpop || client?.settings.require_pushed_authorization_requests,
+      scopes: offered.map((value) => ({
+        value,
+        label: value,
+        hint: isAboutTheUser(value)
+          ? undefined
+          : (known.get(value) ?? 'Unknown: not declared, and in no API'),
+        chosen: scopes.includes(value),
+      })),
+      apis: apis.map(({ uri, name }) => ({
+        value: uri,
+        label: name,
+        hint: [name !== uri && uri, comparableUri(uri) === fallback && 'its default']
+          .filter(Boolean)
+          .join(', '),
+        chosen: trial?.resources.includes(uri),
+      })),
+      prompts: Object.entries(PROMPTS).map(([value, label]) => ({
+        value,
+        label,
+        chosen: prompts.includes(value),
+      })),
+      problem,
+      moved,
+    });
+  }
+}

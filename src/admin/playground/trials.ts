@@ -1,0 +1,74 @@
+import { Injectable } from '@nestjs/common';
+import { AccessPolicy } from '../../access/access-policy.js';
+import { ClientDirectory } from '../../clients/client-directory.js';
+import type { Client } from '../../clients/client.entity.js';
+import { DEVICE_CODE, type GrantType } from '../../clients/grant-types.js';
+import { refusalOf } from '../../oauth/access-refusals.js';
+import { RequestedAccess } from '../../oauth/requested-access.js';
+import { Parameters } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { SignedIn } from '../../sessions/sessions.js';
+
+/** What an administrator wants to run. */
+export interface Trial {
+  /** The client whose scopes and APIs are tried. Without one, the built-in client runs. */
+  clientId?: string;
+  flow: 'authorization_code' | 'client_credentials';
+  scopes: string[];
+  resources: string[];
+}
+
+const SIGN_IN_GRANTS: GrantType[] = ['authorization_code', DEVICE_CODE, 'password'];
+
+/** The client's own grant that a flow stands for. The code flow stands for any by which a user signs in. */
+export function grantFor(client: Client, flow: Trial['flow']): GrantType {
+  return (flow === 'authorization_code' && SIGN_IN_GRANTS.find((type) => client.mayUse(type))) || flow;
+}
+
+export function parametersOf({ scopes, resources }: Trial): [string, string][] {
+  const scope: [string, string][] = scopes.length > 0 ? [['scope', scopes.join(' ')]] : [];
+  return [...scope, ...resources.map((uri): [string, string] => ['resource', uri])];
+}
+
+/** Asks about the real client, so that a run is refused wherever that client would be. */
+@Injectable()
+export class Trials {
+  constructor(
+    private readonly directory: ClientDirectory,
+    private readonly requested: RequestedAccess,
+    private readonly policy: AccessPolicy,
+  ) {}
+
+  /** The client that can be tried under this id. */
+  async clientOf(id: string): Promise<Client> {
+    const client = await this.directory.find(id);
+    if (client && client.source !== 'built-in') return client;
+    throw new Refusal('not_found', 'There is no such client', {
+      cause: client ? 'that client belongs to the playground itself' : 'no client has this id',
+      fix: 'Choose one from the list of clients.',
+    });
+  }
+
+  /**
+   * @param client absent for the built-in one, which runs as itself
+   * @returns why any scope will be left out
+   * @throws Refusal as the client itself would get
+   */
+  async admit(trial: Trial, client: Client | undefined, { user, session }: SignedIn): Promise<string[]> {
+    if (!client) return [];
+    const grantType = grantFor(client, trial.flow);
+    const asked = new Parameters(new URLSearchParams(parametersOf(trial)).toString());
+    const { resources } = await this.requested.read(client, grantType, asked);
+    const subject =
+      trial.flow === 'client_credentials' ? 'client' : { user, methods: session.methods, present: true };
+    const question = { client, grantType, scopes: trial.scopes, resources } as const;
+    let decision = await this.policy.decide({ ...question, subject });
+    // The stand-in has the same rule, so the flow will ask for the factor.
+    if (decision.denial?.rule === 'second factor')
+      decision = await this.policy.decide({ ...question, subject: 'pending' });
+    if (decision.denial) throw refusalOf(decision.denial, 'access_denied');
+    return decision.withheld.map(
+      ({ scope, explanation }) => `\`${scope}\` is left out: ${explanation.cause}. ${explanation.fix ?? ''}`,
+    );
+  }
+}
