@@ -98,11 +98,19 @@ describe('the playground', () => {
       [{ client_id: await make({ grant_types: ['password'] }), flow: 'client_credentials' }, 'may not use'],
       [{ client_id: await make({ grant_types: ['client_credentials'] }) }, 'may not use'],
       [{ client_id: (await portico.register({ scope: 'read' })).id, resource: ORDERS }, 'none of the scopes'],
+      [{ client_id: 'ops', flow: 'client_credentials', scope: 'admin' }, 'gives it to no service'],
       [{ client_id: 'portico-playground' }, 'playground itself'],
       [{ client_id: 'nobody' }, 'No client has this id'],
     ];
     for (const [fields, cause] of refusals)
       expect(problemOn(await start({ scope: 'read', ...fields }))).toContain(cause);
+    const selfRegistered = await portico.register({ scope: 'read' });
+    await api.expect('PATCH', `clients/${selfRegistered.id}`, { scope: 'orders:read' });
+    expect(
+      problemOn(await start({ client_id: selfRegistered.id, scope: 'orders:read', resource: ORDERS })),
+    ).toContain('not open to self-registered');
+    expect(problemOn(await start({ client_id: selfRegistered.id }))).toContain('at least one scope');
+    expect(problemOn(await start({ scope: 'x'.repeat(3000) }))).toContain('too long');
     expect(textsOf(await start({ scope: 'admin' }), '.step')[0]).toContain('error=invalid_scope');
     expect(
       (await start({ client_id: await make({ require_second_factor: true }), scope: 'read' })).url,
@@ -239,6 +247,7 @@ describe('the audit log', () => {
       const facts = { type, userId: user.id, clientId: client.id, metadata: { changed: 'scope disabled' } };
       await portico.transaction(async (tx) => portico.app.get(EventRecorder).record(tx, facts));
     }
+    await portico.passwordGrant(client, { ...user, password: 'mistyped' });
     await api.expect('DELETE', `users/${user.id}`);
     await api.expect('DELETE', `clients/${client.id}`);
     await ingestMany(portico, 1, {

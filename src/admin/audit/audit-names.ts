@@ -7,6 +7,8 @@ import type { Phrase } from './phrases.js';
 /** How many deleted users or clients a page looks up. */
 const MAX_LOOK_UPS = 50;
 
+const USER_IN_CAUSE = /\buser ([\da-f-]{36})\b/;
+
 const SYSTEM_ACTORS = new Map([
   ['system', 'The server'],
   ['configuration file', 'The configuration file'],
@@ -17,6 +19,8 @@ export interface Named {
   user?: Phrase;
   client?: Phrase;
   actor?: Phrase;
+  /** The event's error, with a user's name in place of their id. */
+  cause?: string;
 }
 
 /** Finds what to call the users and clients of events: their present names, or those that they were deleted under. */
@@ -29,7 +33,7 @@ export class AuditNames {
   ) {}
 
   async of(entries: AuditEntry[]): Promise<(entry: AuditEntry) => Named> {
-    const userIds = entries.map(({ userId }) => userId);
+    const userIds = entries.flatMap(({ userId, error }) => [userId, USER_IN_CAUSE.exec(error ?? '')?.[1]]);
     const clientIds = entries.flatMap((entry) => [entry.clientId, actingClientOf(entry)]);
     const [emails, clientNames] = await Promise.all([
       this.users.emailsOf(userIds),
@@ -58,6 +62,7 @@ export class AuditNames {
         user: users.get(entry.userId ?? ''),
         client: clients.get(entry.clientId ?? ''),
         actor: clients.get(actingClientOf(entry) ?? '') ?? plain,
+        cause: entry.error?.replace(USER_IN_CAUSE, (words, id: string) => users.get(id)?.text ?? words),
       };
     };
   }

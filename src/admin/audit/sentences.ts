@@ -1,10 +1,8 @@
 import type { AuditEntry } from '../../events/audit/audit-log.js';
-import { readChanges, type FieldChange } from '../../events/audit/field-changes.js';
+import type { FieldChange } from '../../events/audit/field-changes.js';
 import type { EventType } from '../../events/event-types.js';
 import { splitWords } from '../../platform/http/parameters.js';
-import type { Named } from './audit-names.js';
 import { listed, name, say, type Phrase, type Sentence } from './phrases.js';
-import type { Row } from './sign-ins.js';
 
 interface Facts {
   /** Who acted: the actor, or else the user or the client that the event is about. */
@@ -17,6 +15,7 @@ interface Facts {
   toClient?: Sentence;
   data: Record<string, string | undefined>;
   changes: Record<string, FieldChange>;
+  cause?: string;
   entry: AuditEntry;
 }
 
@@ -29,13 +28,19 @@ const METHODS = words({
   fed: 'a provider',
 });
 const FACTORS = words({ totp: 'authenticator app', passkey: 'passkey', recovery_codes: 'recovery codes' });
+const REVOKED = words({
+  access_token: 'an access token',
+  grant: "one sign-in's tokens",
+  user: 'all tokens',
+  client: 'all tokens',
+});
 const LINKS = words({
   password_reset: 'a password reset link',
   invitation: 'an invitation',
   email_verification: 'a verification link',
 });
 
-const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
+export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
   authorization_code_created: ({ user, client }) => say`${user} signed in to ${client}`,
   authorization_code_validated: ({ user, client }) => say`${client} redeemed a code for ${user}`,
   authorization_code_expired: ({ user, client }) => say`${client} sent an expired code for ${user}`,
@@ -46,15 +51,9 @@ const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
     say`${client} ${data.grant_type === 'refresh_token' ? 'refreshed its' : 'got a'} token for ${entry.userId ? user : 'itself'}`,
   token_validated: ({ user, client, entry }) =>
     say`A token of ${client}${!!entry.userId && say` for ${user}`} was accepted`,
-  token_revoked: ({ user, client, data, entry }) => {
-    const which =
-      data.target === 'access_token'
-        ? 'An access token'
-        : data.target === 'grant'
-          ? "One sign-in's tokens"
-          : 'All tokens';
+  token_revoked: ({ by, user, client, data, entry }) => {
     const holders = say`${!!entry.clientId && say` of ${client}`}${!!entry.userId && say` for ${user}`}`;
-    return say`${which}${holders} ${data.target === 'access_token' ? 'was' : 'were'} revoked${because(data.reason)}`;
+    return say`${entry.actor ? by : 'The server'} revoked ${REVOKED(data.target)}${holders}${because(data.reason)}`;
   },
   token_expired: ({ user, client, entry }) =>
     say`An expired token of ${client}${!!entry.userId && say` for ${user}`} was presented`,
@@ -72,8 +71,8 @@ const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
   client_deleted: ({ by, client }) => say`${by} deleted the client ${client}`,
   user_authenticated: ({ user, toClient, data }) => say`${user} signed in${toClient}${using(data.methods)}`,
   second_factor_verified: ({ user, toClient }) => say`${user} showed a second factor${toClient}`,
-  user_authentication_failed: ({ user, toClient, data, entry }) =>
-    say`${entry.userId ? user : 'Someone'} failed to sign in${toClient}${using(data.method)}${because(entry.error)}`,
+  user_authentication_failed: ({ user, toClient, data, entry, cause }) =>
+    say`${entry.userId ? user : 'Someone'} failed to sign in${toClient}${using(data.method)}${because(cause)}`,
   user_logout: ({ user, client, entry }) =>
     say`${user} signed out${!!entry.clientId && say` through ${client}`}`,
   user_created: ({ by, user, data, entry }) =>
@@ -83,7 +82,8 @@ const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
   user_updated: (facts) => edited(facts, say`the user ${facts.user}`),
   user_deleted: ({ by, user }) => say`${by} deleted the user ${user}`,
   password_changed: ({ by, their }) => say`${by} changed ${their} password`,
-  session_ended: ({ user, data }) => say`A session of ${user} ended${because(data.reason)}`,
+  session_ended: ({ by, user, data, entry }) =>
+    say`${entry.actor ? say`${by} ended a session of ${user}` : say`A session of ${user} ended`}${because(data.reason)}`,
   factor_added: ({ by, their, data }) => say`${by} set up ${their} ${FACTORS(data.kind)}`,
   factor_removed: ({ by, their, data }) => say`${by} removed ${their} ${FACTORS(data.kind)}`,
   identity_linked: ({ by, their, data }) => say`${by} linked ${their} account at ${name(data.provider)}`,
@@ -104,43 +104,9 @@ const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
   audit_log_exported: ({ by }) => say`${by} exported the audit log`,
   events_replayed: ({ by, data }) =>
     say`${by} replayed ${data.count === '1' ? 'a parked event' : say`${data.count} parked events`}`,
-  request_refused: ({ client, data, entry }) =>
-    say`A request${!!entry.clientId && say` of ${client}`} to ${name(data.path)} was refused${because(entry.error)}`,
+  request_refused: ({ client, data, entry, cause }) =>
+    say`A request${!!entry.clientId && say` of ${client}`} to ${name(data.path)} was refused${because(cause)}`,
 };
-
-/** An ingested event is only its sender's claim, and must not read as something that happened here. */
-export function sentenceOf(entry: AuditEntry, { actor, user, client }: Named): Sentence {
-  const about = say`${user && say` about ${user}`}${client && say` for ${client}`}`;
-  if (entry.ingested) return say`${name(entry.producer)} reported ${name(entry.type)}${about}`;
-  // As from a later release, during a rollout.
-  if (!Object.hasOwn(SENTENCES, entry.type)) return say`The server recorded ${name(entry.type)}${about}`;
-  const isOwn = !actor || actor.text === user?.text;
-  return SENTENCES[entry.type as EventType]({
-    by: actor ?? user ?? client ?? { text: 'The server' },
-    user: user ?? { text: 'a user' },
-    client: client ?? { text: 'a client' },
-    their: isOwn ? say`their` : say`${user}'s`,
-    toClient: client && say` to ${client}`,
-    data: entry.metadata,
-    changes: readChanges(entry.metadata),
-    entry,
-  });
-}
-
-/** For a row of several events. Without a step by the user, it reads as its token. */
-export function signInSentenceOf(row: Row, namesOf: (entry: AuditEntry) => Named): Sentence {
-  const step = (type: EventType): AuditEntry | undefined => row.find((entry) => entry.type === type);
-  const proof = step('second_factor_verified') ?? step('user_authenticated');
-  const consent = step('consent_granted');
-  const main = proof ?? consent ?? step('authorization_code_created');
-  if (!main) {
-    const token = step('token_created') ?? row[0];
-    return sentenceOf(token, namesOf(token));
-  }
-  const { user, client } = namesOf(main);
-  const allowed = consent && say`, and allowed ${listed(splitWords(consent.metadata.scope)) || 'it access'}`;
-  return say`${user} signed in${client && say` to ${client}`}${using(proof?.metadata.methods)}${allowed}`;
-}
 
 function edited({ by, changes }: Facts, record: Sentence): Sentence {
   const names = Object.keys(changes);
@@ -155,7 +121,7 @@ function saved({ by, data }: Facts, record: Sentence): Sentence {
   return say`${by} ${data.created === undefined ? 'saved' : data.created === 'true' ? 'created' : 'changed'} ${record}`;
 }
 
-function using(methods: string | undefined): Sentence | undefined {
+export function using(methods: string | undefined): Sentence | undefined {
   const used = splitWords(methods).filter((method) => method !== 'mfa');
   return used.length > 0 ? say` with ${listed([...new Set(used.map(METHODS))])}` : undefined;
 }

@@ -97,7 +97,7 @@ export class GroupMembersController {
       ...(await this.catalogue.frameOf(group, 'Members')),
       ...refused,
       group,
-      lead: fields.description ?? undefined,
+      about: fields.description,
       needsSecondFactor: fields.require_second_factor,
       paging: pagingOf(membersRoute(group), query, ['search'], next),
       members: items.map((user) => ({

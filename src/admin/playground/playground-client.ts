@@ -40,7 +40,9 @@ export function standInSettings(client: Client, redirectUris: string[]): ClientS
   const kept = (['client_credentials', 'refresh_token'] as const).filter((type) => client.mayUse(type));
   return {
     ...Object.fromEntries(Object.entries(client.settings).filter(([name]) => BORROWED.includes(name))),
-    client_name: `Playground for ${client.name}`.slice(0, 255).toWellFormed(),
+    client_name: 'Playground stand-in',
+    // So that the audit log says whom it stood in for, and when.
+    software_id: client.id,
     token_endpoint_auth_method: 'client_secret_post',
     grant_types: ['authorization_code', ...kept],
     redirect_uris: redirectUris,

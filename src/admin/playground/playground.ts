@@ -141,8 +141,8 @@ export class Playground {
     const requestId = String(answer.headers['x-request-id']);
     const tokens = answer.json<Tokens>();
     const exchange = {
-      request: `${method} ${url}\n${name}: ${value}${form ? `\n\n${lines(form)}` : ''}`,
-      reply: `${status} ${STATUS_CODES[status]}\nX-Request-Id: ${requestId}\n\n${JSON.stringify(tokens, null, 2)}`,
+      request: `${method} ${url}\n${name}: ${abridged(value)}${form ? `\n\n${lines(form)}` : ''}`,
+      reply: `${status} ${STATUS_CODES[status]}\nX-Request-Id: ${requestId}\n\n${abridged(JSON.stringify(tokens, null, 2))}`,
       failed: status !== 200,
       requestId,
       decoded: Object.entries({ 'ID token': tokens.id_token, 'Access token': tokens.access_token }).flatMap(
@@ -157,4 +157,9 @@ function lines(parameters: Pairs): string {
   return parameters
     .map(([name, value]) => `  ${name}=${name === 'client_secret' ? '(hidden)' : value}`)
     .join('\n');
+}
+
+/** A JWT is shown whole beside its claims. */
+function abridged(text: string): string {
+  return text.replace(/(eyJ[\w-]{20})[\w-]*\.[\w-]+\.[\w-]+/g, '$1…');
 }

@@ -3,6 +3,7 @@ import { AccessPolicy } from '../../access/access-policy.js';
 import { ClientDirectory } from '../../clients/client-directory.js';
 import type { Client } from '../../clients/client.entity.js';
 import { DEVICE_CODE, type GrantType } from '../../clients/grant-types.js';
+import { PRIVILEGED_SCOPES } from '../../clients/scopes.js';
 import { refusalOf } from '../../oauth/access-refusals.js';
 import { RequestedAccess } from '../../oauth/requested-access.js';
 import { Parameters } from '../../platform/http/parameters.js';
@@ -56,6 +57,7 @@ export class Trials {
    */
   async admit(trial: Trial, client: Client | undefined, { user, session }: SignedIn): Promise<string[]> {
     if (!client) return [];
+    assertAccountable(trial);
     const grantType = grantFor(client, trial.flow);
     const asked = new Parameters(new URLSearchParams(parametersOf(trial)).toString());
     const { resources } = await this.requested.read(client, grantType, asked);
@@ -71,4 +73,14 @@ export class Trials {
       ({ scope, explanation }) => `\`${scope}\` is left out: ${explanation.cause}. ${explanation.fix ?? ''}`,
     );
   }
+}
+
+/** A service's token would administer this server in no one's name, and outlast its administrator's role. */
+function assertAccountable({ flow, scopes }: Trial): void {
+  const privileged = scopes.find((scope) => PRIVILEGED_SCOPES.includes(scope));
+  if (flow !== 'client_credentials' || !privileged) return;
+  throw new Refusal('invalid_scope', 'The playground gives no service a scope that acts on this server', {
+    cause: `the scope ${privileged} acts on this server, and the playground gives it to no service`,
+    fix: "Untick it, or get the token with the client's own credentials, as its page shows.",
+  });
 }
