@@ -3,15 +3,19 @@ import { ClientDirectory } from '../clients/client-directory.js';
 import { ClientsModule } from '../clients/clients.module.js';
 import { HealthModule } from '../health/health.module.js';
 import { KeysModule } from '../keys/keys.module.js';
+import { RequestedAccess } from '../oauth/requested-access.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UserDirectory } from '../users/user-directory.js';
 import { UsersModule } from '../users/users.module.js';
 import { AdminAuditController } from './audit/audit-api.controller.js';
 import { AuditExport } from './audit/audit-export.js';
+import { AuditListing } from './audit/audit-listing.js';
+import { AuditNames } from './audit/audit-names.js';
 import { AuditPagesController } from './audit/audit-pages.controller.js';
 import { AuditQueries } from './audit/audit-queries.js';
 import { catalogueApi } from './catalogues/catalogue-api.controller.js';
 import { cataloguePages } from './catalogues/catalogue-pages.controller.js';
+import { GroupMembersController } from './catalogues/group-members.controller.js';
 import { GroupCatalogue, GROUPS } from './catalogues/group.catalogue.js';
 import { ResourceCatalogue, RESOURCES } from './catalogues/resource.catalogue.js';
 import { ScopeCatalogue, SCOPES } from './catalogues/scope.catalogue.js';
@@ -21,6 +25,7 @@ import { ClientFormsController } from './clients/client-forms.controller.js';
 import { ClientForms } from './clients/client-forms.js';
 import { ClientPagesController } from './clients/client-pages.controller.js';
 import { AdminClientsController } from './clients/clients-api.controller.js';
+import { KnownScopes } from './clients/known-scopes.js';
 import { ConfigApplier } from './config-file/config-applier.js';
 import { ConfigExporter } from './config-file/config-exporter.js';
 import { Dashboard } from './dashboard/dashboard.js';
@@ -39,8 +44,11 @@ import { Checklist } from './overview/checklist.js';
 import { AdminOverviewController } from './overview/overview-api.controller.js';
 import { OverviewPageController } from './overview/overview-page.controller.js';
 import { Overview } from './overview/overview.js';
+import { PlaygroundClients } from './playground/playground-clients.js';
 import { PlaygroundPagesController } from './playground/playground-pages.controller.js';
 import { Playground } from './playground/playground.js';
+import { StartPage } from './playground/start-page.js';
+import { Trials } from './playground/trials.js';
 import { RefusalPagesController } from './refusals/refusal-pages.controller.js';
 import { RefusalReports } from './refusals/refusal-reports.js';
 import { AdminRefusalsController } from './refusals/refusals-api.controller.js';
@@ -80,6 +88,7 @@ const PAGES = [
   UserFormsController,
   UserActionsController,
   cataloguePages(GROUPS, GroupCatalogue),
+  GroupMembersController,
   cataloguePages(SCOPES, ScopeCatalogue),
   cataloguePages(RESOURCES, ResourceCatalogue),
   RegistrationTokenPagesController,
@@ -96,6 +105,8 @@ const PAGES = [
   controllers: [...API, ...PAGES],
   providers: [
     AuditExport,
+    AuditListing,
+    AuditNames,
     AuditQueries,
     Checklist,
     ClientChanges,
@@ -109,13 +120,18 @@ const PAGES = [
     GroupCatalogue,
     Handovers,
     KeySummaries,
+    KnownScopes,
     Overview,
     OwnAccountGuard,
     PastedTokens,
     Playground,
+    PlaygroundClients,
     RefusalReports,
+    RequestedAccess,
     ResourceCatalogue,
     ScopeCatalogue,
+    StartPage,
+    Trials,
     UserAccess,
     UserChanges,
     UserDirectory,

@@ -16,6 +16,7 @@ import { Logger } from '../platform/runtime/logger.js';
 import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
 import { emailKey, EmailKeys, takenEmail } from './email-keys.js';
 import { Groups } from './groups.js';
+import { describeUserChanges } from './user-audit.js';
 import type { UserFields } from './user-fields.js';
 import { normaliseEmail, User } from './user.entity.js';
 
@@ -113,7 +114,11 @@ export class Users {
     const userId = user.id;
     const details = changed.filter((key) => key !== 'passwordHash');
     if (details.length > 0)
-      this.events.record(tx, { type: 'user_updated', userId, metadata: { changed: details.join(' ') } });
+      this.events.record(tx, {
+        type: 'user_updated',
+        userId,
+        metadata: { changed: details.join(' '), changes: describeUserChanges(user, { ...user, ...wanted }) },
+      });
     if (wanted.passwordHash) this.events.record(tx, { type: 'password_changed', userId });
 
     if (wanted.disabled && !user.disabled)

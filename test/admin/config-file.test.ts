@@ -159,6 +159,14 @@ test('a new user is verified unless the file says otherwise, here and after an e
   expect(await unverified()).toEqual(before);
 });
 
+test('one address cannot be declared in two spellings, and an export keeps a flag that is on by default off', async () => {
+  await expect(
+    apply('users: [{ email: a@bücher.example }, { email: a@xn--bcher-kva.example }]'),
+  ).rejects.toThrow(/users\[1\]\.email is another spelling/);
+  await portico.createClient({ claims_in_id_token: false });
+  expect(await portico.app.get(ConfigExporter).toYaml()).toContain('claims_in_id_token: false');
+});
+
 test('an export holds no secret, and applying it keeps everything as it is', async () => {
   const made = await portico.createClient(
     { client_name: '${NOT_A_VARIABLE}: #1', default_max_age: 0 },

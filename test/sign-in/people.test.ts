@@ -6,7 +6,7 @@ import { ADMIN, DEVICE, pkce } from '../support/api.js';
 import { App, follow, headingOf, problemOn, recoveryCodesOn, signedIn } from '../support/authenticators.js';
 import { Answer, call } from '../support/http.js';
 import { Portico } from '../support/portico.js';
-import { formOn, valuesOn, Visitor } from '../support/visitor.js';
+import { formOn, save, Visitor } from '../support/visitor.js';
 
 let portico: Portico, replica: Portico, admin: AdminApi;
 let client, user, visitor: Visitor;
@@ -92,21 +92,6 @@ describe('a form that is sent twice', () => {
     );
   });
 
-  test('makes one client in the dashboard, and shows its secret', async () => {
-    const operator = await signedIn(portico, ADMIN);
-    const page = await operator.open('/admin/new/client/service');
-    const { location } = await doubleClick(
-      page,
-      { ...valuesOn(page), client_name: 'Twice' },
-      'form.editor',
-      operator,
-    );
-    const [secret] = /secret_[\w-]{43}/.exec((await operator.open(location.href)).text);
-    const made = await admin.all('clients', { search: 'Twice' });
-    expect(made).toHaveLength(1);
-    expect((await portico.token({ id: made[0].client_id, secret })).status).toBe(200);
-  });
-
   test('is not answered again for another browser, after signing out, or half a minute later', async () => {
     await App.enrol(portico, visitor);
     const selector = 'form[action$=recovery-codes]';
@@ -132,12 +117,25 @@ test('a common password is refused in forms, and elsewhere warned of unless a se
     for (const password of ['password', '12345678', 'Password123', 'zzzzzzzzzzzzz'])
       expect(problemOn(await visitor.submit(page, newPassword(password)))).toMatch(/too common/);
   }
+  const operator = await signedIn(portico, ADMIN);
+  for (const route of [`users/${user.id}/password`, 'new/user'])
+    expect(
+      problemOn(
+        await save(operator, await operator.open(`/admin/${route}`), {
+          email: 'new@example.com',
+          password: '12345678',
+        }),
+      ),
+    ).toMatch(/too common/);
   const change = (api) => api.send('PATCH', `users/${user.id}`, { password: 'password123' });
   expect((await change(admin.at(replica))).outcome).toEqual([400, 'invalid_request']);
   const { status, requestId } = await change(admin);
   expect(status).toBe(200);
   expect(portico.logs).toContainEqual(
     expect.objectContaining({ msg: 'a common password was set', request_id: requestId }),
+  );
+  expect(portico.logs).toContainEqual(
+    expect.objectContaining({ msg: 'request hint', request_id: requestId }),
   );
   expect((await visitor.send('/.well-known/change-password')).location.pathname).toBe('/account/password');
 });

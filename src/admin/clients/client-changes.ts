@@ -25,7 +25,7 @@ export class ClientChanges {
 
   /** Why the client cannot be changed here, if it cannot. Without a file, its former clients are not left stuck. */
   explainReadOnly({ source }: Client): string | undefined {
-    if (source === 'built-in') return 'This client belongs to the playground and cannot be changed';
+    if (source === 'built-in') return 'This client is built in and cannot be changed';
     return source === 'file' && this.settings.configFile
       ? 'This client is declared in the configuration file; change it there and restart'
       : undefined;
@@ -69,6 +69,13 @@ export class ClientChanges {
 
   private assertChangeable(client: Client): void {
     const readOnly = this.explainReadOnly(client);
-    if (readOnly) throw new Refusal('conflict', readOnly);
+    if (readOnly)
+      throw new Refusal('conflict', readOnly, {
+        cause: `the client's source is ${client.source}`,
+        fix:
+          client.source === 'file'
+            ? 'Change it in the configuration file, and restart.'
+            : 'Create a client of your own.',
+      });
   }
 }

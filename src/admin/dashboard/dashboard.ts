@@ -22,7 +22,7 @@ import { SECTIONS, type Frame } from './navigation.js';
 import './template-parts.js';
 
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
-const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css'];
+const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audit.css'];
 
 /** For signed-in administrators, and with their form token if it is a POST. */
 export const DASHBOARD_POLICY: RoutePolicy = { access: [SessionGuard, AdministratorGuard], page: true };
@@ -107,6 +107,10 @@ export class Dashboard {
         throw new Refusal(
           'conflict',
           'The record was edited while this page was open; look at it again first',
+          {
+            cause: 'the record changed between the question and its answer',
+            fix: 'Check the record, and answer again.',
+          },
         );
       await question.change(tx, current);
       return { route: question.next ?? question.back, message: question.done };

@@ -141,7 +141,11 @@ export class UserActionsController {
   ): Promise<void> {
     const user = await this.directory.get(id);
     const purpose = LINK_PURPOSES.find((candidate) => candidate === name);
-    if (!purpose) throw new Refusal('not_found', 'There is no such kind of link');
+    if (!purpose)
+      throw new Refusal('not_found', 'There is no such kind of link', {
+        cause: 'the address names no kind of link',
+        fix: `Use one of ${LINK_PURPOSES.join(', ')}.`,
+      });
     const link = await this.edits.commit(reply.request, this.changes.lockOnAccess(id), (tx) =>
       this.links.create(tx, id, purpose),
     );

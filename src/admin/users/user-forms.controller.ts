@@ -4,18 +4,19 @@ import type { Transaction } from '../../platform/database/transaction.js';
 import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
+import { assertUncommonPassword } from '../../users/common-passwords.js';
 import { Groups } from '../../users/groups.js';
 import { Identities } from '../../users/identities/identities.js';
 import { UserDirectory } from '../../users/user-directory.js';
 import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { DashboardRoute } from '../dashboard/dashboard.js';
-import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
+import { type EditPage, FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { userFieldsOf } from '../record-fields.js';
 import type { NewUser } from './new-user.js';
 import { ChangesSignIn } from './own-account.guard.js';
 import { UserChanges } from './user-changes.js';
-import { PASSWORD_FORM, userForm, type PasswordReset } from './user-forms.js';
+import { PASSWORD_FORM, type PasswordReset, userForm } from './user-forms.js';
 import { routeOf, userFrame } from './user-labels.js';
 
 @Controller('admin')
@@ -39,6 +40,7 @@ export class UserFormsController {
   @DashboardRoute()
   async create(@Res() reply: Reply): Promise<void> {
     await this.editor.create(reply, await this.newPage(), async (tx, fields) => {
+      if (fields.password) await assertUncommonPassword(fields.password);
       await this.assertTickedGroupsExist(tx, reply, fields.groups ?? []);
       return {
         route: routeOf(await this.users.create(tx, fields)),
@@ -86,6 +88,7 @@ export class UserFormsController {
   async resetPassword(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const page = this.passwordPage(await this.directory.get(id));
     await this.editor.save(reply, page, async (tx, { password: typed }, user) => {
+      if (typed) await assertUncommonPassword(typed);
       const password = typed ?? randomToken(15);
       await this.changes.update(tx, reply.request, user, { password });
       const hasOtherWays = user.hasSecondFactor || (await this.identities.listFor(user.id, tx)).length > 0;
@@ -132,8 +135,8 @@ export class UserFormsController {
       title: `Reset the password of ${user.email}?`,
       lock: this.changes.lockOn(user.id),
       valuesOf: () => ({}),
-      ifSentTwice:
-        'If you sent the form twice, the password has been reset already. To set another, send it again.',
+      ifStale:
+        'Their password may have been changed meanwhile; their history says. To set another, send the form again.',
       layout: PASSWORD_FORM,
       button: 'Reset password',
       destructive: true,

@@ -1,11 +1,13 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
-import { ApiProperty, OmitType } from '@nestjs/swagger';
+import { ApiProperty, PickType } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
+import type { Hints } from '../../platform/http/hints.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
+import { COMMON_PASSWORD, isCommonPassword } from '../../users/common-passwords.js';
 import { UserDirectory } from '../../users/user-directory.js';
-import { UserFields } from '../../users/user-fields.js';
+import { Profile, UserFields } from '../../users/user-fields.js';
 import type { User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
@@ -17,7 +19,13 @@ import { NewUser } from './new-user.js';
 import { UserChanges } from './user-changes.js';
 import { readUserQuery } from './user-query.js';
 
-class ManagedUser extends OmitType(NewUser, ['password']) {
+class ManagedUser extends PickType(NewUser, ['email']) {
+  @ApiProperty() email_verified!: boolean;
+  @ApiProperty() admin!: boolean;
+  @ApiProperty() disabled!: boolean;
+  @ApiProperty({ type: [String] }) groups!: string[];
+  @ApiProperty() profile!: Profile;
+
   @ApiProperty({ description: 'The `sub` of their tokens.', format: 'uuid' })
   id!: string;
 
@@ -75,6 +83,7 @@ export class AdminUsersController {
     const user = await this.database.transaction(originOf(reply.request), (tx) =>
       this.users.create(tx, fields),
     );
+    await hintAtPassword(reply.request, fields);
     return describe(tagged(reply, user));
   }
 
@@ -101,6 +110,7 @@ export class AdminUsersController {
     const user = await this.edits.commit(request, this.changes.lockOn(id), (tx, current) =>
       this.changes.update(tx, request, current, fields),
     );
+    await hintAtPassword(request, fields);
     return describe(tagged(reply, user));
   }
 
@@ -124,4 +134,8 @@ function describe(user: User): ManagedUser {
     created_at: user.createdAt,
     updated_at: user.updatedAt,
   };
+}
+
+async function hintAtPassword(hints: Hints, { password }: UserFields): Promise<void> {
+  if (password && (await isCommonPassword(password))) hints.hint('password', () => COMMON_PASSWORD);
 }

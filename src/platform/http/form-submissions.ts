@@ -124,7 +124,7 @@ export class FormSubmissions {
     return true;
   }
 
-  /** A refusal is not kept: its cause may be gone by the next try. */
+  /** A refusal is not kept: its cause may be gone by the next try. Nor is a download. */
   private async finish(request: Request, reply: Reply, body: unknown): Promise<void> {
     const { submission } = request;
     if (!submission) return;
@@ -138,7 +138,8 @@ export class FormSubmissions {
       restsOn: [...restsOn],
     };
     try {
-      if (first.status >= 400) await manager.delete(FormSubmission, { id });
+      if (first.status >= 400 || first.body !== (body ?? undefined))
+        await manager.delete(FormSubmission, { id });
       else
         await manager.update(
           FormSubmission,
