@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { compactVerify, createLocalJWKSet, errors, type JSONWebKeySet } from 'jose';
 import { LRUCache } from 'lru-cache';
 import { isJsonObject } from '../platform/http/body.js';
-import { Outbound, OutboundFailure } from '../platform/http/outbound.js';
+import { Outbound } from '../platform/http/outbound.js';
 import { Clock, HOUR, MINUTE } from '../platform/runtime/clock.js';
 import { messageOf } from '../platform/runtime/errors.js';
 
@@ -77,8 +77,13 @@ export class ClientKeys {
   }
 
   private async fetch({ jwks_uri, issuer = '' }: KeySource): Promise<KeySet> {
-    const { value } = await this.outbound.getJson(jwks_uri ?? (await this.discover(issuer)), MAX_REPLY_BYTES);
-    return createLocalJWKSet(value as JSONWebKeySet);
+    const url = jwks_uri ?? (await this.discover(issuer));
+    const { value } = await this.outbound.getJson(url, MAX_REPLY_BYTES);
+    try {
+      return createLocalJWKSet(value as JSONWebKeySet);
+    } catch (error) {
+      throw this.outbound.logFailure(url, error);
+    }
   }
 
   private async discover(issuer: string): Promise<string> {
@@ -86,7 +91,7 @@ export class ClientKeys {
     const { value } = await this.outbound.getJson(url, MAX_REPLY_BYTES);
     if (isJsonObject(value) && value.issuer === issuer && typeof value.jwks_uri === 'string')
       return value.jwks_uri;
-    throw new OutboundFailure(`${url} does not name that issuer and a jwks_uri`);
+    throw this.outbound.logFailure(url, new Error(`${url} does not name that issuer and a jwks_uri`));
   }
 }
 

@@ -1,10 +1,14 @@
 import { isJsonObject } from '../platform/http/body.js';
 import type { Parameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { quote } from '../platform/outbound/quote.js';
 import { messageOf } from '../platform/runtime/errors.js';
-import { describeOAuthError, UpstreamOutage } from './providers/upstream.js';
+import { describeOAuthError, UpstreamError } from './providers/answer.js';
+import { UpstreamOutage } from './providers/upstream.js';
 
 const ADVICE = 'Try again, or use another way to sign in.';
+const CHECK_SETTINGS = "Check the provider's address, client id, client secret and redirect URI.";
+const WAIT = 'The provider is failing or limits our requests. Sign in again later; nothing was stored.';
 
 /** Runs work that depends on a provider, and turns whatever goes wrong into something that its user can act on. */
 export async function askProvider<Answer>(
@@ -16,7 +20,8 @@ export async function askProvider<Answer>(
   } catch (error) {
     const chain = causesOf(error);
     const outage = chain.find((link) => link instanceof UpstreamOutage);
-    if (!outage) throw badReply(label, [...new Set(chain.map(describe))].join(': '));
+    const isPassing = chain.some((link) => link instanceof UpstreamError && link.isPassing);
+    if (!outage) throw badReply(label, describeFailure(error), isPassing ? WAIT : CHECK_SETTINGS);
     const problem = outage.timedOut ? 'did not answer in time' : 'could not be reached';
     throw new Refusal(
       'temporarily_unavailable',
@@ -24,6 +29,7 @@ export async function askProvider<Answer>(
       {
         status: outage.timedOut ? 504 : 502,
         cause: outage.message,
+        fix: "Run `portico doctor` on the server. Check the provider's address, and HTTPS_PROXY if calls must go through a proxy.",
       },
     );
   }
@@ -33,21 +39,34 @@ export async function askProvider<Answer>(
 export function assertNoError(label: string, callback: Parameters): void {
   const error = callback.get('error');
   if (error === undefined) return;
-  const cause = `the provider answered ${describeOAuthError({ error, error_description: callback.get('error_description') })}`;
-  if (error !== 'access_denied') throw badReply(label, cause);
+  const cause = `the provider answered ${quote(describeOAuthError({ error, error_description: callback.get('error_description') }))}`;
+  if (error !== 'access_denied')
+    throw badReply(
+      label,
+      cause,
+      ['server_error', 'temporarily_unavailable'].includes(error) ? WAIT : CHECK_SETTINGS,
+    );
   throw new Refusal('access_denied', `Signing in with ${label} was cancelled or not allowed. ${ADVICE}`, {
     cause,
+    fix: 'Nothing, if the user cancelled. Otherwise let them use this app at the provider, where it may need an assignment or a policy.',
   });
 }
 
-function badReply(label: string, cause: string): Refusal {
+/** One line for an error of a provider or of a library, with the provider's own words. */
+export function describeFailure(error: unknown): string {
+  const chain = causesOf(error);
+  const own = chain.find((link) => link instanceof UpstreamError || link instanceof UpstreamOutage);
+  return own?.message ?? [...new Set(chain.map(describe))].join(': ');
+}
+
+function badReply(label: string, cause: string, fix: string): Refusal {
   return new Refusal(
     'server_error',
     `Signing in with ${label} failed: its answer could not be used. ${ADVICE}`,
     {
       status: 502,
       cause,
-      fix: "Check the provider's address, client id, client secret and redirect URI.",
+      fix,
     },
   );
 }
@@ -61,7 +80,7 @@ function describe(error: Error): string {
   const { cause } = error;
   if (cause instanceof Response) return `${error.message} (status ${cause.status})`;
   if (!isJsonObject(cause) || cause instanceof Error) return messageOf(error);
-  if (typeof cause.error === 'string') return describeOAuthError(cause);
+  if (typeof cause.error === 'string') return quote(describeOAuthError(cause));
   const { attribute, body } = cause;
   const published = attribute === 'issuer' && isJsonObject(body) && String(body.issuer);
   return published ? `${error.message}; it is ${published}` : error.message;

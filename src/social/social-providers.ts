@@ -1,55 +1,30 @@
 import { Injectable } from '@nestjs/common';
-import {
-  PROVIDER_NAMES,
-  PROVIDER_NEEDS,
-  type ProviderName,
-} from '../platform/config/groups/social.settings.js';
+import { PROVIDER_NAMES, PROVIDER_NEEDS } from '../platform/config/groups/social.settings.js';
 import { Settings } from '../platform/config/settings.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { Site } from '../platform/http/site.js';
+import { HttpClient } from '../platform/outbound/http-client.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { FailureLog } from '../platform/runtime/failure-log.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { SignInPage, type OfferedProvider } from '../sign-in/sign-in-page.js';
 import type { ProvenIdentity } from '../users/identities/identities.js';
-import { DiscoveredProvider } from './providers/discovered.provider.js';
-import { GitHubProvider } from './providers/github.provider.js';
-import { GoogleProvider } from './providers/google.provider.js';
-import { MicrosoftProvider } from './providers/microsoft.provider.js';
-import type { Provider, Registration } from './providers/provider.js';
-import { Upstream } from './providers/upstream.js';
+import { configuredProviders } from './providers/configured-providers.js';
+import type { Provider } from './providers/provider.js';
 
-type Factory = (registration: Registration, upstream: Upstream, settings: Settings) => Provider;
-
-const FACTORIES: Record<ProviderName, Factory> = {
-  google: (...parts) => new GoogleProvider(...parts),
-  microsoft: (...parts) => new MicrosoftProvider(...parts),
-  github: (...parts) => new GitHubProvider(...parts),
-  okta: (registration, upstream, { oktaDomain = '' }) =>
-    new DiscoveredProvider(registration, upstream, { label: 'Okta', issuer: oktaDomain }),
-  // Auth0's issuer ends in a slash.
-  auth0: (registration, upstream, { auth0Domain = '' }) =>
-    new DiscoveredProvider(registration, upstream, { label: 'Auth0', issuer: `${auth0Domain}/` }),
-  oidc: (registration, upstream, { oidcName: label, oidcIssuer: issuer = '', oidcAuthMethod: authMethod }) =>
-    new DiscoveredProvider(registration, upstream, { label, issuer, authMethod }),
-};
-
-/** The providers that are configured. Making one calls no one. */
+/** The providers that are configured. */
 @Injectable()
 export class SocialProviders {
   readonly offered: OfferedProvider[];
   private readonly byName = new Map<string, Provider>();
 
-  constructor(settings: Settings, site: Site, page: SignInPage, logger: Logger) {
-    const upstream = new Upstream(settings.socialTimeout);
-    for (const name of PROVIDER_NAMES) {
-      const [clientId, clientSecret] = [settings[`${name}ClientId`], settings[`${name}ClientSecret`]];
-      const redirectUri = settings[`${name}RedirectUri`] ?? site.url(`/auth/callback/${name}`);
-      if (!clientId || !clientSecret) continue;
-      this.byName.set(name, FACTORIES[name]({ clientId, clientSecret, redirectUri }, upstream, settings));
-      if (new URL(redirectUri).hostname !== new URL(site.origin).hostname) {
-        logger.warn(
-          `OAUTH2_${name.toUpperCase()}_REDIRECT_URI has another host name than OAUTH2_ISSUER, so a sign-in that starts at the issuer will come back without its cookie and fail`,
-        );
-      }
+  constructor(settings: Settings, http: HttpClient, page: SignInPage, logger: Logger, clock: Clock) {
+    for (const { name, provider, warning } of configuredProviders(
+      settings,
+      http,
+      new FailureLog(logger, clock),
+    )) {
+      this.byName.set(name, provider);
+      if (warning) logger.warn(warning);
     }
     this.offered = [...this.byName].map(([name, { label }]) => ({ name, label }));
     page.providers.push(...this.offered);
@@ -70,12 +45,16 @@ export class SocialProviders {
     if (provider) return provider;
     const known = PROVIDER_NAMES.find((candidate) => candidate === name);
     if (!known)
-      throw new Refusal('not_found', `There is no such provider. There are: ${PROVIDER_NAMES.join(', ')}.`);
+      throw new Refusal('not_found', `There is no such provider. There are: ${PROVIDER_NAMES.join(', ')}.`, {
+        cause: 'the address names a provider that Portico does not have',
+        fix: 'Use one of those names. Any other OpenID provider is set up as oidc, with OAUTH2_OIDC_ISSUER.',
+      });
     const prefix = `OAUTH2_${known.toUpperCase()}_CLIENT`;
     const first = [PROVIDER_NEEDS[known], `${prefix}_ID`].filter(Boolean).join(', ');
-    throw new Refusal(
-      'not_found',
-      `Sign-in with ${known} is not configured. Set ${first} and ${prefix}_SECRET.`,
-    );
+    const fix = `Set ${first} and ${prefix}_SECRET.`;
+    throw new Refusal('not_found', `Sign-in with ${known} is not configured. ${fix}`, {
+      cause: `${prefix}_ID is not set`,
+      fix,
+    });
   }
 }

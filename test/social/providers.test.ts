@@ -162,6 +162,43 @@ describe('GitHub', () => {
     },
   );
 
+  test.each([
+    [403, { 'retry-after': '60' }, 'You have exceeded a secondary rate limit'],
+    [403, { 'x-ratelimit-remaining': '0' }, 'API quota used up'],
+    [403, {}, 'Blocked by a gateway'],
+    [429, {}, 'Too many requests'],
+    [503, {}, 'No server is currently available'],
+  ])(
+    'when the list answers %i %j, the sign-in fails and can be repeated',
+    async (status, headers, message) => {
+      const person = githubUser();
+      const emails = (response) => response.writeHead(status, headers).end(JSON.stringify({ message }));
+      expect(await failureOf('github', { ...person, emails })).toContain(`status ${status} and ${message}`);
+      expect(await userFor('github', person)).toMatchObject({
+        email: person.emails[0].email,
+        email_verified: true,
+      });
+    },
+  );
+
+  test('a rate limit is not taken for being no member, and a lasting refusal is logged', async () => {
+    const server = await portico.replica({ ISSUER: undefined, GITHUB_SIGN_UP_ORGANIZATIONS: 'acme' });
+    const refusing = (message: string) =>
+      githubUser({ organizations: (response) => response.writeHead(403).end(JSON.stringify({ message })) });
+    try {
+      expect(await failureOf('github', refusing('API rate limit exceeded'), server)).toMatch(/rate limit/);
+      const page = await standIns.signIn(
+        server.visitor(),
+        'github',
+        refusing('OAuth App access restrictions'),
+      );
+      expect(page.status).toBe(403);
+      expect(JSON.stringify(server.logs)).toContain('OAuth App access restrictions');
+    } finally {
+      await server.stop();
+    }
+  });
+
   test('an error with status 200 is an error', async () => {
     const cause = await failureOf('github', githubUser({ callback: { code: 'stale' } }));
     expect(cause).toMatch(/status 200 and bad_verification_code/);
@@ -182,6 +219,22 @@ describe('Okta and Auth0', () => {
         profile: { given_name: 'Grace' },
       },
     );
+  });
+
+  test.each([
+    [
+      429,
+      {},
+      '{"errorCode":"E0000047","errorSummary":"API call exceeded rate limit"}',
+      'E0000047: API call exceeded',
+    ],
+    [403, { 'www-authenticate': 'Bearer error="insufficient_scope"' }, '', 'insufficient_scope'],
+    [502, {}, '<html><style>p{}</style><h1>Bad\ngateway</h1></html>', 'and Bad gateway'],
+  ])('UserInfo that answers %i fails the sign-in, in its own words', async (status, headers, body, words) => {
+    const [sub, email] = [`00u${status}`, `okta${status}@example.com`];
+    const userInfo = (response) => response.writeHead(status, headers).end(body);
+    expect(await failureOf('okta', { claims: { sub }, userInfo })).toContain(words);
+    expect((await userFor('okta', { claims: { sub }, userInfo: { email } })).email).toBe(email);
   });
 
   test('UserInfo about someone else is refused', async () => {
@@ -224,6 +277,7 @@ describe.each([
       'an empty object',
       (response) => response.writeHead(200, { 'content-type': 'application/json' }).end('{}'),
     ],
+    ['an echo', (response) => response.writeHead(401).end('{"error":"no client has the-upstream-secret"}')],
     ['a redirect', (response) => response.writeHead(307, { location: '/elsewhere' }).end()],
     ['too much', (response) => response.end('x'.repeat(2 ** 21))],
   ])('a token reply that is %s leads to a helpful page, and is not logged', async (_, tokenReply) => {

@@ -7,27 +7,35 @@ import { KeyObject, webcrypto } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
+import { isIP } from 'node:net';
 import { text } from 'node:stream/consumers';
 
 type Handler = (response: ServerResponse) => void;
 
 /** A client's own web site: it serves what the test puts on it, and remembers the requests that it got. */
 export class LoopbackSite {
-  readonly requests: { method: string; path: string; body: string }[] = [];
+  readonly requests: { method: string; path: string; body: string; headers: object; servername?: string }[] =
+    [];
   url: string;
   /** The PEM to trust, for a site with TLS. */
   certificate?: string;
   private readonly handlers = new Map<string, Handler>();
   private server: Server;
 
-  static async start({ tls = false } = {}): Promise<LoopbackSite> {
+  static async start({ tls = false, hosts = ['127.0.0.1'] } = {}): Promise<LoopbackSite> {
     const site = new LoopbackSite();
-    const credentials = tls && (await selfSigned());
+    const credentials = tls && (await selfSigned(hosts));
     site.certificate = credentials ? credentials.cert : undefined;
     site.server = credentials ? createSecureServer(credentials) : createServer();
     site.server.on('request', async (request, response) => {
       const path = request.url.split('?')[0];
-      site.requests.push({ method: request.method, path, body: await text(request) });
+      site.requests.push({
+        method: request.method,
+        path,
+        body: await text(request),
+        headers: request.headers,
+        servername: request.socket.servername,
+      });
       (site.handlers.get(path) ?? (() => response.writeHead(404).end()))(response);
     });
     await once(site.server.listen(0, '127.0.0.1'), 'listening');
@@ -55,13 +63,13 @@ export class LoopbackSite {
   }
 }
 
-/** A certificate for 127.0.0.1 that is its own authority. */
-export async function selfSigned(): Promise<{ cert: string; key: string }> {
+/** A certificate for these hosts that is its own authority. */
+export async function selfSigned(hosts = ['127.0.0.1']): Promise<{ cert: string; key: string }> {
   const signingAlgorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
   const keys = await webcrypto.subtle.generateKey(signingAlgorithm, true, ['sign', 'verify']);
   const extensions = [
     new BasicConstraintsExtension(true),
-    new SubjectAlternativeNameExtension([{ type: 'ip', value: '127.0.0.1' }]),
+    new SubjectAlternativeNameExtension(hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value }))),
   ];
   const notBefore = new Date(Date.now() - 60_000);
   const certificate = await X509CertificateGenerator.createSelfSigned(

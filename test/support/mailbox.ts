@@ -7,7 +7,7 @@ const LOGIN = { username: 'portico', password: 'p@ss word' };
 
 /** An SMTP server that wants a password and keeps what it is sent. */
 export class Mailbox {
-  readonly mails: (ParsedMail & { recipient: string })[] = [];
+  readonly mails: (ParsedMail & { recipient: string; greeting: string })[] = [];
   /** Rejects messages, quoting them as a spam filter does. */
   refusing = false;
   private readonly server = new SMTPServer({
@@ -19,10 +19,10 @@ export class Mailbox {
       username === LOGIN.username && password === LOGIN.password
         ? done(null, { user: username })
         : done(new Error('Wrong password')),
-    onData: async (stream, { envelope }, done) => {
+    onData: async (stream, { envelope, hostNameAppearsAs }, done) => {
       const mail = await simpleParser(stream);
       if (this.refusing) return done(new Error(`Spam: ${linkIn(mail)}`));
-      this.mails.push({ ...mail, recipient: envelope.rcptTo[0].address });
+      this.mails.push({ ...mail, recipient: envelope.rcptTo[0].address, greeting: hostNameAppearsAs });
       done();
     },
   });

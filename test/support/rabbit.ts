@@ -2,6 +2,7 @@ import { connect, type Channel } from 'amqplib';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findFreePort } from '../../src/platform/http/ports.js';
+import { certificateFiles } from './certificates.js';
 import { Program, scratchFolder } from './process.js';
 
 /** The one on PATH is a wrapper that switches to the machine's own user and folders. */
@@ -13,12 +14,15 @@ export class RabbitServer {
 
   private constructor(
     readonly url: string,
+    /** It names the private authority. */
+    readonly secureUrl: string,
     private readonly env: NodeJS.ProcessEnv,
   ) {}
 
   static async start(): Promise<RabbitServer> {
     const folder = scratchFolder();
-    const [port, mapperPort, clusterPort] = [
+    const [port, securePort, mapperPort, clusterPort] = [
+      await findFreePort(),
       await findFreePort(),
       await findFreePort(),
       await findFreePort(),
@@ -28,8 +32,16 @@ export class RabbitServer {
       return join(folder, name);
     };
     new Program('epmd', ['-port', String(mapperPort), '-address', '127.0.0.1']);
-    const config = `listeners.tcp.1 = 127.0.0.1:${port}\ndistribution.listener.interface = 127.0.0.1\n`;
-    const server = new RabbitServer(`amqp://guest:guest@127.0.0.1:${port}`, {
+    const { certFile, keyFile } = await certificateFiles(['localhost']);
+    const config = `
+listeners.tcp.1 = 127.0.0.1:${port}
+listeners.ssl.1 = 127.0.0.1:${securePort}
+ssl_options.certfile = ${certFile}
+ssl_options.keyfile = ${keyFile}
+distribution.listener.interface = 127.0.0.1
+`;
+    const secureUrl = `amqps://guest:guest@localhost:${securePort}?cacertfile=${certFile}`;
+    const server = new RabbitServer(`amqp://guest:guest@127.0.0.1:${port}`, secureUrl, {
       ...{ PATH: process.env.PATH, HOME: folder, LANG: 'C.UTF-8' },
       ...{ ERL_EPMD_PORT: String(mapperPort), ERL_EPMD_ADDRESS: '127.0.0.1' },
       RABBITMQ_NODENAME: `test${port}@localhost`,

@@ -11,18 +11,20 @@ export const PERSONAL_TENANT = '9188040d-6c67-4c5b-b112-36a304b66dad';
 
 const CLIENT = { id: 'portico-at-provider', secret: 'the-upstream-secret' };
 
+type Misbehaviour = (response: ServerResponse) => void;
+
 /** Who signs in at the provider, and how the provider misbehaves meanwhile. */
 export interface Person {
   /** Of the ID token or, at GitHub, of `/user`. */
   claims?: Record<string, unknown>;
-  userInfo?: object;
-  emails?: object[] | number;
+  userInfo?: object | Misbehaviour;
+  emails?: object[] | number | Misbehaviour;
   /** Membership states by organisation. */
-  organizations?: Record<string, string>;
+  organizations?: Record<string, string> | Misbehaviour;
   callback?: Record<string, string>;
   keyId?: 'any tenant' | 'one tenant';
   forged?: boolean;
-  tokenReply?: (response: ServerResponse) => void;
+  tokenReply?: Misbehaviour;
 }
 
 export function googleUser(claims: object = {}): Person {
@@ -162,6 +164,9 @@ export class StandIns {
 
     const { person, query } = this.grants.get(request.headers.authorization) ?? {};
     if (!person) return json({ message: 'Bad credentials' }, 401);
+    const wanted = { userinfo: person.userInfo, emails: person.emails }[path.split('/').at(-1)];
+    const instead = path.includes('/memberships/') ? person.organizations : wanted;
+    if (typeof instead === 'function') return instead(response);
     if (path.endsWith('/userinfo')) return json({ sub: person.claims.sub, ...person.userInfo });
     if (!request.headers['user-agent']?.includes('Portico'))
       return response.writeHead(403).end('Name your application');

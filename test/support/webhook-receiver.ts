@@ -13,7 +13,7 @@ export function webhookSecret(): string {
   return `whsec_${randomBytes(32).toString('base64')}`;
 }
 
-type Verdict = number | [status: number, headers: Record<string, string>];
+type Verdict = number | [status: number, headers: Record<string, string>, body?: string];
 
 /** Receives webhooks as a user's service would: it answers 401 unless `standardwebhooks` verifies them. */
 export class WebhookReceiver {
@@ -69,8 +69,8 @@ export class WebhookReceiver {
     const envelope = new Webhook(this.secret).verify(body, headers);
     this.attempts.push({ envelope, body, headers, url: request.url, at: Date.now() });
     const verdict = await this.answer(envelope);
-    const [status, extra] = Array.isArray(verdict) ? verdict : [verdict, {}];
+    const [status, extra, reply] = Array.isArray(verdict) ? verdict : [verdict, {}];
     if (status < 300) this.envelopes.push(envelope);
-    response.writeHead(status, extra).end();
+    response.writeHead(status, extra).end(reply);
   }
 }

@@ -3,6 +3,7 @@ import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit } from
 import type { SinkName } from '../../platform/config/groups/event.settings.js';
 import { Settings } from '../../platform/config/settings.js';
 import { isDatabaseOutage } from '../../platform/database/outage.js';
+import { HttpClient } from '../../platform/outbound/http-client.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { Scheduler } from '../../platform/runtime/scheduler.js';
@@ -32,6 +33,7 @@ export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplic
     private readonly settings: Settings,
     private readonly outbox: Outbox,
     private readonly metrics: EventMetrics,
+    private readonly http: HttpClient,
     private readonly scheduler: Scheduler,
     private readonly logger: Logger,
     private readonly clock: Clock,
@@ -43,7 +45,7 @@ export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplic
 
   onModuleInit(): void {
     this.couriers = this.sinkNames.flatMap((name) =>
-      name === 'in_memory' ? [] : this.courierFor(new SINKS[name](this.settings)),
+      name === 'in_memory' ? [] : this.courierFor(new SINKS[name](this.settings, this.http)),
     );
     this.serving = true;
   }

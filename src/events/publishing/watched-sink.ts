@@ -1,5 +1,6 @@
 import type { Clock } from '../../platform/runtime/clock.js';
 import { messageOf } from '../../platform/runtime/errors.js';
+import { FailureLog } from '../../platform/runtime/failure-log.js';
 import type { Logger } from '../../platform/runtime/logger.js';
 import type { EventMetrics } from '../event-metrics.js';
 import type { Failure, OutgoingEvent, Sink } from '../sinks/sink.js';
@@ -14,9 +15,6 @@ const HEALTH_SHARED_MS = 1000;
 /** How long a failed delivery counts against a sink that gets no other chance. */
 const FAILURE_REMEMBERED_MS = 60_000;
 
-/** A sink may turn down a part of every batch, and there are dozens of batches a second. */
-const WARN_EVERY_MS = 60_000;
-
 const STOPPING = 'the server is stopping';
 
 export interface SinkHealth {
@@ -28,26 +26,29 @@ export interface SinkHealth {
 /** Puts deadlines on a sink, and knows its health. */
 export class WatchedSink {
   private readonly pending = new Set<(error: Error) => void>();
+  private readonly log: FailureLog;
   private lastFailure?: { reason: string; untilMs: number };
   private lastCheck?: { problem: Promise<string | undefined>; startedAt: number };
   private lastProbeError?: string;
-  private nextWarningMs = 0;
   private publishing = false;
   private closed = false;
 
   constructor(
     readonly sink: Sink,
     private readonly metrics: EventMetrics,
-    private readonly logger: Logger,
+    logger: Logger,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    this.log = new FailureLog(logger, clock);
+  }
 
   async probe(): Promise<void> {
     try {
       await this.within(PROBE_TIMEOUT_MS, () => this.sink.probe());
       this.lastProbeError = undefined;
     } catch (error) {
-      this.lastProbeError = messageOf(error);
+      const cause = (this.lastProbeError = messageOf(error));
+      if (!this.closed) this.log.warn('sink failed its probe', 'probe', { sink: this.sink.name, cause });
       // A connection that failed or hung is in an unknown state, but one that is busy has its own deadline.
       if (!this.publishing) this.sink.disconnect();
       throw error;
@@ -64,15 +65,23 @@ export class WatchedSink {
         this.sink.disconnect();
         this.metrics.failures.inc({ sink }, events.length);
         this.remember(messageOf(error));
+        if (!this.closed)
+          this.log.warn('sink did not take events', 'events', {
+            sink,
+            count: events.length,
+            cause: messageOf(error),
+          });
         throw error;
       });
     this.metrics.delivered.inc({ sink }, events.length - failures.length);
     this.metrics.failures.inc({ sink }, failures.length);
     const [first] = failures;
-    if (first && this.clock.now() >= this.nextWarningMs) {
-      this.nextWarningMs = this.clock.now() + WARN_EVERY_MS;
-      this.logger.warn('sink did not take events', { sink, count: failures.length, cause: first.reason });
-    }
+    if (first)
+      this.log.warn('sink did not take events', 'events', {
+        sink,
+        count: failures.length,
+        cause: first.reason,
+      });
     if (first && failures.length === events.length) this.remember(first.reason, first.retryAfter);
     else this.lastFailure = undefined;
     return failures;

@@ -9,6 +9,7 @@ export class Connection<Client> {
     if (!this.current || this.current.life.signal.aborted) {
       const life = new AbortController();
       this.current = { life, client: this.open(life) };
+      this.current.client.catch((error: unknown) => life.abort(error));
     }
     return this.current.client;
   }

@@ -26,5 +26,9 @@ export class ConsoleSink implements Sink {
     return this.broken ? Promise.reject(this.broken) : Promise.resolve();
   }
 
+  inspect(): Promise<undefined> {
+    return this.probe().then(() => undefined);
+  }
+
   disconnect(): void {}
 }

@@ -1,8 +1,9 @@
-import { connect as connectTcp, isIP } from 'node:net';
+import { connect as connectTcp } from 'node:net';
 import { connect as connectTls, createSecureContext, type SecureContext } from 'node:tls';
 import type { ISocketFactory, KafkaConfig, SASLOptions } from 'kafkajs';
 import type { Settings } from '../../platform/config/settings.js';
 import { readTextFile } from '../../platform/config/text-file.js';
+import { serverNameOf, trustedAuthorities } from '../../platform/outbound/tls-options.js';
 import { messageOf, OperatorError } from '../../platform/runtime/errors.js';
 
 /** @throws OperatorError if a file cannot be used */
@@ -16,6 +17,8 @@ export function kafkaOptions(settings: Settings): KafkaConfig {
     ssl: secureContext && { secureContext },
     sasl: username ? ({ mechanism, username, password } as SASLOptions) : undefined,
     connectionTimeout: 3000,
+    // Every call has a deadline of ours. The library's own would wake the process ten times a second.
+    enforceRequestTimeout: false,
     // Each try goes to the next bootstrap broker. Longer waits are the outbox's job.
     retry: { retries: settings.eventsKafkaBrokers?.length, initialRetryTime: 50, maxRetryTime: 200 },
   };
@@ -26,7 +29,7 @@ export function socketsUntil(signal: AbortSignal): ISocketFactory {
   return ({ host, port, ssl, onConnect }) => {
     signal.throwIfAborted();
     const socket = ssl
-      ? connectTls({ host, port, servername: isIP(host) ? undefined : host, ...ssl }, onConnect)
+      ? connectTls({ host, port, servername: serverNameOf(host), ...ssl }, onConnect)
       : connectTcp({ host, port }, onConnect);
     const destroy = (): unknown => socket.destroy(new Error('the connection was dropped'));
     signal.addEventListener('abort', destroy);
@@ -47,7 +50,7 @@ function tlsContext(settings: Settings): SecureContext | undefined {
   const key = pem(settings.eventsKafkaTlsKeyFile, 'KEY');
   if (!(settings.eventsKafkaTls ?? ca ?? cert)) return undefined;
   try {
-    return createSecureContext({ ca, cert, key });
+    return createSecureContext({ ca: ca ?? trustedAuthorities(settings), cert, key });
   } catch (error) {
     throw new OperatorError(`The OAUTH2_EVENTS_KAFKA_TLS_ files cannot be used: ${messageOf(error)}.`);
   }

@@ -3,8 +3,9 @@ import type { Settings } from '../../platform/config/settings.js';
 import { messageOf } from '../../platform/runtime/errors.js';
 import type { EventEnvelope } from '../envelope.js';
 import { Connection } from './connection.js';
+import { loadKafkaJs } from './kafka-library.js';
 import { kafkaOptions, socketsUntil } from './kafka-options.js';
-import { BROKER_RETRY_DELAY, type Failure, type OutgoingEvent, type Sink } from './sink.js';
+import { BROKER_RETRY_DELAY, type Doubt, type Failure, type OutgoingEvent, type Sink } from './sink.js';
 
 const ALL_REPLICAS = -1;
 
@@ -44,12 +45,21 @@ export class KafkaSink implements Sink {
     await (await this.connection.get()).admin.describeCluster();
   }
 
+  /** Lists all topics: a broker may create one that is asked for by name. */
+  async inspect(): Promise<Doubt | undefined> {
+    if ((await (await this.connection.get()).admin.listTopics()).includes(this.topic)) return undefined;
+    return {
+      finding: `Kafka answers, but shows no topic ${this.topic}`,
+      fix: 'Create the topic and let this user write to it, unless the brokers create topics on first use.',
+    };
+  }
+
   disconnect(): void {
     this.connection.drop();
   }
 
   private async connect({ signal }: AbortController): Promise<{ producer: Producer; admin: Admin }> {
-    const { Kafka, Partitioners, logLevel } = (await import('kafkajs')).default;
+    const { Kafka, Partitioners, logLevel } = await loadKafkaJs();
     const kafka = new Kafka({
       ...this.options,
       logLevel: logLevel.NOTHING,

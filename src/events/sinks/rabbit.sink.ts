@@ -1,7 +1,9 @@
 import type { ChannelModel, ConfirmChannel, Message } from 'amqplib';
 import type { Settings } from '../../platform/config/settings.js';
+import { readAmqpUrl } from '../../platform/outbound/amqp-url.js';
+import { secureContextOf } from '../../platform/outbound/tls-options.js';
 import { Connection } from './connection.js';
-import { BROKER_RETRY_DELAY, type Failure, type OutgoingEvent, type Sink } from './sink.js';
+import { BROKER_RETRY_DELAY, type Doubt, type Failure, type OutgoingEvent, type Sink } from './sink.js';
 
 const NOT_FOUND = 404;
 
@@ -16,6 +18,7 @@ export class RabbitSink implements Sink {
   readonly batchSize = 200;
   readonly maxRetryDelay = BROKER_RETRY_DELAY;
   private readonly connection = new Connection((life) => this.connect(life));
+  private readonly inspection = new Connection((life) => this.openBroker(life));
 
   constructor(private readonly settings: Settings) {}
 
@@ -24,8 +27,13 @@ export class RabbitSink implements Sink {
     const { channel, life } = await this.connection.get();
     const reasons = new Map<string, string>();
     // An unroutable message is returned, and then confirmed like any other.
-    const onReturn = ({ properties }: Message): unknown =>
-      reasons.set(String(properties.messageId), `unroutable: no queue bound to ${exchange} takes it`);
+    const onReturn = ({ properties, fields }: Message): void => {
+      const { replyText } = fields as { replyText?: string };
+      reasons.set(
+        String(properties.messageId),
+        `unroutable (${replyText}): no queue bound to ${exchange} takes it`,
+      );
+    };
     const send = ({ id, type, envelope }: OutgoingEvent): Promise<void> =>
       new Promise((resolve) => {
         const options = {
@@ -51,34 +59,64 @@ export class RabbitSink implements Sink {
     await (await this.connection.get()).channel.checkExchange(this.settings.eventsRabbitExchange);
   }
 
+  /** On a connection of its own, since the usual one creates a missing exchange. */
+  async inspect(): Promise<Doubt | undefined> {
+    const broker = await this.inspection.get();
+    const exists = await this.hasExchange(broker);
+    await broker.close();
+    if (exists) return undefined;
+    const exchange = this.settings.eventsRabbitExchange;
+    return {
+      finding: `RabbitMQ answers, but has no exchange ${exchange}, so no queue would take an event`,
+      fix: `Declare ${exchange} as a durable topic exchange and bind a queue to it, or set \`OAUTH2_EVENTS_RABBIT_EXCHANGE\`.`,
+    };
+  }
+
   disconnect(): void {
     this.connection.drop();
+    this.inspection.drop();
   }
 
   private async connect(life: AbortController): Promise<Link> {
-    const { connect } = await import('amqplib');
-    const socketOptions = { noDelay: true, keepAlive: true, signal: life.signal };
-    const broker = await connect(this.settings.eventsRabbitUrl ?? '', socketOptions);
-    const end = (error?: Error): void => life.abort(error ?? new Error('the connection closed'));
-    broker.on('error', end).on('close', end);
-    broker.on('blocked', (reason) => end(new Error(`the broker blocks publishers: ${reason}`)));
-    await this.ensureExchange(broker);
+    const broker = await this.openBroker(life);
+    // An exchange that exists is used as it is, whatever its type, and needs no right to configure.
+    const exists = await this.hasExchange(broker);
     const channel = await broker.createConfirmChannel();
-    channel.on('error', end).on('close', () => end());
+    channel.on('error', (error: Error) => life.abort(error));
+    channel.on('close', () => life.abort(new Error('the channel closed')));
+    if (!exists) await channel.assertExchange(this.settings.eventsRabbitExchange, 'topic', { durable: true });
     return { channel, life };
   }
 
-  /** An exchange that exists is used as it is, whatever its type, and needs no right to configure. */
-  private async ensureExchange(broker: ChannelModel): Promise<void> {
-    const exchange = this.settings.eventsRabbitExchange;
+  private async openBroker(life: AbortController): Promise<ChannelModel> {
+    const { connect, credentials } = await import('amqplib');
+    const { url, tls, servername, external, timeoutMs } = readAmqpUrl(this.settings.eventsRabbitUrl ?? '');
+    const socketOptions = {
+      noDelay: true,
+      keepAlive: true,
+      signal: life.signal,
+      timeout: timeoutMs,
+      servername,
+      secureContext: tls && secureContextOf(tls, 'OAUTH2_EVENTS_RABBIT_URL', this.settings),
+      credentials: external ? credentials.external() : undefined,
+    };
+    const broker = await connect(url.href, socketOptions);
+    const end = (error?: Error): void => life.abort(error ?? new Error('the connection closed'));
+    broker.on('error', end).on('close', end);
+    broker.on('blocked', (reason) => end(new Error(`the broker blocks publishers: ${reason}`)));
+    return broker;
+  }
+
+  private async hasExchange(broker: ChannelModel): Promise<boolean> {
     // A failed call closes its channel, and reports the error itself.
-    const open = async () => (await broker.createChannel()).on('error', () => undefined);
-    let channel = await open();
-    await channel.checkExchange(exchange).catch(async (error: { code?: unknown }) => {
-      if (error.code !== NOT_FOUND) throw error as Error;
-      channel = await open();
-      await channel.assertExchange(exchange, 'topic', { durable: true });
-    });
+    const channel = (await broker.createChannel()).on('error', () => undefined);
+    try {
+      await channel.checkExchange(this.settings.eventsRabbitExchange);
+    } catch (error) {
+      if ((error as { code?: unknown }).code === NOT_FOUND) return false;
+      throw error;
+    }
     await channel.close();
+    return true;
   }
 }

@@ -1,19 +1,25 @@
-import type { Redis } from 'ioredis';
 import type { Settings } from '../../platform/config/settings.js';
+import { RedisConnector } from '../../platform/redis/redis-connector.js';
 import { Connection } from './connection.js';
 import { BROKER_RETRY_DELAY, type Failure, type OutgoingEvent, type Sink } from './sink.js';
 
 /** Any other error, such as OOM, READONLY or LOADING, is about the server and not about the event. */
 const REJECTION = /^(WRONGTYPE|ERR) (?!max number of clients)/;
 
+/** Redis looks at an entry's id only once it has found that it would take the write. */
+const IMPOSSIBLE_ID = '0-0';
+
 /** Appends to a Redis stream. The reply to `XADD` is the acknowledgement. */
 export class RedisSink implements Sink {
   readonly name = 'redis';
   readonly batchSize = 500;
   readonly maxRetryDelay = BROKER_RETRY_DELAY;
-  private readonly connection = new Connection((life) => this.connect(life));
+  private readonly connection = new Connection((life) => this.connector.connect(life));
+  private readonly connector: RedisConnector;
 
-  constructor(private readonly settings: Settings) {}
+  constructor(private readonly settings: Settings) {
+    this.connector = new RedisConnector(settings.eventsRedisUrl ?? '', 'OAUTH2_EVENTS_REDIS_URL', settings);
+  }
 
   async publish(events: OutgoingEvent[]): Promise<Failure[]> {
     const { eventsRedisStream: stream, eventsRedisMaxlen: maxlen } = this.settings;
@@ -29,30 +35,24 @@ export class RedisSink implements Sink {
     });
   }
 
+  /** A server that is full, read-only or without the stream's slot would still answer a PING. */
   async probe(): Promise<void> {
-    await (await this.connection.get()).ping().catch((error: Error) => {
-      // A user who may only XADD has had an answer all the same.
-      if (!error.message.startsWith('NOPERM')) throw error;
+    const redis = await this.connection.get();
+    await redis.xadd(this.settings.eventsRedisStream, IMPOSSIBLE_ID, 'probe', '').catch((error: Error) => {
+      if (!error.message.includes(`greater than ${IMPOSSIBLE_ID}`)) throw error;
     });
+  }
+
+  async inspect(): Promise<undefined> {
+    await this.probe();
+    const stream = this.settings.eventsRedisStream;
+    // A user who may only XADD cannot ask.
+    const type = await (await this.connection.get()).type(stream).catch(() => 'none');
+    if (type !== 'none' && type !== 'stream')
+      throw new Error(`WRONGTYPE ${stream} is a ${type}, not a stream`);
   }
 
   disconnect(): void {
     this.connection.drop();
-  }
-
-  private async connect(life: AbortController): Promise<Redis> {
-    const { Redis } = await import('ioredis');
-    life.signal.throwIfAborted();
-    const redis = new Redis(this.settings.eventsRedisUrl ?? '', {
-      ...{ lazyConnect: true, enableOfflineQueue: false, enableReadyCheck: false },
-      ...{ retryStrategy: () => null, disconnectTimeout: 0 },
-    });
-    // The promise only says that the connection closed. The event says why.
-    let cause: Error | undefined;
-    redis.on('error', (error: Error) => (cause ??= error)).on('end', () => life.abort());
-    life.signal.addEventListener('abort', () => redis.disconnect());
-    await redis.connect().catch((error: Error) => (cause ??= error));
-    if (cause) throw cause;
-    return redis;
   }
 }

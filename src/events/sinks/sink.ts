@@ -17,6 +17,12 @@ export interface Failure {
   retryAfter?: number;
 }
 
+/** Something about a sink that answers, which may still keep events from arriving. */
+export interface Doubt {
+  finding: string;
+  fix: string;
+}
+
 /** The longest wait before a broker is offered a rejected event again. */
 export const BROKER_RETRY_DELAY = 10;
 
@@ -35,6 +41,12 @@ export interface Sink {
 
   /** @throws unless the other side answers */
   probe(): Promise<void>;
+
+  /**
+   * For the doctor: looks as closely as it can without changing anything on the other side.
+   * @throws if events could not be delivered
+   */
+  inspect(): Promise<Doubt | undefined>;
 
   /** Drops any connection at once. The next call makes a new one. */
   disconnect(): void;

@@ -1,17 +1,13 @@
 import { createHmac } from 'node:crypto';
-import { once } from 'node:events';
-import { connect as connectTcp, isIP } from 'node:net';
-import { unescape } from 'node:querystring';
-import { connect as connectTls } from 'node:tls';
-import type { Pool } from 'undici';
+import { setMaxListeners } from 'node:events';
 import type { Settings } from '../../platform/config/settings.js';
+import { isSuccess, wordsOf, type HttpClient } from '../../platform/outbound/http-client.js';
 import { epochSeconds, HOUR } from '../../platform/runtime/clock.js';
 import { messageOf } from '../../platform/runtime/errors.js';
-import { VERSION } from '../../platform/runtime/package.js';
-import { Connection } from './connection.js';
-import type { Failure, OutgoingEvent, Sink } from './sink.js';
+import type { Doubt, Failure, OutgoingEvent, Sink } from './sink.js';
 
 const TIMEOUT_MS = 15_000;
+const MAX_REPLY_BYTES = 64 * 1024;
 
 /** These are about the receiver, not about the event. */
 const BUSY = [408, 410, 429, 502, 503, 504];
@@ -24,20 +20,24 @@ export class WebhookSink implements Sink {
   readonly name = 'webhook';
   readonly batchSize = 32;
   readonly maxRetryDelay = HOUR;
-  private readonly connection = new Connection((life) => this.connect(life));
+  private posting?: AbortController;
   private readonly url: URL;
   private readonly keys: Buffer[];
   /** The last batch that failed as a whole, and whether the receiver has taken other events since. */
   private lastFailed = { ids: [] as string[], overtaken: false };
 
-  constructor(settings: Settings) {
+  constructor(
+    settings: Settings,
+    private readonly http: HttpClient,
+  ) {
     this.url = new URL(settings.eventsWebhookUrl ?? '');
     this.keys = settings.eventsWebhookSecret ?? [];
   }
 
   async publish(events: OutgoingEvent[]): Promise<Failure[]> {
-    const pool = await this.connection.get();
-    const outcomes = await Promise.all(events.map((event) => this.post(pool, event)));
+    const { signal } = (this.posting = new AbortController());
+    setMaxListeners(0, signal);
+    const outcomes = await Promise.all(events.map((event) => this.post(event, signal)));
     const failures = outcomes.filter((failure) => failure !== undefined);
     const tookSome = failures.length < events.length;
     const { ids, overtaken } = this.lastFailed;
@@ -49,69 +49,59 @@ export class WebhookSink implements Sink {
   }
 
   /** Connects without sending anything: a receiver would take any request for an event. */
-  async probe(): Promise<void> {
-    const secure = this.url.protocol === 'https:';
-    const host = this.url.hostname.replace(/^\[|\]$/g, '');
-    const address = { host, port: Number(this.url.port) || (secure ? 443 : 80) };
-    const socket = secure
-      ? connectTls({ ...address, servername: isIP(host) ? undefined : host })
-      : connectTcp(address);
-    try {
-      await once(socket.unref(), secure ? 'secureConnect' : 'connect', {
-        signal: AbortSignal.timeout(TIMEOUT_MS),
-      });
-    } finally {
-      socket.destroy();
-    }
+  probe(): Promise<void> {
+    return this.http.reach(this.url);
+  }
+
+  async inspect(): Promise<Doubt | undefined> {
+    await this.probe();
+    if (!this.http.isForwarded(this.url)) return undefined;
+    return {
+      finding: 'The proxy answers, but the receiver behind it cannot be tried without sending it a request',
+      fix: "Use an https URL, or add the receiver's host to `NO_PROXY`.",
+    };
   }
 
   disconnect(): void {
-    this.connection.drop();
+    this.posting?.abort(new Error('the connection was dropped'));
   }
 
-  private async post(pool: Pool, event: OutgoingEvent): Promise<Failure | undefined> {
-    const { id, envelope } = event;
+  private async post(event: OutgoingEvent, signal: AbortSignal): Promise<Failure | undefined> {
+    const { id, envelope: body } = event;
     try {
-      const { statusCode, headers, body } = await pool.request({
-        ...{ method: 'POST', path: this.url.pathname + this.url.search },
-        ...{ headers: this.headersFor(event), body: envelope, signal: AbortSignal.timeout(TIMEOUT_MS) },
+      const reply = await this.http.send(this.url, {
+        chosenBy: 'operator',
+        headers: this.headersFor(event),
+        body,
+        timeoutMs: TIMEOUT_MS,
+        maxBytes: MAX_REPLY_BYTES,
+        signal,
       });
-      await body.dump().catch(() => undefined);
-      if (statusCode >= 200 && statusCode < 300) return undefined;
-      const retryAfter = retryAfterSeconds(headers['retry-after'], Date.now()) ?? PAUSES[statusCode];
+      if (isSuccess(reply)) return undefined;
+      const { status, headers } = reply;
+      // Many receivers take a key in their path.
+      const words = wordsOf(reply, this.url, this.url.pathname.match(/[^/]{16,}/g) ?? []);
       return {
         id,
-        reason: `the receiver answered ${statusCode}`,
-        rejected: !BUSY.includes(statusCode),
-        retryAfter,
+        reason: `the receiver answered ${status}${words && `: ${words}`}`,
+        rejected: !BUSY.includes(status),
+        retryAfter: retryAfterSeconds(headers['retry-after'], Date.now()) ?? PAUSES[status],
       };
     } catch (error) {
       return { id, reason: messageOf(error), rejected: false };
     }
   }
 
-  private headersFor({ id, envelope }: OutgoingEvent): Record<string, string | undefined> {
-    const { username, password } = this.url;
-    const basic = Buffer.from(`${unescape(username)}:${unescape(password)}`).toString('base64');
+  private headersFor({ id, envelope }: OutgoingEvent): Record<string, string> {
     const timestamp = String(epochSeconds(Date.now()));
     const sign = (key: Buffer): string =>
       `v1,${createHmac('sha256', key).update(`${id}.${timestamp}.${envelope}`).digest('base64')}`;
     return {
       'content-type': 'application/json',
-      'user-agent': `Portico/${VERSION}`,
       'webhook-id': id,
       'webhook-timestamp': timestamp,
       'webhook-signature': this.keys.map(sign).join(' '),
-      authorization: username || password ? `Basic ${basic}` : undefined,
     };
-  }
-
-  private async connect({ signal }: AbortController): Promise<Pool> {
-    const { Pool } = await import('undici');
-    signal.throwIfAborted();
-    const pool = new Pool(this.url.origin, { connections: this.batchSize });
-    signal.addEventListener('abort', () => void pool.destroy());
-    return pool;
   }
 }
 

@@ -8,7 +8,7 @@ import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Outbound, OutboundFailure } from '../../platform/http/outbound.js';
 import { Clock, DAY, epochSeconds, HOUR, MINUTE } from '../../platform/runtime/clock.js';
-import { messageOf } from '../../platform/runtime/errors.js';
+import { FailureLog } from '../../platform/runtime/failure-log.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { Scheduler } from '../../platform/runtime/scheduler.js';
 import type { Session } from '../../sessions/session.entity.js';
@@ -25,6 +25,7 @@ const LEASE = 15;
 @Injectable()
 export class BackChannel implements OnApplicationBootstrap {
   private readonly attempts;
+  private readonly failures: FailureLog;
 
   constructor(
     private readonly database: Database,
@@ -32,12 +33,13 @@ export class BackChannel implements OnApplicationBootstrap {
     private readonly idTokens: IdTokens,
     private readonly outbound: Outbound,
     private readonly scheduler: Scheduler,
-    private readonly logger: Logger,
+    logger: Logger,
     private readonly settings: Settings,
     private readonly clock: Clock,
     sessions: Sessions,
     metrics: Metrics,
   ) {
+    this.failures = new FailureLog(logger, clock);
     this.attempts = metrics.counter('backchannel_logouts_total', 'Attempts to deliver a logout token.', [
       'outcome',
     ]);
@@ -96,10 +98,10 @@ export class BackChannel implements OnApplicationBootstrap {
     } catch (error) {
       if (!(error instanceof OutboundFailure)) throw error;
       this.attempts.inc({ outcome: 'failed' });
-      this.logger.warn('back-channel logout failed and will be retried', {
+      this.failures.warn('back-channel logout failed and will be retried', clientId, {
         client_id: clientId,
         attempts,
-        cause: messageOf(error),
+        cause: error.detail,
       });
       const dueAt = this.clock.secondsFromNow(Math.min(2 ** attempts, HOUR));
       await this.database.manager.update(LogoutNotice, { sessionId, clientId }, { dueAt });

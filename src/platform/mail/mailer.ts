@@ -1,8 +1,15 @@
 import { Injectable } from '@nestjs/common';
+import { isIP } from 'node:net';
+import { hostname } from 'node:os';
+import { unescape } from 'node:querystring';
+import type { Transporter } from 'nodemailer';
 import { Settings } from '../config/settings.js';
 import { isLoopbackHost } from '../http/addresses.js';
-import { codeOf } from '../runtime/errors.js';
+import { quote } from '../outbound/quote.js';
+import { hostOf, trustedAuthorities } from '../outbound/tls-options.js';
+import { codeOf, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
+import { readSmtpUrl } from './smtp-url.js';
 
 const TIMEOUT_MS = 10_000;
 
@@ -36,14 +43,7 @@ export class Mailer {
   async send({ to, subject, text }: Mail, requestId: string): Promise<string | undefined> {
     const { smtpUrl: url, mailFrom, brandName } = this.settings;
     if (!url || !mailFrom) return 'OAUTH2_SMTP_URL is not set';
-    const { createTransport } = await import('nodemailer');
-    const transport = createTransport({
-      url,
-      // A link is as good as a password. The URL's own `requireTLS` overrides this.
-      requireTLS: !isLoopbackHost(new URL(url).hostname),
-      ...{ dnsTimeout: TIMEOUT_MS, connectionTimeout: TIMEOUT_MS },
-      ...{ greetingTimeout: TIMEOUT_MS, socketTimeout: TIMEOUT_MS },
-    });
+    const transport = await this.openTransport(url);
     try {
       await transport.sendMail({
         from: { name: brandName, address: mailFrom },
@@ -55,15 +55,65 @@ export class Mailer {
       return undefined;
     } catch (error) {
       const cause = describeFailure(error);
-      this.logger.warn('mail was not sent', { request_id: requestId, cause });
+      this.logger.warn('mail was not sent', {
+        request_id: requestId,
+        cause,
+        reply: wordsOf(error, url, text),
+      });
       return cause;
     } finally {
       transport.close();
     }
   }
+
+  /**
+   * Connects, starts TLS and signs in as sending would, and sends nothing.
+   * @throws with the server's own words
+   */
+  async verify(): Promise<void> {
+    const url = this.settings.smtpUrl ?? '';
+    const transport = await this.openTransport(url);
+    try {
+      await transport.verify();
+    } catch (error) {
+      throw new Error(`${describeFailure(error)}: ${wordsOf(error, url)}`, { cause: error });
+    } finally {
+      transport.close();
+    }
+  }
+
+  /** The URL's own parameters override these. */
+  private async openTransport(written: string): Promise<Transporter> {
+    const { createTransport } = await import('nodemailer');
+    const { url } = readSmtpUrl(written);
+    return createTransport({
+      url: url.href,
+      name: greetingName(this.settings.issuer),
+      // A link is as good as a password.
+      requireTLS: !isLoopbackHost(url.hostname),
+      tls: { ca: trustedAuthorities(this.settings) },
+      dnsTimeout: TIMEOUT_MS,
+      connectionTimeout: TIMEOUT_MS,
+      greetingTimeout: TIMEOUT_MS,
+      socketTimeout: TIMEOUT_MS,
+    });
+  }
 }
 
-/** The server's own words are left out: a spam filter quotes the link that it dislikes. */
+/** For EHLO, which takes a full domain name or an address literal (RFC 5321 §4.1.3). A pod's own name is neither. */
+function greetingName(issuer: string): string {
+  const host = hostname().includes('.') ? hostname() : hostOf(new URL(issuer));
+  return { 4: `[${host}]`, 6: `[IPv6:${host}]` }[isIP(host)] ?? host;
+}
+
+/** A spam filter quotes the link that it dislikes, and a server may repeat the AUTH command that it does not know. */
+function wordsOf(error: unknown, url: string, text = ''): string {
+  const { username, password } = new URL(url);
+  const logins = password ? [unescape(password), `\0${unescape(username)}\0${unescape(password)}`] : [];
+  const encoded = logins.map((login) => Buffer.from(login).toString('base64'));
+  return quote(messageOf(error), [...logins, ...encoded, ...(text.match(/https?:\S+/g) ?? [])]);
+}
+
 function describeFailure(error: unknown): string {
   const { responseCode, message } = error as { responseCode?: number; message?: string };
   const code = codeOf(error) ?? '';

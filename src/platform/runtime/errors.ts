@@ -8,7 +8,9 @@ export function codeOf(error: unknown): string | undefined {
 }
 
 export function messageOf(error: unknown): string {
+  const { message, errors } = (error ?? {}) as { message?: unknown; errors?: unknown };
+  if (typeof message === 'string' && message !== '') return message;
   // A failed connection to a name with several addresses is an AggregateError with no message.
-  const message = (error as { message?: unknown } | null | undefined)?.message;
-  return typeof message === 'string' && message !== '' ? message : (codeOf(error) ?? String(error));
+  if (Array.isArray(errors) && errors.length > 0) return errors.map(messageOf).join(', ');
+  return codeOf(error) ?? String(error);
 }

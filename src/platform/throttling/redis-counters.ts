@@ -1,99 +1,86 @@
 import type { ThrottlerStorage } from '@nestjs/throttler';
-import type { Redis } from 'ioredis';
-import { createHash } from 'node:crypto';
-import { messageOf } from '../runtime/errors.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Clock } from '../runtime/clock.js';
+import { FailureLog } from '../runtime/failure-log.js';
 import type { Logger } from '../runtime/logger.js';
 import { countOf, type Count, type MemoryCounters } from './memory-counters.js';
+import type { CountingRedis, SharedWindows } from './shared-windows.js';
 
-const TIMEOUT_MS = 500;
-const RECONNECT_MS = 2000;
-
-/** In one window of one limit. Payers beyond it are counted by each replica alone. */
-export const MAX_SHARED_PAYERS = 100_000;
-
-/** A limit's window is one hash, which expires whole. So Redis holds four keys, however many callers there are. */
-const COUNT = `
-  local hits = 0
-  if redis.call('HLEN', KEYS[1]) < ${MAX_SHARED_PAYERS} or redis.call('HEXISTS', KEYS[1], ARGV[1]) == 1 then
-    hits = redis.call('HINCRBY', KEYS[1], ARGV[1], 1)
-  end
-  if redis.call('PTTL', KEYS[1]) < 0 then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
-  return { hits, redis.call('PTTL', KEYS[1]) }`;
-
-type CountingRedis = Redis & {
-  count(window: string, payer: string, windowMs: number): Promise<[hits: number, remainingMs: number]>;
-};
+/** Between two attempts to connect, and between two probes of a connection. */
+const PAUSE_MS = 2000;
 
 /** Counters that all replicas share. Each also counts in its own memory, which decides while Redis is away. */
 export class RedisCounters implements ThrottlerStorage {
+  private readonly failures: FailureLog;
+  private readonly closing = new AbortController();
+  private life = new AbortController();
+  /** Set while Redis is known to count. Without it, no request waits for Redis. */
+  private redis?: CountingRedis;
   private failing = false;
 
-  private constructor(
-    private readonly redis: CountingRedis,
-    private readonly prefix: string,
+  constructor(
+    private readonly windows: SharedWindows,
     private readonly local: MemoryCounters,
     private readonly logger: Logger,
-  ) {}
-
-  /** @param issuer keeps apart the deployments that share one Redis */
-  static async open(
-    url: string,
-    issuer: string,
-    local: MemoryCounters,
-    logger: Logger,
-  ): Promise<RedisCounters> {
-    const { Redis } = await import('ioredis');
-    const redis = new Redis(url, {
-      lazyConnect: true,
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      maxRetriesPerRequest: 0,
-      commandTimeout: TIMEOUT_MS,
-      connectTimeout: 2000,
-      disconnectTimeout: 100,
-      retryStrategy: () => RECONNECT_MS,
-      scripts: { count: { lua: COUNT, numberOfKeys: 1 } },
-    }) as CountingRedis;
-    const counters = new RedisCounters(redis, `portico:limits:${digest(issuer)}:`, local, logger);
-    redis.on('error', (error) => counters.noteFailure(error));
-    await redis.connect().catch((error: unknown) => counters.noteFailure(error));
-    return counters;
+    clock: Clock,
+  ) {
+    this.failures = new FailureLog(logger, clock);
   }
 
   get isUp(): boolean {
-    return this.redis.status === 'ready';
+    return this.redis !== undefined;
+  }
+
+  /** Waits a little for the first connection, so that a new replica shares its limits from its first request. */
+  async start(): Promise<void> {
+    const first = this.check();
+    void first.then(async () => {
+      const { signal } = this.closing;
+      while (await sleep(PAUSE_MS, true, { signal, ref: false }).catch(() => false)) await this.check();
+    });
+    await Promise.race([first, sleep(PAUSE_MS, undefined, { ref: false })]);
   }
 
   async increment(key: string, windowMs: number, limit: number, _: number, name: string): Promise<Count> {
     const own = this.local.increment(key, windowMs, limit);
-    if (!this.isUp) return own;
+    const { redis, life } = this;
+    if (!redis) return own;
     try {
-      const [hits, remainingMs] = await this.redis.count(this.prefix + name, digest(key), windowMs);
-      if (this.failing) this.logger.info('Redis is back, and rate limits are shared again');
-      this.failing = false;
+      const [hits, remainingMs] = await this.windows.count(redis, name, key, windowMs);
       return hits === 0 ? own : countOf(hits, limit, remainingMs);
     } catch (error) {
-      this.noteFailure(error);
-      // A new connection leaves a hung or demoted server behind, and until it is ready no request waits.
-      if (this.isUp) this.redis.disconnect(true);
+      // A new connection leaves a hung or demoted server behind.
+      life.abort(error);
       return own;
     }
   }
 
   close(): void {
-    this.redis.disconnect();
+    this.closing.abort();
+    this.life.abort();
   }
 
-  private noteFailure(error: unknown): void {
-    if (this.failing) return;
+  private async check(): Promise<void> {
+    try {
+      if (this.redis) return await this.windows.probe(this.redis);
+      const { signal } = (this.life = new AbortController());
+      signal.addEventListener('abort', () => this.lose(signal.reason));
+      const redis = await this.windows.connect(this.life);
+      signal.throwIfAborted();
+      this.redis = redis;
+      if (this.failing) this.logger.info('Redis is back, and rate limits are shared again');
+      this.failing = false;
+    } catch (error) {
+      this.life.abort(error);
+    }
+  }
+
+  private lose(error: unknown): void {
+    this.redis = undefined;
     this.failing = true;
-    this.logger.warn('Redis is unavailable, so each replica counts rate limits alone', {
-      cause: messageOf(error),
+    if (this.closing.signal.aborted) return;
+    this.failures.warn('Redis is unavailable, so each replica counts rate limits alone', 'redis', {
+      cause: this.windows.connector.describe(error),
     });
   }
-}
-
-/** Of a fixed length, and without a caller's address or a client's name in it. */
-function digest(text: string): string {
-  return createHash('sha256').update(text).digest('base64url').slice(0, 22);
 }

@@ -6,14 +6,17 @@ import { Logger } from '../runtime/logger.js';
 import { MemoryCounters } from './memory-counters.js';
 import { RateLimiter } from './rate-limiter.js';
 import { RedisCounters } from './redis-counters.js';
+import { SharedWindows } from './shared-windows.js';
 
 @Module({
   imports: [
     ThrottlerModule.forRootAsync({
       inject: [Settings, Clock, Logger],
-      useFactory: async ({ redisUrl, issuer }: Settings, clock: Clock, logger: Logger) => {
+      useFactory: async (settings: Settings, clock: Clock, logger: Logger) => {
         const local = new MemoryCounters(clock);
-        const storage = redisUrl ? await RedisCounters.open(redisUrl, issuer, local, logger) : local;
+        const windows = settings.redisUrl && new SharedWindows(settings.redisUrl, settings);
+        const storage = windows ? new RedisCounters(windows, local, logger, clock) : local;
+        if (storage instanceof RedisCounters) await storage.start();
         // The limits themselves are in RateLimiter, because a client can have its own.
         return { throttlers: [], storage };
       },

@@ -67,6 +67,13 @@ export class DiscoveredProvider implements Provider {
     };
   }
 
+  async check(): Promise<void> {
+    const { jwks_uri, token_endpoint } = (await this.discover()).serverMetadata();
+    if (!jwks_uri || !token_endpoint) throw new Error('the metadata lacks jwks_uri or token_endpoint');
+    await this.upstream.checkKeySet(jwks_uri);
+    await this.upstream.reach(token_endpoint);
+  }
+
   private configuration(): Promise<Configuration> {
     if (!this.discovered || Date.now() - this.discovered.at > REDISCOVER_AFTER_MS) {
       const configuration = this.discover().catch((cause: unknown) => {

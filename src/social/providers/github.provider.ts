@@ -2,6 +2,7 @@ import type { Settings } from '../../platform/config/settings.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { withQuery } from '../../platform/http/site.js';
+import { UpstreamError } from './answer.js';
 import { assertCallbackIssuer, authorizationQuery, redeemCode } from './code-flow.js';
 import type { Provider, Registration, Trip, UpstreamUser } from './provider.js';
 import type { Upstream } from './upstream.js';
@@ -10,6 +11,9 @@ const MAX_EMAIL_PAGES = 5;
 
 /** What the API answers when the token may not see something. */
 const HIDDEN = [401, 403, 404];
+
+/** The one 403 for addresses that lasts: a GitHub App has not been given that permission. */
+const NOT_PERMITTED = /not accessible/i;
 
 /** Plain OAuth 2: there is no ID token, so the REST API says who signed in. */
 export class GitHubProvider implements Provider {
@@ -73,17 +77,27 @@ export class GitHubProvider implements Provider {
     };
   }
 
+  async check(): Promise<void> {
+    await this.upstream.reach(this.oauth);
+    // Without a token, the API's refusal is the sign that it is there.
+    const answer = await this.upstream.json(`${this.api}/user`, { headers: { accept: 'application/json' } });
+    if (answer.status !== 401 || !isJsonObject(answer.body)) throw new UpstreamError(answer);
+  }
+
   /** The profile leaves out a private address. One at a domain open to sign-up comes first, then the primary one. */
   private async findVerifiedEmail(request: RequestInit): Promise<string | undefined> {
     const verified: string[] = [];
     for (let page = 1, more = true; more && page <= MAX_EMAIL_PAGES; page++) {
-      const { status, body, headers } = await this.upstream.json(
-        `${this.api}/user/emails?per_page=100&page=${page}`,
-        request,
-      );
-      if (HIDDEN.includes(status)) break;
-      if (!Array.isArray(body))
-        throw new Error(`the list of addresses came with status ${status} and is no list`);
+      const answer = await this.upstream.json(`${this.api}/user/emails?per_page=100&page=${page}`, request);
+      const { status, body, headers, words } = answer;
+      if (status !== 200 || !Array.isArray(body)) {
+        // A new user keeps the address that they are made with, so a passing failure must not count as having none.
+        const error = new UpstreamError(answer);
+        if (error.isPassing || !HIDDEN.includes(status) || (status === 403 && !NOT_PERMITTED.test(words)))
+          throw error;
+        this.upstream.logRefusal(error);
+        break;
+      }
       for (const entry of body.filter(isJsonObject)) {
         if (entry.verified === true && typeof entry.email === 'string')
           verified[entry.primary ? 'unshift' : 'push'](entry.email);
@@ -98,12 +112,14 @@ export class GitHubProvider implements Provider {
 
   private async isMember(request: RequestInit): Promise<boolean> {
     for (const organization of this.settings.githubSignUpOrganizations) {
-      const { status, body } = await this.upstream.json(
-        `${this.api}/user/memberships/orgs/${organization}`,
-        request,
-      );
-      if (status !== 200 && !HIDDEN.includes(status))
-        throw new Error(`the membership check answered with status ${status}`);
+      const answer = await this.upstream.json(`${this.api}/user/memberships/orgs/${organization}`, request);
+      const { status, body } = answer;
+      if (status !== 200) {
+        const error = new UpstreamError(answer);
+        if (error.isPassing || !HIDDEN.includes(status)) throw error;
+        // A 404 only says that they are no member.
+        if (status !== 404) this.upstream.logRefusal(error);
+      }
       // Someone who is only invited is `pending`.
       if (status === 200 && isJsonObject(body) && body.state === 'active') return true;
     }

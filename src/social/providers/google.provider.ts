@@ -57,4 +57,9 @@ export class GoogleProvider implements Provider {
       claims,
     };
   }
+
+  async check(): Promise<void> {
+    await this.upstream.checkKeySet(this.settings.googleJwksUrl);
+    await this.upstream.reach(this.settings.googleTokenUrl);
+  }
 }

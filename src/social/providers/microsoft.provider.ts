@@ -73,14 +73,22 @@ export class MicrosoftProvider implements Provider {
     };
   }
 
+  /** The metadata is where Microsoft says that it knows no such tenant. */
+  async check(): Promise<void> {
+    await this.metadata();
+    await this.upstream.checkKeySet(`${this.base}/discovery/v2.0/keys`);
+  }
+
+  private metadata(): Promise<Record<string, unknown>> {
+    return this.upstream.object(`${this.base}/v2.0/.well-known/openid-configuration`);
+  }
+
   private async admits(tid: string): Promise<boolean> {
     if (this.tenant === 'common') return true;
     if (this.tenant === 'organizations') return tid !== PERSONAL_ACCOUNTS;
     if (this.tenant === 'consumers') return tid === PERSONAL_ACCOUNTS;
     if (GUID.test(this.tenant)) return tid === this.tenant;
-    this.issuerOfDomain ??= (
-      await this.upstream.object(`${this.base}/v2.0/.well-known/openid-configuration`)
-    ).issuer;
+    this.issuerOfDomain ??= (await this.metadata()).issuer;
     return this.issuerOfDomain === this.issuerOf(tid);
   }
 

@@ -35,6 +35,8 @@ export interface Provider {
   /** @param afresh asks the provider not to pass the user through on its own session */
   authorizationUrl(trip: Trip, afresh: boolean): string | Promise<string>;
   identify(callback: Parameters, trip: Trip): Promise<UpstreamUser>;
+  /** Asks, afresh, for all that a sign-in needs and that takes no user. @throws what a sign-in would meet */
+  check(): Promise<void>;
 }
 
 /** Some providers send booleans as text. */

@@ -1,68 +1,89 @@
 import { isJsonObject } from '../../platform/http/body.js';
+import type { HttpClient } from '../../platform/outbound/http-client.js';
+import { placeOf } from '../../platform/outbound/quote.js';
+import { Timeout } from '../../platform/runtime/deadline.js';
+import { messageOf } from '../../platform/runtime/errors.js';
+import type { FailureLog } from '../../platform/runtime/failure-log.js';
+import { answerOf, UpstreamError, type Answer } from './answer.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
+const SECRET_PARAMETERS = ['code', 'code_verifier'];
 
 /** A provider could not be reached, or did not answer in time. */
 export class UpstreamOutage extends Error {
-  constructor(
-    url: string,
-    readonly timedOut: boolean,
-    reason: string,
-  ) {
-    super(`${placeOf(url)} ${timedOut ? 'did not answer in time' : `could not be reached: ${reason}`}`);
+  readonly timedOut: boolean;
+
+  constructor(url: string, error: unknown) {
+    const timedOut = error instanceof Timeout;
+    super(
+      `${placeOf(url)} ${timedOut ? 'did not answer in time' : `could not be reached: ${messageOf(error)}`}`,
+    );
+    this.timedOut = timedOut;
   }
 }
 
-/** Requests to providers. Operators choose their addresses, so private ones are allowed. */
+/** Requests to one provider. Operators choose its addresses, so private ones are allowed. */
 export class Upstream {
-  constructor(readonly timeoutSeconds: number) {}
+  constructor(
+    private readonly http: HttpClient,
+    private readonly timeoutSeconds: number,
+    private readonly clientSecret: string,
+    private readonly failures: FailureLog,
+  ) {}
 
-  /** Follows no redirect, and reads the reply whole within the limits of time and size. */
-  readonly fetch = async (url: string, init: RequestInit = {}): Promise<Response> => {
-    const signal = AbortSignal.timeout(this.timeoutSeconds * 1000);
-    const chunks: Uint8Array[] = [];
-    let size = 0;
-    let response: Response;
-    try {
-      response = await fetch(url, { ...init, redirect: 'manual', signal });
-      for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
-        if ((size += chunk.length) > MAX_REPLY_BYTES) break;
-        chunks.push(chunk);
-      }
-    } catch (error) {
-      const { cause } = error as { cause?: { code?: string; message?: string } };
-      throw new UpstreamOutage(url, signal.aborted, cause?.code ?? cause?.message ?? 'the request failed');
-    }
-    if (size > MAX_REPLY_BYTES) throw new Error(`${placeOf(url)} sent more than 1 MiB`);
-    return new Response(size > 0 ? Buffer.concat(chunks) : null, response);
+  /** For libraries. They would drop the words of a failure, so it is thrown from here. */
+  readonly fetch = async (url: string, init?: RequestInit): Promise<Response> => {
+    const answer = await this.json(url, init);
+    const { status, headers, bytes } = answer;
+    if (status >= 300) throw new UpstreamError(answer);
+    return new Response(bytes.length > 0 ? bytes : null, { status, headers });
   };
 
-  async json(url: string, init?: RequestInit): Promise<{ status: number; body: unknown; headers: Headers }> {
-    const response = await this.fetch(url, init);
-    const { status, headers } = response;
-    // The parser's message would quote the reply, which may hold a token.
-    return { status, headers, body: await response.json().catch(() => undefined) };
+  async json(url: string, init: RequestInit = {}): Promise<Answer> {
+    const headers = Object.fromEntries(new Headers(init.headers));
+    const form = init.body instanceof URLSearchParams ? init.body : undefined;
+    if (form) headers['content-type'] ??= 'application/x-www-form-urlencoded';
+    const reply = await this.http
+      .send(url, {
+        chosenBy: 'operator',
+        method: init.method,
+        headers,
+        body: form?.toString(),
+        timeoutMs: this.timeoutSeconds * 1000,
+        maxBytes: MAX_REPLY_BYTES,
+      })
+      .catch((error: unknown) => {
+        throw new UpstreamOutage(url, error);
+      });
+    if (reply.truncated) throw new Error(`${placeOf(url)} sent more than 1 MiB`);
+    const sent = SECRET_PARAMETERS.map((name) => form?.get(name) ?? undefined);
+    return answerOf(url, reply, [this.clientSecret, headers.authorization?.split(' ')[1], ...sent]);
   }
 
   async object(url: string, init?: RequestInit): Promise<Record<string, unknown>> {
-    const { status, body } = await this.json(url, init);
+    const answer = await this.json(url, init);
+    const { status, body } = answer;
     if (status === 200 && isJsonObject(body) && body.error === undefined) return body;
-    const said = isJsonObject(body) ? describeOAuthError(body) : 'no JSON object';
-    throw new Error(`${placeOf(url)} answered with status ${status} and ${said}`);
+    throw new UpstreamError(answer);
   }
-}
 
-export function describeOAuthError({
-  error,
-  error_description,
-  errorCode,
-  errorSummary,
-  message,
-}: Record<string, unknown>): string {
-  const parts = [error, error_description, errorCode, errorSummary, message];
-  return parts.filter((part) => typeof part === 'string').join(': ') || 'no error code';
-}
+  /** @throws unless the URL serves at least one key */
+  async checkKeySet(url: string): Promise<void> {
+    const { keys } = await this.object(url);
+    if (!Array.isArray(keys) || keys.length === 0) throw new Error(`${placeOf(url)} serves no keys`);
+  }
 
-function placeOf(url: string): string {
-  return url.split('?', 1)[0] ?? '';
+  /** For an endpoint that cannot be asked anything without a user. */
+  reach(url: string): Promise<void> {
+    return this.http.reach(url).catch((error: unknown) => {
+      throw new UpstreamOutage(url, error);
+    });
+  }
+
+  /** For a refusal that the sign-in goes on after, and that no other line would show. */
+  logRefusal({ message }: UpstreamError): void {
+    this.failures.warn('a provider withheld something, and the sign-in went on without it', 'provider', {
+      cause: message,
+    });
+  }
 }

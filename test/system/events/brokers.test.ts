@@ -1,10 +1,13 @@
 import { ParkedEvents } from '../../../src/events/outbox/parked-events.js';
+import { RabbitSink } from '../../../src/events/sinks/rabbit.sink.js';
+import { loadSettings } from '../../../src/platform/config/load-settings.js';
+import { AdminApi } from '../../support/administration.js';
 import { SECRET_KEY } from '../../support/api.js';
 import { createDatabase, query } from '../../support/database.js';
 import { envelope, ingest, ingestMany, metric, sinkHealth, soon } from '../../support/events.js';
 import { MockKafka } from '../../support/kafka.js';
 import { withPortico, type Portico } from '../../support/portico.js';
-import { spawnServer } from '../../support/process.js';
+import { environmentWith, spawnServer } from '../../support/process.js';
 import { RabbitServer } from '../../support/rabbit.js';
 import { RedisServer } from '../../support/redis.js';
 import { eventually } from '../../support/wait.js';
@@ -88,10 +91,15 @@ describe('RabbitMQ', () => {
     ...{ ...ORDERS, EVENTS_MAX_ATTEMPTS: '1', ...more },
   });
 
+  function inspect(settings: object) {
+    const sink = new RabbitSink(loadSettings(environmentWith(on('absent', settings))));
+    return sink.inspect().finally(() => sink.disconnect());
+  }
+
   test('an unroutable event is a failure, and arrives by replay once a queue is bound', () =>
     withPortico(on('created'), async (portico) => {
       const ids = await ingestMany(portico, 1);
-      expect((await firstParked(portico)).error).toMatch(/^unroutable/);
+      expect((await firstParked(portico)).error).toMatch(/^unroutable \(NO_ROUTE\)/);
       expect(await sinkHealth(portico)).toEqual({ rabbit: false });
 
       await rabbit.bindQueue('created', 'order_placed');
@@ -106,6 +114,29 @@ describe('RabbitMQ', () => {
       });
       await soon(async () => expect(await sinkHealth(portico)).toEqual({ rabbit: true }));
     }));
+
+  test("the URL's parameters are used, over TLS with a private authority", async () => {
+    await rabbit.bindQueue('secured');
+    const url = `${rabbit.secureUrl}&heartbeat=30&channel_max=8&connection_timeout=9000`;
+    await withPortico(on('secured', { EVENTS_RABBIT_URL: url }), async (portico) => {
+      const ids = await ingestMany(portico, 1);
+      await drained(portico);
+      expect(idsOf(await rabbit.drain('secured'))).toEqual(ids);
+    });
+    expect(await inspect({ EVENTS_RABBIT_URL: url, EVENTS_RABBIT_EXCHANGE: 'secured' })).toBeUndefined();
+    await expect(inspect({ EVENTS_RABBIT_URL: url.split('?')[0] })).rejects.toThrow(/self.signed/);
+    await expect(inspect({ EVENTS_RABBIT_URL: `${url}&server_name_indication=other.test` })).rejects.toThrow(
+      /altnames/,
+    );
+    await expect(inspect({ EVENTS_RABBIT_URL: `${url}&auth_mechanism=external` })).rejects.toThrow(
+      /EXTERNAL/,
+    );
+  });
+
+  test('the doctor sees a missing exchange, and does not create it', async () => {
+    for (let twice = 0; twice < 2; twice++)
+      expect((await inspect({ EVENTS_RABBIT_EXCHANGE: 'absent' })).finding).toMatch(/no exchange absent/);
+  });
 
   test("an operator's exchange and routing key are used, and a nack is a failure", async () => {
     await rabbit.withChannel(async (channel) => {
@@ -142,7 +173,21 @@ test('a wrong password shows as the cause, and is itself never shown', () =>
         ]);
         return found;
       });
-      expect(JSON.stringify([sinks, portico.logs])).not.toContain('hunter2');
+      const { findings } = await (await AdminApi.of(portico)).get('doctor');
+      expect(findings.filter(({ status }) => status === 'failure')).toMatchObject([
+        {
+          id: 'sink_redis',
+          finding: expect.stringMatching(/WRONGPASS/),
+          fix: expect.stringMatching(/password in `OAUTH2_EVENTS_REDIS_URL/),
+        },
+        {
+          id: 'sink_rabbit',
+          finding: expect.stringMatching(/ACCESS.REFUSED/),
+          fix: expect.stringMatching(/password in `OAUTH2_EVENTS_RABBIT_URL/),
+        },
+      ]);
+      expect(JSON.stringify(portico.logs)).toMatch(/WRONGPASS.*ACCESS.REFUSED/);
+      expect(JSON.stringify([sinks, findings, portico.logs])).not.toContain('hunter2');
     },
   ));
 

@@ -1,12 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ParkedEvents } from '../../../src/events/outbox/parked-events.js';
 import { KafkaSink } from '../../../src/events/sinks/kafka.sink.js';
 import { loadSettings } from '../../../src/platform/config/load-settings.js';
+import { findFreePort } from '../../../src/platform/http/ports.js';
+import { Api, SECRET_KEY } from '../../support/api.js';
+import { createDatabase } from '../../support/database.js';
 import { envelope, ingestMany, sinkHealth } from '../../support/events.js';
 import { startGateway } from '../../support/kafka-gateway.js';
 import { MockKafka } from '../../support/kafka.js';
 import { withPortico } from '../../support/portico.js';
-import { environmentWith } from '../../support/process.js';
+import { environmentWith, MAIN, Program, scratchFolder } from '../../support/process.js';
 import { eventually } from '../../support/wait.js';
+import { findNode24 } from '../operations/tools.js';
 
 const LOGIN = { username: 'portico', password: 'the password for Kafka' };
 
@@ -60,4 +65,49 @@ test('only the record that is too large is rejected', async () => {
   }));
   const failures = await withSink({ EVENTS_KAFKA_TOPIC: 'sized' }, (sink) => sink.publish(events));
   expect(failures).toEqual([{ id: 'large', rejected: true, reason: expect.stringContaining('larger') }]);
+});
+
+test('looking at the topic does not create it', async () => {
+  const inspect = (topic: string) => withSink({ EVENTS_KAFKA_TOPIC: topic }, (sink) => sink.inspect());
+  for (let twice = 0; twice < 2; twice++)
+    expect((await inspect('unused')).finding).toMatch(/no topic unused/);
+  expect(await inspect('sized')).toBeUndefined();
+});
+
+test('an idle connection sets no timers', () =>
+  withSink({}, async (sink) => {
+    await sink.probe();
+    const timers = jest.spyOn(globalThis, 'setTimeout');
+    await sleep(200);
+    const { calls } = timers.mock;
+    expect(calls.length).toBe(0);
+    timers.mockRestore();
+  }));
+
+test('on Node 24, every line of output is JSON', async () => {
+  const port = await findFreePort();
+  const env = environmentWith({
+    ...secured,
+    SECRET_KEY,
+    DATABASE_URL: await createDatabase(),
+    SERVER_PORT: String(port),
+    // Not local, so there is no banner.
+    ISSUER: 'https://id.example',
+    ADMIN_PASSWORD: 'correct horse battery',
+    EVENTS_PUBLIC_INGEST: 'true',
+    SHUTDOWN_DELAY: '0',
+  });
+  const program = new Program(await findNode24(), [MAIN], { env, cwd: scratchFolder() });
+  await program.printed(/is ready/);
+  const [id] = await ingestMany(new Api(`http://127.0.0.1:${port}`), 1);
+  await eventually(async () =>
+    (await kafka.read('portico.events')).some((record) => record.envelope.event.id === id),
+  );
+  expect(await program.stop()).toBe(0);
+  expect(
+    program.output
+      .trim()
+      .split('\n')
+      .filter((line) => !/^\{.*\}$/.test(line)),
+  ).toEqual([]);
 });

@@ -1,4 +1,4 @@
-import { MAX_SHARED_PAYERS } from '../../../src/platform/throttling/redis-counters.js';
+import { MAX_SHARED_PAYERS } from '../../../src/platform/throttling/shared-windows.js';
 import { createDatabase } from '../../support/database.js';
 import { RedisServer } from '../../support/redis.js';
 import { eventually } from '../../support/wait.js';

@@ -1,3 +1,4 @@
+import { REDIS_SCHEMES, redisUrl } from '../../redis/redis-url.js';
 import { DAY } from '../../runtime/clock.js';
 import { flag, integer, listOf, matching, oneOf, seconds, text, url } from '../setting-kinds.js';
 import type { Kind, SettingGroup, ValuesOf } from '../setting-kinds.js';
@@ -41,10 +42,11 @@ function brokerUrl(...schemes: string[]): Kind<string> {
   return {
     expects: `${anyUrl.expects}, with any % / ? # or @ in its credentials and path percent-encoded`,
     parse(value) {
-      if (!anyUrl.parse(value)) return undefined;
-      const { username, password, pathname, search, hash } = new URL(value);
+      const parsed = anyUrl.parse(value);
+      if (!parsed) return undefined;
+      const { username, password, pathname, search, hash } = new URL(parsed);
       const cutShort = (pathname + search + hash).includes('@');
-      return cutShort || /%(?![\da-f]{2})/i.test(`${username}:${password}`) ? undefined : value;
+      return cutShort || /%(?![\da-f]{2})/i.test(`${username}:${password}`) ? undefined : parsed;
     },
   };
 }
@@ -97,9 +99,9 @@ const settings = {
     description: 'How long the audit log keeps an event. A day or more.',
   },
   eventsRedisUrl: {
-    kind: brokerUrl('redis', 'rediss'),
+    kind: redisUrl(brokerUrl(...REDIS_SCHEMES)),
     secret: true,
-    description: 'The Redis of the `redis` sink.',
+    description: 'The Redis server, Cluster or Sentinel set of the `redis` sink.',
   },
   eventsRedisStream: { kind: text(), default: 'portico.events', description: 'The key of the stream.' },
   eventsRedisMaxlen: {

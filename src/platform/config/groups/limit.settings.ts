@@ -1,3 +1,4 @@
+import { REDIS_SCHEMES, redisUrl } from '../../redis/redis-url.js';
 import { flag, integer, url, type SettingGroup } from '../setting-kinds.js';
 
 export const MAX_RATE_LIMIT = 1_000_000_000;
@@ -33,10 +34,11 @@ export const limitSettings = {
       description: 'Requests a minute to all other routes together, per address.',
     },
     redisUrl: {
-      kind: url('redis', 'rediss'),
+      kind: redisUrl(url(...REDIS_SCHEMES)),
       secret: true,
       defaultNote: 'each replica counts alone',
-      description: 'A Redis through which replicas share these limits. While it is down, each counts alone.',
+      description:
+        'A Redis server, Cluster or Sentinel set through which replicas share these limits. While it is down, each counts alone.',
     },
   },
 } satisfies SettingGroup;

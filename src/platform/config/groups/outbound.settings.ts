@@ -1,8 +1,8 @@
 import { addressRange } from '../../http/addresses.js';
-import { listOf, matching, text, type SettingGroup } from '../setting-kinds.js';
+import { flag, listOf, matching, text, type SettingGroup } from '../setting-kinds.js';
 
 export const outboundSettings = {
-  title: 'Addresses that clients supply',
+  title: 'Outside services',
   settings: {
     clientMetadataHosts: {
       kind: listOf(matching(/^(\*|[a-z\d.-]+)$/, 'a host name in lower case, or *')),
@@ -17,7 +17,34 @@ export const outboundSettings = {
     },
     outboundCaFile: {
       kind: text(),
-      description: 'A PEM file with further certificate authorities for those.',
+      description:
+        'A PEM file with further certificate authorities, for every outside service but the database.',
+    },
+    httpsProxy: {
+      kind: text(),
+      secret: true,
+      fallbacks: ['https_proxy', 'HTTPS_PROXY'],
+      defaultNote: '`https_proxy`, else `HTTPS_PROXY`',
+      description: 'The proxy for calls to https URLs, such as `http://user:password@proxy.example:3128`.',
+    },
+    httpProxy: {
+      kind: text(),
+      secret: true,
+      fallbacks: ['http_proxy', 'HTTP_PROXY'],
+      defaultNote: '`http_proxy`, else `HTTP_PROXY`',
+      description: 'The proxy for calls to http URLs.',
+    },
+    noProxy: {
+      kind: text(),
+      fallbacks: ['no_proxy', 'NO_PROXY'],
+      defaultNote: '`no_proxy`, else `NO_PROXY`',
+      description: 'Hosts, domains, addresses and CIDR ranges that are called without a proxy; `*` for all.',
+    },
+    outboundProxyResolves: {
+      kind: flag,
+      default: 'false',
+      description:
+        'Gives the proxy the host names that clients supply, not their checked addresses. The proxy must then refuse private addresses itself.',
     },
   },
 } satisfies SettingGroup;
