@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { ClientDirectory } from '../clients/client-directory.js';
 import { ClientsModule } from '../clients/clients.module.js';
+import { DoctorModule } from '../doctor/doctor.module.js';
 import { HealthModule } from '../health/health.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
@@ -92,7 +93,7 @@ const PAGES = [
 ];
 
 @Module({
-  imports: [ClientsModule, HealthModule, KeysModule, SignInModule, UsersModule],
+  imports: [ClientsModule, DoctorModule, HealthModule, KeysModule, SignInModule, UsersModule],
   controllers: [...API, ...PAGES],
   providers: [
     AuditExport,

@@ -3,6 +3,7 @@ import { readEnvironment, type Environment } from '../platform/config/environmen
 import { loadSettings, unknownVariableWarnings } from '../platform/config/load-settings.js';
 import { nearestName } from '../platform/config/nearest-name.js';
 import type { Settings } from '../platform/config/settings.js';
+import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { VERSION } from '../platform/runtime/package.js';
 
@@ -26,12 +27,19 @@ interface Command {
   flags?: Record<string, string>;
   /** Loads its code only then, so that `--help` answers at once. */
   run: (invocation: Invocation) => Promise<void>;
+  /** Reports settings that are wrong in its own way. */
+  onInvalidSettings?: (error: OperatorError) => Promise<void>;
 }
 
 const COMMANDS: Record<string, Command> = {
   serve: {
     summary: 'Run the server. This is the default.',
     run: async ({ settings }) => (await import('./serve.js')).serve(settings),
+  },
+  doctor: {
+    summary: 'Check the database, the outside services and the issuer from here, and change nothing.',
+    run: async (invocation) => (await import('./doctor.js')).runDoctor(invocation),
+    onInvalidSettings: async (error) => (await import('./doctor.js')).reportInvalidSettings(error),
   },
   migrate: {
     summary: "Bring the database's schema up to date, as each start also does.",
@@ -84,9 +92,23 @@ export async function runCommand(args: string[]): Promise<void> {
   const rest = words.slice(name.split(' ').length);
   if (rest.length > (command.argument ? 1 : 0)) throw new UsageError(`Too many arguments for "${name}".`);
 
+  let invocation: Invocation;
+  try {
+    invocation = { ...readSettings(), argument: rest[0], flags };
+  } catch (error) {
+    if (error instanceof OperatorError && command.onInvalidSettings) return command.onInvalidSettings(error);
+    throw error;
+  }
+  await command.run(invocation);
+}
+
+function readSettings(): Pick<Invocation, 'settings' | 'environment'> {
+  const warn = (warning: string): void => console.error(`Warning: ${warning}`);
   const environment = readEnvironment();
-  for (const warning of unknownVariableWarnings(environment)) console.error(`Warning: ${warning}`);
-  await command.run({ settings: loadSettings(environment), environment, argument: rest[0], flags });
+  unknownVariableWarnings(environment).forEach(warn);
+  const settings = loadSettings(environment);
+  serviceWarnings(settings).forEach(warn);
+  return { settings, environment };
 }
 
 function help(): string {

@@ -1,4 +1,4 @@
-import { Module, type DynamicModule, type OnApplicationShutdown, type Provider } from '@nestjs/common';
+import { Module, type DynamicModule, type Provider } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD } from '@nestjs/core';
 import { Settings } from './config/settings.js';
 import { Keyring } from './crypto/keyring.js';
@@ -13,7 +13,6 @@ import { RefusalFilter } from './http/refusal.filter.js';
 import { DeclaredAccessGuard } from './http/route.js';
 import { Site } from './http/site.js';
 import type { Platform } from './open-platform.js';
-import { HttpClient } from './outbound/http-client.js';
 import { Clock } from './runtime/clock.js';
 import { Lifecycle } from './runtime/lifecycle.js';
 import { Logger } from './runtime/logger.js';
@@ -27,9 +26,7 @@ import { Views } from './views/views.js';
 
 /** Offers the platform's services to every module, and installs what applies to every route. */
 @Module({})
-export class PlatformModule implements OnApplicationShutdown {
-  constructor(private readonly http: HttpClient) {}
-
+export class PlatformModule {
   static forRoot(platform: Platform, http: HttpServer): DynamicModule {
     const shared: Provider[] = [
       { provide: Settings, useValue: platform.settings },
@@ -42,7 +39,6 @@ export class PlatformModule implements OnApplicationShutdown {
       Cookies,
       ExpirySweeper,
       FormTokens,
-      HttpClient,
       Lifecycle,
       PasswordHasher,
       RefusalFilter,
@@ -65,9 +61,5 @@ export class PlatformModule implements OnApplicationShutdown {
       ],
       exports: [...shared, ThrottlingModule],
     };
-  }
-
-  onApplicationShutdown(): Promise<void> {
-    return this.http.close();
   }
 }

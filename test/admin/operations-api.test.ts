@@ -1,9 +1,14 @@
 import { parse } from 'csv-parse/sync';
 import { decodeProtectedHeader } from 'jose';
+import { createServer } from 'node:net';
 import { AdminApi } from '../support/administration.js';
 import { ADMIN, CALLBACK } from '../support/api.js';
+import { certificateFiles } from '../support/certificates.js';
 import { ingestMany, soon } from '../support/events.js';
+import { Mailbox } from '../support/mailbox.js';
 import { Portico, withPortico } from '../support/portico.js';
+import { listen, ReverseProxy } from '../support/proxies.js';
+import { StandIns } from '../support/stand-ins.js';
 import { eventually } from '../support/wait.js';
 import { WebhookReceiver } from '../support/webhook-receiver.js';
 
@@ -35,8 +40,15 @@ test('the checklist follows the settings', async () => {
   };
   await withPortico({ ...settings, JWT_ALGORITHM: 'HS256', JWT_SECRET: 'x'.repeat(32) }, async (deployed) => {
     await deployed.createClient({ grant_types: ['password'] });
+    await deployed.createClient({ redirect_uris: ['https://shop.example/*'] });
     expect(await risks(await AdminApi.of(deployed))).toEqual([
-      ...[...always, 'shared_signing_secret', 'long_access_tokens', 'password_grant', 'public_metrics'],
+      ...always,
+      'low_authorize_limit',
+      'shared_signing_secret',
+      'long_access_tokens',
+      'password_grant',
+      'wildcard_redirect_uri',
+      'public_metrics',
     ]);
   });
 });
@@ -196,4 +208,116 @@ test('rotating keys keeps old tokens; withdrawing a key ends those that it signe
   expect(await api.all('audit', { type: 'signing_key_withdrawn' })).toMatchObject([
     { actor: 'client after-rotation' },
   ]);
+});
+
+describe('the doctor', () => {
+  const examine = async (of: AdminApi) =>
+    Object.fromEntries((await of.get('doctor')).findings.map((found) => [found.id, found]));
+  const summary = ({ status, finding, fix = '' }) => `${status}: ${finding} ${fix}`;
+
+  test('finds a sound deployment sound, sends nothing, and notices what then goes wrong', async () => {
+    const [standIns, mailbox, hooks] = await Promise.all([
+      StandIns.start(),
+      Mailbox.start(),
+      WebhookReceiver.start(),
+    ]);
+    const settings = {
+      ...standIns.settings,
+      ...mailbox.settings,
+      ...hooks.settings,
+      EVENTS_FILTER_MODE: 'include',
+      EVENTS_TYPES: 'poison',
+    };
+    await withPortico(settings, async (server) => {
+      const admin = await AdminApi.of(server);
+      const providers = ['google', 'microsoft', 'github', 'okta', 'auth0'].map((name) => `provider_${name}`);
+      const outside = ['sink_webhook', 'mail', ...providers];
+      const all = [
+        'database',
+        'database_tls',
+        'migrations',
+        'secret_key',
+        'clock',
+        ...outside,
+        'issuer',
+        'caller_address',
+      ];
+      expect(await admin.get('doctor')).toMatchObject({
+        healthy: true,
+        findings: all.map((id) => ({ id, status: 'ok' })),
+      });
+      expect([mailbox.mails, hooks.attempts]).toEqual([[], []]);
+
+      await Promise.all([standIns.stop(), mailbox.stop(), hooks.stop()]);
+      server.clock.advance(120);
+      const found = await examine(admin);
+      for (const id of outside)
+        expect(summary(found[id])).toMatch(/^failure: .*ECONNREFUSED.* Start the service.*OAUTH2_/);
+      expect(summary(found.clock)).toMatch(/^failure: This machine's clock is 1[12]\d s ahead of .* NTP/);
+      expect((await admin.get('doctor')).healthy).toBe(false);
+    });
+  });
+
+  test("follows the issuer's URL through a proxy, and names what the proxy loses", async () => {
+    const tls = await certificateFiles();
+    const proxy = await ReverseProxy.start(tls);
+    const settings = { ISSUER: proxy.url, OUTBOUND_CA_FILE: tls.certFile };
+    await withPortico({ ...settings, TRUSTED_PROXIES: '127.0.0.1' }, async (server) => {
+      const admin = await AdminApi.of(server);
+      const through = async ({ port }: Portico, headers = {}) => {
+        Object.assign(proxy, { upstream: port, headers });
+        const { issuer, caller_address } = await examine(admin);
+        return summary(caller_address ?? issuer);
+      };
+      const forwarded = (hops: string) => ({ 'x-forwarded-for': hops });
+      expect(await through(server, forwarded('203.0.113.7'))).toMatch(/^ok: .* as 203.0.113.7/);
+      expect(await through(server)).toMatch(/^failure: .*does not say who its caller is/);
+      expect(await through(server, forwarded('203.0.113.7, 10.0.0.9'))).toMatch(
+        /^failure: .*Add 10.0.0.9.*TRUSTED_PROXIES/,
+      );
+      expect(await through(server, forwarded('unknown'))).toMatch(/^failure: .*names no address/);
+      expect(await through(server, { forwarded: 'for=203.0.113.7' })).toMatch(
+        /^failure: .*OAUTH2_PROXY_HEADER=forwarded/,
+      );
+      expect(await through(portico)).toMatch(/^failure: .*whose issuer is http:/);
+
+      const others = [
+        [{ DATABASE_URL: server.settings.DATABASE_URL }, /^failure: .*Add 127.0.0.1.*TRUSTED_PROXIES/],
+        // Test databases are copies of one template.
+        [{}, /^failure: .*a copy of this database/],
+        [{ SECRET_KEY: 'k'.repeat(32) }, /^failure: .*another deployment/],
+      ] as const;
+      for (const [own, expected] of others) {
+        await withPortico({ ...settings, ...own }, async (other) =>
+          expect(await through(other, forwarded('127.0.0.1'))).toMatch(expected),
+        );
+      }
+    });
+  });
+
+  test('tells a stranger nothing', async () => {
+    const { json } = await portico.call('/health/echo', { headers: { 'portico-challenge': 'A'.repeat(80) } });
+    expect(json).toEqual({ issuer: portico.url });
+  });
+
+  test('is on the overview, which does not wait for a service that hangs', async () => {
+    const callers = [];
+    const port = await listen(createServer((socket) => callers.push(socket)));
+    await withPortico(
+      { SMTP_URL: `smtp://127.0.0.1:${port}`, MAIL_FROM: 'id@example.com' },
+      async (server) => {
+        const visitor = server.visitor();
+        await visitor.signIn(ADMIN);
+        const overview = async () => (await visitor.open('/admin')).text;
+        await soon(async () =>
+          expect(await overview()).toMatch(/Still waiting for: Clock, Mail\.[^]*leads to this deployment/),
+        );
+        callers[0].end('554 <b>No</b> service here\r\n');
+        await soon(async () =>
+          expect(await overview()).toMatch(/Mail fails:.*554 &lt;b&gt;No.*<code>OAUTH2_SMTP_URL/),
+        );
+        expect(callers).toHaveLength(1);
+      },
+    );
+  });
 });

@@ -1,10 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { Raw } from 'typeorm';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import { Client } from '../../clients/client.entity.js';
+import { limitSettings } from '../../platform/config/groups/limit.settings.js';
 import { Settings } from '../../platform/config/settings.js';
+import { Database } from '../../platform/database/database.js';
 import { Site } from '../../platform/http/site.js';
 import { HOUR } from '../../platform/runtime/clock.js';
 import { UserDirectory } from '../../users/user-directory.js';
+
+const DEFAULT_AUTHORIZE_LIMIT = Number(limitSettings.settings.rateLimitAuthorize.default);
 
 export class Check {
   @ApiProperty({ example: 'open_registration' }) id!: string;
@@ -21,13 +27,15 @@ export class Checklist {
     private readonly site: Site,
     private readonly users: UserDirectory,
     private readonly clients: ClientDirectory,
+    private readonly database: Database,
   ) {}
 
   async run(): Promise<Check[]> {
     const { settings } = this;
-    const [unprotected, passwordClients] = await Promise.all([
+    const [unprotected, passwordClients, wildcardClients] = await Promise.all([
       this.users.countAdministratorsWithoutSecondFactor(),
       this.clients.someWithPasswordGrant(),
+      this.someWithWildcard(),
     ]);
     return [
       check('http_issuer', !this.site.secure, {
@@ -60,6 +68,17 @@ export class Checklist {
         bad: 'Rate limits are off',
         fix: 'Set `OAUTH2_RATE_LIMIT_ENABLED=true`.',
       }),
+      check(
+        'low_authorize_limit',
+        !settings.local &&
+          settings.rateLimitEnabled &&
+          settings.rateLimitAuthorize <= DEFAULT_AUTHORIZE_LIMIT,
+        {
+          good: 'The limit on authorization requests is not left at its default on a deployed server',
+          bad: `Everyone at one address, such as an office, shares ${settings.rateLimitAuthorize} sign-ins a minute`,
+          fix: 'Raise `OAUTH2_RATE_LIMIT_AUTHORIZE`, to 300 for example. Password guessing is slowed separately.',
+        },
+      ),
       check('shared_signing_secret', settings.jwtAlgorithm === 'HS256', {
         good: 'Access tokens are signed with a private key',
         bad: 'Whoever can verify an access token can also forge one',
@@ -84,6 +103,11 @@ export class Checklist {
         bad: `Clients can ask for users' passwords: ${passwordClients.map(({ name }) => name).join(', ')}`,
         fix: 'Move them to the authorization code grant.',
       }),
+      check('wildcard_redirect_uri', wildcardClients.length > 0, {
+        good: 'No redirect URI holds a *',
+        bad: `A * in a redirect URI is no wildcard, and matches only itself: ${wildcardClients.map(({ name }) => name).join(', ')}`,
+        fix: 'List each redirect URI of those clients in full.',
+      }),
       check('public_metrics', !settings.local && settings.managementPort === undefined, {
         good: 'Metrics are not served to the public',
         bad: 'Metrics are served on the public port',
@@ -95,6 +119,13 @@ export class Checklist {
         fix: 'Set `OAUTH2_DATABASE_URL` to one with backups.',
       }),
     ];
+  }
+
+  private someWithWildcard(): Promise<Client[]> {
+    const settings = Raw(
+      (column) => `concat((${column})->'redirect_uris', (${column})->'post_logout_redirect_uris') LIKE '%*%'`,
+    );
+    return this.database.manager.find(Client, { where: { settings, disabled: false }, take: 5 });
   }
 }
 

@@ -1,6 +1,8 @@
 import { Controller, Get, Param } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import { Doctor } from '../../doctor/doctor.js';
+import { Finding } from '../../doctor/finding.js';
 import type { Counts } from '../../events/activity/activity.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { AdminOperation } from '../api/operation.js';
@@ -46,11 +48,17 @@ class OverviewReply extends ActivityReply {
   @ApiProperty({ type: [Check] }) checklist!: Check[];
 }
 
+class DoctorReply {
+  @ApiProperty({ description: 'False if any finding is a failure.' }) healthy!: boolean;
+  @ApiProperty({ type: [Finding] }) findings!: Finding[];
+}
+
 @Controller('admin/api')
 export class AdminOverviewController {
   constructor(
     private readonly overview: Overview,
     private readonly clients: ClientDirectory,
+    private readonly doctor: Doctor,
   ) {}
 
   @Get('overview')
@@ -71,6 +79,16 @@ export class AdminOverviewController {
       sinks: sinks.map(({ oldestSeconds, ...sink }) => ({ ...sink, oldest_seconds: oldestSeconds })),
       checklist: checks,
     };
+  }
+
+  @Get('doctor')
+  @AdminOperation('Check the database, the outside services and the issuer', {
+    description: 'The checks of `portico doctor`, from the replica that answers. It takes up to 15 seconds.',
+    reply: DoctorReply,
+  })
+  async examine(): Promise<DoctorReply> {
+    const findings = await this.doctor.examine();
+    return { healthy: findings.every(({ status }) => status !== 'failure'), findings };
   }
 
   @Get('clients/:id/activity')

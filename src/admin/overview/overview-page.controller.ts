@@ -1,5 +1,6 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Doctor } from '../../doctor/doctor.js';
 import { Settings } from '../../platform/config/settings.js';
 import { ApiPage, ApiRedirect, ApiRefusals } from '../../platform/http/openapi.js';
 import { queryOf } from '../../platform/http/parameters.js';
@@ -17,6 +18,7 @@ export class OverviewPageController {
   constructor(
     private readonly dashboard: Dashboard,
     private readonly overview: Overview,
+    private readonly doctor: Doctor,
     private readonly settings: Settings,
   ) {}
 
@@ -29,7 +31,8 @@ export class OverviewPageController {
   @ApiRefusals({ 403: 'The user is not an administrator.' })
   async show(@Res() reply: Reply): Promise<void> {
     const period = readPeriod(queryOf(reply.request));
-    const { series, topClients, database, sinks, checks } = await this.overview.of(period);
+    const [{ series, topClients, database, sinks, checks }, { findings, waitingFor, startedAt }] =
+      await Promise.all([this.overview.of(period), this.doctor.glance()]);
     const mostTokens = topClients[0]?.tokens || 1;
     this.dashboard.show(reply, PAGE, {
       section: 'overview',
@@ -46,6 +49,13 @@ export class OverviewPageController {
       })),
       database,
       sinks,
+      doctor: {
+        problems: findings.filter(({ status }) => status !== 'ok'),
+        passed: findings.filter(({ status }) => status === 'ok'),
+        failing: findings.some(({ status }) => status === 'failure'),
+        waitingFor,
+        startedAt,
+      },
       local: this.settings.local,
       risks: checks.filter(({ passed }) => !passed),
       passed: checks.filter(({ passed }) => passed),

@@ -1,0 +1,75 @@
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Settings } from '../platform/config/settings.js';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { Database } from '../platform/database/database.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { examine, findingsOf, type Outcome } from './examination.js';
+import type { Finding } from './finding.js';
+
+/** How long a page waits for the checks, and how long it shows their findings again. */
+const GLANCE_MS = 500;
+const REUSE_MS = 60_000;
+
+interface Run {
+  startedAt: Date;
+  outcomes: Outcome[];
+  /** By the place of their outcome, for those that have come. */
+  findings: Map<number, Finding | undefined>;
+}
+
+export interface Glance {
+  startedAt: Date;
+  findings: Finding[];
+  /** The subjects of the checks that have not ended. */
+  waitingFor: string[];
+}
+
+/** Runs the checks of `portico doctor` from inside a server, one run at a time. */
+@Injectable()
+export class Doctor implements OnModuleDestroy {
+  private readonly stopping = new AbortController();
+  private latest?: Run;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly database: Database,
+    private readonly keyring: Keyring,
+    private readonly clock: Clock,
+  ) {
+    setMaxListeners(0, this.stopping.signal);
+  }
+
+  /** Waits for every check, of a new run unless one is under way. */
+  examine(): Promise<Finding[]> {
+    return findingsOf(this.runWithin(0).outcomes);
+  }
+
+  /** What is known by now. A service that hangs holds up no page: its check goes on, for the next glance. */
+  async glance(): Promise<Glance> {
+    const { startedAt, outcomes, findings } = this.runWithin(REUSE_MS);
+    await Promise.race([findingsOf(outcomes), sleep(GLANCE_MS, undefined, { ref: false })]);
+    return {
+      startedAt,
+      findings: outcomes.flatMap((_, at) => findings.get(at) ?? []),
+      waitingFor: outcomes.filter((_, at) => !findings.has(at)).map(({ subject }) => subject),
+    };
+  }
+
+  onModuleDestroy(): void {
+    this.stopping.abort();
+  }
+
+  private runWithin(maxAgeMs: number): Run {
+    const { latest, settings, clock } = this;
+    const age = Math.abs(clock.now() - (latest?.startedAt.getTime() ?? 0));
+    if (latest && (latest.findings.size < latest.outcomes.length || age < maxAgeMs)) return latest;
+
+    const [database, keyring] = [Promise.resolve(this.database), Promise.resolve(this.keyring)];
+    const outcomes = examine({ settings, clock, database, keyring }, this.stopping.signal);
+    const findings: Run['findings'] = new Map();
+    outcomes.forEach(({ finding }, at) => void finding.then((found) => findings.set(at, found)));
+    return (this.latest = { startedAt: clock.date(), outcomes, findings });
+  }
+}

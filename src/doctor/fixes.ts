@@ -1,0 +1,65 @@
+/** The first row that matches an error's text says what to do. `%` stands for the service's settings. */
+const FIXES: [symptom: RegExp, fix: string][] = [
+  [
+    /the proxy \S+ answered 407/,
+    'Put the user name and password of the proxy into `HTTPS_PROXY` and `HTTP_PROXY`.',
+  ],
+  [/the proxy \S+ answered/, 'Let the proxy reach this host and port, or add the host to `NO_PROXY`.'],
+  [
+    /the proxy \S+ (could not|opened no)/,
+    'Check `HTTPS_PROXY` and `HTTP_PROXY`, or add the host to `NO_PROXY`.',
+  ],
+  [/ names .*, which /, 'Correct the path in %, or make that file readable here.'],
+  [/certificate has expired|not yet valid/i, "Renew the service's certificate, or set this machine's clock."],
+  [/altnames|does not match/i, 'In %, use a host name that the certificate is for.'],
+  [
+    /certificate required|bad certificate/i,
+    'The service wants a client certificate; docs/outside-services.md says how to name one for %.',
+  ],
+  [
+    /self.signed|unable to (verify|get)/i,
+    "Put the certificate of the service's authority into the file that CA_FILE names.",
+  ],
+  [
+    /wrong version number|packet length too long|does not support SSL/i,
+    'That port has no TLS. Correct the scheme or the port in %, or turn TLS on at the service.',
+  ],
+  [
+    /could not start TLS/,
+    'Use a port with STARTTLS, or `smtps://`. For a relay without TLS, add `?requireTLS=false` to %.',
+  ],
+  [
+    /no encryption|SSL (connection )?(is )?required/i,
+    'Set `OAUTH2_DATABASE_SSL_MODE=verify-full`, or let this host in through pg_hba.conf.',
+  ],
+  [
+    /WRONGPASS|NOAUTH|ACCESS.REFUSED|authentication failed|or (the )?password/i,
+    'Correct the user name and the password in %, and check what that user may do.',
+  ],
+  [
+    /NOPERM|can't (run|access)|ACL failure/i,
+    'Give this Redis user the commands and keys that docs/outside-services.md lists.',
+  ],
+  [/READONLY/, 'This Redis is a replica. In %, name its master, or its Sentinels with `redis+sentinel://`.'],
+  [/\bOOM\b/, 'Free memory in Redis, or raise its `maxmemory`.'],
+  [/CLUSTERDOWN/, 'Bring the missing nodes back; `redis-cli --cluster check` names them.'],
+  [/WRONGTYPE/, 'Delete that key, or set `OAUTH2_EVENTS_REDIS_STREAM` to another.'],
+  [/database ".*" does not exist/, 'Create that database, or correct its name in %.'],
+  [/ENOTFOUND|EAI_AGAIN|not resolve/, "Correct the host name in %, or this machine's DNS."],
+  [/ECONNREFUSED/, 'Start the service, or correct the host and the port in %.'],
+  [
+    /no answer|in time|timeout|timed out|ETIMEDOUT|UNREACH/i,
+    'Check that the service is up, that no firewall drops the connection, and the host, port and scheme in %.',
+  ],
+];
+
+/** @param settings the names of the settings that lead to the service */
+export function fixFor(cause: string, settings: string): string {
+  const fix = FIXES.find(([symptom]) => symptom.test(cause))?.[1] ?? "Check %, and the service's own log.";
+  const caFile = settings.includes('DATABASE')
+    ? 'OAUTH2_DATABASE_SSL_CA_FILE'
+    : settings.includes('KAFKA')
+      ? 'OAUTH2_EVENTS_KAFKA_TLS_CA_FILE'
+      : 'OAUTH2_OUTBOUND_CA_FILE';
+  return fix.replace('CA_FILE', `\`${caFile}\``).replace('%', settings);
+}

@@ -1,0 +1,109 @@
+import { SINKS } from '../events/sinks/sink-list.js';
+import type { SinkName } from '../platform/config/groups/event.settings.js';
+import type { Settings } from '../platform/config/settings.js';
+import { Mailer } from '../platform/mail/mailer.js';
+import type { HttpClient } from '../platform/outbound/http-client.js';
+import { serviceWarnings } from '../platform/outbound/service-warnings.js';
+import { FailureLog } from '../platform/runtime/failure-log.js';
+import { Logger } from '../platform/runtime/logger.js';
+import { SharedWindows } from '../platform/throttling/shared-windows.js';
+import { describeFailure } from '../social/provider-failures.js';
+import { configuredProviders, type ConfiguredProvider } from '../social/providers/configured-providers.js';
+import type { Deployment } from './deployment.js';
+import { failure, ok, warning, type Check } from './finding.js';
+
+type OutsideSink = Exclude<SinkName, 'in_memory' | 'console'>;
+
+const OUTSIDE_SINKS: Record<OutsideSink, { settings: string; passed: string }> = {
+  redis: { settings: '`OAUTH2_EVENTS_REDIS_URL`', passed: 'Redis would take an entry for the stream' },
+  rabbit: { settings: '`OAUTH2_EVENTS_RABBIT_URL`', passed: 'RabbitMQ lets us in, and has the exchange' },
+  kafka: { settings: 'the `OAUTH2_EVENTS_KAFKA_` settings', passed: 'Kafka lets us in, and has the topic' },
+  webhook: {
+    settings: '`OAUTH2_EVENTS_WEBHOOK_URL`',
+    passed: 'The receiver accepts a connection; nothing was sent',
+  },
+};
+
+/** The findings are the report, so the services' own log lines would only repeat them. */
+const NO_LOG = new Logger('silent', { write: () => undefined });
+
+/** One check for each outside service that is configured. */
+export function serviceChecks({ settings, clock }: Deployment, http: HttpClient): Check[] {
+  const sinks = settings.eventsEnabled ? settings.eventsBackend : [];
+  return [
+    ...serviceWarnings(settings).map(ignoredSettingCheck),
+    ...(settings.redisUrl ? [redisCheck(settings.redisUrl, settings)] : []),
+    ...sinks.flatMap((name) =>
+      name === 'in_memory' || name === 'console' ? [] : sinkCheck(name, settings, http),
+    ),
+    ...(settings.smtpUrl ? [mailCheck(settings)] : []),
+    ...configuredProviders(settings, http, new FailureLog(NO_LOG, clock)).map(providerCheck),
+  ];
+}
+
+function ignoredSettingCheck(finding: string): Check {
+  const verdict = warning(finding, 'Remove it, or write it as docs/outside-services.md says.');
+  return {
+    id: 'settings',
+    subject: 'Settings',
+    settings: 'the settings',
+    run: () => Promise.resolve(verdict),
+  };
+}
+
+function redisCheck(url: string, settings: Settings): Check {
+  return {
+    id: 'redis',
+    subject: 'Redis',
+    settings: '`OAUTH2_REDIS_URL`',
+    async run(done) {
+      const life = new AbortController();
+      done.addEventListener('abort', () => life.abort());
+      const { isCluster } = await new SharedWindows(url, settings).connect(life);
+      return ok(`${isCluster ? 'The Cluster' : 'It'} would count rate limits`);
+    },
+  };
+}
+
+function sinkCheck(name: OutsideSink, settings: Settings, http: HttpClient): Check {
+  return {
+    id: `sink_${name}`,
+    subject: `Sink ${name}`,
+    settings: OUTSIDE_SINKS[name].settings,
+    async run(done) {
+      const sink = new SINKS[name](settings, http);
+      done.addEventListener('abort', () => sink.disconnect());
+      const doubt = await sink.inspect();
+      return doubt ? warning(doubt.finding, doubt.fix) : ok(OUTSIDE_SINKS[name].passed);
+    },
+  };
+}
+
+function mailCheck(settings: Settings): Check {
+  return {
+    id: 'mail',
+    subject: 'Mail',
+    settings: '`OAUTH2_SMTP_URL`',
+    async run() {
+      await new Mailer(settings, NO_LOG).verify();
+      return ok('The mail server lets us in; nothing was sent');
+    },
+  };
+}
+
+function providerCheck({ name, provider, warning: misdirected }: ConfiguredProvider): Check {
+  const prefix = `OAUTH2_${name.toUpperCase()}_`;
+  return {
+    id: `provider_${name}`,
+    subject: `Provider ${name}`,
+    settings: `the \`${prefix}\` settings`,
+    async run() {
+      await provider.check().catch((error: unknown) => {
+        throw new Error(describeFailure(error));
+      });
+      if (misdirected)
+        return failure(misdirected, `Unset \`${prefix}REDIRECT_URI\`, or give it the issuer's host name.`);
+      return ok(`${provider.issuer} answers as it should; only a sign-in can try the client secret`);
+    },
+  };
+}
