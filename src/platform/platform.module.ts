@@ -13,6 +13,7 @@ import { RefusalFilter } from './http/refusal.filter.js';
 import { DeclaredAccessGuard } from './http/route.js';
 import { Site } from './http/site.js';
 import type { Platform } from './open-platform.js';
+import { HttpClient } from './outbound/http-client.js';
 import { Clock } from './runtime/clock.js';
 import { Lifecycle } from './runtime/lifecycle.js';
 import { Logger } from './runtime/logger.js';
@@ -39,6 +40,7 @@ export class PlatformModule {
       Cookies,
       ExpirySweeper,
       FormTokens,
+      HttpClient,
       Lifecycle,
       PasswordHasher,
       RefusalFilter,

@@ -238,7 +238,6 @@ describe("a service's URL", () => {
     serviceWarnings(
       loadSettings({
         OAUTH2_MAIL_FROM: 'id@example.com',
-        OAUTH2_EVENTS_ENABLED: 'false',
         ...Object.fromEntries(Object.entries(settings).map(([name, value]) => [`OAUTH2_${name}`, value])),
       }),
     );
@@ -257,9 +256,6 @@ describe("a service's URL", () => {
     [{ SMTP_URL: 'smtp://m.test?secure=true' }, /a value for secure/],
     [{ SMTP_URL: 'smtp://m.test/outbox' }, /a path/],
     [{ EVENTS_WEBHOOK_URL: 'https://h.test/#hunter2' }, /a fragment/],
-    [{ EVENTS_KAFKA_TLS: 'false', EVENTS_KAFKA_TLS_CA_FILE: '/ca.pem' }, /files are ignored/],
-    [{ EVENTS_KAFKA_SASL_MECHANISM: 'scram-sha-512' }, /MECHANISM is ignored/],
-    [{ EVENTS_ENABLED: 'true', EVENTS_KAFKA_BROKERS: 'k.test:9092' }, /does not list kafka/],
     [{ HTTPS_PROXY: 'socks5://ada:hunter2@p.test' }, /^HTTPS_PROXY is not an http/],
     [{ HTTPS_PROXY: 'p.test:3128', NO_PROXY: '10.*' }, /^NO_PROXY has 10\.\*/],
   ])('%j is warned of', (settings, warning) => {
@@ -284,6 +280,9 @@ describe("a service's URL", () => {
       options: { family: 6 },
       warnings: [],
     });
+    expect(readRedisUrl('redis://?host=r.test&port=7000', 'URL').nodes).toEqual([
+      { host: 'r.test', port: 7000 },
+    ]);
     expect(readAmqpUrl('amqp://r.test/%2F?channel_max=8&heartbeat=5').url.href).toBe(
       'amqp://r.test/%2F?heartbeat=5&channelMax=8',
     );

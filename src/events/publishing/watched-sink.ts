@@ -11,6 +11,8 @@ const PUBLISH_TIMEOUT_MS = 20_000;
 /** How long a caller waits for a probe, and how long its result serves other callers. */
 const HEALTH_TIMEOUT_MS = 2000;
 const HEALTH_SHARED_MS = 1000;
+/** For a sink that failed its last probe, so that one that hangs holds up no page. */
+const RECHECK_TIMEOUT_MS = 500;
 
 /** How long a failed delivery counts against a sink that gets no other chance. */
 const FAILURE_REMEMBERED_MS = 60_000;
@@ -92,7 +94,8 @@ export class WatchedSink {
     const startedAt = performance.now();
     if (!this.lastCheck || startedAt - this.lastCheck.startedAt > HEALTH_SHARED_MS) {
       // Some refusals take longer than a caller waits, such as RabbitMQ's of a password.
-      const problem = this.within(HEALTH_TIMEOUT_MS, () => this.probe()).then(
+      const timeoutMs = this.lastProbeError ? RECHECK_TIMEOUT_MS : HEALTH_TIMEOUT_MS;
+      const problem = this.within(timeoutMs, () => this.probe()).then(
         () => undefined,
         (error: unknown) => this.lastProbeError ?? messageOf(error),
       );

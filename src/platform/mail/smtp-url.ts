@@ -3,7 +3,17 @@ import { UrlParameters } from '../outbound/url-parameters.js';
 const FLAGS = ['requireTLS', 'ignoreTLS', 'opportunisticTLS', 'forceAuth', 'lmtp', 'tls.rejectUnauthorized'];
 const NUMBERS = ['connectionTimeout', 'greetingTimeout', 'socketTimeout', 'dnsTimeout'];
 const TEXTS = ['name', 'authMethod', 'localAddress', 'servername', 'service'];
-const TLS_TEXTS = ['ca', 'cert', 'key', 'passphrase', 'servername', 'ciphers', 'minVersion', 'maxVersion'];
+const TLS_TEXTS = [
+  'ca',
+  'cert',
+  'key',
+  'passphrase',
+  'servername',
+  'ciphers',
+  'minVersion',
+  'maxVersion',
+  'secureProtocol',
+];
 
 /** The parameters that Nodemailer acts on, each with the form of its value. It would take `no` for true. */
 const PARAMETERS: [names: string[], form?: RegExp][] = [

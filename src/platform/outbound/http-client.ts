@@ -62,8 +62,9 @@ export class HttpClient {
     return this.connector.forwarderOf(new URL(url), 'operator') !== undefined;
   }
 
+  /** The server's own is never closed: events are sent until the last moment, and idle sockets hold no process. */
   async close(): Promise<void> {
-    this.closing.abort(new Error('the server is stopping'));
+    this.closing.abort(new Error('the client was closed'));
     await Promise.all(Object.values(this.agents).map(async (agent) => (await agent).destroy()));
   }
 

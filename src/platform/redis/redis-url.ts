@@ -71,6 +71,10 @@ export function readRedisUrl(written: string, variable: string): RedisUrl {
   const protocol = parameters.take('protocol', /^[23]$/);
   const family = parameters.take('family', /^[046]$/);
   const isSingle = !master && further.length === 0;
+  if (isSingle) {
+    url.hostname ||= parameters.take('host', /^[\w.-]+$/) ?? '';
+    url.port ||= parameters.take('port', /^\d+$/) ?? '';
+  }
   return {
     variable,
     nodes: [url, ...further.map((host) => new URL(`redis://${host}`))].map(nodeOf),

@@ -140,8 +140,12 @@ test('Sentinel: a planned fail-over is followed at once, and so is the death of 
 
 test('Cluster: the URL of one node is enough, also after that node has died', async () => {
   const { masters, replica } = await startCluster({ tls, password: PASSWORD });
+  // Just what the manual lists.
+  const rights = `~portico:limits:* +eval +evalsha +hlen +hexists +hincrby +pttl +pexpire ~${STREAM} +xadd +cluster|slots`;
+  for (const node of [...masters, replica])
+    await node.command('ACL', 'SETUSER', 'narrow', 'on', '>its-password', ...rights.split(' '));
   await withPortico(
-    using(`rediss://:${PASSWORD}@localhost:${masters[0].port}?${tlsQuery}`),
+    using(`rediss://narrow:its-password@localhost:${masters[0].port}?${tlsQuery}`),
     async (portico) => {
       await expectDelivery(portico, masters[0]);
       await expectSharedLimit(portico);
