@@ -42,14 +42,19 @@ const FIXES: [symptom: RegExp, fix: string][] = [
   ],
   [/READONLY/, 'This Redis is a replica. In %, name its master, or its Sentinels with `redis+sentinel://`.'],
   [/\bOOM\b/, 'Free memory in Redis, or raise its `maxmemory`.'],
+  [/max number of clients/, 'Raise `maxclients` in Redis, or find who holds its connections.'],
   [/CLUSTERDOWN/, 'Bring the missing nodes back; `redis-cli --cluster check` names them.'],
   [/WRONGTYPE/, 'Delete that key, or set `OAUTH2_EVENTS_REDIS_STREAM` to another.'],
   [/database ".*" does not exist/, 'Create that database, or correct its name in %.'],
   [/ENOTFOUND|EAI_AGAIN|not resolve/, "Correct the host name in %, or this machine's DNS."],
+  [
+    /ECONNRESET|EPIPE|Connection is closed|other side closed/,
+    'The service hung up. If that port expects TLS, say so in %; else see its own log.',
+  ],
   [/ECONNREFUSED/, 'Start the service, or correct the host and the port in %.'],
   [
     /no answer|in time|timeout|timed out|ETIMEDOUT|UNREACH/i,
-    'Check that the service is up, that no firewall drops the connection, and the host, port and scheme in %.',
+    'Check that the service is up, that no firewall drops the connection, and the host, port and scheme in %. HTTP calls may need `HTTPS_PROXY`.',
   ],
 ];
 

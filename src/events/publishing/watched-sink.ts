@@ -82,7 +82,7 @@ export class WatchedSink {
       this.log.warn('sink did not take events', 'events', {
         sink,
         count: failures.length,
-        cause: first.reason,
+        cause: first.detail ?? first.reason,
       });
     if (first && failures.length === events.length) this.remember(first.reason, first.retryAfter);
     else this.lastFailure = undefined;

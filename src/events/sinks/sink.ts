@@ -11,6 +11,8 @@ export interface Failure {
   id: string;
   /** It must hold no secret. */
   reason: string;
+  /** For the log, when there is more to say than is worth storing with the event. */
+  detail?: string;
   /** The sink turned down this event, which counts towards parking it. Otherwise the sink was only busy. */
   rejected: boolean;
   /** Seconds. */

@@ -81,9 +81,12 @@ export class WebhookSink implements Sink {
       const { status, headers } = reply;
       // Many receivers take a key in their path.
       const words = wordsOf(reply, this.url, this.url.pathname.match(/[^/]{16,}/g) ?? []);
+      const answer = `the receiver answered ${status}`;
+      const detail = words ? `${answer}: ${words}` : answer;
       return {
         id,
-        reason: `the receiver answered ${status}${words && `: ${words}`}`,
+        reason: reply.body.length > 0 ? detail : answer,
+        detail,
         rejected: !BUSY.includes(status),
         retryAfter: retryAfterSeconds(headers['retry-after'], Date.now()) ?? PAUSES[status],
       };

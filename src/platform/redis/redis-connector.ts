@@ -5,11 +5,8 @@ import { quote } from '../outbound/quote.js';
 import { secureContextOf, serverNameOf } from '../outbound/tls-options.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { messageOf } from '../runtime/errors.js';
+import { CONNECT_TIMEOUT_MS, modeOf, QUICK_TO_FAIL, start, type RedisClient } from './redis-client.js';
 import { readRedisUrl, type RedisNode, type RedisUrl } from './redis-url.js';
-
-const CONNECT_TIMEOUT_MS = 2000;
-
-export type RedisClient = Redis | Cluster;
 
 /**
  * Connects to a Redis server, to the master that Sentinels name, or to a Cluster. A connection never mends itself: its
@@ -140,33 +137,6 @@ export class RedisConnector {
     };
     return { ...node, tls };
   }
-}
-
-const QUICK_TO_FAIL = {
-  lazyConnect: true,
-  enableReadyCheck: false,
-  connectTimeout: CONNECT_TIMEOUT_MS,
-  disconnectTimeout: 0,
-} satisfies RedisOptions;
-
-async function start(client: RedisClient, life: AbortController): Promise<void> {
-  life.signal.throwIfAborted();
-  // The promise only says that the connection closed. The event says why.
-  let cause: Error | undefined;
-  client.on('error', (error: Error) => (cause ??= error));
-  life.signal.addEventListener('abort', () => client.disconnect());
-  await client.connect().catch((error: Error) => (cause ??= error));
-  if (cause) throw cause;
-  client.on('end', () => life.abort(cause ?? new Error('Redis closed the connection')));
-}
-
-/** Any user may send HELLO, but only since Redis 6.2 without arguments. A proxy may know neither command. */
-async function modeOf(redis: Redis): Promise<string | undefined> {
-  const facts = await redis
-    .call('HELLO')
-    .catch(() => redis.info('server'))
-    .catch(() => '');
-  return /mode[,:](\w+)/.exec(String(facts))?.[1];
 }
 
 function nameOf({ host, port }: RedisNode): string {

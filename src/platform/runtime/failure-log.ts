@@ -5,6 +5,7 @@ const WINDOW_MS = 60_000;
 const MAX_SUBJECTS = 50;
 /** A service's words may differ each time, as when they hold a request id. */
 const MAX_CAUSES = 3;
+const MAX_CAUSE_LENGTH = 1000;
 
 /** Warns of an outside service's failures without flooding the log: a cause that repeats gets a line a minute. */
 export class FailureLog {
@@ -29,7 +30,11 @@ export class FailureLog {
       : this.causesBySubject.size < MAX_SUBJECTS;
     if (!hasRoom) return void this.unlogged++;
     this.causesBySubject.set(subject, (known ?? new Set<string>()).add(fields.cause));
-    this.logger.warn(message, { ...fields, unlogged_failures: this.unlogged || undefined });
+    this.logger.warn(message, {
+      ...fields,
+      cause: fields.cause.slice(0, MAX_CAUSE_LENGTH),
+      unlogged_failures: this.unlogged || undefined,
+    });
     this.unlogged = 0;
   }
 }

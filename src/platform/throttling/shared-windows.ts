@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Settings } from '../config/settings.js';
 import type { LimitName } from '../http/route.js';
-import { RedisConnector, type RedisClient } from '../redis/redis-connector.js';
+import type { RedisClient } from '../redis/redis-client.js';
+import { RedisConnector } from '../redis/redis-connector.js';
 
 const TIMEOUT_MS = 500;
 

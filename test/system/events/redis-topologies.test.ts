@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { createServer } from 'node:tls';
 import { AdminApi } from '../../support/administration.js';
 import { certificateFiles } from '../../support/certificates.js';
@@ -104,6 +106,13 @@ test('one server: the parameters are used, and the gauges follow whether it take
   });
   await expectFailure(`rediss://localhost:${redis.port}`, /self.signed/, /OAUTH2_OUTBOUND_CA_FILE/);
   await expectFailure(url.replace('localhost', '127.0.0.1'), /altnames/, /host name/);
+});
+
+test('a server that turns connections away is quoted', async () => {
+  const redis = await RedisServer.start({ config: ['maxclients 1'] });
+  const holder = connect(redis.port, '127.0.0.1');
+  await once(holder, 'connect');
+  await expectFailure(redis.url, /max number of clients/, /maxclients/).finally(() => holder.destroy());
 });
 
 test('Sentinel: a planned fail-over is followed at once, and so is the death of a master', async () => {
