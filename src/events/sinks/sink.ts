@@ -11,10 +11,18 @@ export interface Failure {
   id: string;
   /** It must hold no secret. */
   reason: string;
+  /** For the log, when there is more to say than is worth storing with the event. */
+  detail?: string;
   /** The sink turned down this event, which counts towards parking it. Otherwise the sink was only busy. */
   rejected: boolean;
   /** Seconds. */
   retryAfter?: number;
+}
+
+/** Something about a sink that answers, which may still keep events from arriving. */
+export interface Doubt {
+  finding: string;
+  fix: string;
 }
 
 /** The longest wait before a broker is offered a rejected event again. */
@@ -35,6 +43,12 @@ export interface Sink {
 
   /** @throws unless the other side answers */
   probe(): Promise<void>;
+
+  /**
+   * For the doctor: looks as closely as it can without changing anything on the other side.
+   * @throws if events could not be delivered
+   */
+  inspect(): Promise<Doubt | undefined>;
 
   /** Drops any connection at once. The next call makes a new one. */
   disconnect(): void;
