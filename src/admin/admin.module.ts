@@ -4,7 +4,7 @@ import { ClientsModule } from '../clients/clients.module.js';
 import { DoctorModule } from '../doctor/doctor.module.js';
 import { HealthModule } from '../health/health.module.js';
 import { KeysModule } from '../keys/keys.module.js';
-import { RequestedAccess } from '../oauth/requested-access.js';
+import { OAuthModule } from '../oauth/oauth.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UserDirectory } from '../users/user-directory.js';
 import { UsersModule } from '../users/users.module.js';
@@ -102,7 +102,7 @@ const PAGES = [
 ];
 
 @Module({
-  imports: [ClientsModule, DoctorModule, HealthModule, KeysModule, SignInModule, UsersModule],
+  imports: [ClientsModule, DoctorModule, HealthModule, KeysModule, OAuthModule, SignInModule, UsersModule],
   controllers: [...API, ...PAGES],
   providers: [
     AuditExport,
@@ -128,7 +128,6 @@ const PAGES = [
     Playground,
     PlaygroundClients,
     RefusalReports,
-    RequestedAccess,
     ResourceCatalogue,
     ScopeCatalogue,
     StartPage,

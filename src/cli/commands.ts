@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
-import { readEnvironment, type Environment } from '../platform/config/environment.js';
-import { loadSettings, unknownVariableWarnings } from '../platform/config/load-settings.js';
+import { type Environment, readEnvironment } from '../platform/config/environment.js';
+import { unknownVariableWarnings } from '../platform/config/ignored-settings.js';
+import { loadSettings } from '../platform/config/load-settings.js';
 import { nearestName } from '../platform/config/nearest-name.js';
 import type { Settings } from '../platform/config/settings.js';
 import { serviceWarnings } from '../platform/outbound/service-warnings.js';
@@ -85,9 +86,8 @@ export async function runCommand(args: string[]): Promise<void> {
   if (unknownFlag) throw new UsageError(`Unknown option ${unknownFlag}. Settings are environment variables.`);
   if (!name || !command) {
     const given = words.slice(0, 2).join(' ');
-    throw new UsageError(
-      `Unknown command "${given}". Did you mean "${nearestName(given, Object.keys(COMMANDS))}"?`,
-    );
+    const nearest = nearestName(given, Object.keys(COMMANDS));
+    throw new UsageError(`Unknown command "${given}".${nearest ? ` Did you mean "${nearest}"?` : ''}`);
   }
   const rest = words.slice(name.split(' ').length);
   if (rest.length > (command.argument ? 1 : 0)) throw new UsageError(`Too many arguments for "${name}".`);
@@ -104,9 +104,9 @@ export async function runCommand(args: string[]): Promise<void> {
 
 function readSettings(): Pick<Invocation, 'settings' | 'environment'> {
   const warn = (warning: string): void => console.error(`Warning: ${warning}`);
-  const environment = readEnvironment();
+  const environment = readEnvironment(warn);
   unknownVariableWarnings(environment).forEach(warn);
-  const settings = loadSettings(environment);
+  const settings = loadSettings(environment, warn);
   serviceWarnings(settings).forEach(warn);
   return { settings, environment };
 }

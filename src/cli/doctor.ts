@@ -2,10 +2,10 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConfigFile } from '../admin/config-file/config-file.js';
 import { examine, findingsOf } from '../doctor/examination.js';
-import { failure, ok, type Finding, type Verdict } from '../doctor/finding.js';
+import { failure, type Finding, ok, type Verdict } from '../doctor/finding.js';
 import type { Settings } from '../platform/config/settings.js';
-import { readKeyring } from '../platform/crypto/read-keyring.js';
-import { connectionOptions } from '../platform/database/connection-options.js';
+import { readKeyring } from '../platform/crypto/open-keyring.js';
+import { connectionOptions, embeddedConnectionOptions } from '../platform/database/connection-options.js';
 import { connect, Database } from '../platform/database/database.js';
 import { readPostmaster } from '../platform/database/embedded/cluster.js';
 import { DataFolder } from '../platform/database/embedded/data-folder.js';
@@ -59,7 +59,7 @@ async function openDatabase(settings: Settings, folder: DataFolder): Promise<Dat
   if (!settings.databaseUrl && !isRunning(folder)) return undefined;
   const connection = settings.databaseUrl
     ? connectionOptions(settings.databaseUrl, settings)
-    : connectionOptions(EmbeddedDatabase.urlOf(folder), { ...settings, databaseSslMode: 'disable' });
+    : embeddedConnectionOptions(EmbeddedDatabase.urlOf(folder));
   const database = new Database(connection, settings);
   await connect(database.source, connection);
   return database;

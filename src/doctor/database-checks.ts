@@ -2,12 +2,14 @@ import { readdirSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { TLSSocket } from 'node:tls';
-import type pg from 'pg';
+import { connectionOptions } from '../platform/database/connection-options.js';
+import { databaseFindings } from '../platform/database/database-findings.js';
 import type { Database } from '../platform/database/database.js';
+import { WatchedClient } from '../platform/database/watched-client.js';
 import { isLoopbackHost } from '../platform/http/addresses.js';
 import { PACKAGE_ROOT } from '../platform/runtime/package.js';
 import { databaseIfAny, type Deployment } from './deployment.js';
-import { failure, ok, warning, type Check, type Verdict } from './finding.js';
+import { type Check, failure, ok, type Verdict, warning } from './finding.js';
 
 const OLDEST_POSTGRES = 15;
 
@@ -29,6 +31,12 @@ export function databaseChecks(deployment: Deployment): Check[] {
   return [
     { id: 'database', subject: 'Database', settings, run: checkServer },
     { id: 'database_tls', subject: 'Database TLS', settings, run: ifConnected(checkTls) },
+    {
+      id: 'database_settings',
+      subject: 'Database settings',
+      settings,
+      run: ifConnected((database) => checkSettings(database, deployment)),
+    },
     { id: 'migrations', subject: 'Migrations', settings, run: ifConnected(checkMigrations) },
     {
       id: 'secret_key',
@@ -55,9 +63,11 @@ async function checkWritable({ manager }: Database): Promise<Verdict> {
 
 /** Asks the socket: behind a pooler, `pg_stat_ssl` describes the pooler's own connection. */
 async function checkTls({ source }: Database): Promise<Verdict> {
-  type Pooled = pg.Client & { session?: { client: pg.Client } };
-  const [pooled, release] = (await source.driver.obtainMasterConnection()) as [Pooled, () => void];
-  const socket = (pooled.session?.client ?? pooled).connection.stream as Socket;
+  const [{ session }, release] = (await source.driver.obtainMasterConnection()) as [
+    WatchedClient,
+    () => void,
+  ];
+  const socket = session?.client.connection.stream as Socket;
   release();
   const fix =
     'Set `OAUTH2_DATABASE_SSL_MODE=verify-full`, and `OAUTH2_DATABASE_SSL_CA_FILE` for a private authority.';
@@ -73,6 +83,17 @@ async function checkTls({ source }: Database): Promise<Verdict> {
   return remoteAddress === undefined || isLoopbackHost(remoteAddress)
     ? ok('No TLS, and the connection does not leave this machine')
     : warning(`The connection to ${remoteAddress} is not encrypted`, fix);
+}
+
+/** What each start warns of. */
+async function checkSettings({ source }: Database, { settings }: Deployment): Promise<Verdict> {
+  const ofUrl = settings.databaseUrl ? connectionOptions(settings.databaseUrl, settings).warnings : [];
+  const findings = [...ofUrl, ...(await databaseFindings(source))];
+  if (findings.length === 0) return ok("The whole URL is used, and the database's defaults suit Portico");
+  return warning(
+    findings.join('\n'),
+    'Remove what is ignored, and change the rest as it says; docs/database.md has more.',
+  );
 }
 
 async function checkMigrations(database: Database): Promise<Verdict> {

@@ -13,9 +13,8 @@ import { Database } from '../platform/database/database.js';
 import { AddressRanges, parseAddress } from '../platform/http/addresses.js';
 import { header, type Request } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
-import { CHALLENGE_HEADER, ECHO_ROUTE, identify, seal, unseal, type Echo } from './echo.js';
-
-const PROXY_HEADERS = ['x-forwarded-for', 'forwarded', 'x-real-ip'];
+import { PROXY_HEADERS } from '../platform/http/trusted-proxies.js';
+import { CHALLENGE_HEADER, type Echo, ECHO_ROUTE, identify, seal, unseal } from './echo.js';
 
 class EchoReply {
   @ApiProperty() issuer!: string;

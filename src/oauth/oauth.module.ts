@@ -97,6 +97,6 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
     SecretCheck,
     TokenEndpoint,
   ],
-  exports: [AdvertisedScopes, ClientAuthenticator, TokenEndpoint],
+  exports: [AdvertisedScopes, ClientAuthenticator, RequestedAccess, TokenEndpoint],
 })
 export class OAuthModule {}

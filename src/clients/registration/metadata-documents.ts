@@ -96,7 +96,7 @@ export class MetadataDocuments {
       if (error instanceof OutboundFailure)
         return `the client's metadata document could not be read: ${error.message}`;
       if (error instanceof Refusal && error.status === 400)
-        return `the client's metadata document is invalid: ${error.message}`;
+        return `the client's metadata document is invalid: ${this.outbound.logFailure(url, error).message}`;
       throw error;
     }
   }

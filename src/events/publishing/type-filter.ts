@@ -25,10 +25,10 @@ export class TypeFilter {
       return ['OAUTH2_EVENTS_TYPES is ignored while OAUTH2_EVENTS_FILTER_MODE is allow_all.'];
     return this.patterns
       .filter((pattern) => !OWN_TYPES.some((type) => matches(pattern, type)))
-      .map(
-        (pattern) =>
-          `${pattern} in OAUTH2_EVENTS_TYPES can only match ingested events. The nearest of the server's own types is ${nearestName(pattern, OWN_TYPES)}.`,
-      );
+      .map((pattern) => {
+        const nearest = nearestName(pattern, OWN_TYPES);
+        return `${pattern} in OAUTH2_EVENTS_TYPES can only match ingested events.${nearest ? ` The nearest of the server's own types is ${nearest}.` : ''}`;
+      });
   }
 }
 

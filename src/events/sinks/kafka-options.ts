@@ -2,7 +2,7 @@ import { connect as connectTcp } from 'node:net';
 import { connect as connectTls, createSecureContext, type SecureContext } from 'node:tls';
 import type { ISocketFactory, KafkaConfig, SASLOptions } from 'kafkajs';
 import type { Settings } from '../../platform/config/settings.js';
-import { readTextFile } from '../../platform/config/text-file.js';
+import { readPemFile } from '../../platform/config/text-file.js';
 import { serverNameOf, trustedAuthorities } from '../../platform/outbound/tls-options.js';
 import { messageOf, OperatorError } from '../../platform/runtime/errors.js';
 
@@ -38,13 +38,8 @@ export function socketsUntil(signal: AbortSignal): ISocketFactory {
 }
 
 function tlsContext(settings: Settings): SecureContext | undefined {
-  const pem = (path: string | undefined, part: string): string | undefined => {
-    const name = `OAUTH2_EVENTS_KAFKA_TLS_${part}_FILE`;
-    const text = path && readTextFile(path, name);
-    if (text?.includes('-----BEGIN ') === false)
-      throw new OperatorError(`${name} names ${path}, which is not PEM.`);
-    return text;
-  };
+  const pem = (path: string | undefined, part: string): string | undefined =>
+    path && readPemFile(path, `OAUTH2_EVENTS_KAFKA_TLS_${part}_FILE`);
   const ca = pem(settings.eventsKafkaTlsCaFile, 'CA');
   const cert = pem(settings.eventsKafkaTlsCertFile, 'CERT');
   const key = pem(settings.eventsKafkaTlsKeyFile, 'KEY');

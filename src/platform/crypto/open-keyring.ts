@@ -48,3 +48,14 @@ function refuse(hasPrevious: boolean): never {
       : 'OAUTH2_SECRET_KEY is not the key of this database; to change keys, give the old one as OAUTH2_PREVIOUS_SECRET_KEY.',
   );
 }
+
+/** Unlike `openKeyring`, it makes, wraps and retires nothing. Undefined unless one of the keys is the database's. */
+export async function readKeyring(database: Database, secretKeys: string[]): Promise<Keyring | undefined> {
+  for (const wrapper of secretKeys.map((key) => new Keyring(key))) {
+    const stored = await database.manager.findOneBy(WrappedRootKey, {
+      fingerprint: wrapper.key('fingerprint'),
+    });
+    if (stored) return new Keyring(wrapper.decrypt(PURPOSE, stored.wrapped));
+  }
+  return undefined;
+}

@@ -65,21 +65,14 @@ export class Refusal extends Error {
   constructor(
     readonly code: ErrorCode,
     description: string,
-    { status, headers = {}, field, next, ...explanation }: RefusalDetails = {
-      cause: description,
-      fix: description,
-    },
+    { status, headers = {}, field, next, ...explanation }: RefusalDetails,
   ) {
     super(description);
     this.status = status ?? STATUS_BY_CODE[code];
     this.headers = headers;
     this.field = field;
     this.next = next;
-    this.explanation = {
-      ...explanation,
-      cause: explanation.cause ?? description,
-      fix: explanation.fix ?? '',
-    };
+    this.explanation = explanation;
   }
 
   static unavailable(cause: string, fix: string): Refusal {

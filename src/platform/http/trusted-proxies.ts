@@ -11,7 +11,7 @@ const HEADER_NAMES: Record<ProxyHeader, string> = {
   forwarded: 'Forwarded',
   'x-real-ip': 'X-Real-IP',
 };
-const HEADERS = Object.keys(HEADER_NAMES) as ProxyHeader[];
+export const PROXY_HEADERS = Object.keys(HEADER_NAMES) as ProxyHeader[];
 
 /** Finds the caller behind our own proxies. Only one header is read: a proxy passes the others on as a stranger wrote them. */
 export class TrustedProxies extends AddressRanges {
@@ -38,14 +38,14 @@ export class TrustedProxies extends AddressRanges {
 
   /** Whether a proxy names a caller, and the request is still taken to come from the proxy. */
   ignoresCaller(peer: string, headers: IncomingHttpHeaders): boolean {
-    if (!HEADERS.some((name) => headers[name] !== undefined)) return false;
+    if (!PROXY_HEADERS.some((name) => headers[name] !== undefined)) return false;
     return headers[this.header] === undefined || !this.includes(peer);
   }
 
   /** For a request that {@link ignoresCaller} is true of. */
   explainIgnored(peer: string, headers: IncomingHttpHeaders): Explanation {
     const proxy = withoutMapping(peer);
-    const sent = [this.header, ...HEADERS].find((name) => headers[name] !== undefined) ?? this.header;
+    const sent = [this.header, ...PROXY_HEADERS].find((name) => headers[name] !== undefined) ?? this.header;
     const trusted = this.includes(peer);
     const why = trusted ? `OAUTH2_PROXY_HEADER is ${this.header}` : 'it is not in OAUTH2_TRUSTED_PROXIES';
     const steps = [

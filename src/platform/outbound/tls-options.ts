@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import tls from 'node:tls';
 import type { Settings } from '../config/settings.js';
-import { readTextFile } from '../config/text-file.js';
+import { readPemFile } from '../config/text-file.js';
 
 /**
  * Whom every outgoing TLS connection trusts. Undefined stands for Node's own list.
@@ -10,7 +10,7 @@ import { readTextFile } from '../config/text-file.js';
  */
 export function trustedAuthorities({ outboundCaFile }: Settings): string[] | undefined {
   if (!outboundCaFile) return undefined;
-  return [...defaultAuthorities(), readTextFile(outboundCaFile, 'OAUTH2_OUTBOUND_CA_FILE')];
+  return [...defaultAuthorities(), readPemFile(outboundCaFile, 'OAUTH2_OUTBOUND_CA_FILE')];
 }
 
 /** A list of authorities replaces Node's own, and with it those of NODE_EXTRA_CA_CERTS. */
@@ -26,7 +26,7 @@ export type TlsFiles = Partial<Record<'ca' | 'cert' | 'key', string>>;
 
 /** Read for each connection, so that renewed certificates need no restart. */
 export function secureContextOf(files: TlsFiles, variable: string, settings: Settings): tls.SecureContext {
-  const read = (path: string | undefined): string | undefined => path && readTextFile(path, variable);
+  const read = (path: string | undefined): string | undefined => path && readPemFile(path, variable);
   return tls.createSecureContext({
     ca: read(files.ca) ?? trustedAuthorities(settings),
     cert: read(files.cert),
