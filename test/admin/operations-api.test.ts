@@ -235,6 +235,7 @@ describe('the doctor', () => {
       const all = [
         'database',
         'database_tls',
+        'database_settings',
         'migrations',
         'secret_key',
         'clock',

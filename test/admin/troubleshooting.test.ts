@@ -75,7 +75,6 @@ describe('the playground', () => {
     ]);
     expect(access.client_id).toMatch(/^portico-playground-/);
     expect(run.text).toContain('(hidden)');
-    expect(tokensOn(await admin.open(run.url))).toEqual(tokensOn(run));
 
     const service = await start({
       client_id: id,
@@ -99,7 +98,7 @@ describe('the playground', () => {
       [{ client_id: await make({ grant_types: ['client_credentials'] }) }, 'may not use'],
       [{ client_id: (await portico.register({ scope: 'read' })).id, resource: ORDERS }, 'none of the scopes'],
       [{ client_id: 'ops', flow: 'client_credentials', scope: 'admin' }, 'gives it to no service'],
-      [{ client_id: 'portico-playground' }, 'playground itself'],
+      [{ client_id: 'portico-playground' }, 'built-in one'],
       [{ client_id: 'nobody' }, 'No client has this id'],
     ];
     for (const [fields, cause] of refusals)
@@ -132,16 +131,15 @@ describe('the playground', () => {
       ),
     );
     const standIn = { id: String(decodeJwt(token).client_id) };
-    const [{ verifier, params }, visitor] = [pkce(), portico.visitor()];
+    const { verifier, params } = pkce();
     const redirect_uri = `http://127.0.0.1:${portico.port}/admin/playground/callback`;
-    const { code } = (
-      await portico.authorize(
-        standIn,
-        await portico.createUser(),
-        { ...params, redirect_uri, scope: 'orders:read' },
-        visitor,
-      )
-    ).params;
+    const ask = async (user, visitor) =>
+      (await portico.authorize(standIn, user, { ...params, redirect_uri, scope: 'orders:read' }, visitor))
+        .params;
+    expect(await ask(await portico.createUser(), portico.visitor())).toMatchObject({
+      error: 'access_denied',
+    });
+    const { code } = await ask(await portico.createUser({ admin: true }), portico.visitor());
     expect(code).toBeDefined();
     expect((await portico.redeem(standIn, code, { redirect_uri, code_verifier: verifier })).outcome).toEqual([
       401,

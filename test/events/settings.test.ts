@@ -69,7 +69,7 @@ test('a Kafka certificate file that is missing or not PEM is named', () => {
   const options = () => kafkaOptions(load({ EVENTS_KAFKA_TLS_CA_FILE: path }));
   expect(options).toThrow(/^OAUTH2_EVENTS_KAFKA_TLS_CA_FILE names .* does not exist/);
   writeFileSync(path, 'a note');
-  expect(options).toThrow('which is not PEM');
+  expect(options).toThrow('is not in PEM form');
 });
 
 test('a filter that cannot do what was meant is warned of', () => {

@@ -1,5 +1,5 @@
 import fc, { type Arbitrary } from 'fast-check';
-import { encode, type Call } from '../support/http.js';
+import { encode, type Call } from '../../support/http.js';
 
 /** Values that the server knows, by the name of the field, so that requests get past the first check. */
 export type KnownValues = Record<string, string[]>;

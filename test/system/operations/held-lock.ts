@@ -1,6 +1,6 @@
 import pg from 'pg';
-import type { Portico } from '../support/portico.js';
-import { eventually } from '../support/wait.js';
+import type { Portico } from '../../support/portico.js';
+import { eventually } from '../../support/wait.js';
 
 /** Keeps every write to a table waiting while `work` runs, which holds requests in progress for as long. */
 export async function whileLocked(portico: Portico, table: string, work: () => Promise<void>): Promise<void> {

@@ -4,11 +4,11 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { findFreePort } from '../../src/platform/http/ports.js';
-import { ADMIN, SECRET_KEY } from '../support/api.js';
-import { createDatabase, query } from '../support/database.js';
-import { call } from '../support/http.js';
-import { runPortico, scratchFolder, spawnServer } from '../support/process.js';
+import { findFreePort } from '../../../src/platform/http/ports.js';
+import { ADMIN, SECRET_KEY } from '../../support/api.js';
+import { createDatabase, query } from '../../support/database.js';
+import { call } from '../../support/http.js';
+import { runPortico, scratchFolder, spawnServer } from '../../support/process.js';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const CALLER = '00f067aa0ba902b7';

@@ -4,14 +4,14 @@ import { createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { FileLock } from '../../src/platform/database/embedded/file-lock.js';
-import { findFreePort } from '../../src/platform/http/ports.js';
-import { SECRET_KEY } from '../support/api.js';
-import { createDatabase } from '../support/database.js';
-import { Portico } from '../support/portico.js';
-import { processTree, signalAll, stillRunning } from '../support/process-tree.js';
-import { failureOf, runPortico, scratchFolder, spawnServer } from '../support/process.js';
-import { eventually } from '../support/wait.js';
+import { FileLock } from '../../../src/platform/database/embedded/file-lock.js';
+import { findFreePort } from '../../../src/platform/http/ports.js';
+import { SECRET_KEY } from '../../support/api.js';
+import { createDatabase } from '../../support/database.js';
+import { Portico } from '../../support/portico.js';
+import { processTree, signalAll, stillRunning } from '../../support/process-tree.js';
+import { failureOf, runPortico, scratchFolder, spawnServer } from '../../support/process.js';
+import { eventually } from '../../support/wait.js';
 
 describe('the embedded database', () => {
   const DATA_DIR = join(scratchFolder(), 'data földer');

@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { Answer, Call } from '../support/http.js';
-import { Portico } from '../support/portico.js';
-import { formOn } from '../support/visitor.js';
+import type { Answer, Call } from '../../support/http.js';
+import { Portico } from '../../support/portico.js';
+import { formOn } from '../../support/visitor.js';
 import { GeneratedRequests, mayBeUrl, type KnownValues } from './generated-requests.js';
 
 const SEED = Number(process.env.FUZZ_SEED ?? 1);

@@ -1,7 +1,7 @@
-import { findFreePort } from '../../src/platform/http/ports.js';
-import { Api } from '../support/api.js';
-import { Portico } from '../support/portico.js';
-import { eventually } from '../support/wait.js';
+import { findFreePort } from '../../../src/platform/http/ports.js';
+import { Api } from '../../support/api.js';
+import { Portico } from '../../support/portico.js';
+import { eventually } from '../../support/wait.js';
 import { untilWaiting, whileLocked } from './held-lock.js';
 
 test('a stopping server fails readiness, keeps serving, drains, and flushes its events', async () => {

@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { VERSION } from '../../src/platform/runtime/package.js';
-import { Identities } from '../../src/users/identities/identities.js';
-import { AdminApi, equip } from '../support/administration.js';
-import { ADMIN, SECRET_KEY } from '../support/api.js';
-import { createDatabase } from '../support/database.js';
-import { Portico } from '../support/portico.js';
-import { runPortico, scratchFolder } from '../support/process.js';
+import { VERSION } from '../../../src/platform/runtime/package.js';
+import { Identities } from '../../../src/users/identities/identities.js';
+import { AdminApi, equip } from '../../support/administration.js';
+import { ADMIN, SECRET_KEY } from '../../support/api.js';
+import { createDatabase } from '../../support/database.js';
+import { Portico } from '../../support/portico.js';
+import { runPortico, scratchFolder } from '../../support/process.js';
 
 async function run(args: string, settings = {}, { input = '', cwd = scratchFolder() } = {}) {
   const program = runPortico(settings, args.split(' '), { cwd });
