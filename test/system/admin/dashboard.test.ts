@@ -207,7 +207,7 @@ test('a failed request is explained by its id, and shows in the overview', async
     .locator('.chart.info .part-0')
     .evaluateAll((bars) => bars.map((bar) => bar.getBoundingClientRect().height));
   expect([heights.length, heights[0], Math.max(...heights) > 20]).toEqual([30, 0, true]);
-  expect(await admin.text('.checks')).toContain('Rate limits are off');
+  expect(await admin.text('#checklist .checks')).toContain('Rate limits are off');
 });
 
 test('the playground runs a code flow, and the inspector revokes its token', async () => {

@@ -44,7 +44,7 @@ test('an embedded database is checked while it runs, and is neither created nor 
   const running = await doctor({ DATA_DIR, ISSUER: api.url });
   expect(running).toEqual({
     status: 0,
-    output: expect.stringMatching(/leads to this deployment[^]*8 ok, 0 to look at, 0 failed/),
+    output: expect.stringMatching(/leads to this deployment[^]*9 ok, 0 to look at, 0 failed/),
   });
 
   await program.stop();
@@ -85,7 +85,7 @@ test('an external database and Redis are checked, and keep what they hold', asyn
     });
     expect(sound).toEqual({
       status: 0,
-      output: expect.stringMatching(/trusted authority[^]*10 ok, 0 to look at/),
+      output: expect.stringMatching(/trusted authority[^]*11 ok, 0 to look at/),
     });
     expect([await portico.sql('TABLE wrapped_root_keys'), await redis.command('KEYS', '*')]).toEqual([
       keys,
