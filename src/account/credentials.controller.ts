@@ -62,7 +62,7 @@ export class CredentialsController {
     const { user, session } = signedIn;
     let password: string;
     try {
-      password = await readNewPassword(form);
+      password = await readNewPassword(form, user.email);
     } catch (error) {
       return this.showPasswordForm(reply, signedIn, this.problems.note(reply, error));
     }

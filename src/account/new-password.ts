@@ -29,7 +29,7 @@ export const NEW_PASSWORD: ParameterDocs = {
   confirmation: { description: 'The same again.', required: true },
 };
 
-export async function readNewPassword(form: Parameters): Promise<string> {
+export async function readNewPassword(form: Parameters, email: string): Promise<string> {
   const password = form.get('new_password') ?? '';
   if (password.length < minLength || password.length > maxLength)
     throw new Refusal(
@@ -45,6 +45,6 @@ export async function readNewPassword(form: Parameters): Promise<string> {
       cause: 'the two passwords differ',
       fix: 'Type the same one twice.',
     });
-  await assertUncommonPassword(password);
+  await assertUncommonPassword(password, email);
   return password;
 }

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { In, Raw } from 'typeorm';
+import { In, Like, Raw } from 'typeorm';
 import { Database } from '../platform/database/database.js';
 import { Directory, type DirectoryPage, type DirectoryQuery } from '../platform/database/directory.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -23,9 +23,13 @@ export class ClientDirectory {
     this.directory = new Directory(database, { entity: Client, terms: 'client_search_terms', order, isId });
   }
 
-  /** By name. The search looks at names and ids. */
+  /** By name. The search looks at names and ids. The playground's stand-ins are listed only by their source. */
   search({ source, disabled, ...query }: ClientQuery): Promise<DirectoryPage<Client>> {
-    return this.directory.page(query, { 'source = ?': source, 'disabled = ?': disabled });
+    return this.directory.page(query, {
+      'source = ?': source,
+      'disabled = ?': disabled,
+      "(source <> ? OR settings->>'software_id' IS NULL)": source ? undefined : 'built-in',
+    });
   }
 
   async find(id: string, tx?: Transaction): Promise<Client | undefined> {
@@ -42,6 +46,11 @@ export class ClientDirectory {
   async namesOf(ids: (string | undefined)[]): Promise<Map<string, string>> {
     const clients = await this.database.manager.findBy(Client, { id: In([...new Set(ids)].filter(Boolean)) });
     return new Map(clients.map(({ id, name }) => [id, name]));
+  }
+
+  /** @param pattern of their ids, as for LIKE */
+  builtIn(pattern: string, tx: Transaction): Promise<Client[]> {
+    return tx.manager.findBy(Client, { source: 'built-in', id: Like(pattern) });
   }
 
   declared(tx: Transaction): Promise<Client[]> {

@@ -59,8 +59,9 @@ export class Client {
   @Column('timestamptz', { nullable: true })
   expiresAt!: Date | null;
 
+  /** For people to read, so without the controls that could turn the words after it around. */
   get name(): string {
-    return this.settings.client_name ?? this.id;
+    return this.settings.client_name?.replace(/[\u202a-\u202e\u2066-\u2069]/g, '') ?? this.id;
   }
 
   get isPublic(): boolean {

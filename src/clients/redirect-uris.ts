@@ -41,6 +41,11 @@ export function isRegisteredRedirect(uri: string, registered: readonly string[])
   return registered.some((candidate) => candidate.replace(LOOPBACK, '$1') === uri.replace(LOOPBACK, '$1'));
 }
 
+/** Such a URI can be registered, and then matches only itself. */
+export function looksLikePattern(uri: string): boolean {
+  return /[*{}]/.test(uri);
+}
+
 const DIFFERENCES: [string, (uri: string) => string][] = [
   ['a trailing slash', (uri) => uri.replace(/\/(?=\?|$)/, '')],
   ['letter case', (uri) => uri.toLowerCase()],
@@ -86,10 +91,11 @@ export function explainMismatch(
         fix,
       };
   }
-  return {
-    cause: `${parameter} is not ${whose}`,
-    expected: known.join(' or ') || 'none is registered',
-    received: uri,
-    fix,
-  };
+  if (known.length === 0)
+    return {
+      cause: `${parameter} was sent, but none is registered`,
+      received: uri,
+      fix: 'Add this one to the client.',
+    };
+  return { cause: `${parameter} is not ${whose}`, expected: known.join(' or '), received: uri, fix };
 }

@@ -43,7 +43,7 @@ export class RequestedAccess {
     if (named.length === 0 && parameters.wasSent('scopes')) hints.hint('scopes', () => MISNAMED_SCOPE);
     const scopes =
       named.length > 0 ? named : client.scopes.filter((scope) => !SIGN_IN_SCOPES.includes(scope));
-    let uris = [...parameters.all('resource'), ...(await this.audiencesIn(parameters, hints))];
+    let uris = [...parameters.all('resource'), ...(await this.audiencesIn(parameters, scopes, hints))];
     const { default_resource: fallback } = client.settings;
     // A plain sign-in is for no API.
     if (uris.length === 0 && fallback && serves(await this.find(fallback), scopes)) uris = [fallback];
@@ -68,16 +68,41 @@ export class RequestedAccess {
 
   /** The part of what was granted that a token request asks for (RFC 8707 §2.2). */
   async partOf(granted: Access, parameters: Targets, hints: Hints): Promise<Access> {
-    const audiences = await this.audiencesIn(parameters, hints);
+    const audiences = await this.audiencesIn(parameters, granted.scopes, hints);
     if (audiences.length === 0 || granted.resources)
       return this.within(granted, [...parameters.all('resource'), ...audiences]);
     // Refusing would end the grants of apps that send it only here, or began before it had a meaning.
     hints.hint('audience', () => ({
-      cause: 'audience was ignored, because the grant is for no API',
+      cause: 'the audience was ignored, because the grant is for no API',
       received: audiences.join(' '),
       fix: 'Send it in the authorization request too, and have the user sign in again.',
     }));
     return this.within(granted, parameters.all('resource'));
+  }
+
+  /**
+   * The scopes that a refresh insists on. Libraries repeat those of their first request, with the ones that were
+   * left out because the grant's APIs have no use for them.
+   */
+  async demandedAgain(
+    client: Client,
+    { resources }: Access,
+    named: string[],
+    hints: Hints,
+  ): Promise<string[]> {
+    const scopes = await this.advertised.demandedOf(client, named);
+    if (!resources) return scopes;
+    const decision = await this.policy.decide({
+      client,
+      grantType: 'refresh_token',
+      subject: 'pending',
+      scopes,
+      resources,
+    });
+    const foreign = decision.denial ? [] : decision.withheld.filter(({ rule }) => rule === 'resource');
+    if (foreign.length === scopes.length) return scopes;
+    hintWithheld(hints, foreign);
+    return scopes.filter((name) => !foreign.some(({ scope }) => scope === name));
   }
 
   async within({ scopes, resources = [], claims }: Access, named: string[]): Promise<Access> {
@@ -116,23 +141,36 @@ export class RequestedAccess {
     return [...new Set(apis.map(({ uri }) => uri))];
   }
 
-  /** `audience` is Auth0's and Hydra's word for `resource`. Libraries send it unasked, so an unknown one is not refused. */
-  private async audiencesIn(parameters: Targets, hints: Hints): Promise<string[]> {
+  /**
+   * `audience` is Auth0's and Hydra's word for `resource`. Libraries send it unasked, and with the scopes of a plain
+   * sign-in, so one that is unknown or has no use for the scopes is not refused.
+   */
+  private async audiencesIn(parameters: Targets, scopes: string[], hints: Hints): Promise<string[]> {
     if (!parameters.wasSent('audience')) return [];
     const named = parameters.all('audience').flatMap(splitWords);
     const apis = await this.resources.all();
-    const known = (await this.resources.named(named)).map(({ uri }) => uri);
-    const harmless = [...known, this.settings.accessTokenAudience].map(comparableUri);
+    const known = await this.resources.named(named);
+    const harmless = [...known.map(({ uri }) => uri), this.settings.accessTokenAudience].map(comparableUri);
     const unknown = named.find((uri) => !harmless.includes(comparableUri(uri)));
-    if (unknown !== undefined) {
+    const unserved = known.find((api) => !serves(api, scopes));
+    if (unserved) {
       hints.hint('audience', () => ({
-        cause: "audience names no declared API, and was ignored: it is not in the token's aud",
+        cause: `the audience ${unserved.uri} was ignored, because the request has none of its scopes: it is not in the token's aud`,
+        expected: unserved.scopes.join(' '),
+        received: scopes.join(' '),
+        fix: "Add one of the API's scopes to the request.",
+      }));
+    } else if (unknown !== undefined) {
+      hints.hint('audience', () => ({
+        cause: "the audience names no declared API, and was ignored: it is not in the token's aud",
         expected: apis.map(({ uri }) => uri).join(' or ') || 'none is declared',
         received: unknown,
-        fix: 'Declare the API as a resource with this URI, or send the URI of one that is declared.',
+        fix: unknown.startsWith(`${this.settings.issuer}/`)
+          ? "Leave it out: this server's own APIs take tokens that are for no other."
+          : 'Declare the API as a resource with this URI, or send the URI of one that is declared.',
       }));
     }
-    return known;
+    return known.filter((api) => serves(api, scopes)).map(({ uri }) => uri);
   }
 
   private async find(uri: string): Promise<Resource> {

@@ -46,7 +46,11 @@ export class Sessions {
     private readonly clock: Clock,
     submissions: FormSubmissions,
   ) {
-    submissions.conditions.set('session', async (id) => (await this.endOf(id)) !== undefined);
+    // By its cookie, not its id: a reply must not put back a cookie that has been replaced since.
+    submissions.conditions.set(
+      'session',
+      async (hash) => (await this.bySecretHash(Buffer.from(hash, 'hex'))) !== undefined,
+    );
     this.bySecretHash = sharedFinder(database, Session, 'secretHash');
     this.byId = sharedFinder(database, Session, 'id');
     users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
@@ -62,7 +66,7 @@ export class Sessions {
     const user = await this.users.find(session.userId);
     if (!user || user.disabled) return undefined;
     await this.noteUse(session);
-    request.submission?.restsOn.set('session', session.id);
+    restOn(request, session);
     return { session, user };
   }
 
@@ -113,7 +117,7 @@ export class Sessions {
       this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
     });
     this.cookies.write(reply, COOKIE, secret, this.settings.sessionExpiration);
-    request.submission?.restsOn.set('session', session.id);
+    restOn(request, session);
     return session;
   }
 
@@ -147,7 +151,10 @@ export class Sessions {
       metadata,
     });
     const secondsLeft = Math.ceil((expiresAt.getTime() - this.clock.now()) / 1000);
-    tx.afterCommit(() => this.cookies.write(reply, COOKIE, secret, secondsLeft));
+    tx.afterCommit(() => {
+      this.cookies.write(reply, COOKIE, secret, secondsLeft);
+      restOn(reply.request, changes);
+    });
   }
 
   async signOut(reply: Reply, session: Session, clientId?: string): Promise<void> {
@@ -201,4 +208,8 @@ export class Sessions {
     await this.ending.run(tx, sessions);
     await tx.manager.delete(Session, { id: In(sessions.map(({ id }) => id)) });
   }
+}
+
+function restOn({ submission }: Request, { secretHash }: Pick<Session, 'secretHash'>): void {
+  submission?.restsOn.set('session', secretHash.toString('hex'));
 }

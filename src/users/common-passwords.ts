@@ -1,17 +1,30 @@
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
-import { PASSWORD_RULE } from './user-fields.js';
 
 let common: Promise<Set<string>> | undefined;
 
-/** Whether guessers try it first: it is on zxcvbn's list of leaked passwords, or only repeats a few characters. */
+/** The list leaves these to zxcvbn's other matchers. */
+const RUNS = ['abcdefghijklmnopqrstuvwxyz', '01234567890', 'qwertyuiop', 'asdfghjkl'].flatMap((run) => [
+  run,
+  [...run].reverse().join(''),
+]);
+const REPEATS = /^(.{0,7})\1+$|^(.{0,3})$/su;
+/** What people add to get past a rule about digits and signs. */
+const PADDING = /\d{0,4}[!?.*#@$]?$/;
+
+/** Whether guessers try it first: it is on zxcvbn's list of leaked passwords, even padded, or is a run or a repeat. */
 export async function isCommonPassword(password: string): Promise<boolean> {
   // Loaded on first use, since most replicas never see a password being chosen.
   common ??= import('@zxcvbn-ts/language-common').then(
-    ({ dictionary }) =>
-      new Set(dictionary['passwords-common'].filter(({ length }) => length >= PASSWORD_RULE.minLength)),
+    ({ dictionary }) => new Set(dictionary['passwords-common']),
   );
+  const listed = await common;
   const plain = password.normalize('NFKC').toLowerCase().trim();
-  return /^(.{0,3})\1*$/su.test(plain) || (await common).has(plain);
+  return (
+    REPEATS.test(plain) ||
+    RUNS.some((run) => run.includes(plain)) ||
+    listed.has(plain) ||
+    listed.has(plain.replace(PADDING, ''))
+  );
 }
 
 export const COMMON_PASSWORD: Explanation = {
@@ -20,7 +33,13 @@ export const COMMON_PASSWORD: Explanation = {
 };
 
 /** For a password that a person chooses in a form. */
-export async function assertUncommonPassword(password: string): Promise<void> {
+export async function assertUncommonPassword(password: string, email?: string): Promise<void> {
+  if (password.trim().toLowerCase() === email?.toLowerCase())
+    throw new Refusal('invalid_request', 'The password must not be the email address.', {
+      cause: "the password is the user's own address, which guessers try first",
+      fix: COMMON_PASSWORD.fix,
+      field: 'password',
+    });
   if (await isCommonPassword(password))
     throw new Refusal('invalid_request', 'This password is too common. Choose one that is harder to guess.', {
       ...COMMON_PASSWORD,

@@ -34,7 +34,7 @@ export class FirstAdministrator {
       const fields = { email, password, admin: true, disabled: false };
       const existing = await this.users.findByEmail(email, tx);
       await (existing
-        ? this.users.update(tx, existing.id, fields)
+        ? this.users.update(tx, existing.id, { ...fields, email: existing.email })
         : this.users.create(tx, { ...fields, email_verified: true }));
       return { email, generatedPassword: adminPassword ? undefined : password };
     });

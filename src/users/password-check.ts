@@ -39,20 +39,23 @@ export class PasswordCheck {
     const user = await this.passwords.admit(() => this.guesses.attempt(guess, check));
     if (user) return user;
 
-    const failure = { method: 'pwd', userId: account?.id, clientId, ...explainFailure(account) };
+    const failure = { method: 'pwd', userId: account?.id, clientId, ...explainFailure(account, password) };
     return this.failures.refuse(origin, WRONG_CREDENTIALS, failure);
   }
 }
 
 /** An unknown name is never repeated: it may be a password typed into the wrong field. */
-function explainFailure(account: User | undefined): Explanation {
+function explainFailure(account: User | undefined, password: string): Explanation {
   if (!account)
     return {
       cause: 'no user has that email address',
       fix: 'Check the address, or create the user. In a form body, a + must be sent as %2B.',
     };
   if (account.disabled) return { cause: `user ${account.id} is disabled`, fix: 'Enable them again.' };
-  const fix = 'Have the user reset their password, or send them a link from the dashboard.';
+  const fix =
+    account.passwordHash && /[\r\n]$/.test(password)
+      ? 'It ends with a line break. Trim it.'
+      : 'Have the user reset their password, or send them a link from the dashboard.';
   return {
     cause: account.passwordHash
       ? `wrong password for user ${account.id}`

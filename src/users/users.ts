@@ -14,7 +14,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
-import { emailKey, EmailKeys, takenEmail } from './email-keys.js';
+import { EmailKeys, takenEmail } from './email-keys.js';
 import { Groups } from './groups.js';
 import { describeUserChanges } from './user-audit.js';
 import type { UserFields } from './user-fields.js';
@@ -99,8 +99,7 @@ export class Users {
     if (fields.admin === false || fields.disabled) await this.keepAnAdministrator(tx, id);
     const user = await this.lock(tx, id);
     const wanted = await this.columnsFrom(tx, fields, user.groups);
-    // A file or a form may spell the address otherwise, which changes nothing.
-    if (wanted.email && emailKey(wanted.email) === emailKey(user.email)) wanted.email = user.email;
+
     if (wanted.email && wanted.email !== user.email) wanted.emailVerified ??= false;
     const changed = (Object.keys(wanted) as (keyof User)[]).filter(
       (key) => !isDeepStrictEqual(wanted[key], user[key]),

@@ -84,7 +84,7 @@ export class LinkController {
     let password: string;
     try {
       this.forms.assert(reply.request);
-      password = await readNewPassword(form);
+      password = await readNewPassword(form, user.email);
     } catch (error) {
       return this.askPassword(reply, token, user, this.problems.note(reply, error));
     }

@@ -1,10 +1,10 @@
-import { distance } from 'fastest-levenshtein';
 import type { Client } from '../../clients/client.entity.js';
+import { looksLikePattern } from '../../clients/redirect-uris.js';
+import { nearestName } from '../../platform/config/nearest-name.js';
 
 // Settings that can be saved, and will probably not do what was meant.
 
 const MAX_WARNINGS = 10;
-const MAX_TYPOS = 2;
 
 export function warningsAbout({ scopes, settings }: Client, knownScopes: string[]): string[] {
   return [
@@ -27,16 +27,13 @@ export function scopeWarnings(scopes: string[], known: string[]): string[] {
 
 function adviceOn(scope: string, known: string[]): string {
   if (scope.includes(',')) return 'Separate scopes with spaces, not commas.';
-  const typos = (name: string): number => distance(name.toLowerCase(), scope.toLowerCase());
-  const [near] = known
-    .filter((name) => typos(name) <= Math.min(MAX_TYPOS, name.length / 3))
-    .sort((one, other) => typos(one) - typos(other));
+  const near = nearestName(scope, known);
   return near ? `Did you mean \`${near}\`?` : 'Add it under Scopes, or to the API that it is for.';
 }
 
 export function redirectWarnings(uris: string[]): string[] {
   return [...new Set(uris)]
-    .filter((uri) => /[*{}]/.test(uri))
+    .filter(looksLikePattern)
     .slice(0, MAX_WARNINGS)
     .map(
       (uri) =>

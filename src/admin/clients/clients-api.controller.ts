@@ -16,6 +16,8 @@ import { FLAG_CHOICES } from '../list-query.js';
 import { ClientChanges } from './client-changes.js';
 import { ClientFields, NewClient, readClientQuery, SecretRotation } from './client-fields.js';
 import { SOURCES } from './client-labels.js';
+import { warningsAbout } from './client-warnings.js';
+import { KnownScopes } from './known-scopes.js';
 
 class ManagedClient extends ClientSettings {
   @ApiProperty()
@@ -59,6 +61,7 @@ export class AdminClientsController {
     private readonly edits: Edits,
     private readonly directory: ClientDirectory,
     private readonly changes: ClientChanges,
+    private readonly knownScopes: KnownScopes,
   ) {}
 
   @Get()
@@ -79,7 +82,7 @@ export class AdminClientsController {
     @JsonBody(NewClient) fields: NewClient,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedClient> {
-    return answer(
+    return this.answer(
       reply,
       await this.database.transaction(originOf(reply.request), (tx) => this.changes.create(tx, fields)),
     );
@@ -102,7 +105,7 @@ export class AdminClientsController {
     @JsonBody(ClientFields) fields: ClientFields,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedClient> {
-    return answer(
+    return this.answer(
       reply,
       await this.edit(reply.request, id, (tx, client) => this.changes.update(tx, client, fields)),
     );
@@ -121,7 +124,7 @@ export class AdminClientsController {
     @JsonBody(SecretRotation) rotation: SecretRotation,
     @Res({ passthrough: true }) reply: Reply,
   ): Promise<ManagedClient> {
-    return answer(
+    return this.answer(
       reply,
       await this.edit(reply.request, id, (tx, client) => this.changes.rotateSecret(tx, client, rotation)),
     );
@@ -133,6 +136,18 @@ export class AdminClientsController {
     return this.edit(request, id, (tx, client) => this.changes.revokeTokens(tx, client));
   }
 
+  /** What the dashboard would warn of becomes a hint. */
+  private async answer(reply: Reply, saved: SavedClient): Promise<ManagedClient> {
+    const warnings = warningsAbout(saved.client, [...(await this.knownScopes.all()).keys()]);
+    if (warnings.length > 0)
+      reply.request.hint('client', () => ({
+        cause: `the client ${saved.client.id} was saved with a setting that will probably not work`,
+        fix: warnings.join(' '),
+      }));
+    tagged(reply, saved.client);
+    return describe(saved);
+  }
+
   private edit<Result>(
     request: Request,
     id: string,
@@ -140,11 +155,6 @@ export class AdminClientsController {
   ): Promise<Result> {
     return this.edits.commit(request, this.changes.lockOn(id), change);
   }
-}
-
-function answer(reply: Reply, saved: SavedClient): ManagedClient {
-  tagged(reply, saved.client);
-  return describe(saved);
 }
 
 function describe({ client, secret }: SavedClient): ManagedClient {

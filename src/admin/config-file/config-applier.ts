@@ -70,8 +70,12 @@ export class ConfigApplier implements OnApplicationBootstrap {
     await each(
       file.list('users').toSorted((a, b) => rank(a) - rank(b)),
       async (user) => {
-        const { id } = await this.saveUser(tx, user);
-        if (saved.has(id)) throw Refusal.invalidField('email', "is another spelling of an earlier user's");
+        const { id } = await this.saveUser(tx, user, !file.isEarlierExport);
+        if (saved.has(id))
+          throw Refusal.invalidField(
+            'email',
+            "is another spelling of an earlier user's; remove one of the two",
+          );
         saved.add(id);
       },
     );
@@ -95,11 +99,11 @@ export class ConfigApplier implements OnApplicationBootstrap {
     }
   }
 
-  private async saveUser(tx: Transaction, declared: NewUser): Promise<User> {
+  private async saveUser(tx: Transaction, declared: NewUser, vouched: boolean): Promise<User> {
     const existing = await this.users.findByEmail(declared.email, tx);
     // Whoever writes the file vouches for the address, and many apps refuse a user whose address is unverified.
     if (!existing)
-      return this.users.create(tx, { ...declared, email_verified: declared.email_verified ?? true });
+      return this.users.create(tx, { ...declared, email_verified: declared.email_verified ?? vouched });
     if (hasUnprovenEmail(existing)) {
       const problem =
         'is only claimed by a user who signed up through a provider; verify or delete that user first';
@@ -108,6 +112,8 @@ export class ConfigApplier implements OnApplicationBootstrap {
     // Setting a password, even the same one, ends the user's sessions and tokens.
     const isSame =
       declared.password && (await this.passwords.verify(declared.password, existing.passwordHash));
-    return this.users.update(tx, existing.id, isSame ? { ...declared, password: null } : declared);
+    // The address finds the user, in whichever spelling.
+    const fields = { ...declared, email: existing.email };
+    return this.users.update(tx, existing.id, isSame ? { ...fields, password: null } : fields);
   }
 }

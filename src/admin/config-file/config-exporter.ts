@@ -4,14 +4,15 @@ import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Resources } from '../../clients/resources.js';
 import { Scopes } from '../../clients/scopes.js';
-import { isJsonObject } from '../../platform/http/body.js';
 import { everyItem } from '../../platform/database/directory.js';
+import { isJsonObject } from '../../platform/http/body.js';
 import { Groups } from '../../users/groups.js';
 import { UserDirectory } from '../../users/user-directory.js';
-import { groupFieldsOf, resourceFieldsOf, userFieldsOf } from '../record-fields.js';
+import { userFieldsOf } from '../../users/user.entity.js';
+import { groupFieldsOf, resourceFieldsOf } from '../record-fields.js';
 import { escapeReferences } from './expansion.js';
 
-const HEADER = `# Secrets and passwords cannot be read back. While a client's variable is not set, the client keeps the
+const HEADER = `# An export has no secrets and no passwords. While a client's variable is not set, the client keeps the
 # secret that it has; on another server, set it. Clients and users that registered themselves are left out.
 `;
 

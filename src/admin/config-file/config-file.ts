@@ -4,11 +4,13 @@ import { isJsonObject } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
 import { OperatorError } from '../../platform/runtime/errors.js';
-import { Declarations, LIST_NAMES, LISTS, type ItemOf, type ListName } from './declarations.js';
+import { emailKey } from '../../users/email-keys.js';
+import { Declarations, type ItemOf, LIST_NAMES, type ListName, LISTS } from './declarations.js';
 import { Expansion } from './expansion.js';
 import { YamlSource } from './yaml-source.js';
 
 const MAX_PROBLEMS_SHOWN = 20;
+const EARLIER_EXPORT = /^# Secrets and passwords cannot be read back\. While/m;
 
 export interface Declared<Item> {
   item: Item;
@@ -20,6 +22,8 @@ export interface Declared<Item> {
 export class ConfigFile {
   /** About what is valid, and was probably meant otherwise. */
   readonly warnings: string[];
+  /** Exports that had this heading left `email_verified: false` out. */
+  readonly isEarlierExport: boolean;
   private readonly source: YamlSource;
   private readonly lists = new Map<ListName, Declared<unknown>[]>();
   private readonly problems: string[] = [];
@@ -27,6 +31,7 @@ export class ConfigFile {
   /** @throws OperatorError with one line for each entry that has a mistake */
   constructor(name: string, text: string, environment: Environment) {
     this.source = new YamlSource(name, text);
+    this.isEarlierExport = EARLIER_EXPORT.test(text);
     const content = this.source.value;
     // A failed download, export or template leaves nothing, or only comments. That would disable every declared client.
     if (content == null) throw new OperatorError(`${name} is empty. To declare nothing, write {} in it.`);
@@ -44,7 +49,7 @@ export class ConfigFile {
         if (Array.isArray(value)) this.readList(key as ListName, value, expansion);
       });
     }
-    this.warnings = expansion.warnings.slice(0, MAX_PROBLEMS_SHOWN);
+    this.warnings = [...expansion.warnings, ...this.warningsAboutUsers()].slice(0, MAX_PROBLEMS_SHOWN);
     const unshown = this.problems.splice(MAX_PROBLEMS_SHOWN).length;
     if (unshown > 0) this.problems.push(`There are ${unshown} more mistakes.`);
     // A slip may be the cause of a mistake.
@@ -92,6 +97,32 @@ export class ConfigFile {
       });
     }
     this.lists.set(name, declared);
+  }
+
+  private warningsAboutUsers(): string[] {
+    const users = this.list('users');
+    const warnings: string[] = [];
+    const pathsByKey = new Map<string, string>();
+    for (const { item, path } of users) {
+      const first = pathsByKey.get(emailKey(item.email));
+      pathsByKey.set(emailKey(item.email), first ?? path);
+      if (first)
+        warnings.push(
+          this.source.describe(
+            `${path}.email`,
+            `${path}.email is another spelling of that of ${first}. Unless both users exist already, the server will not start; remove one.`,
+          ),
+        );
+    }
+    const unsaid = this.isEarlierExport && users.find(({ item }) => item.email_verified == null);
+    if (unsaid)
+      warnings.push(
+        this.source.describe(
+          unsaid.path,
+          `${unsaid.path} has no email_verified, which means false in an export with this heading. Write it out.`,
+        ),
+      );
+    return warnings;
   }
 
   private attempt(path: string, step: () => void): void {

@@ -25,8 +25,10 @@ export function findSlipInText(text: string, path: string, environment: Environm
   if (hasCurlyQuotes(text) && !/\.(description|client_name|name)$/.test(path))
     return 'is in curly quotes, which count as part of it; type plain ones';
   if (/^\{\{.*\}\}$/.test(text)) return 'is a template that nothing has filled in';
-  if (!isSecret(path) && (referenceIn(literal, environment) || holdsReference(literal)))
-    return 'seems to refer to a variable, which is written ${NAME}';
+  const refers = isSecret(path)
+    ? /^\$[A-Za-z_]\w*$/.test(text)
+    : referenceIn(literal, environment) || holdsReference(literal);
+  if (refers) return 'seems to refer to a variable, which is written ${NAME}';
   return undefined;
 }
 

@@ -9,6 +9,7 @@ import { UserDirectory } from '../../users/user-directory.js';
 import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
 import type { Badge, Frame } from '../dashboard/navigation.js';
 import { describe } from './lookalikes.js';
+import { withoutSecrets } from './pasted-text.js';
 import { PastedTokens, type TokenReport } from './token-reports.js';
 
 const ROUTE = '/admin/inspector';
@@ -50,7 +51,7 @@ export class InspectorPagesController {
     const isIdToken = report.verified && inspection.kind === 'unknown';
     this.dashboard.show(reply, PAGE, {
       ...FRAME,
-      text: lookalike?.isSecret ? '' : text,
+      text: lookalike?.isSecret ? '' : withoutSecrets(text),
       pasted,
       report,
       isIdToken,

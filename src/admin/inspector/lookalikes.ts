@@ -80,7 +80,7 @@ export const LOOKALIKES = {
 export type Lookalike = keyof typeof LOOKALIKES;
 
 const FORMS: [RegExp, Lookalike][] = [
-  [/^(secret_[\w-]{43}|Basic[\w+/]+=*)$/, 'client_secret'],
+  [/^((\S{1,200}:)?secret_[\w-]{43}|Basic[\w+/]+=*)$/, 'client_secret'],
   [/^register_[\w-]{43}$/, 'registration_token'],
   [/^manage_[\w-]{43}$/, 'registration_access_token'],
   [/^eyJ[\w-]+(\.[\w-]*){4}$/, 'encrypted_jwt'],

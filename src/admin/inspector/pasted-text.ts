@@ -63,3 +63,11 @@ export function decode(token: string): Decoded {
     return {};
   }
 }
+
+/** A token may be pasted inside a whole command or reply, with the client's credentials beside it. */
+export function withoutSecrets(text: string): string {
+  return text.replace(
+    /\b(?:secret|manage|register)_[\w-]{43}|(?<=client_secret(?:=|"\s{0,9}:\s{0,9}"))[^"'&\s]+/g,
+    '(hidden)',
+  );
+}

@@ -40,8 +40,7 @@ export function standInSettings(client: Client, redirectUris: string[]): ClientS
   const kept = (['client_credentials', 'refresh_token'] as const).filter((type) => client.mayUse(type));
   return {
     ...Object.fromEntries(Object.entries(client.settings).filter(([name]) => BORROWED.includes(name))),
-    client_name: 'Playground stand-in',
-    // So that the audit log says whom it stood in for, and when.
+    client_name: `Playground, as ${client.name}`.slice(0, 100).toWellFormed(),
     software_id: client.id,
     token_endpoint_auth_method: 'client_secret_post',
     grant_types: ['authorization_code', ...kept],

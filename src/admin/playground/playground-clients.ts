@@ -21,7 +21,7 @@ const CALLBACK_ROUTE = `${PLAYGROUND_ROUTE}/callback`;
 
 /**
  * The clients that the playground runs as, each made on first use. It never acts as a real client, whose secret an
- * administrator may not have. Each administrator gets a stand-in instead: a client such as they could create themselves.
+ * administrator may not have. Each administrator gets a stand-in for it instead: a client such as they could create themselves.
  */
 @Injectable()
 export class PlaygroundClients {
@@ -41,10 +41,11 @@ export class PlaygroundClients {
     this.redirectUris = isLocal(site.origin)
       ? LOOPBACK_HOSTS.map((hostname) => Object.assign(new URL(own), { hostname }).href)
       : [own];
-    users.accessEnded.add(async (tx, { userId }) => {
-      const standIn = await directory.find(this.standInId(userId), tx);
-      if (standIn) await clients.delete(tx, standIn.id);
-    });
+    const remove = async (tx: Transaction, pattern: string): Promise<void> => {
+      for (const { id } of await directory.builtIn(pattern, tx)) await clients.delete(tx, id);
+    };
+    users.accessEnded.add((tx, { userId }) => remove(tx, standInId(this.markOf(userId), '%')));
+    clients.accessEnded.add((tx, { clientId }) => remove(tx, standInId('%', this.markOf(clientId))));
   }
 
   /** Where the flow can return to the cookies that this browser has now. Nowhere, if it is at another site's name. */
@@ -59,7 +60,7 @@ export class PlaygroundClients {
 
   /** @returns the id of the built-in client, or of the administrator's stand-in for `client` */
   async prepare(request: Request, userId: string, client?: Client): Promise<string> {
-    const id = client ? this.standInId(userId) : PLAYGROUND_CLIENT_ID;
+    const id = client ? standInId(this.markOf(userId), this.markOf(client.id)) : PLAYGROUND_CLIENT_ID;
     const definition: ClientDefinition = {
       source: 'built-in',
       settings: client ? standInSettings(client, this.redirectUris) : playgroundSettings(this.redirectUris),
@@ -81,10 +82,14 @@ export class PlaygroundClients {
       : this.keyring.hash('playground secret', id).toString('base64url');
   }
 
-  /** No operator's client has it by chance. */
-  private standInId(userId: string): string {
-    return `${PLAYGROUND_CLIENT_ID}-${this.keyring.hash('playground client', userId).toString('hex', 0, 8)}`;
+  /** No operator's client has it in its id by chance. */
+  private markOf(id: string): string {
+    return this.keyring.hash('playground client', id).toString('hex', 0, 6);
   }
+}
+
+function standInId(administrator: string, client: string): string {
+  return `${PLAYGROUND_CLIENT_ID}-${administrator}-${client}`;
 }
 
 function isLocal(origin: string): boolean {

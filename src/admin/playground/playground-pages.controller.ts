@@ -1,4 +1,5 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
+import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { formOf, type Parameters, queryOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -42,7 +43,6 @@ export class PlaygroundPagesController {
     private readonly clients: PlaygroundClients,
     private readonly playground: Playground,
     private readonly handovers: Handovers,
-
     private readonly site: Site,
   ) {}
 
@@ -90,7 +90,6 @@ export class PlaygroundPagesController {
   @DashboardRoute()
   finish(@Res() reply: Reply, @CurrentSession() signedIn: SignedIn): Promise<void> {
     const state = queryOf(reply.request).get('state');
-
     const waiting = this.handovers.take<Flow>(reply, 'playground');
     const flow = state !== undefined && waiting?.state === state ? waiting : undefined;
     return this.explainingRefusals(reply, flow?.trial.clientId, { trial: flow?.trial }, async (client) => {
@@ -136,12 +135,12 @@ export class PlaygroundPagesController {
 }
 
 function readTrial(form: Parameters): Trial {
-  return {
-    clientId: readText(form, 'client_id'),
-    flow: readChoice(form, 'flow', FLOWS) ?? 'authorization_code',
-    scopes: wordsIn(form.all('scope')),
-    resources: form.all('resource'),
-  };
+  const flow = readChoice(form, 'flow', FLOWS) ?? 'authorization_code';
+  // Both buttons send the same boxes.
+  const scopes = wordsIn(form.all('scope')).filter(
+    (scope) => flow === 'authorization_code' || !SIGN_IN_SCOPES.includes(scope),
+  );
+  return { clientId: readText(form, 'client_id'), flow, scopes, resources: form.all('resource') };
 }
 
 function returnedIn(request: Request): [string, string][] {

@@ -8,11 +8,10 @@ import { assertUncommonPassword } from '../../users/common-passwords.js';
 import { Groups } from '../../users/groups.js';
 import { Identities } from '../../users/identities/identities.js';
 import { UserDirectory } from '../../users/user-directory.js';
-import type { User } from '../../users/user.entity.js';
+import { type User, userFieldsOf } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { DashboardRoute } from '../dashboard/dashboard.js';
 import { type EditPage, FormEditor, type FormPage } from '../dashboard/form-editor.js';
-import { userFieldsOf } from '../record-fields.js';
 import type { NewUser } from './new-user.js';
 import { ChangesSignIn } from './own-account.guard.js';
 import { UserChanges } from './user-changes.js';
@@ -40,7 +39,7 @@ export class UserFormsController {
   @DashboardRoute()
   async create(@Res() reply: Reply): Promise<void> {
     await this.editor.create(reply, await this.newPage(), async (tx, fields) => {
-      if (fields.password) await assertUncommonPassword(fields.password);
+      if (fields.password) await assertUncommonPassword(fields.password, fields.email);
       await this.assertTickedGroupsExist(tx, reply, fields.groups ?? []);
       return {
         route: routeOf(await this.users.create(tx, fields)),
@@ -88,7 +87,7 @@ export class UserFormsController {
   async resetPassword(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const page = this.passwordPage(await this.directory.get(id));
     await this.editor.save(reply, page, async (tx, { password: typed }, user) => {
-      if (typed) await assertUncommonPassword(typed);
+      if (typed) await assertUncommonPassword(typed, user.email);
       const password = typed ?? randomToken(15);
       await this.changes.update(tx, reply.request, user, { password });
       const hasOtherWays = user.hasSecondFactor || (await this.identities.listFor(user.id, tx)).length > 0;

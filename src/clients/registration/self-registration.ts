@@ -2,11 +2,13 @@ import { isJsonObject } from '../../platform/http/body.js';
 import { fieldsOf } from '../../platform/http/fields.js';
 import type { Hints } from '../../platform/http/hints.js';
 import { splitWords } from '../../platform/http/parameters.js';
+import { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
 import { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata } from '../client-rules.js';
 import { Client } from '../client.entity.js';
 import { grantsOpenTo, type GrantType, isGrantType, ruleOf } from '../grant-types.js';
+import { looksLikePattern } from '../redirect-uris.js';
 import type { OpenScopes } from '../resources.js';
 
 /** Members of our own reply, which an update sends back (RFC 7592). */
@@ -27,6 +29,17 @@ export function readSelfDescription(
     ? Object.fromEntries(Object.entries(body).filter(([, value]) => value !== ''))
     : body;
   const metadata = validate(ClientMetadata, filled, { ignoreUnknown: true, code: 'invalid_client_metadata' });
+  const misspelt =
+    !metadata.redirect_uris &&
+    Object.keys(filled as object).find(
+      (name) => /^redirect_?ur[il]s?$/i.test(name) && name !== 'redirect_uris',
+    );
+  if (misspelt && metadata.grant_types?.includes('authorization_code') !== false)
+    throw Refusal.invalidField(
+      'redirect_uris',
+      `is required as a list, under that name and not ${misspelt}`,
+      'invalid_redirect_uri',
+    );
   if (metadata.token_endpoint_auth_method === 'workload_identity') {
     throw invalidMetadata(
       'token_endpoint_auth_method',
@@ -92,6 +105,13 @@ export function hintAtNarrowing(hints: Hints, body: unknown, { settings, scopes 
       .filter((name) => !(name in fieldsOf(ClientMetadata)) && !ECHOED.test(name))
       .map((name) => `the member ${name.slice(0, 50)}`),
   ];
+  const pattern = settings.redirect_uris?.find(looksLikePattern);
+  if (pattern)
+    hints.hint('pattern', () => ({
+      cause: 'redirect URIs are compared exactly, so this one is no pattern',
+      received: pattern,
+      fix: 'Register each address in full.',
+    }));
   if (left.length === 0) return;
   hints.hint('registration', () => ({
     cause: `the client was registered without ${left.join(', ')}`,

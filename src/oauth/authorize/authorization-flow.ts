@@ -158,7 +158,11 @@ export class AuthorizationFlow {
       keyThumbprint,
     });
     hintWithheld(reply.request, step.allowed.withheld);
-    reply.request.submission?.restsOn.set('code', code);
+    const { submission } = reply.request;
+    if (submission) {
+      submission.restsOn.set('code', code);
+      submission.isRepeatable = true;
+    }
     this.responder.send(reply, request, { code });
   }
 

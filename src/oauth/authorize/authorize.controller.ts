@@ -24,6 +24,10 @@ import { Responder } from './responder.js';
 const POLICY: RoutePolicy = { access: 'anyone', limit: 'authorize', page: true };
 const REDIRECT = 'To the sign-in page, or to the redirect_uri with `code` or `error`, `state` and `iss`.';
 const PAGE = 'The consent page, or the answer as a form_post.';
+const EXPOSED_SECRET = {
+  cause: 'the request has a client_secret, which was ignored, and which a browser has now seen',
+  fix: 'Send the secret only from your server to /oauth/token, and rotate it.',
+};
 const PARAMETERS = {
   ...AUTHORIZATION_PARAMETERS,
   request_uri: {
@@ -53,6 +57,7 @@ export class AuthorizeController {
   async authorize(@Res() reply: Reply): Promise<void> {
     const parameters = queryOrFormOf(reply.request);
     const client = await this.reader.readClient(reply.request, parameters.require('client_id'));
+    if (parameters.wasSent('client_secret')) reply.request.hint('secret', () => EXPOSED_SECRET);
     const requestUri = parameters.get('request_uri');
     if (requestUri?.startsWith(PUSHED_PREFIX))
       return this.begin(reply, client, await this.pushed.open(client, requestUri));

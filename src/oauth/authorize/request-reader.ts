@@ -71,6 +71,8 @@ export class RequestReader {
     )
       hints.hint('openid', () => NO_OPENID);
     const challenge = readChallenge(parameters);
+    const slip = challenge ? undefined : parameters.explainMissing('code_challenge');
+    if (slip) hints.hint('pkce', () => ({ ...slip, cause: `PKCE is off: ${slip.cause}` }));
     const unmet = findUnmetRequirement(client, { ...destination, challenge });
     if (unmet) throw unmet;
 

@@ -47,7 +47,7 @@ export class ResumeController {
   ) {}
 
   @Get('resume')
-  @Route({ access: 'anyone', page: true })
+  @Route({ access: 'anyone', page: true, followsForm: true })
   @ApiOperation({
     summary: 'Continue an authorization request',
     description: 'Only in the browser that started it.',

@@ -11,7 +11,7 @@ import { type PresentedRefreshToken, RefreshTokens } from '../../tokens/refresh-
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
 import { assertWithin } from '../access-refusals.js';
-import { AdvertisedScopes } from '../advertised-scopes.js';
+
 import { RequestedAccess } from '../requested-access.js';
 import {
   delegationOf,
@@ -35,7 +35,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     private readonly lifetimes: RefreshLifetimes,
     private readonly revoker: TokenRevoker,
     private readonly requested: RequestedAccess,
-    private readonly advertised: AdvertisedScopes,
+
     private readonly users: Users,
     private readonly database: Database,
     private readonly events: EventRecorder,
@@ -49,7 +49,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     const asked = form.words('scope');
     const held = asked.filter((scope) => granted.scopes.includes(scope));
     assertWithin(
-      held.length < asked.length ? await this.advertised.demandedOf(client, asked) : asked,
+      held.length < asked.length ? await this.requested.demandedAgain(client, granted, asked, hints) : asked,
       [...granted.scopes, 'offline_access'],
       'part of the original grant',
       'Ask for it in a new authorization request.',

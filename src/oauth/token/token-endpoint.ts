@@ -6,6 +6,7 @@ import { parametersOf } from '../../clients/grant-types.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import type { EventFacts } from '../../events/event-types.js';
 import { Metrics } from '../../metrics/metrics.js';
+import { RUN_TOGETHER } from '../../platform/http/missing-parameter.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
@@ -93,6 +94,7 @@ export class TokenEndpoint {
 }
 
 function adviceFor(grantType: string): string {
+  if (grantType.includes('=')) return RUN_TOGETHER;
   if (grantType.includes('jwt-bearer'))
     return 'Send the JWT as client_assertion, with client_credentials. To act for a user, use token exchange.';
   if (grantType === 'implicit') return 'Use authorization_code with PKCE.';

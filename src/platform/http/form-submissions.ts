@@ -24,6 +24,8 @@ export interface Submission {
   keyring: Keyring;
   /** The records that the reply is only good with, as names of {@link FormSubmissions.conditions} and ids. */
   restsOn: Map<string, string>;
+  /** Whether the reply is given again. That of a GET is not, until its handler says so. */
+  isRepeatable: boolean;
 }
 
 interface FirstReply {
@@ -60,7 +62,8 @@ export class FormSubmissions {
   ) {
     // Ahead of the guards, since the first reply may have replaced the session's cookie.
     http.fastify.addHook('onRoute', (route) => {
-      if (route.method !== 'POST' || !route.config?.policy?.page) return;
+      const { page, followsForm } = route.config?.policy ?? {};
+      if (!(route.method === 'POST' ? page : followsForm)) return;
       route.preHandler = (request, reply) => this.begin(request, reply);
       // It must not hold the reply back: Fastify would take the handler to have sent none.
       route.onSend = (request, reply, body, done) => {
@@ -96,13 +99,14 @@ export class FormSubmissions {
   private submissionOf(request: Request): Submission | undefined {
     const browser = this.forms.browserOf(request);
     // Each rendering of a page has its own form_id, so that doing the same again on purpose is no repeat.
-    if (!browser || !hasForm(request) || !formOf(request).wasSent('form_id')) return undefined;
+    const isForm = request.method === 'POST';
+    if (!browser || (isForm && !(hasForm(request) && formOf(request).wasSent('form_id')))) return undefined;
     const secret = this.keyring.hash(
       PURPOSE,
       Buffer.concat([Buffer.from(`${browser} ${request.url} `), rawBodyOf(request)]),
     );
     const keyring = new Keyring(secret);
-    return { id: keyring.key('id'), keyring, restsOn: new Map() };
+    return { id: keyring.key('id'), keyring, restsOn: new Map(), isRepeatable: isForm };
   }
 
   private async claim({ id }: Submission): Promise<boolean> {
@@ -128,7 +132,7 @@ export class FormSubmissions {
   private async finish(request: Request, reply: Reply, body: unknown): Promise<void> {
     const { submission } = request;
     if (!submission) return;
-    const { id, keyring, restsOn } = submission;
+    const { id, keyring, restsOn, isRepeatable } = submission;
     const { manager } = this.database;
     const headers = { ...reply.getHeaders(), 'x-request-id': undefined, connection: undefined };
     const first: FirstReply = {
@@ -138,7 +142,7 @@ export class FormSubmissions {
       restsOn: [...restsOn],
     };
     try {
-      if (first.status >= 400 || first.body !== (body ?? undefined))
+      if (!isRepeatable || first.status >= 400 || first.body !== (body ?? undefined))
         await manager.delete(FormSubmission, { id });
       else
         await manager.update(

@@ -8,8 +8,9 @@ import type { Logger } from '../runtime/logger.js';
 import { MAX_BODY_BYTES } from './body.js';
 import { refuseBrokenRequest } from './broken-request.js';
 import { LoadShedder } from './load-shedder.js';
+import { loggedPathOf } from './refusal-log.js';
 import { type Explanation, Refusal } from './refusal.js';
-import { pathOf, type Reply, type Request } from './request.js';
+import type { Reply, Request } from './request.js';
 import { Site } from './site.js';
 import { TrustedProxies } from './trusted-proxies.js';
 import { answerUnrouted, CORS_HEADERS, type DeclaredRoute } from './unrouted.js';
@@ -100,7 +101,13 @@ export class HttpServer {
     if (this.settings.logLevel === 'debug') {
       fastify.addHook('onResponse', (request, { statusCode: status, elapsedTime: ms }, done) => {
         const { id, method } = request;
-        this.logger.debug('request served', { request_id: id, method, path: pathOf(request), status, ms });
+        this.logger.debug('request served', {
+          request_id: id,
+          method,
+          path: loggedPathOf(request),
+          status,
+          ms,
+        });
         done();
       });
     }

@@ -1,6 +1,12 @@
 import { distance } from 'fastest-levenshtein';
 import type { Explanation } from './refusal.js';
 
+export const RUN_TOGETHER =
+  'Join the parameters with &, and encode each value by itself, not the whole text.';
+
+/** What other servers call a parameter. */
+const OTHER_NAMES: Record<string, string[]> = { username: ['email', 'user', 'login'] };
+
 /** Parameters as they arrived. */
 export interface Encoded {
   text: string;
@@ -38,10 +44,10 @@ export function explainMissing(name: string, { text, unreadQuery }: Encoded): Ex
   if (sent.some(([key, value]) => key.includes(`${name}=`) || new RegExp(`[?&\\s]${name}=`).test(value))) {
     return {
       cause: `${name} is missing: it has become part of another parameter`,
-      fix: 'Join the parameters with &, and encode each value by itself, not the whole text.',
+      fix: RUN_TOGETHER,
     };
   }
-  const near = sent.find(([key]) => isMisspelling(key, name))?.[0];
+  const near = sent.find(([key]) => isMisspelling(key, name) || OTHER_NAMES[name]?.includes(key))?.[0];
   if (near === undefined) return undefined;
   return {
     cause: `${name} is missing, but there is a parameter called '${near}'`,

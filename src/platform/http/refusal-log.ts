@@ -8,6 +8,13 @@ const MAX_TEXT = 1000;
 /** Our secrets and tokens, and any JWT. An explanation quotes what was sent, and people fill in the wrong field. */
 const CREDENTIALS = /(?:secret|refresh|manage|register)_[\w-]{43,}|eyJ[\w-]+\.[\w-]+[\w.-]*/g;
 
+/** Parameters that have run together, as when a body has line breaks or was encoded as a whole. */
+const NAMED_SECRET = '((?:password|secret)(?:=|%3D|"\\s*:))';
+const IN_A_SENTENCE = new RegExp(`${NAMED_SECRET}\\S+`, 'gi');
+/** Where such a value ends cannot be known. */
+const IN_A_VALUE = new RegExp(`${NAMED_SECRET}.+`, 'is');
+const MASK = '[a credential]';
+
 /** A refusal, or a hint about a request that succeeded. */
 export interface LoggedRefusal extends Explanation {
   origin: Origin;
@@ -51,17 +58,24 @@ export function factsOf(
 ): Omit<LoggedRefusal, 'origin'> {
   return {
     method: request.method,
-    path: clip(pathOf(request)),
+    path: loggedPathOf(request),
     status,
     cause: clip(cause),
     expected: expected && clip(expected),
-    received: received && clip(received),
+    received: received && clip(received, IN_A_VALUE),
     fix: clip(fix),
   };
 }
 
+export function loggedPathOf(request: Request): string {
+  return clip(pathOf(request), IN_A_VALUE);
+}
+
 /** Also masks credentials, and drops what PostgreSQL could not store, such as half of a character at the cut. */
-function clip(text: string): string {
+function clip(text: string, namedSecret = IN_A_SENTENCE): string {
   const clipped = text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
-  return clipped.replace(CREDENTIALS, '[a credential]').replace(/[\0\p{Surrogate}]/gu, '\ufffd');
+  return clipped
+    .replace(CREDENTIALS, MASK)
+    .replace(namedSecret, `$1${MASK}`)
+    .replace(/[\0\p{Surrogate}]/gu, '\ufffd');
 }

@@ -33,10 +33,6 @@ export function requestOf(context: ExecutionContext): Request {
   return context.getArgByIndex<Request>(0);
 }
 
-export function replyOf(context: ExecutionContext): Reply {
-  return context.getArgByIndex<Reply>(1);
-}
-
 export function header(request: Request, name: string): string | undefined {
   const value = request.headers[name];
   return Array.isArray(value) ? value.join(', ') : value;

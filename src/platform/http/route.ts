@@ -1,4 +1,4 @@
-import { applyDecorators, Injectable, UseGuards } from '@nestjs/common';
+import { applyDecorators, HttpCode, Injectable, UseGuards } from '@nestjs/common';
 import type { CanActivate, ExecutionContext, Type } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import { Refusal } from './refusal.js';
@@ -14,6 +14,8 @@ export interface RoutePolicy {
   limit?: LimitName | 'none';
   /** Browsers visit it, and get errors as pages. */
   page?: boolean;
+  /** For a GET that forms lead to, and that may use something up. It is then answered twice as they are. */
+  followsForm?: boolean;
   /** Scripts of any origin may call it, without cookies. */
   cors?: boolean;
   /** The management port serves it, as well as the main port or in its place. */
@@ -29,7 +31,9 @@ declare module 'fastify' {
 /** Every route declares its policy with this. One that does not is refused. */
 export function Route(policy: RoutePolicy): MethodDecorator {
   const guards = policy.access === 'anyone' ? [] : [UseGuards(...policy.access)];
-  return applyDecorators(RouteConfig({ policy }), ...guards);
+  // NestJS would answer a form with 201.
+  const status = policy.page ? [HttpCode(200)] : [];
+  return applyDecorators(RouteConfig({ policy }), ...guards, ...status);
 }
 
 @Injectable()

@@ -76,7 +76,8 @@ export class Mailer {
     try {
       await transport.verify();
     } catch (error) {
-      throw new Error(`${describeFailure(error)}: ${wordsOf(error, url)}`, { cause: error });
+      const [failure, words] = [describeFailure(error), wordsOf(error, url)];
+      throw new Error(failure.includes(words) ? failure : `${failure}: ${words}`, { cause: error });
     } finally {
       transport.close();
     }
