@@ -19,6 +19,8 @@ export interface Invocation {
   environment: Environment;
   argument?: string;
   flags: string[];
+  /** About the settings, for a command that reports them in its own way. */
+  warnings: string[];
 }
 
 interface Command {
@@ -28,7 +30,7 @@ interface Command {
   flags?: Record<string, string>;
   /** Loads its code only then, so that `--help` answers at once. */
   run: (invocation: Invocation) => Promise<void>;
-  /** Reports settings that are wrong in its own way. */
+  /** Reports settings that are wrong in its own way, and then the warnings about them too. */
   onInvalidSettings?: (error: OperatorError) => Promise<void>;
 }
 
@@ -92,18 +94,21 @@ export async function runCommand(args: string[]): Promise<void> {
   const rest = words.slice(name.split(' ').length);
   if (rest.length > (command.argument ? 1 : 0)) throw new UsageError(`Too many arguments for "${name}".`);
 
+  const warnings: string[] = [];
+  const printWarnings = (): void => warnings.forEach((warning) => console.error(`Warning: ${warning}`));
   let invocation: Invocation;
   try {
-    invocation = { ...readSettings(), argument: rest[0], flags };
+    invocation = { ...readSettings((warning) => warnings.push(warning)), argument: rest[0], flags, warnings };
   } catch (error) {
+    printWarnings();
     if (error instanceof OperatorError && command.onInvalidSettings) return command.onInvalidSettings(error);
     throw error;
   }
+  if (!command.onInvalidSettings) printWarnings();
   await command.run(invocation);
 }
 
-function readSettings(): Pick<Invocation, 'settings' | 'environment'> {
-  const warn = (warning: string): void => console.error(`Warning: ${warning}`);
+function readSettings(warn: (warning: string) => void): Pick<Invocation, 'settings' | 'environment'> {
   const environment = readEnvironment(warn);
   unknownVariableWarnings(environment).forEach(warn);
   const settings = loadSettings(environment, warn);

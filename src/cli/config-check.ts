@@ -1,15 +1,19 @@
 import { ConfigFile } from '../admin/config-file/config-file.js';
-import { unusedDataDirWarnings } from '../platform/config/ignored-settings.js';
+import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
 import { connectionOptions } from '../platform/database/connection-options.js';
-import { chooseTracing } from '../platform/tracing/otel-variables.js';
+import { messageOf } from '../platform/runtime/errors.js';
 import type { Invocation } from './commands.js';
 
-/** Each setting has been checked by the time that any command runs. This adds what a start would find later. */
 export function checkConfig({ settings, environment, argument }: Invocation): void {
   const warn = (warning: string): void => console.error(`Warning: ${warning}`);
   if (settings.databaseUrl) connectionOptions(settings.databaseUrl, settings).warnings.forEach(warn);
-  unusedDataDirWarnings(settings, environment).forEach(warn);
-  chooseTracing(settings.otlpEndpoint, environment).warnings.forEach(warn);
+  laterWarnings(settings, environment).forEach(warn);
+  try {
+    readNamedFiles(settings);
+  } catch (error) {
+    // This also runs in CI, where a pod's files are not mounted.
+    warn(`${messageOf(error)} A start here would fail.`);
+  }
 
   const path = argument ?? settings.configFile;
   if (!path)

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { ConfigFile } from '../admin/config-file/config-file.js';
 import { examine, findingsOf } from '../doctor/examination.js';
 import { failure, type Finding, ok, type Verdict } from '../doctor/finding.js';
+import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
 import type { Settings } from '../platform/config/settings.js';
 import { readKeyring } from '../platform/crypto/open-keyring.js';
 import { connectionOptions, embeddedConnectionOptions } from '../platform/database/connection-options.js';
@@ -11,7 +12,6 @@ import { readPostmaster } from '../platform/database/embedded/cluster.js';
 import { DataFolder } from '../platform/database/embedded/data-folder.js';
 import { EmbeddedDatabase } from '../platform/database/embedded/embedded-database.js';
 import { findProcess } from '../platform/database/embedded/processes.js';
-import { trustedAuthorities } from '../platform/outbound/tls-options.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { messageOf, OperatorError } from '../platform/runtime/errors.js';
 import type { Invocation } from './commands.js';
@@ -19,9 +19,10 @@ import type { Invocation } from './commands.js';
 const LABELS: Record<Finding['status'], string> = { ok: 'ok  ', warning: 'WARN', failure: 'FAIL' };
 
 export async function runDoctor(invocation: Invocation): Promise<void> {
-  const { settings } = invocation;
+  const { settings, environment } = invocation;
+  const warnings = [...invocation.warnings, ...laterWarnings(settings, environment)];
   try {
-    trustedAuthorities(settings);
+    readNamedFiles(settings);
   } catch (error) {
     return reportInvalidSettings(error);
   }
@@ -31,8 +32,9 @@ export async function runDoctor(invocation: Invocation): Promise<void> {
   const keyring = database
     .then((found) => found && readKeyring(found, secretKeysOf(settings, folder)))
     .catch(() => undefined);
-  const findings = await findingsOf(examine({ settings, clock: new Clock(), database, keyring }));
-  report([{ id: 'settings', subject: 'Settings', ...checkConfigFile(invocation) }, ...findings]);
+  const validity = checkConfigFile(invocation, warnings);
+  const findings = await findingsOf(examine({ settings, clock: new Clock(), warnings, database, keyring }));
+  report([{ id: 'settings', subject: 'Settings', ...validity }, ...findings]);
   // A connection to a peer that hangs never finishes closing.
   setTimeout(() => process.exit(), 1000).unref();
   await database.then((found) => found?.source.destroy()).catch(() => undefined);
@@ -44,9 +46,10 @@ export function reportInvalidSettings(error: unknown): void {
   report(problems.map((problem) => ({ id: 'settings', subject: 'Settings', ...failure(problem, fix) })));
 }
 
-function checkConfigFile({ settings: { configFile }, environment }: Invocation): Verdict {
+/** @param warnings gets those about the file */
+function checkConfigFile({ settings: { configFile }, environment }: Invocation, warnings: string[]): Verdict {
   try {
-    if (configFile) ConfigFile.read(configFile, 'OAUTH2_CONFIG_FILE', environment);
+    if (configFile) warnings.push(...ConfigFile.read(configFile, 'OAUTH2_CONFIG_FILE', environment).warnings);
     return ok(configFile ? `They are valid, and so is ${configFile}` : 'They are valid');
   } catch (error) {
     if (!(error instanceof OperatorError)) throw error;

@@ -44,9 +44,10 @@ async function readDatabaseClock(deployment: Deployment): Promise<[whose: string
   const database = await databaseIfAny(deployment);
   if (!database) return [];
   const before = deployment.clock.now();
-  const [{ ms }] = await database.manager.query<[{ ms: number }]>(
-    'SELECT extract(epoch FROM clock_timestamp())::float8 * 1000 AS ms',
+  const [row] = await database.manager.query<[{ ms: string }]>(
+    'SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint AS ms',
   );
+  const ms = Number(row.ms);
   // Only what the round trip cannot explain.
   const ahead = Math.max(0, ms - deployment.clock.now()) + Math.min(0, ms - before);
   return [['the database', ahead / 1000]];

@@ -30,7 +30,12 @@ export function databaseChecks(deployment: Deployment): Check[] {
   };
   return [
     { id: 'database', subject: 'Database', settings, run: checkServer },
-    { id: 'database_tls', subject: 'Database TLS', settings, run: ifConnected(checkTls) },
+    {
+      id: 'database_tls',
+      subject: 'Database TLS',
+      settings,
+      run: ifConnected((database) => checkTls(database, deployment)),
+    },
     {
       id: 'database_settings',
       subject: 'Database settings',
@@ -62,7 +67,7 @@ async function checkWritable({ manager }: Database): Promise<Verdict> {
 }
 
 /** Asks the socket: behind a pooler, `pg_stat_ssl` describes the pooler's own connection. */
-async function checkTls({ source }: Database): Promise<Verdict> {
+async function checkTls({ source }: Database, { settings }: Deployment): Promise<Verdict> {
   const [{ session }, release] = (await source.driver.obtainMasterConnection()) as [
     WatchedClient,
     () => void,
@@ -72,12 +77,13 @@ async function checkTls({ source }: Database): Promise<Verdict> {
   const fix =
     'Set `OAUTH2_DATABASE_SSL_MODE=verify-full`, and `OAUTH2_DATABASE_SSL_CA_FILE` for a private authority.';
   if (socket instanceof TLSSocket) {
-    return socket.authorized
-      ? ok(`${socket.getProtocol()}, with a certificate from a trusted authority`)
-      : warning(
-          `${socket.getProtocol()}, but the certificate is not verified (${String(socket.authorizationError)})`,
-          fix,
-        );
+    // By the policy: under a weak one, a good certificate is luck, and whoever comes between needs none.
+    const { mode, verifies, summary } = connectionOptions(settings.databaseUrl ?? '', settings).tls;
+    const protocol = socket.getProtocol();
+    if (mode === 'verify-full') return ok(`${protocol}, with a certificate from a trusted authority`);
+    if (mode === 'verify-ca' || (mode === 'require' && verifies))
+      return ok(`${protocol}, with a certificate from a trusted authority; its name is not checked`);
+    return warning(`${protocol}, but the certificate is not verified (${summary})`, fix);
   }
   const { remoteAddress } = socket;
   return remoteAddress === undefined || isLoopbackHost(remoteAddress)

@@ -7,6 +7,8 @@ import type { Clock } from '../platform/runtime/clock.js';
 export interface Deployment {
   settings: Settings;
   clock: Clock;
+  /** What a start says about the settings. */
+  warnings: string[];
   /** Resolves to nothing if there is no database to look at, and rejects if it cannot be reached. */
   database: Promise<Database | undefined>;
   /** Resolves to nothing unless the database has one and the secret key opens it. */

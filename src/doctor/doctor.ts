@@ -1,12 +1,16 @@
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { readEnvironment } from '../platform/config/environment.js';
+import { ineffectiveSettingWarnings, unknownVariableWarnings } from '../platform/config/ignored-settings.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
+import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { examine, findingsOf, type Outcome } from './examination.js';
 import type { Finding } from './finding.js';
+import { laterWarnings } from './setting-checks.js';
 
 /** How long a page waits for the checks, and how long it shows their findings again. */
 const GLANCE_MS = 500;
@@ -30,6 +34,7 @@ export interface Glance {
 @Injectable()
 export class Doctor implements OnModuleDestroy {
   private readonly stopping = new AbortController();
+  private readonly warnings: string[];
   private latest?: Run;
 
   constructor(
@@ -39,6 +44,13 @@ export class Doctor implements OnModuleDestroy {
     private readonly clock: Clock,
   ) {
     setMaxListeners(0, this.stopping.signal);
+    const environment = readEnvironment();
+    this.warnings = [
+      ...unknownVariableWarnings(environment),
+      ...ineffectiveSettingWarnings(settings, environment),
+      ...serviceWarnings(settings),
+      ...laterWarnings(settings, environment),
+    ];
   }
 
   /** Waits for every check, of a new run unless one is under way. */
@@ -67,7 +79,10 @@ export class Doctor implements OnModuleDestroy {
     if (latest && (latest.findings.size < latest.outcomes.length || age < maxAgeMs)) return latest;
 
     const [database, keyring] = [Promise.resolve(this.database), Promise.resolve(this.keyring)];
-    const outcomes = examine({ settings, clock, database, keyring }, this.stopping.signal);
+    const outcomes = examine(
+      { settings, clock, warnings: this.warnings, database, keyring },
+      this.stopping.signal,
+    );
     const findings: Run['findings'] = new Map();
     outcomes.forEach(({ finding }, at) => void finding.then((found) => findings.set(at, found)));
     return (this.latest = { startedAt: clock.date(), outcomes, findings });

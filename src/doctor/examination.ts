@@ -4,10 +4,11 @@ import { messageOf } from '../platform/runtime/errors.js';
 import { clockCheck, RemoteClocks } from './clock-check.js';
 import { databaseChecks } from './database-checks.js';
 import type { Deployment } from './deployment.js';
-import { failure, type Check, type Finding } from './finding.js';
+import { type Check, failure, type Finding } from './finding.js';
 import { fixFor } from './fixes.js';
 import { issuerChecks } from './issuer-checks.js';
 import { serviceChecks } from './service-checks.js';
+import { warningCheck } from './setting-checks.js';
 
 /** Longer than the services' own deadlines, whose words say more. */
 const CHECK_TIMEOUT_MS = 15_000;
@@ -26,7 +27,7 @@ export function examine(deployment: Deployment, stopping?: AbortSignal): Outcome
   http.onReply = (url, reply) => clocks.note(url, reply);
   const start = (check: Check): Outcome => ({ subject: check.subject, finding: conclude(check, stopping) });
 
-  const local = databaseChecks(deployment).map(start);
+  const local = [...deployment.warnings.map(warningCheck), ...databaseChecks(deployment)].map(start);
   const outside = [...serviceChecks(deployment, http), ...issuerChecks(deployment, http)].map(start);
   const called = Promise.all(outside.map(({ finding }) => finding));
   const clock = called.then(() => conclude(clockCheck(deployment, clocks), stopping));

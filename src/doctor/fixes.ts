@@ -1,14 +1,11 @@
+const PROXY = '`HTTPS_PROXY` and `HTTP_PROXY`, or the `OAUTH2_` settings that override them';
+const NOT_HTTP = /DATABASE|REDIS|RABBIT|KAFKA|SMTP/;
+
 /** The first row that matches an error's text says what to do. `%` stands for the service's settings. */
 const FIXES: [symptom: RegExp, fix: string][] = [
-  [
-    /the proxy \S+ answered 407/,
-    'Put the user name and password of the proxy into `HTTPS_PROXY` and `HTTP_PROXY`.',
-  ],
+  [/the proxy \S+ answered 407/, `Put the user name and the password of the proxy into ${PROXY}.`],
   [/the proxy \S+ answered/, 'Let the proxy reach this host and port, or add the host to `NO_PROXY`.'],
-  [
-    /the proxy \S+ (could not|opened no)/,
-    'Check `HTTPS_PROXY` and `HTTP_PROXY`, or add the host to `NO_PROXY`.',
-  ],
+  [/the proxy \S+ (could not|opened no)/, `Check ${PROXY}, or add the host to \`NO_PROXY\`.`],
   [/ names .*, which /, 'Correct the path in %, or make that file readable here.'],
   [/certificate has expired|not yet valid/i, "Renew the service's certificate, or set this machine's clock."],
   [/altnames|does not match/i, 'In %, use a host name that the certificate is for.'],
@@ -46,6 +43,10 @@ const FIXES: [symptom: RegExp, fix: string][] = [
   [/CLUSTERDOWN/, 'Bring the missing nodes back; `redis-cli --cluster check` names them.'],
   [/WRONGTYPE/, 'Delete that key, or set `OAUTH2_EVENTS_REDIS_STREAM` to another.'],
   [/database ".*" does not exist/, 'Create that database, or correct its name in %.'],
+  [/permission denied for/, 'In %, use the role that owns the tables, or make this role a member of it.'],
+  [/DB index is out of range/, 'Correct the number of the database in %.'],
+  [/knows no master/, 'In %, name the master as `SENTINEL MASTERS` lists it.'],
+  [/Greeting never received/, 'If that port starts with TLS, as 465 does, begin % with `smtps://`.'],
   [/ENOTFOUND|EAI_AGAIN|not resolve/, "Correct the host name in %, or this machine's DNS."],
   [
     /ECONNRESET|EPIPE|Connection is closed|other side closed/,
@@ -54,17 +55,21 @@ const FIXES: [symptom: RegExp, fix: string][] = [
   [/ECONNREFUSED/, 'Start the service, or correct the host and the port in %.'],
   [
     /no answer|in time|timeout|timed out|ETIMEDOUT|UNREACH/i,
-    'Check that the service is up, that no firewall drops the connection, and the host, port and scheme in %. HTTP calls may need `HTTPS_PROXY`.',
+    'Check that the service is up, that no firewall drops the connection, and the host, port and scheme in %.PROXY_NOTE',
   ],
 ];
 
 /** @param settings the names of the settings that lead to the service */
 export function fixFor(cause: string, settings: string): string {
   const fix = FIXES.find(([symptom]) => symptom.test(cause))?.[1] ?? "Check %, and the service's own log.";
-  const caFile = settings.includes('DATABASE')
-    ? 'OAUTH2_DATABASE_SSL_CA_FILE'
-    : settings.includes('KAFKA')
-      ? 'OAUTH2_EVENTS_KAFKA_TLS_CA_FILE'
-      : 'OAUTH2_OUTBOUND_CA_FILE';
-  return fix.replace('CA_FILE', `\`${caFile}\``).replace('%', settings);
+  const proxyNote = NOT_HTTP.test(settings) ? '' : ' HTTP calls may need `HTTPS_PROXY`.';
+  return fix.replace('CA_FILE', caFileFor(settings)).replace('PROXY_NOTE', proxyNote).replace('%', settings);
+}
+
+function caFileFor(settings: string): string {
+  if (settings.includes('DATABASE')) return '`OAUTH2_DATABASE_SSL_CA_FILE`';
+  if (settings.includes('KAFKA')) return '`OAUTH2_EVENTS_KAFKA_TLS_CA_FILE`';
+  return /REDIS|RABBIT/.test(settings)
+    ? `${settings} itself or, if that has none, \`OAUTH2_OUTBOUND_CA_FILE\``
+    : '`OAUTH2_OUTBOUND_CA_FILE`';
 }

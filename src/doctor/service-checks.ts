@@ -3,14 +3,15 @@ import type { SinkName } from '../platform/config/groups/event.settings.js';
 import type { Settings } from '../platform/config/settings.js';
 import { Mailer } from '../platform/mail/mailer.js';
 import type { HttpClient } from '../platform/outbound/http-client.js';
-import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { FailureLog } from '../platform/runtime/failure-log.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { SharedWindows } from '../platform/throttling/shared-windows.js';
+import { collectorConnector } from '../platform/tracing/collector-agent.js';
+import { chooseTracing } from '../platform/tracing/otel-variables.js';
 import { describeFailure } from '../social/provider-failures.js';
-import { configuredProviders, type ConfiguredProvider } from '../social/providers/configured-providers.js';
+import { type ConfiguredProvider, configuredProviders } from '../social/providers/configured-providers.js';
 import type { Deployment } from './deployment.js';
-import { failure, ok, warning, type Check } from './finding.js';
+import { type Check, failure, ok, warning } from './finding.js';
 
 type OutsideSink = Exclude<SinkName, 'in_memory' | 'console'>;
 
@@ -29,25 +30,29 @@ const NO_LOG = new Logger('silent', { write: () => undefined });
 
 /** One check for each outside service that is configured. */
 export function serviceChecks({ settings, clock }: Deployment, http: HttpClient): Check[] {
+  const collector = chooseTracing(settings.otlpEndpoint, process.env).url;
   const sinks = settings.eventsEnabled ? settings.eventsBackend : [];
   return [
-    ...serviceWarnings(settings).map(ignoredSettingCheck),
     ...(settings.redisUrl ? [redisCheck(settings.redisUrl, settings)] : []),
     ...sinks.flatMap((name) =>
       name === 'in_memory' || name === 'console' ? [] : sinkCheck(name, settings, http),
     ),
     ...(settings.smtpUrl ? [mailCheck(settings)] : []),
+    ...(collector ? [collectorCheck(collector, settings)] : []),
     ...configuredProviders(settings, http, new FailureLog(NO_LOG, clock)).map(providerCheck),
   ];
 }
 
-function ignoredSettingCheck(finding: string): Check {
-  const verdict = warning(finding, 'Remove it, or write it as docs/outside-services.md says.');
+function collectorCheck(url: string, settings: Settings): Check {
   return {
-    id: 'settings',
-    subject: 'Settings',
-    settings: 'the settings',
-    run: () => Promise.resolve(verdict),
+    id: 'traces',
+    subject: 'Traces',
+    settings: '`OAUTH2_OTLP_ENDPOINT`',
+    async run(done) {
+      const target = new URL(url);
+      (await collectorConnector(settings).connect(target, 'operator', done)).destroy();
+      return ok('The collector, or its proxy, accepts a connection; nothing was sent');
+    },
   };
 }
 

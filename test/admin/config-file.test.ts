@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConfigApplier } from '../../src/admin/config-file/config-applier.js';
+import { ConfigFile } from '../../src/admin/config-file/config-file.js';
 import { ConfigExporter } from '../../src/admin/config-file/config-exporter.js';
 import { Users } from '../../src/users/users.js';
 import { AdminApi, signedIn } from '../support/administration.js';
@@ -157,6 +158,24 @@ test('a new user is verified unless the file says otherwise, here and after an e
   await portico.sql(`DELETE FROM users WHERE email = 'unsure@example.com'`);
   await apply(`users:${exported.split('\nusers:')[1]}`);
   expect(await unverified()).toEqual(before);
+});
+
+test("the first release's export, which left false out, verifies no one", async () => {
+  const heading =
+    "# Secrets and passwords cannot be read back. While a client's variable is not set, the client keeps the";
+  await apply(`${heading}\nusers: [{ email: exported@example.com }]`);
+  expect(await api.all('users', { search: 'exported' })).toMatchObject([{ email_verified: false }]);
+});
+
+test('two spellings of one address are named before any start', () => {
+  const { warnings } = new ConfigFile(
+    'f',
+    'users: [{ email: a@bücher.example }, { email: a@xn--bcher-kva.example }]',
+    {},
+  );
+  expect(warnings).toEqual([
+    expect.stringContaining('users[1].email is another spelling of that of users[0]'),
+  ]);
 });
 
 test('one address cannot be declared in two spellings, and an export keeps a flag that is on by default off', async () => {

@@ -118,7 +118,7 @@ describe('the playground', () => {
     const client_id = await make();
     const consent = await start({ client_id, scope: 'read' });
     await api.expect('PATCH', `clients/${client_id}`, { disabled: true });
-    expect(problemOn(await allow(consent))).toContain('The client is disabled');
+    expect(problemOn(await allow(consent))).toContain('unknown or disabled');
   });
 
   test("gives no one else a stand-in's tokens, and ends them with its administrator", async () => {
@@ -148,6 +148,27 @@ describe('the playground', () => {
     expect((await portico.token(standIn)).outcome).toEqual([401, 'invalid_client']);
     await api.expect('PATCH', `users/${owner.id}`, { disabled: true });
     expect((await api.expect('POST', 'tokens/inspect', { token })).active).toBe(false);
+  });
+
+  test('keeps the stand-ins of two clients apart and out of the list, and ends each with its client', async () => {
+    const run = async (client_name: string) => {
+      const { id } = await portico.createClient({ client_name, scope: 'openid orders:read' });
+      const page = await start({
+        client_id: id,
+        flow: 'client_credentials',
+        scope: ['openid', 'orders:read'],
+      });
+      expect(textsOf(page, '.notice.warning')).toEqual([]);
+      return { id, token: tokensOn(page)[0] };
+    };
+    const runs = [await run('Shop\u202e'), await run('Desk')];
+    const namesOf = async (query = {}) =>
+      (await api.all('clients', query)).map(({ client_name }) => client_name);
+    expect(await namesOf({ source: 'built-in' })).toContain('Playground, as Shop');
+    expect((await namesOf()).join()).not.toContain('Playground, as');
+    await api.expect('PATCH', `clients/${runs[0].id}`, { disabled: true });
+    const isActive = async ({ token }) => (await api.expect('POST', 'tokens/inspect', { token })).active;
+    expect(await Promise.all(runs.map(isActive))).toEqual([false, true]);
   });
 
   test("leads to the issuer's host from another name of the server", async () => {
@@ -182,11 +203,16 @@ describe('the inspector', () => {
       [tokens.access_token.slice(0, 200), 'damaged_jwt'],
       [(await portico.authorize(client, user)).location.href, 'code'],
       [client.secret, 'client_secret'],
+      [`${client.id}:${client.secret}`, 'client_secret'],
       [`Authorization: Basic ${btoa('shop:secret')}`, 'client_secret'],
       [(await api.expect('POST', 'registration-tokens', {})).token, 'registration_token'],
       ['Bearer undefined', 'placeholder'],
     ] as const;
     const form = await admin.open('/admin/inspector');
+    const reply = JSON.stringify({ client_id: client.id, client_secret: client.secret });
+    expect((await admin.submit(form, { token: reply }, 'form:has(textarea)')).text).not.toContain(
+      client.secret,
+    );
     for (const [token, recognised_as, verified = false] of cases) {
       expect(await inspect(token)).toMatchObject({
         kind: 'unknown',

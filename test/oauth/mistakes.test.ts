@@ -66,6 +66,31 @@ const REFUSED: [mistake: string, send: () => Promise<Answer>, cause: RegExp, fix
     /belongs in the body/,
   ],
   [
+    'parameters on lines of their own',
+    () => rawToken('grant_type=client_credentials\nscope=read'),
+    /grant_type/,
+    /Join the parameters with &/,
+  ],
+  [
+    'email for username',
+    () => portico.token(app, { grant_type: 'password', email: user.email, password: 'x' }),
+    /called 'email'/,
+    /Call it username/,
+  ],
+  [
+    'a password with a line break',
+    () =>
+      portico.token(app, { grant_type: 'password', username: user.email, password: `${user.password}\n` }),
+    /wrong password/,
+    /Trim it/,
+  ],
+  [
+    'redirectUris at registration',
+    () => portico.call('/clients/register', { json: { redirectUris: [CALLBACK] } }),
+    /not redirectUris/,
+    /redirect_uris/,
+  ],
+  [
     'credentials in the query too',
     () => portico.call(`/oauth/token?client_id=${app.id}&client_secret=x`, { method: 'POST' }),
     /in the URL's query/,
@@ -384,6 +409,36 @@ test.each<[string, () => Promise<Answer>, RegExp, RegExp]>([
     /Declare the API/,
   ],
   [
+    "an audience with a plain sign-in's scopes",
+    () => authorize({ scope: 'openid profile', audience: API }),
+    /none of its scopes/,
+    /API's scopes/,
+  ],
+  [
+    'a secret in the browser',
+    () => authorize({ client_secret: app.secret }),
+    /a browser has now seen/,
+    /rotate/,
+  ],
+  [
+    'a misspelt challenge',
+    () => authorize({ codeChallenge: challenge }),
+    /PKCE is off/,
+    /Call it code_challenge/,
+  ],
+  [
+    'a pattern at registration',
+    () => portico.call('/clients/register', { json: { redirect_uris: ['http://localhost:3000/*'] } }),
+    /no pattern/,
+    /in full/,
+  ],
+  [
+    'an unknown scope in the admin API',
+    () => admin.send('POST', 'clients', { grant_types: ['client_credentials'], scope: 'raed' }),
+    /probably not work/,
+    /Did you mean `read`/,
+  ],
+  [
     'openid for a machine',
     () => portico.token(app, { scope: 'openid read' }),
     /openid was left out/,
@@ -462,6 +517,21 @@ test.each<[string, () => Promise<Answer>, RegExp, RegExp]>([
   ]);
 });
 
+test('a password that has run into another parameter is neither kept nor logged', async () => {
+  const answers = [
+    await rawToken('grant_type=password\nusername=ada\npassword=my hunter2'),
+    await rawToken('grant_type=client_credentials%26client_secret=hunter2'),
+    await portico.token(app, { scope: 'read password=hunter2' }),
+    await portico.call('/oauth/token&client_secret=hunter2', { method: 'POST' }),
+  ];
+  for (const { requestId } of answers) {
+    const kept = JSON.stringify(await lookUp({ request_id: requestId }));
+    expect(kept).toContain('=[a credential]');
+    expect(kept).not.toContain('hunter2');
+  }
+  expect(JSON.stringify(portico.logs)).not.toContain('hunter2');
+});
+
 test('a right request has no hint, and a refused one has only its refusal', async () => {
   for (const { requestId } of [
     await portico.token(app, { audience: API }),
@@ -505,11 +575,16 @@ describe("libraries' defaults", () => {
   test('audience is resource, at both endpoints and through a refresh', async () => {
     const audienceOf = ({ access_token }) => decodeJwt(access_token).aud;
     expect(audienceOf((await portico.token(app, { audience: `${API}/` })).json)).toBe(API);
-    expect((await portico.token(app, { audience: API, scope: 'write' })).outcome).toEqual([
-      400,
-      'invalid_target',
-    ]);
-    const granted = await portico.tokensFor(app, user, { scope: 'openid read', audience: API }, visitor);
+    expect(audienceOf((await portico.token(app, { audience: API, scope: 'write' })).json)).toBe(portico.url);
+    const scope = 'openid read write';
+    const first = await portico.tokensFor(app, user, { scope, audience: API }, visitor);
+    for (const excess of ['write', 'read email'])
+      expect((await portico.refresh(app, first.refresh_token, { scope: excess })).outcome).toEqual([
+        400,
+        'invalid_scope',
+      ]);
+    const granted = (await portico.refresh(app, first.refresh_token, { scope })).json;
+    expect(granted.scope).toBe('openid read');
     expect(audienceOf(granted)).toBe(API);
     expect(audienceOf((await portico.refresh(app, granted.refresh_token, { audience: API })).json)).toBe(API);
     // A grant that is for no API does not come to be for one.

@@ -1,8 +1,9 @@
-import fc from 'fast-check';
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { parseDotEnv } from '../../src/platform/config/dot-env.js';
-import { loadSettings, unknownVariableWarnings } from '../../src/platform/config/load-settings.js';
+import { unknownVariableWarnings } from '../../src/platform/config/ignored-settings.js';
+import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { connectionOptions } from '../../src/platform/database/connection-options.js';
 import { parseConnectionString } from '../../src/platform/database/connection/connection-string.js';
 import { prepareBinaries } from '../../src/platform/database/embedded/binaries.js';
@@ -27,6 +28,7 @@ describe('settings', () => {
   test.each([
     ['OAUTH2_BRAND_COLOR=#0b7a5c # green', { brandColor: '#0b7a5c' }],
     ['export OAUTH2_SERVER_PORT = 81 #http', { serverPort: 81 }],
+    ['\u200bOAUTH2_SERVER_PORT=81', { serverPort: 81 }],
     ['OAUTH2_DATA_DIR=~/portico', { dataDir: join(HOME, 'portico') }],
     ['OAUTH2_CONFIG_FILE="${HOME}/a b.yaml"', { configFile: join(HOME, 'a b.yaml') }],
     ['OAUTH2_ADMIN_PASSWORD="correct horse#battery" # ours', { adminPassword: 'correct horse#battery' }],
@@ -39,6 +41,9 @@ describe('settings', () => {
   test.each([
     ['OAUTH2_ADMIN_PASSWORD=correct hunter2#battery', 'Line 1 of .env has a # in the value'],
     ['OAUTH2_ADMIN_PASSWORD=#hunter2hunter2', 'has a # in the value'],
+    ['Environment=OAUTH2_SERVER_PORT=81', 'must have the form OAUTH2_SERVER_PORT=value'],
+    ['declare -x OAUTH2_SERVER_PORT=81', 'must have the form OAUTH2_SERVER_PORT=value'],
+    ['OAUTH2_DATABASE_URL=postgres://db/x?application_name=a?sslmode=verify-full', 'second ? before sslmode'],
     ['set OAUTH2_SERVER_PORT=81', 'must have the form OAUTH2_SERVER_PORT=value'],
     ['OAUTH2_BRAND_NAME="Shop\nOAUTH2_OIDC_NAME=Staff"', 'Line 2 of .env is inside a quote'],
     ['OAUTH2_ADMIN_PASSWORD=${ADMIN_PASSWORD}', 'nothing has filled it in'],
@@ -68,6 +73,12 @@ describe('settings', () => {
     ['OAUTH2_BRAND_NAME=${COMPANY} ID', 'nothing has filled it in'],
     ['OAUTH2_PORT=1', 'Did you mean OAUTH2_SERVER_PORT?'],
     ['OAUTH_ISSUER=https://id.example', 'Did you mean OAUTH2_ISSUER?'],
+    ['OAUTH2_TRUSTED_PROXY=10.0.0.1', 'Did you mean OAUTH2_TRUSTED_PROXIES?'],
+    ['OAUTH2_ISSUER_URL=https://id.example', 'Did you mean OAUTH2_ISSUER?'],
+    ['OAUTH2_DB_URL=postgres://db', 'Did you mean OAUTH2_DATABASE_URL?'],
+    ['OAUTH2_BRAND_NAME=x OAUTH2_REGISTRATION=closed', 'give each its own line'],
+    ['ALL_PROXY=socks5://p.test', 'ALL_PROXY has no effect'],
+    ['OAUTH2_OUTBOUND_PROXY_RESOLVES=true', 'without a proxy'],
     ['OAUTH2_LOCALE=de', /is not a setting and is ignored\.$/],
     ['OAUTH2_ISSUER_FILE=issuer', 'Only secrets are read from files'],
     ['DATABASE_URL=postgres://db/app', 'the embedded database is used'],

@@ -55,6 +55,25 @@ describe('a form that is sent twice', () => {
     expect(headingOf(await visitor.submit(consent, { decision: 'allow' }))).toMatch(/already finished/);
   });
 
+  test('gives the app its code also when the sign-in form was the last page', async () => {
+    const trusted = await portico.createClient({ skip_consent: true });
+    const browser = portico.visitor();
+    const page = await browser.open(portico.authorizeUrl(trusted));
+    const signIn = () => browser.submit(page, { username: user.email, password: user.password });
+    const { code } = (await signIn()).params;
+    expect([code, (await signIn()).params.code]).toEqual([expect.any(String), code]);
+    expect((await portico.redeem(trusted, code)).status).toBe(200);
+    expect(headingOf(await signIn())).toMatch(/already finished/);
+  });
+
+  test('does not put back a cookie that another tab has replaced', async () => {
+    const browser = portico.visitor();
+    const [first, second] = [await browser.open('/auth/login'), await browser.open('/auth/login')];
+    for (const page of [first, second, first])
+      await browser.submit(page, { username: user.email, password: user.password });
+    expect(headingOf(await browser.open('/account'))).toBe('Your account');
+  });
+
   test('tells the app of a denial, and connects a device', async () => {
     expect(
       (await doubleClick(await visitor.open(portico.authorizeUrl(client)), { decision: 'deny' })).params
@@ -114,8 +133,20 @@ describe('a form that is sent twice', () => {
 
 test('a common password is refused in forms, and elsewhere warned of unless a setting refuses it', async () => {
   for (const page of [await visitor.open('/account/password'), await visitor.open(await linkFor())]) {
-    for (const password of ['password', '12345678', 'Password123', 'zzzzzzzzzzzzz'])
+    for (const password of [
+      'password',
+      '12345678',
+      'Password123!',
+      'zzzzzzzzzzzzz',
+      '87654321',
+      'abcdefgh',
+      'adminadmin',
+      'admin1234',
+    ])
       expect(problemOn(await visitor.submit(page, newPassword(password)))).toMatch(/too common/);
+    expect(problemOn(await visitor.submit(page, newPassword(user.email)))).toMatch(
+      /not be the email address/,
+    );
   }
   const operator = await signedIn(portico, ADMIN);
   for (const route of [`users/${user.id}/password`, 'new/user'])
@@ -155,6 +186,13 @@ describe('two spellings of one address', () => {
     expect(await admin.all(`users/${id}/sessions`)).toHaveLength(1);
   });
 
+  test('an address can be corrected to another of its spellings', async () => {
+    const { id } = await portico.createUser({ email: 'zoe\u200b@example.com' });
+    expect((await admin.expect('PATCH', `users/${id}`, { email: 'zoe@example.com' })).email).toBe(
+      'zoe@example.com',
+    );
+  });
+
   test('a pair from an earlier release keeps working, and gets no third', async () => {
     const twin = await portico.createUser();
     for (const [{ id }, email] of [
@@ -187,7 +225,8 @@ describe('no page is a dead end', () => {
   ])('logout with %s offers to sign out, and sends no one away', async (query) => {
     const page = await visitor.open(`/oauth/logout?${query}`);
     expect([page.status, headingOf(page)]).toEqual([400, 'Sign out?']);
-    expect(headingOf(await visitor.submit(page, { decision: 'allow' }))).toBe('You are signed out');
+    const signedOut = await visitor.submit(page, { decision: 'allow' });
+    expect([signedOut.status, headingOf(signedOut)]).toEqual([200, 'You are signed out']);
     expect(await admin.all(`users/${user.id}/sessions`)).toEqual([]);
   });
 

@@ -66,11 +66,11 @@ export function environmentWith(settings: Record<string, string | undefined>): N
 export function runPortico(
   settings: Record<string, string | undefined>,
   args: string[] = [],
-  { main = MAIN, ...options }: SpawnOptions & { main?: string } = {},
+  { main = MAIN, env, ...options }: SpawnOptions & { main?: string } = {},
 ): Program {
   return new Program(process.execPath, [main, ...args], {
     cwd: scratchFolder(),
-    env: environmentWith(settings),
+    env: { ...environmentWith(settings), ...env },
     ...options,
   });
 }

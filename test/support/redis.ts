@@ -33,6 +33,10 @@ export class RedisServer {
     return server;
   }
 
+  signal(signal: NodeJS.Signals): void {
+    this.program.child.kill(signal);
+  }
+
   async stop(signal?: NodeJS.Signals): Promise<void> {
     await this.program?.stop(signal);
   }

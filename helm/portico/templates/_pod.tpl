@@ -19,7 +19,7 @@ Of those it leaves out what asks for a sidecar, which would keep it running.
 {{- define "portico.oneOffMetadata" -}}
 {{- $result := dict }}
 {{- range $name, $value := .shared }}
-{{- if not (and (regexMatch "inject$|^dapr.io/enabled$" $name) (not (has $value (list "false" "disabled")))) }}
+{{- if not (and (regexMatch "inject(ion)?$|^istio.io/rev$|^dapr.io/enabled$" $name) (not (has $value (list "false" "disabled")))) }}
 {{- $_ := set $result $name $value }}
 {{- end }}
 {{- end }}

@@ -34,8 +34,8 @@ export function findSlipInText(text: string, path: string, environment: Environm
 
 /** The same, once variables are filled in. */
 export function findSlipInValue(value: string, path: string): string | undefined {
-  if (/\.scope$/.test(path) && value.includes(','))
-    return 'has a comma, which counts as part of a scope; separate scopes with spaces';
+  if (/\.scope$/.test(path) && /[,;]/.test(value))
+    return `has a ${value.includes(',') ? 'comma' : 'semicolon'}, which counts as part of a scope; separate scopes with spaces`;
   if (/\.scopes\[\d+\]$/.test(path) ? value.includes(',') : /\]$/.test(path) && /,\s*https?:\/\//.test(value))
     return 'has a comma, which counts as part of one item; give each item its own line';
   if (isSecret(path) && value !== value.trim())

@@ -1,6 +1,8 @@
 import type { Settings } from '../../platform/config/settings.js';
+import type { RedisClient } from '../../platform/redis/redis-client.js';
 import { RedisConnector } from '../../platform/redis/redis-connector.js';
 import { Connection } from './connection.js';
+import { RecentEvents } from './recent-events.js';
 import { BROKER_RETRY_DELAY, type Failure, type OutgoingEvent, type Sink } from './sink.js';
 
 /** Any other error, such as OOM, READONLY or LOADING, is about the server and not about the event. */
@@ -14,7 +16,9 @@ export class RedisSink implements Sink {
   readonly name = 'redis';
   readonly batchSize = 500;
   readonly maxRetryDelay = BROKER_RETRY_DELAY;
-  private readonly connection = new Connection((life) => this.connector.connect(life));
+  private readonly connection = new Connection((life) => this.connect(life));
+  private readonly recent = new RecentEvents();
+  private master?: string;
   private readonly connector: RedisConnector;
 
   constructor(private readonly settings: Settings) {
@@ -22,17 +26,10 @@ export class RedisSink implements Sink {
   }
 
   async publish(events: OutgoingEvent[]): Promise<Failure[]> {
-    const { eventsRedisStream: stream, eventsRedisMaxlen: maxlen } = this.settings;
-    const trim = maxlen ? ['MAXLEN', '~', maxlen] : [];
-    const pipeline = (await this.connection.get()).pipeline();
-    for (const { id, type, envelope } of events)
-      pipeline.xadd(stream, ...trim, '*', 'id', id, 'type', type, 'envelope', envelope);
-    const replies = await pipeline.exec();
-    return events.flatMap(({ id }, index) => {
-      const [error] = replies?.[index] ?? [new Error('Redis did not reply')];
-      if (error && !REJECTION.test(error.message)) throw error;
-      return error ? { id, reason: error.message, rejected: true } : [];
-    });
+    const failures = await this.append(await this.connection.get(), events);
+    if (this.master)
+      this.recent.add(events.filter(({ id }) => !failures.some((failure) => failure.id === id)));
+    return failures;
   }
 
   /** A server that is full, read-only or without the stream's slot would still answer a PING. */
@@ -54,5 +51,28 @@ export class RedisSink implements Sink {
 
   disconnect(): void {
     this.connection.drop();
+  }
+
+  /** Replication is asynchronous, and a master takes writes for a while after Sentinel has replaced it. */
+  private async connect(life: AbortController): Promise<RedisClient> {
+    const redis = await this.connector.connect(life);
+    const { master } = this.connector;
+    if (master !== this.master) await this.append(redis, this.recent.all());
+    this.master = master;
+    return redis;
+  }
+
+  private async append(redis: RedisClient, events: OutgoingEvent[]): Promise<Failure[]> {
+    const { eventsRedisStream: stream, eventsRedisMaxlen: maxlen } = this.settings;
+    const trim = maxlen ? ['MAXLEN', '~', maxlen] : [];
+    const pipeline = redis.pipeline();
+    for (const { id, type, envelope } of events)
+      pipeline.xadd(stream, ...trim, '*', 'id', id, 'type', type, 'envelope', envelope);
+    const replies = await pipeline.exec();
+    return events.flatMap(({ id }, index) => {
+      const [error] = replies?.[index] ?? [new Error('Redis did not reply')];
+      if (error && !REJECTION.test(error.message)) throw error;
+      return error ? { id, reason: error.message, rejected: true } : [];
+    });
   }
 }

@@ -1,7 +1,8 @@
 import { parse } from 'dotenv';
 import { OperatorError } from '../runtime/errors.js';
 
-const LINE = /^\s*(?:export\s+|set\s+|setx\s+|\$env:|ENV\s+|-\s+|-e\s+)?["']?([A-Za-z_]\w*)(.*)/i;
+const LINE =
+  /^\s*(?:export\s+|declare\s+-x\s+|Environment=(?="?OAUTH2_)|set\s+|setx\s+|\$env:|ENV\s+|-\s+|-e\s+)?["']?([A-Za-z_]\w*)(.*)/i;
 const SETTING = /^OAUTH2_/i;
 /** The file may also serve other programs, but the configuration file can refer to any secret in it. */
 const SECRET = /PASSWORD|SECRET|TOKEN$|KEY$/i;
@@ -11,7 +12,9 @@ const ALSO_READ = /^(PG[A-Z]|OTEL_|(HTTPS?|NO)_PROXY$)/i;
  * dotenv skips a line that it cannot read, cuts a value at `#` and lets a later line win, all in silence.
  * @throws OperatorError when that would happen to a setting. For other variables, it is a warning.
  */
-export function parseDotEnv(content: string, warn: (warning: string) => void): Record<string, string> {
+export function parseDotEnv(saved: string, warn: (warning: string) => void): Record<string, string> {
+  // A line that was copied from a web page may start with one.
+  const content = saved.replace(/^[\u200b\u2060\ufeff]+/gm, '');
   const variables = parse(content);
   const earlier = new Map<string, { line: number; value?: string }>();
   content.split('\n').forEach((text, index) => {
@@ -41,6 +44,8 @@ export function parseDotEnv(content: string, warn: (warning: string) => void): R
       refuse(`has a # in the value of ${name}; put the value in quotes, or a space before a comment`);
     else if (!isQuoted && (SECRET.test(name) ? /^[^#]*#[^\s#]/ : /^[^#]*#\d/).test(written))
       note(`has a # that ends the value of ${name}; if it is part of the value, put that in quotes`);
+    else if (!isQuoted && /^[^#]*\sOAUTH2_\w+=/.test(written))
+      note(`has another setting inside the value of ${name}; give each its own line`);
     else if (/^".*\\[nr"\\$]/.test(written))
       note(
         `has a backslash in double quotes, where \\n is a line break and nothing else is an escape; put ${name} in single quotes`,

@@ -49,6 +49,8 @@ export function ineffectiveSettingWarnings(settings: Settings, environment: Envi
   const foreign = ['DATABASE_URL', 'PGHOST', 'PGSERVICE'].find((name) => environment[name]);
   if (foreign && !settings.databaseUrl)
     warnings.push(`${foreign} has no effect without OAUTH2_DATABASE_URL, so the embedded database is used.`);
+  if ((environment.ALL_PROXY || environment.all_proxy) && !settings.httpsProxy && !settings.httpProxy)
+    warnings.push('ALL_PROXY has no effect; the proxy is taken from HTTPS_PROXY and HTTP_PROXY.');
   if (environment.PORT && !environment.OAUTH2_SERVER_PORT && environment.PORT !== String(settings.serverPort))
     warnings.push(`PORT has no effect; the server listens on OAUTH2_SERVER_PORT, ${settings.serverPort}.`);
   return warnings;
@@ -67,6 +69,7 @@ function rulesFor(settings: Settings): Rule[] {
   return [
     [/^ALLOW_HTTP_ISSUER$/, settings.issuer.startsWith('https:'), 'with an https issuer'],
     [/^PROXY_HEADER$/, settings.trustedProxies.length === 0, 'without OAUTH2_TRUSTED_PROXIES'],
+    [/^(NO_PROXY|OUTBOUND_PROXY_RESOLVES)$/, !settings.httpsProxy && !settings.httpProxy, 'without a proxy'],
     [/^DATABASE_SSL_/, !databaseUrl, 'without OAUTH2_DATABASE_URL'],
     [
       /^PREVIOUS_SECRET_KEY$/,

@@ -31,8 +31,11 @@ export function readSmtpUrl(written: string): { url: URL; warnings: string[] } {
   if (url.pathname.length > 1) parameters.ignore('a path');
   url.search = '';
   url.port ||= parameters.take('port', /^\d+$/) ?? '';
-  // The scheme decides, so these can only agree with it.
-  parameters.take('secure', url.protocol === 'smtps:' ? /^(true|1)$/ : /^(false|0)$/);
+  const secure = parameters.take('secure', /^(true|false|1|0)$/);
+  if (secure && /^(true|1)$/.test(secure) !== (url.protocol === 'smtps:'))
+    parameters.ignore(
+      'a value for secure that its scheme overrules (smtps:// starts with TLS, and smtp:// uses STARTTLS)',
+    );
   for (const [names, form] of PARAMETERS) {
     for (const name of names) {
       const value = parameters.take(name, form);

@@ -25,11 +25,15 @@ export class Connector {
   private readonly rule: AddressRule;
   private readonly secureContext?: SecureContext;
 
-  constructor(private readonly settings: Settings) {
+  /** @param secureContext in place of the one that trusts {@link trustedAuthorities} */
+  constructor(
+    private readonly settings: Settings,
+    secureContext?: SecureContext,
+  ) {
     this.proxies = new Proxies(settings);
     this.rule = new AddressRule(settings.outboundAllowedAddresses);
     const ca = trustedAuthorities(settings);
-    this.secureContext = ca && createSecureContext({ ca });
+    this.secureContext = secureContext ?? (ca && createSecureContext({ ca }));
   }
 
   /**

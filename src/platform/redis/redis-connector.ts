@@ -17,6 +17,8 @@ export class RedisConnector {
   /** So that a Cluster is found again after the nodes in the URL have gone. */
   private clusterNodes: RedisNode[] = [];
   private secureContext?: SecureContext;
+  /** The master that a Sentinel led to last. */
+  master?: string;
 
   constructor(
     written: string,
@@ -79,10 +81,13 @@ export class RedisConnector {
       if (message.startsWith(`${master} `)) life.abort(new Error(`Sentinel said +switch-master ${message}`));
     });
     await sentinel.subscribe('+switch-master');
+    watchOver(sentinel, node, life);
     const found = { host: String(address[0]), port: Number(address[1]) };
-    return this.open(found, this.dataOptions(), life).catch((error: unknown) => {
+    const redis = await this.open(found, this.dataOptions(), life).catch((error: unknown) => {
       throw new Error(`its master ${nameOf(found)}: ${messageOf(error)}`);
     });
+    this.master = nameOf(found);
+    return redis;
   }
 
   private async toCluster(node: RedisNode, life: AbortController): Promise<Cluster> {
@@ -137,6 +142,19 @@ export class RedisConnector {
     };
     return { ...node, tls };
   }
+}
+
+/** A Sentinel that hangs announces nothing, and its connection stays open. */
+function watchOver(sentinel: Redis, node: RedisNode, life: AbortController): void {
+  let isWaiting = false;
+  const timer = setInterval(() => {
+    if (isWaiting) return life.abort(new Error(`the Sentinel ${nameOf(node)} has stopped answering`));
+    isWaiting = true;
+    // A refusal is an answer too.
+    const answered = (): boolean => (isWaiting = false);
+    sentinel.ping().then(answered, answered);
+  }, CONNECT_TIMEOUT_MS).unref();
+  life.signal.addEventListener('abort', () => clearInterval(timer));
 }
 
 function nameOf({ host, port }: RedisNode): string {

@@ -1,10 +1,12 @@
-import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-proto';
-import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace-node';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
+import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-proto';
+import type { ReadableSpan, SpanExporter } from '@opentelemetry/sdk-trace-node';
+import { Settings } from '../config/settings.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
+import { CollectorAgent } from './collector-agent.js';
 
 const EXPORT_TIMEOUT_MS = 3000;
 const REPEAT_AFTER_MS = 60_000;
@@ -20,12 +22,17 @@ export class LoggedExporter implements SpanExporter {
 
   constructor(
     url: string,
+    settings: Settings,
     private readonly logger: Logger,
     private readonly presentable: (words: string) => string,
   ) {
     const hasTimeout =
       process.env.OTEL_EXPORTER_OTLP_TRACES_TIMEOUT || process.env.OTEL_EXPORTER_OTLP_TIMEOUT;
-    this.exporter = new OTLPTraceExporter({ url, timeoutMillis: hasTimeout ? undefined : EXPORT_TIMEOUT_MS });
+    this.exporter = new OTLPTraceExporter({
+      url,
+      httpAgentOptions: () => new CollectorAgent(new URL(url), settings),
+      timeoutMillis: hasTimeout ? undefined : EXPORT_TIMEOUT_MS,
+    });
     this.collector = new URL(url).host;
     subscribe(RESPONSES, this.noteAnswer);
   }

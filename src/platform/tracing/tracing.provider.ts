@@ -9,13 +9,13 @@ import { chooseTracing } from './otel-variables.js';
 export const TRACING: FactoryProvider<Partial<OnApplicationShutdown>> = {
   provide: 'tracing',
   inject: [Settings, HttpServer, Database, Logger],
-  async useFactory({ otlpEndpoint }: Settings, http: HttpServer, database: Database, logger: Logger) {
-    const { url, warnings } = chooseTracing(otlpEndpoint, process.env);
+  async useFactory(settings: Settings, http: HttpServer, database: Database, logger: Logger) {
+    const { url, warnings } = chooseTracing(settings.otlpEndpoint, process.env);
     for (const warning of warnings) logger.warn(warning);
     if (!url) return {};
 
     const { Tracing } = await import('./tracing.js');
-    const tracing = new Tracing(url, logger);
+    const tracing = new Tracing(url, settings, logger);
     tracing.watch(http, database);
     return { onApplicationShutdown: () => tracing.close() };
   },

@@ -1,9 +1,20 @@
-import { diag, DiagLogLevel, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
-import { createTraceState, type Context, type Span, type Tracer } from '@opentelemetry/api';
-import { detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
-import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type Context,
+  createTraceState,
+  diag,
+  DiagLogLevel,
+  ROOT_CONTEXT,
+  type Span,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+  type Tracer,
+} from '@opentelemetry/api';
+import { detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
+import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
+import { Settings } from '../config/settings.js';
 import type { Database } from '../database/database.js';
 import type { HttpServer } from '../http/http-server.js';
 import { originOf, type Reply, type Request } from '../http/request.js';
@@ -26,19 +37,22 @@ export class Tracing {
 
   constructor(
     url: string,
+    settings: Settings,
     private readonly logger: Logger,
   ) {
     const presentable = presenterFor(url);
     // The SDK reports a value that it cannot use, and spans that were dropped or rejected, only in this way.
     const warn = (...words: unknown[]): void => {
       const cause = words.filter((word) => typeof word === 'string').join(' ');
-      logger.warn('OpenTelemetry reports a problem', { cause: presentable(cause) });
+      // A failed export comes here too, as JSON. The exporter has logged it.
+      if (!cause.startsWith('{'))
+        logger.warn('OpenTelemetry reports a problem', { cause: presentable(cause) });
     };
     diag.setLogger(
       { error: warn, warn, info: warn, debug: warn, verbose: warn },
       { logLevel: DiagLogLevel.WARN, suppressOverrideMessage: true },
     );
-    const exporter = new LoggedExporter(url, logger, presentable);
+    const exporter = new LoggedExporter(url, settings, logger, presentable);
     const ours = resourceFromAttributes({ 'service.name': 'portico', 'service.version': VERSION });
     this.provider = new NodeTracerProvider({
       resource: ours.merge(detectResources({ detectors: [envDetector] })),

@@ -147,6 +147,26 @@ test('Sentinel: a planned fail-over is followed at once, and so is the death of 
   });
 });
 
+test('Sentinel: what the old master took alone is sent again, and a Sentinel that hangs is noticed', async () => {
+  const { master, replica, sentinel } = await startSentinel({ password: PASSWORD }, 'password-of-sentinel');
+  const url = `redis+sentinel://:${PASSWORD}@127.0.0.1:${sentinel.port}/main?sentinel_password=password-of-sentinel`;
+  await withPortico(using(url), async (portico) => {
+    const [id] = await ingestMany(portico, 1);
+    await replica.says(new RegExp(id), 'XRANGE', STREAM, '-', '+');
+    // As if it had never got there.
+    await replica.command('CONFIG', 'SET', 'replica-read-only', 'no');
+    await replica.command('DEL', STREAM);
+    await eventually(() => sentinel.command('SENTINEL', 'failover', 'main'));
+    await replica.says(new RegExp(id), 'XRANGE', STREAM, '-', '+');
+
+    await master.stop();
+    await gaugesRead(portico, true);
+    sentinel.signal('SIGSTOP');
+    await gaugesRead(portico, false).finally(() => sentinel.signal('SIGCONT'));
+    await gaugesRead(portico, true);
+  });
+});
+
 test('Cluster: the URL of one node is enough, also after that node has died', async () => {
   const { masters, replica } = await startCluster({ tls, password: PASSWORD });
   // Just what the manual lists.

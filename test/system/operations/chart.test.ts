@@ -143,7 +143,12 @@ test("the pods that have to end get the servers' labels and annotations, but no 
   const manifests = await render({
     ...EVERYTHING,
     podLabels: { team: 'identity', 'sidecar.istio.io/inject': 'true' },
-    podAnnotations: { owner: 'identity', 'linkerd.io/inject': 'enabled' },
+    podAnnotations: {
+      owner: 'identity',
+      'kuma.io/sidecar-injection': 'enabled',
+      'istio.io/rev': 'stable',
+      'linkerd.io/inject': 'enabled',
+    },
     migrationJob: {
       enabled: true,
       annotations: { 'helm.sh/hook-weight': '-5' },

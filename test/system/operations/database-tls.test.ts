@@ -165,6 +165,7 @@ describe('beside psql', () => {
     ['postgres://portico@{tls}/db?sslmode=allow', '', 'portico TLSv1.3'],
     ['postgres://either@{tls}/db', 'PGSSLMODE=disable', 'either clear'],
     ['postgres://either@{tls}/db?sslmode=require', 'PGSSLMODE=disable', 'either TLSv1.3'],
+    ['postgres://either@{tls}/db?requiressl=1', 'PGSSLMODE=disable', 'either TLSv1.3'],
     ['postgres://either@{tls}/db', 'PGSSLMODE=verify-full PGSSLROOTCERT={ca}', 'either TLSv1.3'],
     ['postgres://either@{tls}/db', 'PGSSLROOTCERT={folder}/stranger.crt', 'either clear'],
     ['postgres://either@{tls}/db', 'PGSSLCERT={folder}/absent.crt', 'either TLSv1.3'],
@@ -210,6 +211,7 @@ describe('beside psql', () => {
   });
 
   test.each([
+    ['postgres://either@{tls}/db?sslmode=', 'PGSSLMODE=verify-full', /certificate.*verify-full by PGSSLMODE/],
     ['postgres://either@{tls}/db', 'PGSSLMODE=verify-full', /certificate.*verify-full by PGSSLMODE/],
     ['postgres://either@{standby}/db', 'PGSSLMODE=require', /does not support SSL.*PGSSLMODE/],
     ['postgres://either@{standby}/db', 'PGREQUIRESSL=1', /does not support SSL/],

@@ -69,7 +69,11 @@ test('an external database and Redis are checked, and keep what they hold', asyn
     RATE_LIMIT_ENABLED: 'true',
   };
 
-  const { output } = await doctor({ ...settings, DATABASE_SSL_MODE: 'require' });
+  // Node.js trusts the certificate, but this mode would take any.
+  const { output } = await doctor(
+    { ...settings, DATABASE_SSL_MODE: 'require' },
+    { env: { NODE_EXTRA_CA_CERTS: certFile } },
+  );
   expect(output).toMatch(/WARN +Database TLS +TLSv1.3, but the certificate is not verified/);
   expect(output).toMatch(/WARN +Migrations +Not yet applied: 0001-core.sql, 0002/);
   expect(await query(DATABASE_URL, "SELECT FROM pg_tables WHERE schemaname = 'public'")).toEqual([]);
@@ -119,6 +123,35 @@ test('each setting that is wrong is a finding', async () => {
     1,
     expect.stringMatching(/FAIL +Settings +OAUTH2_SERVER_PORT[^]*FAIL +Settings +OAUTH2_REDIS_URL/),
   ]);
+});
+
+test('what a start would refuse or warn of is a finding, once', async () => {
+  const [DATA_DIR, CONFIG_FILE] = ['data', 'portico.yaml'].map((name) => join(scratchFolder(), name));
+  expect((await doctor({ DATA_DIR, BRAND_LOGO_FILE: CONFIG_FILE })).output).toMatch(
+    /^FAIL +Settings +OAUTH2_BRAND_LOGO_FILE/,
+  );
+  writeFileSync(
+    CONFIG_FILE,
+    'clients: [{ client_id: a, client_secret: $shop_secret_0123456789, grant_types: [password], scope: "read;write" }]',
+  );
+  const OTLP_ENDPOINT = `http://127.0.0.1:${await findFreePort()}`;
+  const { output } = await doctor({
+    DATA_DIR,
+    CONFIG_FILE,
+    OTLP_ENDPOINT,
+    TRUSTED_PROXY: '::1',
+    EVENTS_TYPES: 'a',
+  });
+  for (const words of [
+    'OAUTH2_TRUSTED_PROXY is not',
+    'OAUTH2_EVENTS_TYPES',
+    'semicolon',
+    'refer to a variable',
+  ])
+    expect(output.split('\n').filter((line) => line.includes(words))).toEqual([
+      expect.stringMatching(/^WARN/),
+    ]);
+  expect(output).toMatch(/FAIL +Traces .*ECONNREFUSED/);
 });
 
 test('a real proxy, named in .env, carries the calls', async () => {

@@ -7,6 +7,9 @@ import { buffer } from 'node:stream/consumers';
 import { findFreePort } from '../../../src/platform/http/ports.js';
 import { ADMIN, SECRET_KEY } from '../../support/api.js';
 import { createDatabase, query } from '../../support/database.js';
+import { certificateFiles } from '../../support/certificates.js';
+import { ForwardProxy, listen } from '../../support/proxies.js';
+import { createServer as createSecureServer } from 'node:https';
 import { call } from '../../support/http.js';
 import { runPortico, scratchFolder, spawnServer } from '../../support/process.js';
 
@@ -129,8 +132,36 @@ NODE_EXTRA_CA_CERTS=authority.pem`,
   close();
   expect(new Set(received.flatMap(spansIn).map(({ trace }) => trace))).toEqual(new Set([TRACE]));
   expect([...authorizations]).toEqual(['Bearer TOKEN']);
+  expect(program.output).not.toContain('stack');
   expect(Buffer.concat(received).includes('portico-staging')).toBe(true);
 });
+
+test.each(['http', 'https'])(
+  '%s traces go through the proxy, and trust the outbound authority',
+  async (scheme) => {
+    const tls = await certificateFiles();
+    const paths: string[] = [];
+    const collect = (request, response) => {
+      paths.push(request.resume().url);
+      response.end();
+    };
+    const port = await listen(scheme === 'http' ? createServer(collect) : createSecureServer(tls, collect));
+    const proxy = await ForwardProxy.start({ login: 'ada:lovelace' });
+    const { api, program } = await spawnServer({
+      OTLP_ENDPOINT: `${scheme}://127.0.0.1:${port}`,
+      [`${scheme.toUpperCase()}_PROXY`]: `http://ada:lovelace@127.0.0.1:${proxy.port}`,
+      OUTBOUND_CA_FILE: tls.certFile,
+      DATABASE_URL: await createDatabase(),
+      SECRET_KEY,
+    });
+    await api.call('/.well-known/jwks.json');
+    await program.stop();
+    expect([paths[0], proxy.asked[0]]).toEqual([
+      '/v1/traces',
+      scheme === 'http' ? `POST http://127.0.0.1:${port}/v1/traces` : `CONNECT 127.0.0.1:${port}`,
+    ]);
+  },
+);
 
 test('a collector that is down disturbs neither requests nor the shutdown', async () => {
   const OTLP_ENDPOINT = `http://127.0.0.1:${await findFreePort()}`;

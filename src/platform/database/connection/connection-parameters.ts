@@ -83,7 +83,8 @@ export class ConnectionParameters {
   private add(name: string, parameter: Parameter): void {
     const keyword = keywordOf(name);
     if (!keyword) return this.nameUnused(name, parameter);
-    const earlier = this.parameters.get(keyword);
+    // An empty sslmode, as a template leaves it, must not hide a variable that asks for TLS.
+    const earlier = keyword === 'sslmode' ? this.find(keyword) : this.parameters.get(keyword);
     if (earlier && (!parameter.inUrl || name !== keyword)) {
       // A variable is only a default, but one about TLS is worth a word.
       if (earlier.value !== parameter.value && (parameter.inUrl || keyword === 'sslmode'))

@@ -16,6 +16,10 @@ const KEYWORD_PAIR = /\s*(\w+)\s*=\s*(?:'((?:\\.|[^\\'])*)'|(?!')((?:\\.|[^\\\s]
 export function parseConnectionString(text: string): Pair[] {
   const pairs = SCHEME.test(text) ? parseUrl(text.replace(SCHEME, '')) : parseKeywords(text);
   if (pairs.some(([, value]) => value.includes('\0'))) fail('has a NUL character (%00)');
+  const appended = pairs
+    .flatMap(([name, value]) => (name.endsWith('password') ? [] : (/\?(\w+)=/.exec(value)?.[1] ?? [])))
+    .find(keywordOf);
+  if (appended) fail(`has a second ? before ${appended}; join parameters with &`);
   return pairs;
 }
 
@@ -70,7 +74,7 @@ function parseQuery(query: string): Pair[] | undefined {
   const matches = query
     .split('&')
     .filter(Boolean)
-    .map((part) => /^([\w.%-]+)(?:=(.*))?$/s.exec(part));
+    .map((part) => /^([\w.%[\]-]+)(?:=(.*))?$/s.exec(part));
   if (!matches.every((match) => match !== null)) return undefined;
   // A + is itself, but between the words of `options` it comes from a form encoder.
   return matches.map(([, name = '', value = '']) => [

@@ -98,5 +98,7 @@ export class Connector {
 
 function explain(error: unknown): string {
   const words = messageOf(error).trim();
-  return codeOf(error) === '28P01' ? `${words} (in a URL, a password's % is written %25)` : words;
+  return codeOf(error) === '28P01'
+    ? `${words} (in a URL, a password's % is written %25, and its space %20)`
+    : words;
 }

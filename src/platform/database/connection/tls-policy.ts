@@ -72,8 +72,13 @@ function chooseMode(parameters: ConnectionParameters): [mode: SslMode | 'no-veri
     if (byFlag !== implied) parameters.ignore(['ssl'], overruled);
     return [implied, reason];
   }
+  const requires = parameters.read('requiressl', oneOf('0', '1')) === '1';
+  if (requires && inUrl('requiressl') && mode && !mode.startsWith('verify-')) {
+    if (mode !== 'require') parameters.ignore(['sslmode'], `${sourceOf('requiressl')} comes first`);
+    return ['require', sourceOf('requiressl')];
+  }
   if (mode) return [mode, sourceOf('sslmode')];
   if (parameters.get('sslrootcert') === 'system') return ['verify-full', sourceOf('sslrootcert')];
-  if (parameters.read('requiressl', oneOf('0', '1')) === '1') return ['require', sourceOf('requiressl')];
+  if (requires) return ['require', sourceOf('requiressl')];
   return ['prefer', 'default'];
 }
