@@ -226,7 +226,7 @@ describe('the doctor', () => {
       ...mailbox.settings,
       ...hooks.settings,
       EVENTS_FILTER_MODE: 'include',
-      EVENTS_TYPES: 'poison',
+      EVENTS_TYPES: 'client_deleted',
     };
     await withPortico(settings, async (server) => {
       const admin = await AdminApi.of(server);
