@@ -30,7 +30,7 @@ interface Command {
   flags?: Record<string, string>;
   /** Loads its code only then, so that `--help` answers at once. */
   run: (invocation: Invocation) => Promise<void>;
-  /** Reports settings that are wrong in its own way, and then the warnings about them too. */
+  /** Reports settings that are wrong in its own way. Such a command also prints its invocation's warnings itself. */
   onInvalidSettings?: (error: OperatorError) => Promise<void>;
 }
 

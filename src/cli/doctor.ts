@@ -24,6 +24,7 @@ export async function runDoctor(invocation: Invocation): Promise<void> {
   try {
     readNamedFiles(settings);
   } catch (error) {
+    for (const warning of warnings) console.error(`Warning: ${warning}`);
     return reportInvalidSettings(error);
   }
   const folder = new DataFolder(settings.dataDir);

@@ -48,9 +48,13 @@ export class ClientDirectory {
     return new Map(clients.map(({ id, name }) => [id, name]));
   }
 
-  /** @param pattern of their ids, as for LIKE */
-  builtIn(pattern: string, tx: Transaction): Promise<Client[]> {
-    return tx.manager.findBy(Client, { source: 'built-in', id: Like(pattern) });
+  /**
+   * Locks the built-in clients whose ids match a LIKE pattern. One that another transaction holds is passed over:
+   * waiting could deadlock with that transaction.
+   */
+  lockBuiltIn(pattern: string, tx: Transaction): Promise<Client[]> {
+    const lock = { mode: 'for_no_key_update', onLocked: 'skip_locked' } as const;
+    return tx.manager.find(Client, { where: { source: 'built-in', id: Like(pattern) }, lock });
   }
 
   declared(tx: Transaction): Promise<Client[]> {

@@ -6,7 +6,7 @@ import type { HttpClient } from '../platform/outbound/http-client.js';
 import { FailureLog } from '../platform/runtime/failure-log.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { SharedWindows } from '../platform/throttling/shared-windows.js';
-import { collectorConnector } from '../platform/tracing/collector-agent.js';
+import { connectToCollector } from '../platform/tracing/collector-agent.js';
 import { chooseTracing } from '../platform/tracing/otel-variables.js';
 import { describeFailure } from '../social/provider-failures.js';
 import { type ConfiguredProvider, configuredProviders } from '../social/providers/configured-providers.js';
@@ -47,10 +47,11 @@ function collectorCheck(url: string, settings: Settings): Check {
   return {
     id: 'traces',
     subject: 'Traces',
-    settings: '`OAUTH2_OTLP_ENDPOINT`',
-    async run(done) {
-      const target = new URL(url);
-      (await collectorConnector(settings).connect(target, 'operator', done)).destroy();
+    settings: settings.otlpEndpoint
+      ? '`OAUTH2_OTLP_ENDPOINT` or the `OTEL_` variables'
+      : 'the `OTEL_` variables',
+    async run() {
+      (await connectToCollector(new URL(url), settings)).destroy();
       return ok('The collector, or its proxy, accepts a connection; nothing was sent');
     },
   };

@@ -27,7 +27,10 @@ export function laterWarnings(settings: Settings, environment: Environment): str
 }
 
 export function warningCheck(finding: string): Check {
-  const verdict = warning(finding, 'Correct it or remove it; docs/settings.md lists the settings.');
+  const verdict = warning(
+    finding,
+    'Correct it or remove it; docs/settings.md and docs/configuration-file.md say what is read.',
+  );
   return {
     id: 'settings',
     subject: 'Settings',

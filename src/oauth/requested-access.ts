@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { AccessPolicy } from '../access/access-policy.js';
 import type { Access } from '../access/access.js';
-import { SIGN_IN_SCOPES } from '../access/scope-rules.js';
+import { isAboutTheUser, SIGN_IN_SCOPES } from '../access/scope-rules.js';
 import type { Client } from '../clients/client.entity.js';
 import { type GrantType, ruleOf } from '../clients/grant-types.js';
 import { explainMismatch } from '../clients/redirect-uris.js';
@@ -43,7 +43,10 @@ export class RequestedAccess {
     if (named.length === 0 && parameters.wasSent('scopes')) hints.hint('scopes', () => MISNAMED_SCOPE);
     const scopes =
       named.length > 0 ? named : client.scopes.filter((scope) => !SIGN_IN_SCOPES.includes(scope));
-    let uris = [...parameters.all('resource'), ...(await this.audiencesIn(parameters, scopes, hints))];
+    let uris = [
+      ...parameters.all('resource'),
+      ...usedBy(scopes, await this.audiencesIn(parameters, hints), hints),
+    ];
     const { default_resource: fallback } = client.settings;
     // A plain sign-in is for no API.
     if (uris.length === 0 && fallback && serves(await this.find(fallback), scopes)) uris = [fallback];
@@ -68,7 +71,7 @@ export class RequestedAccess {
 
   /** The part of what was granted that a token request asks for (RFC 8707 §2.2). */
   async partOf(granted: Access, parameters: Targets, hints: Hints): Promise<Access> {
-    const audiences = await this.audiencesIn(parameters, granted.scopes, hints);
+    const audiences = (await this.audiencesIn(parameters, hints)).map(({ uri }) => uri);
     if (audiences.length === 0 || granted.resources)
       return this.within(granted, [...parameters.all('resource'), ...audiences]);
     // Refusing would end the grants of apps that send it only here, or began before it had a meaning.
@@ -86,12 +89,12 @@ export class RequestedAccess {
    */
   async demandedAgain(
     client: Client,
-    { resources }: Access,
+    { resources, scopes: held }: Access,
     named: string[],
     hints: Hints,
   ): Promise<string[]> {
     const scopes = await this.advertised.demandedOf(client, named);
-    if (!resources) return scopes;
+    if (!resources || !named.some((scope) => held.includes(scope))) return scopes;
     const decision = await this.policy.decide({
       client,
       grantType: 'refresh_token',
@@ -100,7 +103,6 @@ export class RequestedAccess {
       resources,
     });
     const foreign = decision.denial ? [] : decision.withheld.filter(({ rule }) => rule === 'resource');
-    if (foreign.length === scopes.length) return scopes;
     hintWithheld(hints, foreign);
     return scopes.filter((name) => !foreign.some(({ scope }) => scope === name));
   }
@@ -141,26 +143,15 @@ export class RequestedAccess {
     return [...new Set(apis.map(({ uri }) => uri))];
   }
 
-  /**
-   * `audience` is Auth0's and Hydra's word for `resource`. Libraries send it unasked, and with the scopes of a plain
-   * sign-in, so one that is unknown or has no use for the scopes is not refused.
-   */
-  private async audiencesIn(parameters: Targets, scopes: string[], hints: Hints): Promise<string[]> {
+  /** `audience` is Auth0's and Hydra's word for `resource`. Libraries send it unasked, so an unknown one is not refused. */
+  private async audiencesIn(parameters: Targets, hints: Hints): Promise<Resource[]> {
     if (!parameters.wasSent('audience')) return [];
     const named = parameters.all('audience').flatMap(splitWords);
     const apis = await this.resources.all();
     const known = await this.resources.named(named);
     const harmless = [...known.map(({ uri }) => uri), this.settings.accessTokenAudience].map(comparableUri);
     const unknown = named.find((uri) => !harmless.includes(comparableUri(uri)));
-    const unserved = known.find((api) => !serves(api, scopes));
-    if (unserved) {
-      hints.hint('audience', () => ({
-        cause: `the audience ${unserved.uri} was ignored, because the request has none of its scopes: it is not in the token's aud`,
-        expected: unserved.scopes.join(' '),
-        received: scopes.join(' '),
-        fix: "Add one of the API's scopes to the request.",
-      }));
-    } else if (unknown !== undefined) {
+    if (unknown !== undefined) {
       hints.hint('audience', () => ({
         cause: "the audience names no declared API, and was ignored: it is not in the token's aud",
         expected: apis.map(({ uri }) => uri).join(' or ') || 'none is declared',
@@ -170,7 +161,7 @@ export class RequestedAccess {
           : 'Declare the API as a resource with this URI, or send the URI of one that is declared.',
       }));
     }
-    return known.filter((api) => serves(api, scopes)).map(({ uri }) => uri);
+    return known;
   }
 
   private async find(uri: string): Promise<Resource> {
@@ -180,6 +171,23 @@ export class RequestedAccess {
     const fix = 'Declare the API as a resource, or send its URI as it is declared.';
     throw invalidTarget({ ...explainMismatch('resource', uri, declared, 'a declared one'), fix });
   }
+}
+
+/** Auth0's libraries name an audience with the scopes of a plain sign-in. Refusing that would let no one sign in. */
+function usedBy(scopes: string[], audiences: Resource[], hints: Hints): string[] {
+  const unused = audiences.filter(
+    (api) => !serves(api, scopes) && scopes.includes('openid') && scopes.every(isAboutTheUser),
+  );
+  const [first] = unused;
+  if (first) {
+    hints.hint('audience', () => ({
+      cause: `the audience ${first.uri} was ignored, because the request has none of its scopes: it is not in the token's aud`,
+      expected: first.scopes.join(' '),
+      received: scopes.join(' '),
+      fix: "Add one of the API's scopes to the request.",
+    }));
+  }
+  return audiences.filter((api) => !unused.includes(api)).map(({ uri }) => uri);
 }
 
 function serves(api: Resource, scopes: string[]): boolean {

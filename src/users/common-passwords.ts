@@ -9,9 +9,10 @@ const RUNS = ['abcdefghijklmnopqrstuvwxyz', '01234567890', 'qwertyuiop', 'asdfgh
 ]);
 const REPEATS = /^(.{0,7})\1+$|^(.{0,3})$/su;
 /** What people add to get past a rule about digits and signs. */
-const PADDING = /\d{0,4}[!?.*#@$]?$/;
+const PADDING = /[\p{P}\p{S}]?\d{0,4}[\p{P}\p{S}]?$/u;
+const MIN_STEM_LENGTH = 4;
 
-/** Whether guessers try it first: it is on zxcvbn's list of leaked passwords, even padded, or is a run or a repeat. */
+/** Whether guessers try it first: even without its padding, it is on zxcvbn's list of leaked passwords, a run or a repeat. */
 export async function isCommonPassword(password: string): Promise<boolean> {
   // Loaded on first use, since most replicas never see a password being chosen.
   common ??= import('@zxcvbn-ts/language-common').then(
@@ -19,11 +20,9 @@ export async function isCommonPassword(password: string): Promise<boolean> {
   );
   const listed = await common;
   const plain = password.normalize('NFKC').toLowerCase().trim();
-  return (
-    REPEATS.test(plain) ||
-    RUNS.some((run) => run.includes(plain)) ||
-    listed.has(plain) ||
-    listed.has(plain.replace(PADDING, ''))
+  const stem = plain.replace(PADDING, '');
+  return [plain, ...(stem.length >= MIN_STEM_LENGTH ? [stem] : [])].some(
+    (text) => listed.has(text) || REPEATS.test(text) || RUNS.some((run) => run.includes(text)),
   );
 }
 
@@ -32,9 +31,13 @@ export const COMMON_PASSWORD: Explanation = {
   fix: 'Choose another, such as a few unrelated words.',
 };
 
+export function isOwnAddress(password: string, email?: string): boolean {
+  return password.trim().toLowerCase() === email?.toLowerCase();
+}
+
 /** For a password that a person chooses in a form. */
 export async function assertUncommonPassword(password: string, email?: string): Promise<void> {
-  if (password.trim().toLowerCase() === email?.toLowerCase())
+  if (isOwnAddress(password, email))
     throw new Refusal('invalid_request', 'The password must not be the email address.', {
       cause: "the password is the user's own address, which guessers try first",
       fix: COMMON_PASSWORD.fix,

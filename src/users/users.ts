@@ -13,7 +13,12 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
-import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
+import {
+  assertUncommonPassword,
+  COMMON_PASSWORD,
+  isCommonPassword,
+  isOwnAddress,
+} from './common-passwords.js';
 import { EmailKeys, takenEmail } from './email-keys.js';
 import { Groups } from './groups.js';
 import { describeUserChanges } from './user-audit.js';
@@ -89,7 +94,7 @@ export class Users {
     };
     await tx.manager.insert(User, user).catch(refuseTakenEmail);
     await this.emails.claim(tx, user);
-    await this.checkPassword(tx, user.id, fields);
+    await this.checkPassword(tx, user, fields);
     const metadata = { email: user.email, admin: String(user.admin) };
     this.events.record(tx, { type: 'user_created', userId: user.id, metadata });
     return user;
@@ -109,7 +114,7 @@ export class Users {
     const changes = { ...wanted, updatedAt: this.clock.date() };
     await tx.manager.update(User, { id }, changes).catch(refuseTakenEmail);
     if (changed.includes('email')) await this.emails.claim(tx, { ...user, ...wanted });
-    await this.checkPassword(tx, id, fields);
+    await this.checkPassword(tx, { ...user, ...wanted }, fields);
     const userId = user.id;
     const details = changed.filter((key) => key !== 'passwordHash');
     if (details.length > 0)
@@ -155,10 +160,14 @@ export class Users {
   }
 
   /** Forms have refused a common one by now. What programs send is only warned of, unless a setting says otherwise. */
-  private async checkPassword(tx: Transaction, userId: string, { password }: UserFields): Promise<void> {
+  private async checkPassword(
+    tx: Transaction,
+    { id: userId, email }: User,
+    { password }: UserFields,
+  ): Promise<void> {
     if (!password) return;
-    if (this.settings.refuseCommonPasswords) return assertUncommonPassword(password);
-    if (await isCommonPassword(password))
+    if (this.settings.refuseCommonPasswords) return assertUncommonPassword(password, email);
+    if (isOwnAddress(password, email) || (await isCommonPassword(password)))
       tx.afterCommit(() =>
         this.logger.warn('a common password was set', {
           request_id: tx.origin.requestId,

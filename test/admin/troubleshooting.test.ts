@@ -171,6 +171,19 @@ describe('the playground', () => {
     expect(await Promise.all(runs.map(isActive))).toEqual([false, true]);
   });
 
+  test('lets a client and the administrator who tried it be shut out at the same moment', async () => {
+    const owner = await portico.createUser({ admin: true });
+    for (let round = 0; round < 6; round++) {
+      const { id } = await portico.createClient({ skip_consent: true });
+      await start({ client_id: id, scope: 'read', prompt: [] }, await signedIn(portico, owner));
+      const answers = await Promise.all([
+        api.send('POST', `users/${owner.id}/sign-out`),
+        api.send('PATCH', `clients/${id}`, { disabled: true }),
+      ]);
+      expect(answers.map(({ status }) => status)).toEqual([204, 200]);
+    }
+  });
+
   test("leads to the issuer's host from another name of the server", async () => {
     const { action, hidden } = formOn(await admin.open('/admin/playground'), '#run');
     const headers = { origin: 'https://internal.example', 'sec-fetch-site': 'same-origin' };

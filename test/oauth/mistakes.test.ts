@@ -575,10 +575,13 @@ describe("libraries' defaults", () => {
   test('audience is resource, at both endpoints and through a refresh', async () => {
     const audienceOf = ({ access_token }) => decodeJwt(access_token).aud;
     expect(audienceOf((await portico.token(app, { audience: `${API}/` })).json)).toBe(API);
-    expect(audienceOf((await portico.token(app, { audience: API, scope: 'write' })).json)).toBe(portico.url);
+    expect((await portico.token(app, { audience: API, scope: 'write' })).outcome).toEqual([
+      400,
+      'invalid_target',
+    ]);
     const scope = 'openid read write';
     const first = await portico.tokensFor(app, user, { scope, audience: API }, visitor);
-    for (const excess of ['write', 'read email'])
+    for (const excess of ['write', 'write offline_access', 'read email'])
       expect((await portico.refresh(app, first.refresh_token, { scope: excess })).outcome).toEqual([
         400,
         'invalid_scope',

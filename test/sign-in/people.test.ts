@@ -141,7 +141,8 @@ test('a common password is refused in forms, and elsewhere warned of unless a se
       '87654321',
       'abcdefgh',
       'adminadmin',
-      'admin1234',
+      'Admin@123',
+      'Abcd1234!',
     ])
       expect(problemOn(await visitor.submit(page, newPassword(password)))).toMatch(/too common/);
     expect(problemOn(await visitor.submit(page, newPassword(user.email)))).toMatch(
@@ -160,6 +161,9 @@ test('a common password is refused in forms, and elsewhere warned of unless a se
     ).toMatch(/too common/);
   const change = (api) => api.send('PATCH', `users/${user.id}`, { password: 'password123' });
   expect((await change(admin.at(replica))).outcome).toEqual([400, 'invalid_request']);
+  expect((await admin.at(replica).send('PATCH', `users/${user.id}`, { password: user.email })).status).toBe(
+    400,
+  );
   const { status, requestId } = await change(admin);
   expect(status).toBe(200);
   expect(portico.logs).toContainEqual(

@@ -42,7 +42,7 @@ export class PlaygroundClients {
       ? LOOPBACK_HOSTS.map((hostname) => Object.assign(new URL(own), { hostname }).href)
       : [own];
     const remove = async (tx: Transaction, pattern: string): Promise<void> => {
-      for (const { id } of await directory.builtIn(pattern, tx)) await clients.delete(tx, id);
+      for (const { id } of await directory.lockBuiltIn(pattern, tx)) await clients.delete(tx, id);
     };
     users.accessEnded.add((tx, { userId }) => remove(tx, standInId(this.markOf(userId), '%')));
     clients.accessEnded.add((tx, { clientId }) => remove(tx, standInId('%', this.markOf(clientId))));

@@ -9,10 +9,15 @@ export class RecentEvents {
   private size = 0;
 
   add(events: OutgoingEvent[]): void {
-    const at = performance.now();
     const size = events.reduce((sum, { envelope }) => sum + envelope.length, 0);
-    this.batches.push({ at, size, events });
+    this.batches.push({ at: performance.now(), size, events });
     this.size += size;
+    this.prune();
+  }
+
+  /** Only while the server is well, so that an outage does not use up the time. */
+  prune(): void {
+    const at = performance.now();
     for (let [oldest] = this.batches; oldest; [oldest] = this.batches) {
       if (this.size <= MAX_CHARACTERS && at - oldest.at <= KEPT_FOR_MS) break;
       this.size -= oldest.size;

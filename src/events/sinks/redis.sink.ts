@@ -38,6 +38,7 @@ export class RedisSink implements Sink {
     await redis.xadd(this.settings.eventsRedisStream, IMPOSSIBLE_ID, 'probe', '').catch((error: Error) => {
       if (!error.message.includes(`greater than ${IMPOSSIBLE_ID}`)) throw error;
     });
+    this.recent.prune();
   }
 
   async inspect(): Promise<undefined> {

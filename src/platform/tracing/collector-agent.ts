@@ -4,6 +4,7 @@ import type { Settings } from '../config/settings.js';
 import { Connector } from '../outbound/connector.js';
 import type { Proxy } from '../outbound/proxies.js';
 import { secureContextOf } from '../outbound/tls-options.js';
+import { withDeadline } from '../runtime/deadline.js';
 
 declare module 'http' {
   interface Agent {
@@ -11,18 +12,20 @@ declare module 'http' {
   }
 }
 
+const CONNECT_TIMEOUT_MS = 3000;
+
 /** With the certificates that OpenTelemetry's own variables name. */
-export function collectorConnector(settings: Settings): Connector {
-  const [ca, cert, key] = ['CERTIFICATE', 'CLIENT_CERTIFICATE', 'CLIENT_KEY'].map(
-    (name) =>
-      process.env[`OTEL_EXPORTER_OTLP_TRACES_${name}`] ||
-      process.env[`OTEL_EXPORTER_OTLP_${name}`] ||
-      undefined,
+export async function connectToCollector(target: URL, settings: Settings): Promise<Duplex> {
+  const names = ['CERTIFICATE', 'CLIENT_CERTIFICATE', 'CLIENT_KEY'].map((name) =>
+    [`OTEL_EXPORTER_OTLP_TRACES_${name}`, `OTEL_EXPORTER_OTLP_${name}`].find((one) => process.env[one]),
   );
-  return new Connector(
-    settings,
-    secureContextOf({ ca, cert, key }, 'An OTEL_EXPORTER_OTLP_ variable', settings),
-  );
+  const [ca, cert, key] = names.map((name) => name && process.env[name]);
+  const context =
+    target.protocol === 'https:'
+      ? secureContextOf({ ca, cert, key }, names.filter(Boolean).join(' or '), settings)
+      : undefined;
+  const connector = new Connector(settings, context);
+  return withDeadline(CONNECT_TIMEOUT_MS, (signal) => connector.connect(target, 'operator', signal));
 }
 
 /** Gives the OTLP exporter, which makes its own requests, the proxies and the authorities of every other call. */
@@ -48,9 +51,7 @@ export class CollectorAgent extends Agent {
   }
 
   override createConnection(_: object, done?: (error: Error | null, socket: Duplex) => void): undefined {
-    const connect = async (): Promise<Duplex> =>
-      collectorConnector(this.settings).connect(this.target, 'operator', new AbortController().signal);
-    connect().then(
+    connectToCollector(this.target, this.settings).then(
       (socket) => done?.(null, socket),
       (error: Error) => done?.(error, undefined as never),
     );
