@@ -258,7 +258,7 @@ test("a client's scopes are ticked, tried in the playground against an API, and 
   expect(await admin.text('.panel-head')).toMatch(/ID token\s+Signed here/);
   await admin.click('Audit log');
   await admin.audit();
-  expect(await admin.text('tbody')).toContain(`${ADMIN.email} signed in to Playground stand-in, and allowed`);
+  expect(await admin.text('tbody')).toContain(`${ADMIN.email} signed in to Playground, as Shop, and allowed`);
 });
 
 test('the playground works at 127.0.0.1, though the issuer is localhost', async () => {

@@ -1,6 +1,6 @@
-import { ADMIN, SECRET_KEY as OLD } from '../support/api.js';
-import { createDatabase } from '../support/database.js';
-import { withPortico } from '../support/portico.js';
+import { ADMIN, SECRET_KEY as OLD } from '../../support/api.js';
+import { createDatabase } from '../../support/database.js';
+import { withPortico } from '../../support/portico.js';
 
 const NEW = 'the next secret key, long enough to pass';
 const WRONG = 'a key that the database has never seen';
