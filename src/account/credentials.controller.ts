@@ -1,4 +1,4 @@
-import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
+import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { Database } from '../platform/database/database.js';
@@ -11,7 +11,7 @@ import { Route } from '../platform/http/route.js';
 import { Views } from '../platform/views/views.js';
 import { Sessions, type SignedIn } from '../sessions/sessions.js';
 import { Enrolment } from '../sign-in/factors/enrolment.js';
-import { Problems, type Problem } from '../sign-in/problems.js';
+import { type Problem, Problems } from '../sign-in/problems.js';
 import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
 import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
@@ -100,7 +100,6 @@ export class CredentialsController {
   }
 
   @Post('recovery-codes')
-  @HttpCode(200)
   @Route(SENSITIVE)
   @ApiOperation({ summary: 'Replace the recovery codes' })
   @ApiForm(FORM_TOKEN)

@@ -7,6 +7,7 @@ import type { Settings } from '../platform/config/settings.js';
 import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { VERSION } from '../platform/runtime/package.js';
+import { printWarning } from './print-warning.js';
 
 export class UsageError extends OperatorError {
   constructor(problem: string) {
@@ -95,16 +96,16 @@ export async function runCommand(args: string[]): Promise<void> {
   if (rest.length > (command.argument ? 1 : 0)) throw new UsageError(`Too many arguments for "${name}".`);
 
   const warnings: string[] = [];
-  const printWarnings = (): void => warnings.forEach((warning) => console.error(`Warning: ${warning}`));
+
   let invocation: Invocation;
   try {
     invocation = { ...readSettings((warning) => warnings.push(warning)), argument: rest[0], flags, warnings };
   } catch (error) {
-    printWarnings();
+    warnings.forEach(printWarning);
     if (error instanceof OperatorError && command.onInvalidSettings) return command.onInvalidSettings(error);
     throw error;
   }
-  if (!command.onInvalidSettings) printWarnings();
+  if (!command.onInvalidSettings) warnings.forEach(printWarning);
   await command.run(invocation);
 }
 

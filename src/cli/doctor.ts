@@ -6,15 +6,15 @@ import { failure, type Finding, ok, type Verdict } from '../doctor/finding.js';
 import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
 import type { Settings } from '../platform/config/settings.js';
 import { readKeyring } from '../platform/crypto/open-keyring.js';
-import { connectionOptions, embeddedConnectionOptions } from '../platform/database/connection-options.js';
 import { connect, Database } from '../platform/database/database.js';
 import { readPostmaster } from '../platform/database/embedded/cluster.js';
 import { DataFolder } from '../platform/database/embedded/data-folder.js';
-import { EmbeddedDatabase } from '../platform/database/embedded/embedded-database.js';
 import { findProcess } from '../platform/database/embedded/processes.js';
+import { connectionOf } from '../platform/open-platform.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { messageOf, OperatorError } from '../platform/runtime/errors.js';
 import type { Invocation } from './commands.js';
+import { printWarning } from './print-warning.js';
 
 const LABELS: Record<Finding['status'], string> = { ok: 'ok  ', warning: 'WARN', failure: 'FAIL' };
 
@@ -24,7 +24,7 @@ export async function runDoctor(invocation: Invocation): Promise<void> {
   try {
     readNamedFiles(settings);
   } catch (error) {
-    for (const warning of warnings) console.error(`Warning: ${warning}`);
+    warnings.forEach(printWarning);
     return reportInvalidSettings(error);
   }
   const folder = new DataFolder(settings.dataDir);
@@ -61,9 +61,7 @@ function checkConfigFile({ settings: { configFile }, environment }: Invocation, 
 /** An embedded database is joined if it runs. Starting it would write to its folder. */
 async function openDatabase(settings: Settings, folder: DataFolder): Promise<Database | undefined> {
   if (!settings.databaseUrl && !isRunning(folder)) return undefined;
-  const connection = settings.databaseUrl
-    ? connectionOptions(settings.databaseUrl, settings)
-    : embeddedConnectionOptions(EmbeddedDatabase.urlOf(folder));
+  const connection = connectionOf(settings, folder);
   const database = new Database(connection, settings);
   await connect(database.source, connection);
   return database;

@@ -62,7 +62,20 @@ export class ClientDirectory {
   }
 
   someWithPasswordGrant(): Promise<Client[]> {
-    const settings = Raw((column) => `(${column})->'grant_types' ? 'password'`);
-    return this.database.manager.find(Client, { where: { settings, disabled: false }, take: 5 });
+    return this.someWhere((column) => `(${column})->'grant_types' ? 'password'`);
+  }
+
+  someWithWildcard(): Promise<Client[]> {
+    return this.someWhere(
+      (column) => `concat((${column})->'redirect_uris', (${column})->'post_logout_redirect_uris') LIKE '%*%'`,
+    );
+  }
+
+  /** A few enabled clients whose settings meet a condition. */
+  private someWhere(condition: (column: string) => string): Promise<Client[]> {
+    return this.database.manager.find(Client, {
+      where: { settings: Raw(condition), disabled: false },
+      take: 5,
+    });
   }
 }

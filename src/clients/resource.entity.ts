@@ -28,3 +28,8 @@ export class Resource {
 export function comparableUri(uri: string): string {
   return URL.canParse(uri) ? new URL(uri).href : uri;
 }
+
+/** Whether an API has a use for one of the scopes. One that lists none takes any. */
+export function serves(api: Resource, scopes: string[]): boolean {
+  return api.scopes.length === 0 || api.scopes.some((scope) => scopes.includes(scope));
+}

@@ -18,6 +18,7 @@ import { template } from '../platform/views/template.js';
 import { Views } from '../platform/views/views.js';
 import type { SignedIn } from '../sessions/sessions.js';
 import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
+import { SignInLinks } from '../sign-in/sign-in-links.js';
 import { OpenApiDocument } from './openapi-document.js';
 import { SWAGGER_CALLBACK, SWAGGER_CLIENT_ID, SwaggerClient } from './swagger-client.js';
 
@@ -30,6 +31,7 @@ export class OpenApiController {
   constructor(
     private readonly document: OpenApiDocument,
     private readonly client: SwaggerClient,
+    private readonly links: SignInLinks,
     private readonly views: Views,
     private readonly site: Site,
     assets: Assets,
@@ -71,7 +73,7 @@ export class OpenApiController {
     if (queryOf(request).get('client_id') === SWAGGER_CLIENT_ID) {
       assertAdministrator(user, {
         label: 'Sign in as someone else',
-        href: this.site.path('/auth/login', { return_to: request.url }),
+        href: this.links.signIn({ returnTo: request.url }),
       });
       await this.client.ensure({ ...originOf(request), actor: user.email });
     }

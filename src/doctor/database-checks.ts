@@ -3,15 +3,13 @@ import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { TLSSocket } from 'node:tls';
 import { connectionOptions } from '../platform/database/connection-options.js';
-import { databaseFindings } from '../platform/database/database-findings.js';
+import { databaseFindings, OLDEST_POSTGRES } from '../platform/database/database-findings.js';
 import type { Database } from '../platform/database/database.js';
-import { WatchedClient } from '../platform/database/watched-client.js';
+import { checkOut } from '../platform/database/watched-client.js';
 import { isLoopbackHost } from '../platform/http/addresses.js';
 import { PACKAGE_ROOT } from '../platform/runtime/package.js';
 import { databaseIfAny, type Deployment } from './deployment.js';
 import { type Check, failure, ok, type Verdict, warning } from './finding.js';
-
-const OLDEST_POSTGRES = 15;
 
 export function databaseChecks(deployment: Deployment): Check[] {
   const { databaseUrl, dataDir } = deployment.settings;
@@ -68,10 +66,7 @@ async function checkWritable({ manager }: Database): Promise<Verdict> {
 
 /** Asks the socket: behind a pooler, `pg_stat_ssl` describes the pooler's own connection. */
 async function checkTls({ source }: Database, { settings }: Deployment): Promise<Verdict> {
-  const [{ session }, release] = (await source.driver.obtainMasterConnection()) as [
-    WatchedClient,
-    () => void,
-  ];
+  const [{ session }, release] = await checkOut(source);
   const socket = session?.client.connection.stream as Socket;
   release();
   const fix =

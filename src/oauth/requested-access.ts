@@ -5,7 +5,7 @@ import { isAboutTheUser, SIGN_IN_SCOPES } from '../access/scope-rules.js';
 import type { Client } from '../clients/client.entity.js';
 import { type GrantType, ruleOf } from '../clients/grant-types.js';
 import { explainMismatch } from '../clients/redirect-uris.js';
-import { comparableUri, type Resource } from '../clients/resource.entity.js';
+import { comparableUri, type Resource, serves } from '../clients/resource.entity.js';
 import { Resources } from '../clients/resources.js';
 import { Settings } from '../platform/config/settings.js';
 import type { Hints } from '../platform/http/hints.js';
@@ -188,8 +188,4 @@ function usedBy(scopes: string[], audiences: Resource[], hints: Hints): string[]
     }));
   }
   return audiences.filter((api) => !unused.includes(api)).map(({ uri }) => uri);
-}
-
-function serves(api: Resource, scopes: string[]): boolean {
-  return api.scopes.length === 0 || api.scopes.some((scope) => scopes.includes(scope));
 }

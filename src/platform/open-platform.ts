@@ -1,7 +1,11 @@
 import type { Settings } from './config/settings.js';
 import type { Keyring } from './crypto/keyring.js';
 import { openKeyring } from './crypto/open-keyring.js';
-import { connectionOptions, embeddedConnectionOptions } from './database/connection-options.js';
+import {
+  connectionOptions,
+  type ConnectionOptions,
+  embeddedConnectionOptions,
+} from './database/connection-options.js';
 import { connect, Database } from './database/database.js';
 import { DataFolder, FolderInUse } from './database/embedded/data-folder.js';
 import { EmbeddedDatabase } from './database/embedded/embedded-database.js';
@@ -45,9 +49,7 @@ export async function openPlatform(
     await embedded?.stop();
   };
   try {
-    const connection = settings.databaseUrl
-      ? connectionOptions(settings.databaseUrl, settings)
-      : embeddedConnectionOptions(EmbeddedDatabase.urlOf(folder));
+    const connection = connectionOf(settings, folder);
     const appliedMigrations = await migrate(connection, (warning) => logger.warn(warning));
     database = new Database(connection, settings, logger);
     await connect(database.source, connection);
@@ -61,4 +63,11 @@ export async function openPlatform(
     await close();
     throw error;
   }
+}
+
+/** To the external database, or else to the embedded one, which must be running. */
+export function connectionOf(settings: Settings, folder: DataFolder): ConnectionOptions {
+  return settings.databaseUrl
+    ? connectionOptions(settings.databaseUrl, settings)
+    : embeddedConnectionOptions(EmbeddedDatabase.urlOf(folder));
 }

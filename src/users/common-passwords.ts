@@ -12,8 +12,12 @@ const REPEATS = /^(.{0,7})\1+$|^(.{0,3})$/su;
 const PADDING = /[\p{P}\p{S}]?\d{0,4}[\p{P}\p{S}]?$/u;
 const MIN_STEM_LENGTH = 4;
 
-/** Whether guessers try it first: even without its padding, it is on zxcvbn's list of leaked passwords, a run or a repeat. */
-export async function isCommonPassword(password: string): Promise<boolean> {
+/**
+ * Whether guessers try it first: it is the user's address or, even without its padding, on zxcvbn's list of leaked
+ * passwords, a run or a repeat.
+ */
+export async function isCommonPassword(password: string, email?: string): Promise<boolean> {
+  if (isOwnAddress(password, email)) return true;
   // Loaded on first use, since most replicas never see a password being chosen.
   common ??= import('@zxcvbn-ts/language-common').then(
     ({ dictionary }) => new Set(dictionary['passwords-common']),
@@ -31,7 +35,7 @@ export const COMMON_PASSWORD: Explanation = {
   fix: 'Choose another, such as a few unrelated words.',
 };
 
-export function isOwnAddress(password: string, email?: string): boolean {
+function isOwnAddress(password: string, email?: string): boolean {
   return password.trim().toLowerCase() === email?.toLowerCase();
 }
 

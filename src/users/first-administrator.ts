@@ -4,7 +4,7 @@ import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
-import { isCommonPassword, isOwnAddress } from './common-passwords.js';
+import { isCommonPassword } from './common-passwords.js';
 import { ADMINISTRATORS_LOCK, Users } from './users.js';
 
 export interface CreatedAdministrator {
@@ -27,10 +27,7 @@ export class FirstAdministrator {
       if (await this.users.hasAdministrator(tx)) return undefined;
       const { adminEmail: email, adminPassword } = this.settings;
       const password = adminPassword ?? randomToken(15);
-      if (
-        this.settings.refuseCommonPasswords &&
-        (isOwnAddress(password, email) || (await isCommonPassword(password)))
-      )
+      if (this.settings.refuseCommonPasswords && (await isCommonPassword(password, email)))
         throw new OperatorError(
           'OAUTH2_ADMIN_PASSWORD is a common password, and OAUTH2_REFUSE_COMMON_PASSWORDS is on. Choose another.',
         );

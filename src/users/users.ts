@@ -13,12 +13,7 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
-import {
-  assertUncommonPassword,
-  COMMON_PASSWORD,
-  isCommonPassword,
-  isOwnAddress,
-} from './common-passwords.js';
+import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
 import { EmailKeys, takenEmail } from './email-keys.js';
 import { Groups } from './groups.js';
 import { describeUserChanges } from './user-audit.js';
@@ -167,7 +162,7 @@ export class Users {
   ): Promise<void> {
     if (!password) return;
     if (this.settings.refuseCommonPasswords) return assertUncommonPassword(password, email);
-    if (isOwnAddress(password, email) || (await isCommonPassword(password)))
+    if (await isCommonPassword(password, email))
       tx.afterCommit(() =>
         this.logger.warn('a common password was set', {
           request_id: tx.origin.requestId,

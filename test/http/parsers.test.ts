@@ -9,7 +9,7 @@ import { parseDotEnv } from '../../src/platform/config/dot-env.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { SETTING_GROUPS, variableName } from '../../src/platform/config/settings.js';
 import { decodeText } from '../../src/platform/config/text-file.js';
-import { isPublicAddress } from '../../src/platform/http/outbound.js';
+import { isPublicAddress } from '../../src/platform/outbound/address-rule.js';
 import { Parameters } from '../../src/platform/http/parameters.js';
 import { Refusal } from '../../src/platform/http/refusal.js';
 import { withQuery } from '../../src/platform/http/site.js';

@@ -1,4 +1,4 @@
-import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
+import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import { ApiForm, ApiPage, ApiQueryParameters } from '../../platform/http/openapi.js';
@@ -52,7 +52,6 @@ export class ForgotPasswordController {
   }
 
   @Post()
-  @HttpCode(200)
   @Route({ access: 'anyone', page: true })
   @ApiOperation({ summary: 'Mail a password reset link' })
   @ApiForm({ email: { description: "The account's address.", required: true }, ...PURPOSE_FORM })

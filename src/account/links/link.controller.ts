@@ -1,4 +1,4 @@
-import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
+import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { Database } from '../../platform/database/database.js';
@@ -13,7 +13,7 @@ import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import { Sessions } from '../../sessions/sessions.js';
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
-import { Problems, type Problem } from '../../sign-in/problems.js';
+import { type Problem, Problems } from '../../sign-in/problems.js';
 import { FORM_TOKEN, SignInLinks } from '../../sign-in/sign-in-links.js';
 import { AccountLinks } from '../../users/links/account-links.js';
 import { hasUnprovenEmail, type User } from '../../users/user.entity.js';
@@ -64,7 +64,6 @@ export class LinkController {
   }
 
   @Post()
-  @HttpCode(200)
   @Route({ access: 'anyone', page: true })
   @ApiOperation({
     summary: 'Use a single-use link',

@@ -1,4 +1,4 @@
-import { applyDecorators, HttpCode, Injectable } from '@nestjs/common';
+import { applyDecorators, Injectable } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
@@ -18,7 +18,7 @@ import { AdministratorGuard } from '../admin.guards.js';
 import { Edits, type Lock } from '../edits/edits.js';
 import { isStale, VERSION_FIELD, versionOf } from '../edits/versions.js';
 import { Handovers } from './handovers.js';
-import { SECTIONS, type Frame } from './navigation.js';
+import { type Frame, SECTIONS } from './navigation.js';
 import './template-parts.js';
 
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
@@ -28,7 +28,7 @@ const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audi
 export const DASHBOARD_POLICY: RoutePolicy = { access: [SessionGuard, AdministratorGuard], page: true };
 
 export function DashboardRoute(): MethodDecorator {
-  return applyDecorators(Route(DASHBOARD_POLICY), HttpCode(200), ApiExcludeEndpoint());
+  return applyDecorators(Route(DASHBOARD_POLICY), ApiExcludeEndpoint());
 }
 
 /** Where the browser goes after a change, and what it is told there. */

@@ -1,11 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { Raw } from 'typeorm';
 import { ClientDirectory } from '../../clients/client-directory.js';
-import { Client } from '../../clients/client.entity.js';
 import { limitSettings } from '../../platform/config/groups/limit.settings.js';
 import { Settings } from '../../platform/config/settings.js';
-import { Database } from '../../platform/database/database.js';
 import { Site } from '../../platform/http/site.js';
 import { HOUR } from '../../platform/runtime/clock.js';
 import { UserDirectory } from '../../users/user-directory.js';
@@ -27,7 +24,6 @@ export class Checklist {
     private readonly site: Site,
     private readonly users: UserDirectory,
     private readonly clients: ClientDirectory,
-    private readonly database: Database,
   ) {}
 
   async run(): Promise<Check[]> {
@@ -35,7 +31,7 @@ export class Checklist {
     const [unprotected, passwordClients, wildcardClients] = await Promise.all([
       this.users.countAdministratorsWithoutSecondFactor(),
       this.clients.someWithPasswordGrant(),
-      this.someWithWildcard(),
+      this.clients.someWithWildcard(),
     ]);
     return [
       check('http_issuer', !this.site.secure, {
@@ -119,13 +115,6 @@ export class Checklist {
         fix: 'Set `OAUTH2_DATABASE_URL` to one with backups.',
       }),
     ];
-  }
-
-  private someWithWildcard(): Promise<Client[]> {
-    const settings = Raw(
-      (column) => `concat((${column})->'redirect_uris', (${column})->'post_logout_redirect_uris') LIKE '%*%'`,
-    );
-    return this.database.manager.find(Client, { where: { settings, disabled: false }, take: 5 });
   }
 }
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { isAboutTheUser } from '../../access/scope-rules.js';
 import { ClientDirectory } from '../../clients/client-directory.js';
 import type { Client } from '../../clients/client.entity.js';
-import { comparableUri } from '../../clients/resource.entity.js';
+import { comparableUri, serves } from '../../clients/resource.entity.js';
 import { Resources } from '../../clients/resources.js';
 import { PRIVILEGED_SCOPES } from '../../clients/scopes.js';
 import type { Explanation } from '../../platform/http/refusal.js';
@@ -48,9 +48,7 @@ export class StartPage {
     const offered = client?.scopes ?? PLAYGROUND_SCOPES;
     const scopes =
       trial?.scopes ?? (client ? offered.filter((one) => !PRIVILEGED_SCOPES.includes(one)) : USUAL_SCOPES);
-    const apis = allApis.filter(
-      (api) => api.scopes.length === 0 || api.scopes.some((one) => offered.includes(one)),
-    );
+    const apis = allApis.filter((api) => serves(api, offered));
     const fallback = comparableUri(client?.settings.default_resource ?? '');
     const others = listed.items.filter(({ id, source }) => source !== 'built-in' && id !== client?.id);
     this.dashboard.show(reply, PAGE, {

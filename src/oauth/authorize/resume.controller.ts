@@ -1,4 +1,4 @@
-import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
+import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import {
@@ -13,7 +13,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
-import { AuthorizationFlow, resumeRoute, type Decision } from './authorization-flow.js';
+import { AuthorizationFlow, type Decision, resumeRoute } from './authorization-flow.js';
 import { assertRegistered } from './client-requirements.js';
 import { SHOWN } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
@@ -64,7 +64,6 @@ export class ResumeController {
   @ApiOperation({ summary: 'Allow or deny an authorization request' })
   @ApiForm({ ...FORM, ...SHOWN, ...DECISION })
   @ApiPage('The consent page again, if there is more to allow than it showed.')
-  @HttpCode(200)
   @ApiRedirect('Back to the client.')
   decide(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
     return this.continueWith(reply, form.require('id'), readDecision(form));

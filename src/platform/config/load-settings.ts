@@ -9,8 +9,6 @@ import type { SettingGroup } from './setting-kinds.js';
 import { DEFINITIONS, SETTING_GROUPS, variableName } from './settings.js';
 import type { DerivedSettings, Settings, WrittenSettings } from './settings.js';
 
-export { unknownVariableWarnings } from './ignored-settings.js';
-
 /**
  * @param warn is told of each setting that has no effect, or was probably not meant as it is written
  * @throws OperatorError with one sentence for each setting that is wrong.

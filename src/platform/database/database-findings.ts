@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { OperatorError } from '../runtime/errors.js';
-import type { WatchedClient } from './watched-client.js';
+import { checkOut } from './watched-client.js';
 
 interface Facts {
   version: number;
@@ -15,7 +15,7 @@ interface Facts {
   schemas: string[];
 }
 
-const OLDEST_POSTGRES = 150_000;
+export const OLDEST_POSTGRES = 15;
 
 const FACTS = `
   SELECT current_setting('server_version_num')::integer AS version, current_setting('server_encoding') AS encoding,
@@ -33,8 +33,8 @@ const FACTS = `
 export async function databaseFindings(source: DataSource): Promise<string[]> {
   const [facts] = await source.query<[Facts]>(FACTS);
   const { encoding, schema, schemas, searchPath } = facts;
-  if (facts.version < OLDEST_POSTGRES)
-    throw new OperatorError('The database must be PostgreSQL 15 or later.');
+  if (facts.version < OLDEST_POSTGRES * 10_000)
+    throw new OperatorError(`The database must be PostgreSQL ${OLDEST_POSTGRES} or later.`);
   if (schema === null) {
     throw new OperatorError(
       `The database's search_path (${searchPath}) names no schema that exists and that this role may use; create it, or change search_path.`,
@@ -44,10 +44,7 @@ export async function databaseFindings(source: DataSource): Promise<string[]> {
   const aboutEncoding = `The database's encoding is ${encoding}, so some names cannot be stored or searched for; use one made with ENCODING 'UTF8'.`;
   if (isNew && encoding !== 'UTF8' && encoding !== 'SQL_ASCII') throw new OperatorError(aboutEncoding);
 
-  const [{ session }, release] = (await source.driver.obtainMasterConnection()) as [
-    WatchedClient,
-    () => void,
-  ];
+  const [{ session }, release] = await checkOut(source);
   release();
   const corrections = session?.isPooled ? session.corrections : [];
   return [

@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import type { WatchedClient } from './watched-client.js';
+import { checkOut, type WatchedClient } from './watched-client.js';
 
 /** A plan that was made for an empty table must not outlive a burst of rows for long. */
 const REPLAN_AFTER_MS = 5000;
@@ -16,10 +16,7 @@ export class PreparedQueries {
 
   /** @param text one of a small, fixed set of statements */
   async run<Row extends object>(text: string, values: unknown[]): Promise<Row[]> {
-    const [client, release] = (await this.source.driver.obtainMasterConnection()) as [
-      WatchedClient,
-      () => void,
-    ];
+    const [client, release] = await checkOut(this.source);
     try {
       if (client.session?.isPooled) return (await client.query(text, values)).rows as Row[];
       const plannedAt = this.plannedAt.get(client);

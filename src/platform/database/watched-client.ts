@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import pg from 'pg';
+import type { DataSource } from 'typeorm';
 import { codeOf } from '../runtime/errors.js';
 import type { Connector } from './connection/connector.js';
 import { sqlOf, type Query, type Session } from './connection/session.js';
@@ -114,4 +115,9 @@ export function watchedPool(breaker: HangBreaker): typeof pg.Pool {
       return ended ? super.end(ended) : super.end();
     }
   };
+}
+
+/** Takes a client out of the pool, until `release` is called. */
+export function checkOut({ driver }: DataSource): Promise<[client: WatchedClient, release: () => void]> {
+  return driver.obtainMasterConnection() as Promise<[WatchedClient, () => void]>;
 }

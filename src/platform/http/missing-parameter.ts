@@ -41,7 +41,8 @@ export function explainMissing(name: string, { text, unreadQuery }: Encoded): Ex
       fix: 'Check the variable that fills it; it is empty or not set.',
     };
   }
-  if (sent.some(([key, value]) => key.includes(`${name}=`) || new RegExp(`[?&\\s]${name}=`).test(value))) {
+  const swallowed = new RegExp(`[?&\\s]${name}=`);
+  if (sent.some(([key, value]) => key.includes(`${name}=`) || swallowed.test(value))) {
     return {
       cause: `${name} is missing: it has become part of another parameter`,
       fix: RUN_TOGETHER,

@@ -9,8 +9,6 @@ import { FailureLog } from '../runtime/failure-log.js';
 import { Logger } from '../runtime/logger.js';
 import { parseJson } from './body.js';
 
-export { isPublicAddress } from '../outbound/address-rule.js';
-
 const TIMEOUT_MS = 5000;
 const MAX_ERROR_BYTES = 8 * 1024;
 

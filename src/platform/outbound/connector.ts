@@ -32,7 +32,7 @@ export class Connector {
   ) {
     this.proxies = new Proxies(settings);
     this.rule = new AddressRule(settings.outboundAllowedAddresses);
-    const ca = trustedAuthorities(settings);
+    const ca = secureContext ? undefined : trustedAuthorities(settings);
     this.secureContext = secureContext ?? (ca && createSecureContext({ ca }));
   }
 

@@ -1,4 +1,4 @@
-import { Controller, Get, HttpCode, Post, Res } from '@nestjs/common';
+import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { FormTokens } from '../../platform/http/form-tokens.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
@@ -9,8 +9,8 @@ import { Route, type RoutePolicy } from '../../platform/http/route.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import type { SignedIn } from '../../sessions/sessions.js';
-import { BrowserStates, type BrowserState } from '../browser-states.js';
-import { Problems, type Problem } from '../problems.js';
+import { type BrowserState, BrowserStates } from '../browser-states.js';
+import { type Problem, Problems } from '../problems.js';
 import { CurrentSession } from '../session.guard.js';
 import { PURPOSE, PURPOSE_FORM, readPurpose } from '../sign-in-links.js';
 import { WRONG_CODE } from './code-check.js';
@@ -51,7 +51,6 @@ export class EnrolmentController {
   }
 
   @Post('totp')
-  @HttpCode(200)
   @Route(ENROLLING)
   @ApiOperation({ summary: 'Add an authenticator app', description: 'It replaces the one before.' })
   @ApiForm({
@@ -103,7 +102,6 @@ export class EnrolmentController {
   }
 
   @Post('passkey')
-  @HttpCode(200)
   @Route(ENROLLING)
   @ApiOperation({ summary: 'Add a passkey' })
   @ApiForm({ ...PASSKEY_FIELDS, name: { description: 'What to call it.' }, ...PURPOSE_FORM })

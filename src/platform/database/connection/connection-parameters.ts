@@ -1,9 +1,10 @@
 import type { Environment } from '../../config/environment.js';
 import { nearestName } from '../../config/nearest-name.js';
 import type { Kind } from '../../config/setting-kinds.js';
+import { withoutLineEnd } from '../../config/typing-slips.js';
 import { OperatorError } from '../../runtime/errors.js';
 import { parseConnectionString } from './connection-string.js';
-import { findUnused, keywordOf, KEYWORDS, type Keyword } from './keywords.js';
+import { findUnused, type Keyword, keywordOf, KEYWORDS } from './keywords.js';
 import { readService } from './libpq-files.js';
 
 export interface Parameter {
@@ -30,7 +31,7 @@ export class ConnectionParameters {
       this.add(name, { value, source: `${name} of the service ${service}`, inUrl: false });
 
     for (const [source, written] of Object.entries(environment)) {
-      const value = written?.replace(/[\r\n]+$/, '');
+      const value = written && withoutLineEnd(written);
       if (!value || !/^PG[A-Z]/.test(source)) continue;
       const [keyword] = Object.entries(KEYWORDS).find(([, variable]) => variable === source) ?? [];
       // Others, such as PGDATA, belong to other programs.

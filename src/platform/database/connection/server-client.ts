@@ -1,6 +1,6 @@
-import { isIP } from 'node:net';
 import { checkServerIdentity, type ConnectionOptions as TlsOptions } from 'node:tls';
 import pg from 'pg';
+import { serverNameOf } from '../../outbound/tls-options.js';
 import type { ConnectionOptions } from '../connection-options.js';
 import type { AuthMethod } from './authentication.js';
 import type { Server } from './servers.js';
@@ -78,7 +78,7 @@ function tlsOptions({ mode, verifies, context }: TlsPolicy, { host }: Server): T
   return {
     secureContext: context(),
     rejectUnauthorized: verifies,
-    servername: isIP(host) ? undefined : host,
+    servername: serverNameOf(host),
     checkServerIdentity: (_, certificate) =>
       mode === 'verify-full' ? checkServerIdentity(host, certificate) : undefined,
   };
