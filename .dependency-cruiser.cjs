@@ -1,7 +1,7 @@
 /** From the top down. Imports stay within a layer or point down, and never form a circle. */
 const LAYERS = [
   ['main\\.ts', 'app\\.module\\.ts', 'cli/'],
-  ['admin/', 'discovery/', 'health/', 'doctor/', 'account/'],
+  ['admin/', 'provisioning/', 'discovery/', 'health/', 'doctor/', 'account/'],
   ['oauth/', 'social/', 'sign-in/'],
   ['access/', 'tokens/', 'sessions/', 'clients/', 'users/', 'keys/'],
   ['events/', 'metrics/'],
@@ -12,12 +12,7 @@ const pathOf = (layers) => `^src/(${layers.flat().join('|')})`;
 
 module.exports = {
   forbidden: [
-    {
-      name: 'no-circles',
-      severity: 'error',
-      from: {},
-      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
-    },
+    { name: 'no-circles', severity: 'error', from: {}, to: { circular: true } },
     { name: 'in-a-layer', severity: 'error', from: {}, to: { path: '^src/', pathNot: pathOf(LAYERS) } },
     {
       name: 'no-dev-dependencies',

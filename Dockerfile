@@ -3,7 +3,7 @@ WORKDIR /app
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json nest-cli.json ./
-COPY scripts/build.js scripts/
+COPY scripts/build.js scripts/assets.js scripts/
 COPY src src
 RUN node scripts/build.js
 # --omit=optional would leave out the embedded database and the compiler, but Argon2's binary too.

@@ -3,13 +3,12 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 
-const { packages } = JSON.parse(readFileSync(new URL('package-lock.json', import.meta.url), 'utf8'));
+const readJson = (path) => JSON.parse(readFileSync(new URL(path, import.meta.url), 'utf8'));
+const { packages } = readJson('package-lock.json');
 
 function isModule(path) {
   try {
-    return (
-      JSON.parse(readFileSync(new URL(`${path}/package.json`, import.meta.url), 'utf8')).type === 'module'
-    );
+    return readJson(`${path}/package.json`).type === 'module';
   } catch {
     return false;
   }
@@ -19,21 +18,14 @@ const modules = Object.keys(packages)
   .filter((path) => path !== '' && isModule(path))
   .map((path) => path.split('node_modules/').at(-1));
 
-const swc = {
-  jsc: {
-    target: 'es2022',
-    parser: { syntax: 'typescript', decorators: true },
-    transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
-  },
-  module: { type: 'commonjs' },
-};
+const swc = { ...readJson('.swcrc'), swcrc: false, module: { type: 'commonjs' } };
 
 const shared = {
   testEnvironment: 'node',
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   setupFiles: ['reflect-metadata'],
-  roots: ['<rootDir>/test'],
+  roots: ['<rootDir>/test', '<rootDir>/src'],
   transform: { '\\.(ts|m?js)$': ['@swc/jest', swc] },
   transformIgnorePatterns: [
     `/node_modules/(?!.*node_modules/)(?!(${modules.join('|')})/)`,
@@ -50,6 +42,9 @@ export default {
   testSequencer: '<rootDir>/test/support/sequencer.js',
   workerIdleMemoryLimit: '1500MB',
   reporters: ['default', '<rootDir>/test/support/totals-reporter.js'],
+  collectCoverageFrom: ['src/**/*.ts'],
+  coverageProvider: 'v8',
+  coverageReporters: ['text-summary', 'lcov'],
   projects: [
     {
       ...shared,

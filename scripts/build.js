@@ -1,11 +1,10 @@
 // Compiles src/ into dist/ and copies the assets that nest-cli.json lists.
 // The Nest CLI does the same, but its dependencies do not support Node 20.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, cpSync, rmSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { isAsset } from './assets.js';
 
-const { compilerOptions } = JSON.parse(readFileSync('nest-cli.json', 'utf8'));
-const assetEndings = compilerOptions.assets.map((pattern) => pattern.replace('**/*', ''));
 const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 
 rmSync('dist', { recursive: true, force: true });
@@ -14,6 +13,6 @@ if (status !== 0) process.exit(status ?? 1);
 
 cpSync('src', 'dist', {
   recursive: true,
-  filter: (path) => statSync(path).isDirectory() || assetEndings.some((ending) => path.endsWith(ending)),
+  filter: (path) => statSync(path).isDirectory() || isAsset(path),
 });
 chmodSync('dist/main.js', 0o755);

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { format, resolveConfig } from 'prettier';
 import 'reflect-metadata';
-import { configFileSchema } from '../dist/admin/config-file/json-schema.js';
+import { configFileSchema } from '../dist/provisioning/config-file/json-schema.js';
 import { ClientMetadata, ClientSettings } from '../dist/clients/client-metadata.js';
 import { SETTING_GROUPS, variableName } from '../dist/platform/config/settings.js';
 import { fieldsOf } from '../dist/platform/http/fields.js';

@@ -58,4 +58,4 @@ if (process.argv.includes('--prepare')) {
 } else if (!isInstalled()) {
   install();
 }
-build();
+if (!process.argv.includes('--no-build')) build();

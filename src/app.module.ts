@@ -10,6 +10,7 @@ import { OAuthModule } from './oauth/oauth.module.js';
 import type { HttpServer } from './platform/http/http-server.js';
 import type { Platform } from './platform/open-platform.js';
 import { PlatformModule } from './platform/platform.module.js';
+import { ProvisioningModule } from './provisioning/provisioning.module.js';
 import { SocialModule } from './social/social.module.js';
 import { TokensModule } from './tokens/tokens.module.js';
 
@@ -25,6 +26,7 @@ import { TokensModule } from './tokens/tokens.module.js';
     DiscoveryModule,
     HealthModule,
     AdminModule,
+    ProvisioningModule,
   ],
 })
 export class AppModule {

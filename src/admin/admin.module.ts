@@ -1,12 +1,10 @@
 import { Module } from '@nestjs/common';
-import { ClientDirectory } from '../clients/client-directory.js';
 import { ClientsModule } from '../clients/clients.module.js';
 import { DoctorModule } from '../doctor/doctor.module.js';
 import { HealthModule } from '../health/health.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { OAuthModule } from '../oauth/oauth.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
-import { UserDirectory } from '../users/user-directory.js';
 import { UsersModule } from '../users/users.module.js';
 import { AdminAuditController } from './audit/audit-api.controller.js';
 import { AuditExport } from './audit/audit-export.js';
@@ -27,8 +25,6 @@ import { ClientForms } from './clients/client-forms.js';
 import { ClientPagesController } from './clients/client-pages.controller.js';
 import { AdminClientsController } from './clients/clients-api.controller.js';
 import { KnownScopes } from './clients/known-scopes.js';
-import { ConfigApplier } from './config-file/config-applier.js';
-import { ConfigExporter } from './config-file/config-exporter.js';
 import { Dashboard } from './dashboard/dashboard.js';
 import { FormEditor } from './dashboard/form-editor.js';
 import { Handovers } from './dashboard/handovers.js';
@@ -111,10 +107,9 @@ const PAGES = [
     AuditQueries,
     Checklist,
     ClientChanges,
-    ClientDirectory,
+
     ClientForms,
-    ConfigApplier,
-    ConfigExporter,
+
     Dashboard,
     Edits,
     FormEditor,
@@ -134,7 +129,6 @@ const PAGES = [
     Trials,
     UserAccess,
     UserChanges,
-    UserDirectory,
   ],
 })
 export class AdminModule {}

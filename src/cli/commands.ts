@@ -1,27 +1,18 @@
 import { parseArgs } from 'node:util';
-import { type Environment, readEnvironment } from '../platform/config/environment.js';
+import { readEnvironment } from '../platform/config/environment.js';
 import { unknownVariableWarnings } from '../platform/config/ignored-settings.js';
 import { loadSettings } from '../platform/config/load-settings.js';
 import { nearestName } from '../platform/config/nearest-name.js';
-import type { Settings } from '../platform/config/settings.js';
 import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { VERSION } from '../platform/runtime/package.js';
+import { Invocation } from './invocation.js';
 import { printWarning } from './print-warning.js';
 
 export class UsageError extends OperatorError {
   constructor(problem: string) {
     super(`${problem}\nRun portico --help for the commands.`);
   }
-}
-
-export interface Invocation {
-  settings: Settings;
-  environment: Environment;
-  argument?: string;
-  flags: string[];
-  /** About the settings, for a command that reports them in its own way. */
-  warnings: string[];
 }
 
 interface Command {

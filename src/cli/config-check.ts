@@ -1,8 +1,8 @@
-import { ConfigFile } from '../admin/config-file/config-file.js';
 import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
 import { connectionOptions } from '../platform/database/connection-options.js';
 import { messageOf } from '../platform/runtime/errors.js';
-import type { Invocation } from './commands.js';
+import { ConfigFile } from '../provisioning/config-file/config-file.js';
+import { Invocation } from './invocation.js';
 import { printWarning } from './print-warning.js';
 
 export function checkConfig({ settings, environment, argument }: Invocation): void {

@@ -1,6 +1,5 @@
 import type { INestApplication } from '@nestjs/common';
 import { buffer } from 'node:stream/consumers';
-import { ConfigExporter } from '../admin/config-file/config-exporter.js';
 import type { Settings } from '../platform/config/settings.js';
 import { decodeText } from '../platform/config/text-file.js';
 import { randomToken } from '../platform/crypto/random.js';
@@ -11,13 +10,14 @@ import { Clock } from '../platform/runtime/clock.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
+import { ConfigExporter } from '../provisioning/config-file/config-exporter.js';
 import { Factors } from '../users/factors/factors.js';
 import { Identities } from '../users/identities/identities.js';
 import { UserFields } from '../users/user-fields.js';
 import { hasUnprovenEmail } from '../users/user.entity.js';
 import { Users } from '../users/users.js';
 import { createApplication } from './application.js';
-import type { Invocation } from './commands.js';
+import { Invocation } from './invocation.js';
 
 export async function migrate({ settings }: Invocation): Promise<void> {
   const { appliedMigrations: applied, close } = await open(settings);

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { ConfigFile } from '../admin/config-file/config-file.js';
 import { examine, findingsOf } from '../doctor/examination.js';
 import { failure, type Finding, ok, type Verdict } from '../doctor/finding.js';
 import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
@@ -13,7 +12,8 @@ import { findProcess } from '../platform/database/embedded/processes.js';
 import { connectionOf } from '../platform/open-platform.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { messageOf, OperatorError } from '../platform/runtime/errors.js';
-import type { Invocation } from './commands.js';
+import { ConfigFile } from '../provisioning/config-file/config-file.js';
+import { Invocation } from './invocation.js';
 import { printWarning } from './print-warning.js';
 
 const LABELS: Record<Finding['status'], string> = { ok: 'ok  ', warning: 'WARN', failure: 'FAIL' };

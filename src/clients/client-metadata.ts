@@ -10,7 +10,7 @@ import {
 } from '../platform/http/fields.js';
 import { GRANT_TYPES } from './grant-types.js';
 
-export const AUTH_METHODS = [
+const AUTH_METHODS = [
   'client_secret_post',
   'client_secret_basic',
   'private_key_jwt',

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { Outbound } from '../platform/http/outbound.js';
+import { ClientDirectory } from './client-directory.js';
 import { ClientKeys } from './client-keys.js';
 import { ClientSecrets } from './client-secrets.js';
 import { Clients } from './clients.js';
@@ -11,6 +12,7 @@ import { Resources } from './resources.js';
 import { Scopes } from './scopes.js';
 
 const SERVICES = [
+  ClientDirectory,
   ClientKeys,
   Clients,
   ClientSecrets,

@@ -26,7 +26,7 @@ const resource = 'The API that the token is for (RFC 8707). It may repeat.';
 const audience = 'The same as `resource`. Outside token exchange, one that is no declared API is ignored.';
 
 /** Every grant: who may use it, and what it takes. */
-export const GRANT_RULES = {
+const GRANT_RULES = {
   authorization_code: {
     label: 'Authorization code',
     subjects: ['user'],

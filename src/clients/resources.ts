@@ -53,7 +53,7 @@ export function checkResource({ uri, scopes }: ResourceFields): void {
 }
 
 /** What can be changed about an API, under the names of the fields that set it. */
-export function resourceSettingsOf({
+function resourceSettingsOf({
   name,
   scopes,
   clientIds,
@@ -161,4 +161,9 @@ export class Resources {
     if (!manager) return this.cache.get();
     return new Map((await this.list(manager)).map((api) => [comparableUri(api.uri), api]));
   }
+}
+
+/** Under the names of the fields that set them, as forms, the API and the exported file show them. */
+export function resourceFieldsOf(api: Resource): ResourceFields {
+  return { uri: api.uri, ...resourceSettingsOf(api) };
 }

@@ -1,9 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import type { Counter, Gauge } from 'prom-client';
 import { Metrics } from '../metrics/metrics.js';
-import type { Backlog } from './outbox/backlogs.js';
 
 const DROP_REASONS = ['buffer_full', 'rejected', 'shutdown'] as const;
+
+export interface Backlog {
+  /** Events in the outbox that the sink has yet to take. */
+  backlog: number;
+  oldestSeconds: number;
+  parked: number;
+}
 
 export type DropReason = (typeof DROP_REASONS)[number];
 

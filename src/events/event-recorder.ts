@@ -9,8 +9,6 @@ import type { EventFacts } from './event-types.js';
 import { Publisher } from './publishing/publisher.js';
 import { ServerEvent } from './server-event.js';
 
-export type { Change };
-
 /** How flows report what happened. */
 @Injectable()
 export class EventRecorder {

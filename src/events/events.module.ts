@@ -17,7 +17,7 @@ import { HintRecorder } from './refusals/hint-recorder.js';
 import { RecentRefusals } from './refusals/recent-refusals.js';
 import { WriteBehind } from './write-behind.js';
 
-const EXPORTED = [EventRecorder, AuditLog, Activity, RecentRefusals, ParkedEvents];
+const EXPORTED = [EventRecorder, AuditLog, Activity, RecentRefusals, ParkedEvents, Publisher];
 
 @Global()
 @Module({
@@ -32,7 +32,6 @@ const EXPORTED = [EventRecorder, AuditLog, Activity, RecentRefusals, ParkedEvent
     HintRecorder,
     Ingestion,
     Outbox,
-    Publisher,
     WriteBehind,
   ],
   exports: EXPORTED,

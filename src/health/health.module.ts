@@ -1,12 +1,23 @@
 import { Module } from '@nestjs/common';
 import { TerminusModule } from '@nestjs/terminus';
-import { HealthChecks } from './health-checks.js';
+import { KeysModule } from '../keys/keys.module.js';
 import { HealthController } from './health.controller.js';
+import { HealthService } from './health.service.js';
+import { DatabaseHealthIndicator } from './indicators/database.health.js';
+import { RedisHealthIndicator } from './indicators/redis.health.js';
+import { SigningKeysHealthIndicator } from './indicators/signing-keys.health.js';
+import { SinksHealthIndicator } from './indicators/sinks.health.js';
 
 @Module({
-  imports: [TerminusModule.forRoot({ logger: false })],
+  imports: [TerminusModule.forRoot({ logger: false }), KeysModule],
   controllers: [HealthController],
-  providers: [HealthChecks],
-  exports: [HealthChecks],
+  providers: [
+    HealthService,
+    DatabaseHealthIndicator,
+    RedisHealthIndicator,
+    SigningKeysHealthIndicator,
+    SinksHealthIndicator,
+  ],
+  exports: [HealthService],
 })
 export class HealthModule {}

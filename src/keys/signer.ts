@@ -13,7 +13,7 @@ export class Signer {
   constructor(
     readonly algorithm: JwsAlgorithm,
     private readonly key: KeyObject,
-    private readonly keyId?: string,
+    readonly keyId?: string,
   ) {}
 
   async sign(type: string, claims: object): Promise<string> {

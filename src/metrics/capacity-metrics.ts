@@ -1,8 +1,9 @@
+import { InjectThrottlerStorage, type ThrottlerStorage } from '@nestjs/throttler';
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
 import { HttpServer } from '../platform/http/http-server.js';
-import { RateLimiter } from '../platform/throttling/rate-limiter.js';
+import { isShared } from '../platform/throttling/redis-counters.js';
 import { Metrics } from './metrics.js';
 
 /** How full the server is, and whether what it needs is there. Read at each scrape, at no cost to requests. */
@@ -12,7 +13,7 @@ export class CapacityMetrics {
     metrics: Metrics,
     { shedder }: HttpServer,
     database: Database,
-    limiter: RateLimiter,
+    @InjectThrottlerStorage() counters: ThrottlerStorage,
     settings: Settings,
   ) {
     const shed = metrics.counter('http_requests_shed_total', 'Requests refused because of overload.');
@@ -33,7 +34,7 @@ export class CapacityMetrics {
 
     if (settings.redisUrl) {
       const redisUp = metrics.gauge('rate_limit_redis_up', '1 if rate limits are shared through Redis.');
-      metrics.beforeScrape(() => redisUp.set(Number(limiter.isShared)));
+      metrics.beforeScrape(() => redisUp.set(Number(isShared(counters))));
     }
   }
 }

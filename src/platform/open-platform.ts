@@ -40,7 +40,8 @@ export async function openPlatform(
   const embedded = settings.databaseUrl
     ? undefined
     : await EmbeddedDatabase.start(folder, (text) => logger.warn(text)).catch((error: unknown) => {
-        if (joinRunning && error instanceof FolderInUse) return undefined;
+        // `npm run dev` keeps the database up in the parent of each server that it starts.
+        if (error instanceof FolderInUse && (joinRunning || error.pid === process.ppid)) return undefined;
         throw error;
       });
   let database: Database | undefined;

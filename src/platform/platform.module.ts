@@ -61,7 +61,7 @@ export class PlatformModule {
         TRACING,
         { provide: APP_FILTER, useExisting: RefusalFilter },
         { provide: APP_GUARD, useClass: DeclaredAccessGuard },
-        { provide: APP_GUARD, useClass: AddressThrottlingGuard },
+        { provide: APP_GUARD, useExisting: AddressThrottlingGuard },
       ],
       exports: [...shared, ThrottlingModule],
     };

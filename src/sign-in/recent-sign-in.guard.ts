@@ -2,7 +2,7 @@ import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/com
 import { RecentSignInPolicy } from '../access/recent-sign-in-policy.js';
 import { Redirection } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
-import type { RoutePolicy } from '../platform/http/route.js';
+import { RoutePolicy } from '../platform/http/route-policy.js';
 import { withQuery } from '../platform/http/site.js';
 import type { SignedIn } from '../sessions/sessions.js';
 import { hasAddress } from '../users/user.entity.js';

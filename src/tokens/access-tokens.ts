@@ -40,7 +40,7 @@ export interface AccessTokenClaims {
 }
 
 /** The client that acts for the subject, and those before it (RFC 8693 §4.1). */
-export interface Actor {
+interface Actor {
   sub: string;
   act?: Actor;
 }

@@ -1,7 +1,5 @@
-import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
-import { parse as uuidBytes, stringify as uuidText } from 'uuid';
 import type { Client } from '../clients/client.entity.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import type { Change } from '../events/event-store.js';
@@ -10,6 +8,7 @@ import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
 import { sharedFinder } from '../platform/database/shared-read.js';
+import { Transaction } from '../platform/database/transaction.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
@@ -17,12 +16,7 @@ import type { Authorization } from './authorization.js';
 import { explainMistakenValue } from './mistaken-value.js';
 import { RefreshFamily } from './refresh-family.entity.js';
 import { endsWithSession, RefreshLifetimes } from './refresh-lifetimes.js';
-
-export const REFRESH_PREFIX = 'refresh_';
-
-const ID_BYTES = 16;
-const SECRET_BYTES = 32;
-const TAG_BYTES = 16;
+import { RefreshTokenCodec } from './refresh-token-codec.js';
 
 const SEND_REFRESH_TOKEN =
   'Send the refresh_token of the last reply from this server, whole. It starts with refresh_.';
@@ -46,28 +40,27 @@ export interface PresentedRefreshToken {
   standing: 'current' | 'retried' | 'reused';
 }
 
-/**
- * A token is its family's id, a secret and a tag. The tag proves that we made it, so an old token is recognised
- * without a row of its own, and knowing a family's id is not enough to end the family.
- */
 @Injectable()
 export class RefreshTokens {
   private readonly byId;
+  private readonly codec: RefreshTokenCodec;
 
   constructor(
     private readonly database: Database,
     private readonly lifetimes: RefreshLifetimes,
-    private readonly keyring: Keyring,
+
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly clock: Clock,
+    keyring: Keyring,
   ) {
+    this.codec = new RefreshTokenCodec(keyring);
     this.byId = sharedFinder(database, RefreshFamily, 'id');
   }
 
   /** The token with its family, expired or not, or the reason why there is none. */
   async find(token: string): Promise<PresentedRefreshToken | { fault: Explanation }> {
-    const id = this.familyIdOf(token);
+    const id = this.codec.familyIdOf(token);
     if (!id)
       return {
         fault: explainMistakenValue('refresh token', token) ?? (token.startsWith('eyJ') ? A_JWT : MALFORMED),
@@ -80,54 +73,45 @@ export class RefreshTokens {
           fix: 'Have the user sign in again. The audit log says what revoked it.',
         },
       };
-    if (family.tokenHash.equals(this.hash(token))) return { token, family, standing: 'current' };
+    if (family.tokenHash.equals(this.codec.hash(token))) return { token, family, standing: 'current' };
     const inGrace = this.clock.now() - family.rotatedAt.getTime() < this.settings.refreshTokenGrace * 1000;
-    const retried = inGrace && family.tokenHash.equals(this.hash(this.successorOf(token, id)));
+    const retried = inGrace && family.tokenHash.equals(this.codec.hash(this.codec.successorOf(token, id)));
     return { token, family, standing: retried ? 'retried' : 'reused' };
   }
 
   /**
-   * Applies a change that spends what the client presented and, in the same statement, starts a family
-   * if the client may refresh.
-   * @returns undefined if the change did not take effect
+   * Records a grant's events and, if the client may refresh, starts a family, all in one transaction.
+   * @param spend uses up what the client presented, or throws the refusal
    */
-  async begin(
-    { origin, client, keyThumbprint }: Sender,
+  issue(
+    sender: Sender,
+    authorization: Authorization,
+    events: EventFacts[],
+    spend?: (tx: Transaction) => Promise<void>,
+  ): Promise<string | undefined> {
+    return this.database.transaction(sender.origin, async (tx) => {
+      await spend?.(tx);
+      const created = this.newFamily(sender, authorization);
+      if (created) await tx.manager.insert(RefreshFamily, created.family);
+      for (const event of events) this.events.record(tx, event);
+      return created?.refreshToken;
+    });
+  }
+
+  /**
+   * The same in one statement, for a grant whose round trips matter.
+   * @returns undefined if `spend` did not take effect
+   */
+  async issueWith(
+    sender: Sender,
     authorization: Authorization,
     events: EventFacts[],
     spend: Change,
   ): Promise<{ refreshToken?: string } | undefined> {
-    // The password grant has no session, so a token that would end with one has ended before it began.
-    if (
-      !client.mayUse('refresh_token') ||
-      (endsWithSession(client, authorization) && !authorization.sessionId)
-    )
-      return (await this.events.recordWith(origin, events, spend)) ? {} : undefined;
-
-    const { grantId, clientId, userId } = authorization;
-    const refreshToken = this.assemble(grantId, randomBytes(SECRET_BYTES));
-    // A confidential client's tokens are bound to its credentials, and it may change its key (RFC 9449 §5).
-    const granted = client.isPublic ? { ...authorization, keyThumbprint } : authorization;
-    const now = this.clock.date();
-    const row = [
-      grantId,
-      clientId,
-      userId,
-      granted,
-      this.hash(refreshToken),
-      now,
-      now,
-      this.lifetimes.expiryFor(client, now),
-    ];
-    const places = row.map((_, index) => `$${spend.parameters.length + index + 1}`);
-    const sql = `${spend.sql}, family AS (
-      INSERT INTO refresh_families (id, client_id, user_id, granted, token_hash, created_at, rotated_at, expires_at)
-      SELECT ${places.join(', ')} FROM change)`;
-    const begun = await this.events.recordWith(origin, events, {
-      sql,
-      parameters: [...spend.parameters, ...row],
-    });
-    return begun ? { refreshToken } : undefined;
+    const created = this.newFamily(sender, authorization);
+    const change = created ? withFamily(spend, created.family) : spend;
+    const spent = await this.events.recordWith(sender.origin, events, change);
+    return spent ? { refreshToken: created?.refreshToken } : undefined;
   }
 
   /**
@@ -140,7 +124,7 @@ export class RefreshTokens {
     event: EventFacts,
   ): Promise<string | undefined> {
     // FAPI 2.0 §5.3.2.1 rules rotation out: with bound tokens it adds nothing but a way to lose one.
-    const successor = client.isFapi ? token : this.successorOf(token, family.id);
+    const successor = client.isFapi ? token : this.codec.successorOf(token, family.id);
     await this.lifetimes.noteUse(family, client);
     const bound = client.isPublic && keyThumbprint ? { ...family.granted, keyThumbprint } : null;
     const rotated = await this.events.recordWith(origin, [event], {
@@ -151,8 +135,8 @@ export class RefreshTokens {
         WHERE id = $1 AND (token_hash = $2 OR (token_hash = $3 AND $6)) RETURNING 1)`,
       parameters: [
         family.id,
-        this.hash(token),
-        this.hash(successor),
+        this.codec.hash(token),
+        this.codec.hash(successor),
         this.clock.date(),
         this.lifetimes.expiryFor(client, family.createdAt),
         this.settings.refreshTokenGrace > 0,
@@ -173,31 +157,40 @@ export class RefreshTokens {
     return families.filter((_, index) => Number(endings[index]?.at) > this.clock.now());
   }
 
-  private successorOf(token: string, familyId: string): string {
-    return this.assemble(familyId, this.keyring.hash('refresh successor', token));
-  }
+  private newFamily(
+    { client, keyThumbprint }: Sender,
+    authorization: Authorization,
+  ): { family: RefreshFamily; refreshToken: string } | undefined {
+    if (!client.mayUse('refresh_token')) return undefined;
+    // The password grant has no session, so a token that would end with one has ended before it began.
+    if (endsWithSession(client, authorization) && !authorization.sessionId) return undefined;
 
-  private assemble(familyId: string, secret: Buffer): string {
-    const body = Buffer.concat([uuidBytes(familyId), secret]);
-    return REFRESH_PREFIX + Buffer.concat([body, this.tagOf(body)]).toString('base64url');
+    const { grantId: id, clientId, userId } = authorization;
+    const refreshToken = this.codec.create(id);
+    const now = this.clock.date();
+    const family = {
+      id,
+      clientId,
+      userId,
+      // A confidential client's tokens are bound to its credentials, and it may change its key (RFC 9449 §5).
+      granted: client.isPublic ? { ...authorization, keyThumbprint } : authorization,
+      tokenHash: this.codec.hash(refreshToken),
+      createdAt: now,
+      rotatedAt: now,
+      expiresAt: this.lifetimes.expiryFor(client, now),
+    };
+    return { family, refreshToken };
   }
+}
 
-  private familyIdOf(token: string): string | undefined {
-    const bytes = Buffer.from(token.slice(REFRESH_PREFIX.length), 'base64url');
-    // Base64 decoding forgives stray characters. Such a token would pass the tag, and then look like a reused one.
-    const exact =
-      bytes.length === ID_BYTES + SECRET_BYTES + TAG_BYTES &&
-      token === REFRESH_PREFIX + bytes.toString('base64url');
-    const genuine =
-      exact && timingSafeEqual(bytes.subarray(-TAG_BYTES), this.tagOf(bytes.subarray(0, -TAG_BYTES)));
-    return genuine ? uuidText(bytes) : undefined;
-  }
-
-  private tagOf(body: Buffer): Buffer {
-    return this.keyring.hash('refresh tag', body).subarray(0, TAG_BYTES);
-  }
-
-  private hash(token: string): Buffer {
-    return this.keyring.hash('refresh token', token);
-  }
+function withFamily({ sql, parameters }: Change, family: RefreshFamily): Change {
+  const { id, clientId, userId, granted, tokenHash, createdAt, rotatedAt, expiresAt } = family;
+  const row = [id, clientId, userId, granted, tokenHash, createdAt, rotatedAt, expiresAt];
+  const places = row.map((_, index) => `$${parameters.length + index + 1}`);
+  return {
+    sql: `${sql}, family AS (
+      INSERT INTO refresh_families (id, client_id, user_id, granted, token_hash, created_at, rotated_at, expires_at)
+      SELECT ${places.join(', ')} FROM change)`,
+    parameters: [...parameters, ...row],
+  };
 }

@@ -5,7 +5,8 @@ import type { Explanation } from '../platform/http/refusal.js';
 import { Clock, epochSeconds, timestamp } from '../platform/runtime/clock.js';
 import { AccessTokens } from './access-tokens.js';
 import { RefreshLifetimes } from './refresh-lifetimes.js';
-import { REFRESH_PREFIX, RefreshTokens } from './refresh-tokens.js';
+import { REFRESH_PREFIX } from './refresh-token-codec.js';
+import { RefreshTokens } from './refresh-tokens.js';
 import { Revocations } from './revocations.js';
 import { type KnownToken, TokenRights } from './token-rights.js';
 

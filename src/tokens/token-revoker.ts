@@ -3,8 +3,10 @@ import { In, Raw } from 'typeorm';
 import { Clients } from '../clients/clients.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Metrics } from '../metrics/metrics.js';
+import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
+import { Origin } from '../platform/runtime/origin.js';
 import type { Session } from '../sessions/session.entity.js';
 import { Sessions } from '../sessions/sessions.js';
 import { Users } from '../users/users.js';
@@ -16,6 +18,11 @@ import { endsWithSession } from './refresh-lifetimes.js';
 import { Revocations, type Holder } from './revocations.js';
 import type { KnownToken } from './token-rights.js';
 
+const REUSE_REASONS = {
+  authorization_code_reused: 'its authorization code was used twice',
+  refresh_token_reused: 'an old refresh token was used again',
+};
+
 /** Every way to end tokens before their time. */
 @Injectable()
 export class TokenRevoker {
@@ -24,6 +31,7 @@ export class TokenRevoker {
   private readonly revoked;
 
   constructor(
+    private readonly database: Database,
     private readonly revocations: Revocations,
     private readonly events: EventRecorder,
     metrics: Metrics,
@@ -60,6 +68,15 @@ export class TokenRevoker {
     await tx.manager.delete(RefreshFamily, { id: grantId });
     await this.revocations.revokeGrant(tx, grantId, reason);
     this.report(tx, 'grant', { clientId, userId }, { grant_id: grantId, reason });
+  }
+
+  /** For a code or a refresh token that came again, and so may be stolen. It commits though the request is refused. */
+  revokeReused(origin: Origin, grant: Authorization, type: keyof typeof REUSE_REASONS): Promise<void> {
+    const { grantId, clientId, userId } = grant;
+    return this.database.transaction(origin, async (tx) => {
+      await this.revokeGrant(tx, grant, REUSE_REASONS[type]);
+      this.events.record(tx, { type, clientId, userId, metadata: { grant_id: grantId } });
+    });
   }
 
   /** @param until when the last access token that it covers is issued; now, by default */

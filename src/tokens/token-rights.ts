@@ -28,7 +28,7 @@ export interface ActiveToken extends Issued {
   allowed: Allowance;
 }
 
-export interface InactiveToken extends Issued {
+interface InactiveToken extends Issued {
   active: false;
   fault: Explanation;
   /** Without one, it may yet be used: by a retry, or when a rule is changed back. */

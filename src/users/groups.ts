@@ -15,7 +15,7 @@ import { User } from './user.entity.js';
 const STRICT = { requireSecondFactor: true };
 
 /** What can be changed about a group, under the names of the fields that set it. */
-export function groupSettingsOf({
+function groupSettingsOf({
   description,
   requireSecondFactor,
 }: Omit<Group, 'updatedAt'>): Omit<GroupFields, 'name'> {
@@ -117,4 +117,9 @@ export class Groups {
     this.events.record(tx, { type: 'group_deleted', metadata: { group: name } });
     tx.afterCommit(() => this.needingSecondFactor.forget());
   }
+}
+
+/** Under the names of the fields that set them, as forms, the API and the exported file show them. */
+export function groupFieldsOf(group: Group): GroupFields {
+  return { name: group.name, ...groupSettingsOf(group) };
 }

@@ -1,4 +1,4 @@
-import type { Change } from '../events/event-recorder.js';
+import type { Change } from '../events/event-store.js';
 import type { User } from './user.entity.js';
 
 /**

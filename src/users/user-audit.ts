@@ -1,5 +1,6 @@
 import { describeChanges } from '../events/audit/field-changes.js';
-import { type User, userFieldsOf } from './user.entity.js';
+import { userFieldsOf } from './user-columns.js';
+import { type User } from './user.entity.js';
 
 /** The `changes` of a `user_updated` event. A new password has an event of its own. */
 export function describeUserChanges(before: User, after: User): string {

@@ -1,8 +1,10 @@
+import { ValidateIf } from 'class-validator';
 import { FlagField, ObjectField, TextField, TextListField } from '../platform/http/fields.js';
+import { Refusal } from '../platform/http/refusal.js';
 
 export const PASSWORD_RULE = { minLength: 8, maxLength: 1024 };
-export const EMAIL_RULE = { format: 'email', maxLength: 254 } as const;
-export const GROUP_NAME_RULE = {
+const EMAIL_RULE = { format: 'email', maxLength: 254 } as const;
+const GROUP_NAME_RULE = {
   maxLength: 100,
   pattern: { regex: /^[^\s,](?:[^,\r\n]*[^\s,])?$/, expects: 'one line without commas or outer spaces' },
 };
@@ -43,13 +45,21 @@ export class Profile {
   birthdate?: string;
 }
 
-/** What can be changed about a user. A field that is absent or null stays as it is. */
+/**
+ * What can be changed about a user. Validation, storage, OpenAPI, the dashboard's form, the audit log and the
+ * configuration file all follow from this class. A field that is absent stays as it is.
+ */
 export class UserFields {
   @TextField({ description: 'The address that the user signs in with.', ...EMAIL_RULE })
   email?: string | null;
 
   @TextField({ description: 'Changing it ends all sessions and tokens.', ...PASSWORD_RULE })
   password?: string | null;
+
+  @FlagField({
+    description: 'True leaves them without a password, and ends all sessions and tokens if they had one.',
+  })
+  remove_password?: boolean | null;
 
   @FlagField({ description: 'Whether the address is known to be theirs.' })
   email_verified?: boolean | null;
@@ -65,6 +75,19 @@ export class UserFields {
 
   @ObjectField(Profile, { description: 'Standard claims, replaced as a whole.' })
   profile?: Profile | null;
+}
+
+export class NewUser extends UserFields {
+  // Replaces the inherited condition, which lets the field be absent.
+  @ValidateIf(() => true)
+  @TextField({ description: 'The address that the user signs in with.', required: true, ...EMAIL_RULE })
+  declare email: string;
+}
+
+/** The rules that span several fields. */
+export function checkUserFields({ password, remove_password }: UserFields): void {
+  if (password && remove_password)
+    throw Refusal.invalidField('remove_password', 'cannot be true together with a password');
 }
 
 export class GroupFields {

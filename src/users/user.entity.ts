@@ -59,15 +59,3 @@ export function hasUnprovenEmail(user: User): boolean {
 export function normaliseEmail(email: string): string {
   return email.trim().normalize('NFC').toLowerCase();
 }
-
-/** Under the names of the fields that set them. */
-export function userFieldsOf({
-  email,
-  emailVerified,
-  admin,
-  disabled,
-  groups,
-  profile,
-}: User): Pick<User, 'email' | 'admin' | 'disabled' | 'groups' | 'profile'> & { email_verified: boolean } {
-  return { email, email_verified: emailVerified, admin, disabled, groups, profile };
-}

@@ -11,6 +11,7 @@ import { GuessLimiter } from './guess-limiter.js';
 import { Identities } from './identities/identities.js';
 import { AccountLinks } from './links/account-links.js';
 import { PasswordCheck } from './password-check.js';
+import { UserDirectory } from './user-directory.js';
 import { Users } from './users.js';
 
 const SERVICES = [
@@ -24,6 +25,7 @@ const SERVICES = [
   Identities,
   PasswordCheck,
   RecoveryCodes,
+  UserDirectory,
   Users,
 ];
 

@@ -17,7 +17,8 @@ import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './com
 import { EmailKeys, takenEmail } from './email-keys.js';
 import { Groups } from './groups.js';
 import { describeUserChanges } from './user-audit.js';
-import type { UserFields } from './user-fields.js';
+import { emptyColumns, columnsOf } from './user-columns.js';
+import { checkUserFields, type UserFields } from './user-fields.js';
 import { normaliseEmail, User } from './user.entity.js';
 
 /** Held by whatever could leave the server without an administrator, or with two first ones. */
@@ -82,8 +83,12 @@ export class Users {
   ): Promise<User> {
     const now = this.clock.date();
     const user: User = {
-      ...{ id: uuidv7(), email: '', emailVerified: false, passwordHash: null, hasSecondFactor: false },
-      ...{ admin: false, disabled: false, groups: [], profile: {}, createdAt: now, updatedAt: now },
+      id: uuidv7(),
+      ...emptyColumns(),
+      passwordHash: null,
+      hasSecondFactor: false,
+      createdAt: now,
+      updatedAt: now,
       selfRegistered,
       ...(await this.columnsFrom(tx, fields)),
     };
@@ -118,12 +123,16 @@ export class Users {
         userId,
         metadata: { changed: details.join(' '), changes: describeUserChanges(user, { ...user, ...wanted }) },
       });
-    if (wanted.passwordHash) this.events.record(tx, { type: 'password_changed', userId });
+    const passwordChange = changed.includes('passwordHash') && (wanted.passwordHash ? 'changed' : 'removed');
+    if (passwordChange) {
+      const metadata = passwordChange === 'removed' ? { removed: 'true' } : undefined;
+      this.events.record(tx, { type: 'password_changed', userId, metadata });
+    }
 
     if (wanted.disabled && !user.disabled)
       await this.accessEnded.run(tx, { userId, reason: 'the user was disabled' });
-    else if (wanted.passwordHash)
-      await this.accessEnded.run(tx, { userId, reason: 'the password was changed', keptSessionId });
+    else if (passwordChange)
+      await this.accessEnded.run(tx, { userId, reason: `the password was ${passwordChange}`, keptSessionId });
     return { ...user, ...changes };
   }
 
@@ -177,18 +186,14 @@ export class Users {
     fields: UserFields,
     heldGroups: string[] = [],
   ): Promise<Partial<User>> {
-    const groups = fields.groups && [...new Set(fields.groups)].sort();
-    await this.groups.createMissing(tx, groups?.filter((name) => !heldGroups.includes(name)) ?? []);
-    const columns = {
-      email: fields.email && normaliseEmail(fields.email),
-      emailVerified: fields.email_verified,
-      passwordHash: fields.password && (await this.passwords.hash(fields.password)),
-      admin: fields.admin,
-      disabled: fields.disabled,
-      groups,
-      profile: fields.profile,
-    };
-    return Object.fromEntries(Object.entries(columns).filter(([, value]) => value != null));
+    checkUserFields(fields);
+    const columns: Partial<User> = columnsOf(fields);
+    if (columns.email) columns.email = normaliseEmail(columns.email);
+    if (columns.groups) columns.groups = [...new Set(columns.groups)].sort();
+    await this.groups.createMissing(tx, columns.groups?.filter((name) => !heldGroups.includes(name)) ?? []);
+    if (fields.password) columns.passwordHash = await this.passwords.hash(fields.password);
+    else if (fields.remove_password) columns.passwordHash = null;
+    return columns;
   }
 }
 

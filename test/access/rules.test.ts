@@ -180,6 +180,7 @@ const OPEN_TO_ANYONE = [
   'GET /auth/logout',
   'GET /events/health',
   'GET /health',
+  'GET /health/details',
   'GET /health/echo',
   'GET /live',
   'GET /metrics',

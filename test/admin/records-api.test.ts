@@ -1,3 +1,5 @@
+import { fieldsOf } from '../../src/platform/http/fields.js';
+import { UserFields } from '../../src/users/user-fields.js';
 import { AdminApi, equip, signedIn } from '../support/administration.js';
 import { ADMIN, CALLBACK } from '../support/api.js';
 import { Portico } from '../support/portico.js';
@@ -136,6 +138,57 @@ describe('users', () => {
     expect(await actsOn({ user: created.id })).toEqual(
       expect.arrayContaining(['user_created', 'password_changed', 'user_updated', 'user_deleted']),
     );
+  });
+
+  test('null leaves each field as it is, and an empty value clears it', async () => {
+    const fields = {
+      email_verified: true,
+      admin: true,
+      disabled: true,
+      groups: ['staff'],
+      profile: { name: 'Bo' },
+    };
+    const created = await api.expect('POST', 'users', {
+      ...fields,
+      email: 'bo@example.com',
+      password: 'a first password',
+    });
+    const nulls = Object.keys(fieldsOf(UserFields)).map((name) => [name, null]);
+    expect(await api.expect('PATCH', `users/${created.id}`, Object.fromEntries(nulls))).toEqual(created);
+
+    const empty = { email_verified: false, admin: false, disabled: false, groups: [], profile: {} };
+    await api.expect('PATCH', `users/${created.id}`, { ...empty, remove_password: true });
+    const { id, created_at } = created;
+    expect(await api.get(`users/${id}`)).toEqual({
+      ...empty,
+      id,
+      email: 'bo@example.com',
+      has_password: false,
+      has_second_factor: false,
+      self_registered: false,
+      created_at,
+      updated_at: expect.any(String),
+    });
+  });
+
+  test('removing a password ends sign-ins and tokens, once, and cannot go with a new one', async () => {
+    const user = await portico.createUser();
+    const client = await portico.createClient();
+    const { access_token } = (await portico.passwordGrant(client, user)).json;
+    const patch = (fields: object) => api.send('PATCH', `users/${user.id}`, fields);
+
+    expect((await patch({ remove_password: true, password: 'another password' })).status).toBe(400);
+    expect((await patch({ password: '' })).status).toBe(400);
+    expect((await patch({ remove_password: false })).json.has_password).toBe(true);
+    expect(await isActive(access_token)).toBe(true);
+
+    await patch({ remove_password: true });
+    await patch({ remove_password: true });
+    expect(await isActive(access_token)).toBe(false);
+    expect((await portico.passwordGrant(client, user)).outcome).toEqual([400, 'invalid_grant']);
+    expect(await api.all('audit', { user: user.id, type: 'password_changed' })).toHaveLength(1);
+    const history = await (await signedIn(portico)).open(`/admin/audit?user=${user.id}`);
+expect(history.text).toMatch(/ removed .* password/);
   });
 
   test('the last administrator stays, even when two are removed at once', async () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { TrustedProxies } from '../../src/platform/http/trusted-proxies.js';
+import { ADMIN } from '../support/api.js';
 import { Portico, withPortico } from '../support/portico.js';
 
 let portico: Portico;
@@ -39,6 +40,63 @@ test.each([
   });
   portico.clock.advance(Number(refused.headers.get('retry-after')));
   expect((await send(0)).status).not.toBe(429);
+});
+
+const budgetOf = ({ status, headers }) => [
+  status,
+  ...['limit', 'remaining'].map((name) => headers.get(`x-ratelimit-${name}`)),
+];
+
+test.each([
+  ['a route that counts by address', 200, 100, () => portico.call('/.well-known/jwks.json')],
+  ['a route that counts by client', 200, 20, () => portico.token(client)],
+  ['a caller that a guard refuses first', 401, 20, () => portico.token({ ...client, secret: 'wrong' })],
+  ['an unknown path', 404, 100, () => portico.call('/nowhere')],
+])('%s is told its budget, within the limit and over it', async (_, status, limit, send) => {
+  expect(budgetOf(await send())).toEqual([status, `${limit}`, `${limit - 1}`]);
+  portico.clock.advance(20);
+  const second = await send();
+  expect(budgetOf(second)).toEqual([status, `${limit}`, `${limit - 2}`]);
+  expect(Number(second.headers.get('x-ratelimit-reset'))).toBeLessThanOrEqual(40);
+
+  await admitted(limit - 2, send);
+  const refused = await send();
+  const { headers } = refused;
+  expect(budgetOf(refused)).toEqual([429, `${limit}`, '0']);
+  expect(headers.get('x-ratelimit-reset')).toBe(headers.get('retry-after'));
+  expect([...headers.keys()].filter((name) => /ratelimit|retry/.test(name))).toEqual([
+    'retry-after',
+    'x-ratelimit-limit',
+    'x-ratelimit-remaining',
+    'x-ratelimit-reset',
+  ]);
+});
+
+test("the headers give a client's own limit, scripts may read them, and a route without a limit has none", async () => {
+  const answer = await portico.token(await portico.createClient({ token_rate_limit: 7 }));
+  expect(budgetOf(answer)).toEqual([200, '7', '6']);
+  expect(answer.headers.get('access-control-expose-headers')).toContain('X-RateLimit-Remaining');
+  expect(budgetOf(await portico.call('/assets/portico.css'))).toEqual([200, null, null]);
+});
+
+test('a form that is sent twice is counted twice, and told so', async () => {
+  const page = await portico.call('/auth/login');
+  const hidden = page.text.matchAll(/type="hidden" name="(\w+)" value="([^"]*)"/g);
+  const form = Object.fromEntries([...hidden].map(([, name, value]) => [name, value]));
+  const headers = { cookie: page.headers.getSetCookie()[0].split(';')[0] };
+  const send = () =>
+    portico.call('/auth/login', {
+      headers,
+      form: { ...form, username: ADMIN.email, password: ADMIN.password },
+    });
+  const first = await send();
+  const repeated = await send();
+
+  expect(repeated.headers.getSetCookie()).toEqual(first.headers.getSetCookie());
+  expect([first, repeated].map(budgetOf)).toEqual([
+    [303, '100', '98'],
+    [303, '100', '97'],
+  ]);
 });
 
 test("failures count against the address, and do not spend the client's budget", async () => {

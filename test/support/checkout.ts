@@ -24,7 +24,7 @@ export const NPM_ENVIRONMENT: NodeJS.ProcessEnv = {
 /** The files of a fresh clone. */
 export function copySources(to: string): void {
   const isLocal = (path: string) =>
-    /^(node_modules|dist|coverage|\.git|\.env)$/.test(relative(PACKAGE_ROOT, path));
+    /^(node_modules|dist|\.dev|coverage|\.git|\.env)$/.test(relative(PACKAGE_ROOT, path));
   cpSync(PACKAGE_ROOT, to, { recursive: true, filter: (path) => !isLocal(path) });
 }
 

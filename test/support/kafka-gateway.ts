@@ -1,11 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { connect, type AddressInfo, type Socket } from 'node:net';
-import { join } from 'node:path';
 import { createServer } from 'node:tls';
+import { certificateFiles } from './certificates.js';
 import type { MockKafka } from './kafka.js';
-import { scratchFolder } from './process.js';
 
 const [PRODUCE, SASL_HANDSHAKE, API_VERSIONS, SASL_AUTHENTICATE] = [0, 17, 18, 36];
 const [MESSAGE_TOO_LARGE, SASL_AUTHENTICATION_FAILED] = [10, 58];
@@ -33,12 +30,7 @@ export async function startGateway(
   login: { username: string; password: string },
   maxBytes: number,
 ) {
-  const folder = scratchFolder();
-  const [certFile, keyFile] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
-  const request =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=kafka -addext subjectAltName=IP:127.0.0.1';
-  execFileSync('openssl', [...request.split(' '), '-keyout', keyFile, '-out', certFile], { stdio: 'ignore' });
-  const [cert, key] = [readFileSync(certFile), readFileSync(keyFile)];
+  const { cert, key, certFile, keyFile } = await certificateFiles();
   const brokerPort = Number(kafka.address.split(':')[1]);
   const advertised = (at: number) => Buffer.concat([string('127.0.0.1'), int32(at)]);
 

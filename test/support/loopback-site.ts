@@ -1,14 +1,9 @@
-import {
-  BasicConstraintsExtension,
-  SubjectAlternativeNameExtension,
-  X509CertificateGenerator,
-} from '@peculiar/x509';
-import { KeyObject, webcrypto } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Server, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
-import { isIP } from 'node:net';
+
 import { text } from 'node:stream/consumers';
+import { makeCertificate } from './certificates.js';
 
 type Handler = (response: ServerResponse) => void;
 
@@ -24,7 +19,7 @@ export class LoopbackSite {
 
   static async start({ tls = false, hosts = ['127.0.0.1'] } = {}): Promise<LoopbackSite> {
     const site = new LoopbackSite();
-    const credentials = tls && (await selfSigned(hosts));
+    const credentials = tls && (await makeCertificate(hosts));
     site.certificate = credentials ? credentials.cert : undefined;
     site.server = credentials ? createSecureServer(credentials) : createServer();
     site.server.on('request', async (request, response) => {
@@ -61,23 +56,4 @@ export class LoopbackSite {
     this.server.close().closeAllConnections();
     await once(this.server, 'close');
   }
-}
-
-/** A certificate for these hosts that is its own authority. */
-export async function selfSigned(hosts = ['127.0.0.1']): Promise<{ cert: string; key: string }> {
-  const signingAlgorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
-  const keys = await webcrypto.subtle.generateKey(signingAlgorithm, true, ['sign', 'verify']);
-  const extensions = [
-    new BasicConstraintsExtension(true),
-    new SubjectAlternativeNameExtension(hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value }))),
-  ];
-  const notBefore = new Date(Date.now() - 60_000);
-  const certificate = await X509CertificateGenerator.createSelfSigned(
-    { name: 'CN=test', keys, signingAlgorithm, extensions, notBefore },
-    webcrypto,
-  );
-  return {
-    cert: certificate.toString('pem'),
-    key: KeyObject.from(keys.privateKey).export({ format: 'pem', type: 'pkcs8' }),
-  };
 }

@@ -56,6 +56,25 @@ export class Program {
   }
 }
 
+/** A server of the test's own, which keeps its port and its data across restarts. */
+export abstract class RestartableServer {
+  protected program: Program;
+
+  /** Starts it, whether or not it is running. */
+  async restart(): Promise<void> {
+    await this.stop();
+    const { program, ready } = this.launch();
+    this.program = program;
+    await program.printed(ready, 120_000);
+  }
+
+  async stop(signal?: NodeJS.Signals): Promise<void> {
+    await this.program?.stop(signal);
+  }
+
+  protected abstract launch(): { program: Program; ready: RegExp };
+}
+
 /** The environment of a process that sees these settings, given without their prefix, and none of the user's. */
 export function environmentWith(settings: Record<string, string | undefined>): NodeJS.ProcessEnv {
   const variables = Object.entries(settings).map(([name, value]) => [`OAUTH2_${name}`, value]);

@@ -3,21 +3,21 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { certificateFiles } from './certificates.js';
-import { Program, scratchFolder } from './process.js';
+import { Program, RestartableServer, scratchFolder } from './process.js';
 
 /** The one on PATH is a wrapper that switches to the machine's own user and folders. */
 const SERVER = '/usr/lib/rabbitmq/bin/rabbitmq-server';
 
 /** A RabbitMQ node of the test's own, with its own port mapper. It is stopped when the test file ends. */
-export class RabbitServer {
-  private program: Program;
-
+export class RabbitServer extends RestartableServer {
   private constructor(
     readonly url: string,
     /** It names the private authority. */
     readonly secureUrl: string,
     private readonly env: NodeJS.ProcessEnv,
-  ) {}
+  ) {
+    super();
+  }
 
   static async start(): Promise<RabbitServer> {
     const folder = scratchFolder();
@@ -58,14 +58,9 @@ distribution.listener.interface = 127.0.0.1
     return server;
   }
 
-  async stop(): Promise<void> {
-    await this.program?.stop();
-  }
-
-  async restart(): Promise<void> {
-    await this.stop();
-    this.program = new Program(SERVER, [], { env: this.env, cwd: this.env.HOME });
-    await this.program.printed(/Server startup complete/, 120_000);
+  protected launch() {
+    const program = new Program(SERVER, [], { env: this.env, cwd: this.env.HOME });
+    return { program, ready: /Server startup complete/ };
   }
 
   async withChannel<Result>(work: (channel: Channel) => Promise<Result>): Promise<Result> {

@@ -2,7 +2,7 @@ import { Redis } from 'ioredis';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findFreePort } from '../../src/platform/http/ports.js';
-import { Program, scratchFolder } from './process.js';
+import { Program, RestartableServer, scratchFolder } from './process.js';
 import { eventually } from './wait.js';
 
 interface RedisOptions {
@@ -15,15 +15,15 @@ interface RedisOptions {
 }
 
 /** A `redis-server` of the test's own, which keeps its data across restarts. It is stopped when the test file ends. */
-export class RedisServer {
+export class RedisServer extends RestartableServer {
   readonly url: string;
   private readonly folder = scratchFolder();
-  private program: Program;
 
   private constructor(
     readonly port: number,
     private readonly options: RedisOptions,
   ) {
+    super();
     this.url = `redis://127.0.0.1:${port}`;
   }
 
@@ -37,13 +37,7 @@ export class RedisServer {
     this.program.child.kill(signal);
   }
 
-  async stop(signal?: NodeJS.Signals): Promise<void> {
-    await this.program?.stop(signal);
-  }
-
-  /** Starts it again on the same port, whether or not it is running. */
-  async restart(): Promise<void> {
-    await this.stop();
+  protected launch() {
     const { tls, password, config = [], sentinel } = this.options;
     const lines = [
       'bind 127.0.0.1',
@@ -58,8 +52,8 @@ export class RedisServer {
     ];
     const file = join(this.folder, 'redis.conf');
     writeFileSync(file, `${lines.filter(Boolean).join('\n')}\n`);
-    this.program = new Program('redis-server', [file, ...(sentinel ? ['--sentinel'] : [])]);
-    await this.program.printed(/Ready to accept connections|\+monitor/);
+    const program = new Program('redis-server', [file, ...(sentinel ? ['--sentinel'] : [])]);
+    return { program, ready: /Ready to accept connections|\+monitor/ };
   }
 
   async command(name: string, ...args: (string | number)[]) {

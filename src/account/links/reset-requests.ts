@@ -7,7 +7,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
 import { HOUR } from '../../platform/runtime/clock.js';
-import { messageOf } from '../../platform/runtime/errors.js';
+import { Fault, messageOf } from '../../platform/runtime/errors.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { readPurpose, type SignInPurpose } from '../../sign-in/sign-in-links.js';
@@ -45,9 +45,10 @@ export class ResetRequests implements BeforeApplicationShutdown {
 
     const origin = originOf(reply.request);
     const work = this.inTurn(() => this.mail(origin, email))
-      .catch(messageOf)
-      .then((cause) => {
-        if (cause) this.logger.info('no reset link was mailed', { request_id: origin.requestId, cause });
+      .catch((error: unknown) => new Fault(messageOf(error)))
+      .then((fault) => {
+        if (fault)
+          this.logger.info('no reset link was mailed', { request_id: origin.requestId, cause: fault.cause });
         this.unfinished.delete(work);
       });
     this.unfinished.add(work);
@@ -64,15 +65,15 @@ export class ResetRequests implements BeforeApplicationShutdown {
     await Promise.all(this.unfinished);
   }
 
-  /** @returns why nothing was sent */
-  private async mail(origin: Origin, email: string): Promise<string | undefined> {
+  private async mail(origin: Origin, email: string): Promise<Fault | undefined> {
     const user = await this.users.findByEmail(email);
-    if (!user) return 'no user has that email address';
-    if (hasUnprovenEmail(user)) return `user ${user.id} signed up with an address that is not verified`;
+    if (!user) return new Fault('no user has that email address');
+    if (hasUnprovenEmail(user))
+      return new Fault(`user ${user.id} signed up with an address that is not verified`);
     const link = await this.database.transaction(origin, (tx) =>
       this.links.request(tx, user.id, 'password_reset'),
     );
-    if (!link) return `user ${user.id} is disabled, has no address, or has too many unused links`;
-    return (await this.links.mail(link)) ? undefined : 'the mail server did not take it';
+    if (!link) return new Fault(`user ${user.id} is disabled, has no address, or has too many unused links`);
+    return (await this.links.mail(link)) ? undefined : new Fault('the mail server did not take it');
   }
 }

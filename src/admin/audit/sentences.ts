@@ -81,7 +81,8 @@ export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
       : say`${user} signed up`,
   user_updated: (facts) => edited(facts, say`the user ${facts.user}`),
   user_deleted: ({ by, user }) => say`${by} deleted the user ${user}`,
-  password_changed: ({ by, their }) => say`${by} changed ${their} password`,
+  password_changed: ({ by, their, data }) =>
+    say`${by} ${data.removed ? 'removed' : 'changed'} ${their} password`,
   session_ended: ({ by, user, data, entry }) =>
     say`${entry.actor ? say`${by} ended a session of ${user}` : say`A session of ${user} ended`}${because(data.reason)}`,
   factor_added: ({ by, their, data }) => say`${by} set up ${their} ${FACTORS(data.kind)}`,

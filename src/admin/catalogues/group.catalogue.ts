@@ -2,10 +2,9 @@ import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { withQuery } from '../../platform/http/site.js';
-import { Groups } from '../../users/groups.js';
+import { groupFieldsOf, Groups } from '../../users/groups.js';
 import { GroupFields } from '../../users/user-fields.js';
 import type { Badge, Frame } from '../dashboard/navigation.js';
-import { groupFieldsOf } from '../record-fields.js';
 import { Catalogue, type CatalogueKind, type Entry, type Row } from './catalogue.js';
 
 export const GROUPS: CatalogueKind<GroupFields> = {

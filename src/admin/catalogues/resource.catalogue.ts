@@ -1,8 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
-import { ResourceFields, Resources } from '../../clients/resources.js';
+import { ResourceFields, resourceFieldsOf, Resources } from '../../clients/resources.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { resourceFieldsOf } from '../record-fields.js';
 import { Catalogue, type CatalogueKind, type Entry, type Row } from './catalogue.js';
 
 export const RESOURCES: CatalogueKind<ResourceFields> = {

@@ -1,18 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
-import type { Client } from '../../clients/client.entity.js';
-import { Clients, type SavedClient } from '../../clients/clients.js';
-import { Settings } from '../../platform/config/settings.js';
-import type { Transaction } from '../../platform/database/transaction.js';
-import { Refusal } from '../../platform/http/refusal.js';
-import type { Lock } from '../edits/edits.js';
 import {
   assertNotReserved,
   definitionOf,
   type ClientFields,
   type NewClient,
   type SecretRotation,
-} from './client-fields.js';
+} from '../../clients/client-fields.js';
+import type { Client } from '../../clients/client.entity.js';
+import { Clients, type SavedClient } from '../../clients/clients.js';
+import { Settings } from '../../platform/config/settings.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Lock } from '../edits/edits.js';
 
 /** What an administrator can do to a client, in the dashboard and through the API alike. */
 @Injectable()

@@ -1,5 +1,6 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import type { NewClient, SecretRotation } from '../../clients/client-fields.js';
 import type { ClientSettings } from '../../clients/client-metadata.js';
 import type { Client } from '../../clients/client.entity.js';
 import type { SavedClient } from '../../clients/clients.js';
@@ -11,7 +12,6 @@ import { Dashboard, DashboardRoute, type Outcome } from '../dashboard/dashboard.
 import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
 import { ClientChanges } from './client-changes.js';
 import { blanksAsDefaults, withDefaultFlags } from './client-defaults.js';
-import type { NewClient, SecretRotation } from './client-fields.js';
 import { ClientForms, ROTATION_FORM } from './client-forms.js';
 import { routeOf } from './client-labels.js';
 import { clientFrame } from './client-pages.controller.js';

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
+import { NewClient, SecretRotation } from '../../clients/client-fields.js';
 import { ClientSettings } from '../../clients/client-metadata.js';
 import { Settings } from '../../platform/config/settings.js';
 import { fieldsOf } from '../../platform/http/fields.js';
 import { Groups } from '../../users/groups.js';
-import { FormLayout, type Placement, type Section } from '../dashboard/form-layout.js';
+import { Placement } from '../dashboard/field-view.js';
+import { FormLayout, type Section } from '../dashboard/form-layout.js';
 import { groupPlacement } from '../users/group-placement.js';
-import { NewClient, SecretRotation } from './client-fields.js';
 import { AUTH_METHOD_LABELS, GRANT_LABELS } from './client-labels.js';
 import type { Preset } from './client-presets.js';
 import { FOLDED_SECTIONS, redirectPlacement, signOutPlacement } from './client-sections.js';

@@ -1,4 +1,5 @@
-import type { Placement, Section } from '../dashboard/form-layout.js';
+import { Placement } from '../dashboard/field-view.js';
+import type { Section } from '../dashboard/form-layout.js';
 import { redirectWarnings } from './client-warnings.js';
 
 export function redirectPlacement(placeholder?: string): Placement {

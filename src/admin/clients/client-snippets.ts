@@ -48,7 +48,7 @@ export function snippetsFor(setup: Setup): Snippet[] {
   ].filter((snippet) => snippet !== false);
 }
 
-export function shellWord(text: string): string {
+function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }
 

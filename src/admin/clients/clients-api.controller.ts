@@ -1,6 +1,7 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import { ClientFields, NewClient, SecretRotation } from '../../clients/client-fields.js';
 import { ClientSettings } from '../../clients/client-metadata.js';
 import type { Client } from '../../clients/client.entity.js';
 import type { SavedClient } from '../../clients/clients.js';
@@ -14,8 +15,8 @@ import { Edits } from '../edits/edits.js';
 import { readTagged, tagged } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
 import { ClientChanges } from './client-changes.js';
-import { ClientFields, NewClient, readClientQuery, SecretRotation } from './client-fields.js';
 import { SOURCES } from './client-labels.js';
+import { readClientQuery } from './client-query.js';
 import { warningsAbout } from './client-warnings.js';
 import { KnownScopes } from './known-scopes.js';
 

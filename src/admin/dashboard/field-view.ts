@@ -1,5 +1,21 @@
-import { CONTROLS, wordsIn } from './form-controls.js';
-import type { PlacedField } from './form-layout.js';
+import { ControlKind, CONTROLS, wordsIn } from './form-controls.js';
+
+export interface Placement {
+  label: string;
+  /** The field's own description by default. */
+  hint?: string;
+  placeholder?: string;
+  control?: ControlKind;
+  /** Labels by value, for a select or for checkboxes. */
+  options?: ReadonlyMap<string, string>;
+  /** A line of explanation for each option that has one. */
+  optionHints?: ReadonlyMap<string, string>;
+  readonly?: boolean;
+  /** What is probably a mistake in its lines or words, though it can be saved. */
+  warn?: (items: string[]) => string[];
+}
+
+export type PlacedField = Placement & { name: string; control: ControlKind; required: boolean };
 
 export interface FieldView extends Omit<PlacedField, 'options'> {
   value: string;

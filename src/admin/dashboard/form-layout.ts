@@ -4,23 +4,8 @@ import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
-import { controlFor, CONTROLS, type ControlKind } from './form-controls.js';
-import { viewOf } from './field-view.js';
-
-export interface Placement {
-  label: string;
-  /** The field's own description by default. */
-  hint?: string;
-  placeholder?: string;
-  control?: ControlKind;
-  /** Labels by value, for a select or for checkboxes. */
-  options?: ReadonlyMap<string, string>;
-  /** A line of explanation for each option that has one. */
-  optionHints?: ReadonlyMap<string, string>;
-  readonly?: boolean;
-  /** What is probably a mistake in its lines or words, though it can be saved. */
-  warn?: (items: string[]) => string[];
-}
+import { Placement, PlacedField, viewOf } from './field-view.js';
+import { controlFor, CONTROLS } from './form-controls.js';
 
 export interface Section {
   title: string;
@@ -31,7 +16,6 @@ export interface Section {
   fields: Record<string, string | Placement>;
 }
 
-export type PlacedField = Placement & { name: string; control: ControlKind; required: boolean };
 /** What each control holds, by its field's name. */
 export type Texts = Record<string, string[]>;
 type Values = Record<string, unknown>;

@@ -1,8 +1,9 @@
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { digestOf, VERSION_FIELD, versionOf } from '../edits/versions.js';
+import { PlacedField } from './field-view.js';
 import { CONTROLS, wordsIn } from './form-controls.js';
-import type { FormLayout, PlacedField, Texts } from './form-layout.js';
+import type { FormLayout, Texts } from './form-layout.js';
 
 // A form carries its record's version, and a short digest of each field as it was shown. When the version is stale,
 // the digests tell what was typed from what someone else has changed.

@@ -59,9 +59,9 @@ export const SECTIONS = {
   },
 } satisfies Record<string, Destination>;
 
-export type SectionName = keyof typeof SECTIONS;
+type SectionName = keyof typeof SECTIONS;
 
-export interface Link {
+interface Link {
   label: string;
   /** Without the issuer's path. */
   route: string;

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
 import { Activity, type Counts } from '../../events/activity/activity.js';
 import { ParkedEvents, type SinkStatus } from '../../events/outbox/parked-events.js';
-import { HealthChecks } from '../../health/health-checks.js';
+import { HealthService } from '../../health/health.service.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Clock, DAY, HOUR, MINUTE } from '../../platform/runtime/clock.js';
 import { readChoice } from '../list-query.js';
@@ -41,7 +41,7 @@ export class Overview {
   constructor(
     private readonly counts: Activity,
     private readonly clients: ClientDirectory,
-    private readonly health: HealthChecks,
+    private readonly health: HealthService,
     private readonly parked: ParkedEvents,
     private readonly checklist: Checklist,
     private readonly clock: Clock,
@@ -57,10 +57,10 @@ export class Overview {
   }
 
   async of(period: PeriodName): Promise<ServerState> {
-    const [series, top, { database }, sinks, checks] = await Promise.all([
+    const [series, top, database, sinks, checks] = await Promise.all([
       this.activity(period),
       this.counts.topClients({ ...this.boundsOf(period), limit: TOP_CLIENTS }),
-      this.health.run(),
+      this.health.isDatabaseUp(),
       this.parked.sinks(),
       this.checklist.run(),
     ]);

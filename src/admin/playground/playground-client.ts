@@ -1,7 +1,6 @@
 import type { ClientSettings } from '../../clients/client-metadata.js';
 import type { Client } from '../../clients/client.entity.js';
 
-export const PLAYGROUND_CLIENT_ID = 'portico-playground';
 export const PLAYGROUND_ROUTE = '/admin/playground';
 
 /** Only scopes about the user: its tokens are put on a page, and should open no API. */

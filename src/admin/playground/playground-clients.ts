@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import { PLAYGROUND_CLIENT_ID } from '../../clients/client-fields.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Clients, type ClientDefinition } from '../../clients/clients.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
@@ -9,12 +10,7 @@ import { header, originOf, type Request } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
 import { Users } from '../../users/users.js';
 import { Edits } from '../edits/edits.js';
-import {
-  PLAYGROUND_CLIENT_ID,
-  PLAYGROUND_ROUTE,
-  playgroundSettings,
-  standInSettings,
-} from './playground-client.js';
+import { PLAYGROUND_ROUTE, playgroundSettings, standInSettings } from './playground-client.js';
 
 const LOOPBACK_HOSTS = ['localhost', '127.0.0.1', '[::1]'];
 const CALLBACK_ROUTE = `${PLAYGROUND_ROUTE}/callback`;

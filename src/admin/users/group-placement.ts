@@ -1,5 +1,5 @@
 import type { Group } from '../../users/group.entity.js';
-import type { Placement } from '../dashboard/form-layout.js';
+import { Placement } from '../dashboard/field-view.js';
 
 const MAX_CHECKBOXES = 30;
 

@@ -28,8 +28,8 @@ export class UserChanges {
   /** Administrators who set their own password keep the session that they do it in, or they would never see a generated one. */
   update(tx: Transaction, request: Request, user: User, fields: UserFields): Promise<User> {
     // Whoever chooses the address gets the reset links.
-    if (fields.password || (fields.email && normaliseEmail(fields.email) !== user.email))
-      this.ownAccount.assert(request, user.id);
+    const changesEmail = fields.email && normaliseEmail(fields.email) !== user.email;
+    if (changesEmail || fields.password || fields.remove_password) this.ownAccount.assert(request, user.id);
     return this.users.update(tx, user.id, fields, request.signedIn?.session.id);
   }
 }

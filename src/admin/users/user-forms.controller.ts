@@ -7,12 +7,13 @@ import type { Reply } from '../../platform/http/request.js';
 import { assertUncommonPassword } from '../../users/common-passwords.js';
 import { Groups } from '../../users/groups.js';
 import { Identities } from '../../users/identities/identities.js';
+import { userFieldsOf } from '../../users/user-columns.js';
 import { UserDirectory } from '../../users/user-directory.js';
-import { type User, userFieldsOf } from '../../users/user.entity.js';
+import { NewUser } from '../../users/user-fields.js';
+import { type User } from '../../users/user.entity.js';
 import { Users } from '../../users/users.js';
 import { DashboardRoute } from '../dashboard/dashboard.js';
 import { type EditPage, FormEditor, type FormPage } from '../dashboard/form-editor.js';
-import type { NewUser } from './new-user.js';
 import { ChangesSignIn } from './own-account.guard.js';
 import { UserChanges } from './user-changes.js';
 import { PASSWORD_FORM, type PasswordReset, userForm } from './user-forms.js';
@@ -59,7 +60,7 @@ export class UserFormsController {
   @DashboardRoute()
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const page = await this.settingsPage(await this.directory.get(id));
-    await this.editor.save(reply, page, async (tx, fields, user) => {
+    await this.editor.save(reply, page, async (tx, fields, user, touched) => {
       await this.assertTickedGroupsExist(
         tx,
         reply,
@@ -70,7 +71,9 @@ export class UserFormsController {
       // An empty box posts nothing, which would remove the claim rather than say that it is false.
       const unticked = 'phone_number_verified' in user.profile && fields.profile?.phone_number;
       const profile = { ...(unticked && { phone_number_verified: false }), ...fields.profile };
-      await this.changes.update(tx, reply.request, user, { ...fields, email_verified, profile });
+      // An emptied control posts nothing, which would leave its field as it is.
+      const emptied = Object.fromEntries(touched.map((name) => [name, null]));
+      await this.changes.update(tx, reply.request, user, { ...emptied, ...fields, email_verified, profile });
       return { route: routeOf(user), message: 'The settings were saved.' };
     });
   }

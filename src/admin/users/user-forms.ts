@@ -1,9 +1,8 @@
 import { TextField } from '../../platform/http/fields.js';
 import type { Group } from '../../users/group.entity.js';
-import { PASSWORD_RULE } from '../../users/user-fields.js';
+import { NewUser, PASSWORD_RULE } from '../../users/user-fields.js';
 import { FormLayout, type Section } from '../dashboard/form-layout.js';
 import { groupPlacement } from './group-placement.js';
-import { NewUser } from './new-user.js';
 
 export class PasswordReset {
   @TextField({ description: 'The new password. One is generated if there is none.', ...PASSWORD_RULE })
@@ -73,5 +72,5 @@ export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
     },
     POSTAL_ADDRESS,
   ];
-  return new FormLayout(NewUser, sections, ['password', 'disabled']);
+  return new FormLayout(NewUser, sections, ['password', 'remove_password', 'disabled']);
 }

@@ -1,5 +1,4 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
-import { ApiProperty, PickType } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import type { Hints } from '../../platform/http/hints.js';
 import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
@@ -7,42 +6,15 @@ import { originOf, type Reply, type Request } from '../../platform/http/request.
 import { JsonBody } from '../../platform/http/validate.js';
 import { COMMON_PASSWORD, isCommonPassword } from '../../users/common-passwords.js';
 import { UserDirectory } from '../../users/user-directory.js';
-import { Profile, UserFields } from '../../users/user-fields.js';
-import { type User, userFieldsOf } from '../../users/user.entity.js';
+import { NewUser, UserFields } from '../../users/user-fields.js';
 import { Users } from '../../users/users.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
 import { Edits } from '../edits/edits.js';
 import { readTagged, tagged } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
-import { NewUser } from './new-user.js';
+import { ManagedUser, managedUserOf } from './managed-user.js';
 import { UserChanges } from './user-changes.js';
 import { readUserQuery } from './user-query.js';
-
-class ManagedUser extends PickType(NewUser, ['email']) {
-  @ApiProperty() email_verified!: boolean;
-  @ApiProperty() admin!: boolean;
-  @ApiProperty() disabled!: boolean;
-  @ApiProperty({ type: [String] }) groups!: string[];
-  @ApiProperty() profile!: Profile;
-
-  @ApiProperty({ description: 'The `sub` of their tokens.', format: 'uuid' })
-  id!: string;
-
-  @ApiProperty()
-  has_password!: boolean;
-
-  @ApiProperty()
-  has_second_factor!: boolean;
-
-  @ApiProperty({ description: 'Made by a first sign-in through a provider.' })
-  self_registered!: boolean;
-
-  @ApiProperty()
-  created_at!: Date;
-
-  @ApiProperty()
-  updated_at!: Date;
-}
 
 export const NO_SUCH_USER = { 404: 'There is no such user.' };
 
@@ -70,7 +42,7 @@ export class AdminUsersController {
     },
   })
   async list(@QueryParameters() query: Parameters): Promise<ListReply<ManagedUser>> {
-    return listReply(await this.directory.search(readUserQuery(query)), describe);
+    return listReply(await this.directory.search(readUserQuery(query)), managedUserOf);
   }
 
   @Post()
@@ -83,19 +55,19 @@ export class AdminUsersController {
       this.users.create(tx, fields),
     );
     await hintAtPassword(reply.request, fields);
-    return describe(tagged(reply, user));
+    return managedUserOf(tagged(reply, user));
   }
 
   @Get(':id')
   @AdminOperation('Read a user', { ...RECORD, conditional: true, refusals: NO_SUCH_USER })
   async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<ManagedUser> {
-    return describe(readTagged(reply, await this.directory.get(id)));
+    return managedUserOf(readTagged(reply, await this.directory.get(id)));
   }
 
   @Patch(':id')
   @AdminOperation('Change, disable or enable a user, or set their password', {
     description:
-      "A field that is absent or null stays as it is. The caller's own password and address need a recent sign-in.",
+      "A field that is absent or null stays as it is, and an empty list or object clears it. The caller's own password and address need a recent sign-in.",
     ...RECORD,
     conditional: true,
     refusals: { ...NO_SUCH_USER, 409: 'The address is taken, or no administrator would be left.' },
@@ -110,7 +82,7 @@ export class AdminUsersController {
       this.changes.update(tx, request, current, fields),
     );
     await hintAtPassword(request, fields);
-    return describe(tagged(reply, user));
+    return managedUserOf(tagged(reply, user));
   }
 
   @Delete(':id')
@@ -121,18 +93,6 @@ export class AdminUsersController {
   delete(@Param('id') id: string, @Req() request: Request): Promise<void> {
     return this.edits.commit(request, this.changes.lockOn(id), (tx) => this.users.delete(tx, id));
   }
-}
-
-function describe(user: User): ManagedUser {
-  return {
-    id: user.id,
-    ...userFieldsOf(user),
-    has_password: user.passwordHash !== null,
-    has_second_factor: user.hasSecondFactor,
-    self_registered: user.selfRegistered,
-    created_at: user.createdAt,
-    updated_at: user.updatedAt,
-  };
 }
 
 async function hintAtPassword(hints: Hints, { password }: UserFields): Promise<void> {

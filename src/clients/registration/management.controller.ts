@@ -14,7 +14,8 @@ import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { TextField } from '../../platform/http/fields.js';
 import { ApiRefusals } from '../../platform/http/openapi.js';
 import { bearerToken, originOf, type Request } from '../../platform/http/request.js';
-import { Route, type RoutePolicy } from '../../platform/http/route.js';
+import { RoutePolicy } from '../../platform/http/route-policy.js';
+import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { clientOf } from '../admitted-client.js';
 import { ClientMetadata } from '../client-metadata.js';
@@ -30,7 +31,7 @@ import { hintAtNarrowing, readSelfDescription } from './self-registration.js';
 
 const POLICY: RoutePolicy = { access: [ManagementGuard], cors: true };
 
-export class RegistrationUpdate extends ClientMetadata {
+class RegistrationUpdate extends ClientMetadata {
   @TextField({ description: "The client's own id.", required: true })
   client_id!: string;
 

@@ -7,8 +7,9 @@ import { Outbound, OutboundFailure } from '../../platform/http/outbound.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Clock, HOUR, MINUTE } from '../../platform/runtime/clock.js';
+import { Fault } from '../../platform/runtime/errors.js';
 import type { Origin } from '../../platform/runtime/origin.js';
-import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
+import { AddressThrottlingGuard } from '../../platform/throttling/address-throttling.guard.js';
 import type { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata, usesSecret } from '../client-rules.js';
 import { Client } from '../client.entity.js';
@@ -45,7 +46,7 @@ export class MetadataDocuments {
     private readonly clients: Clients,
     private readonly resources: Resources,
     private readonly outbound: Outbound,
-    private readonly limiter: RateLimiter,
+    private readonly throttling: AddressThrottlingGuard,
     private readonly database: Database,
     private readonly clock: Clock,
     settings: Settings,
@@ -56,37 +57,36 @@ export class MetadataDocuments {
   }
 
   /** For a request that starts a flow: the client as its document describes it now, or the reason why there is none. */
-  async current(request: Request, url: string): Promise<Client | string> {
+  async current(request: Request, url: string): Promise<Client | Fault> {
     const known = await this.stored(url);
-    if (typeof known === 'string' || (known && (known.disabled || this.isBefore(this.freshUntil, url))))
+    if (known instanceof Fault || (known && (known.disabled || this.isBefore(this.freshUntil, url))))
       return known;
-    const overLimit = await this.limiter.chargeUncounted(request);
-    if (overLimit) throw overLimit;
+    await this.throttling.count(request);
     return this.fetch(originOf(request), url, known);
   }
 
   /** For later requests. A stale copy is read again, but serves on while its host is down, so that users stay signed in. */
-  async lastKnown(request: Request, url: string): Promise<Client | string | undefined> {
+  async lastKnown(request: Request, url: string): Promise<Client | Fault | undefined> {
     const known = await this.stored(url);
     if (!(known instanceof Client) || known.disabled) return known;
     if (this.isBefore(this.freshUntil, url) || this.isBefore(this.nextAttempt, url)) return known;
     this.nextAttempt.set(url, this.clock.now() + MINUTE * 1000);
     const fetched = await this.fetch(originOf(request), url, known);
-    return typeof fetched === 'string' ? known : fetched;
+    return fetched instanceof Fault ? known : fetched;
   }
 
-  private async stored(url: string): Promise<Client | string | undefined> {
+  private async stored(url: string): Promise<Client | Fault | undefined> {
     const fault = findUrlFault(url);
-    if (fault) return `a client_id that is a URL ${fault}`;
+    if (fault) return new Fault(`a client_id that is a URL ${fault}`);
     if (this.hosts.includes('*') || this.hosts.includes(new URL(url).hostname)) return this.clients.find(url);
-    return "the metadata document's host is not in OAUTH2_CLIENT_METADATA_HOSTS";
+    return new Fault("the metadata document's host is not in OAUTH2_CLIENT_METADATA_HOSTS");
   }
 
   private isBefore(moments: LRUCache<string, number>, url: string): boolean {
     return this.clock.now() < (moments.get(url) ?? 0);
   }
 
-  private async fetch(origin: Origin, url: string, known: Client | undefined): Promise<Client | string> {
+  private async fetch(origin: Origin, url: string, known: Client | undefined): Promise<Client | Fault> {
     try {
       const { value, maxAge = 0 } = await this.outbound.getJson(url, MAX_DOCUMENT_BYTES);
       const client = await this.save(origin, url, await this.read(url, value, known));
@@ -94,9 +94,11 @@ export class MetadataDocuments {
       return client;
     } catch (error) {
       if (error instanceof OutboundFailure)
-        return `the client's metadata document could not be read: ${error.message}`;
+        return new Fault(`the client's metadata document could not be read: ${error.message}`);
       if (error instanceof Refusal && error.status === 400)
-        return `the client's metadata document is invalid: ${this.outbound.logFailure(url, error).message}`;
+        return new Fault(
+          `the client's metadata document is invalid: ${this.outbound.logFailure(url, error).message}`,
+        );
       throw error;
     }
   }

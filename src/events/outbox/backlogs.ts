@@ -3,7 +3,7 @@ import { SINK_NAMES } from '../../platform/config/groups/event.settings.js';
 import { Database } from '../../platform/database/database.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { Scheduler } from '../../platform/runtime/scheduler.js';
-import { EventMetrics } from '../event-metrics.js';
+import { Backlog, EventMetrics } from '../event-metrics.js';
 import { Publisher } from '../publishing/publisher.js';
 import type { SinkHealth } from '../publishing/watched-sink.js';
 import { timeOf } from '../timed-ids.js';
@@ -12,13 +12,6 @@ const MEASURE_EVERY = 5;
 
 /** Counting stops here, to stay quick. The age goes on growing. */
 const MAX_COUNT = 1_000_000;
-
-export interface Backlog {
-  /** Events in the outbox that the sink has yet to take. */
-  backlog: number;
-  oldestSeconds: number;
-  parked: number;
-}
 
 export type SinkStatus = SinkHealth & Backlog;
 

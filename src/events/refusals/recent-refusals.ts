@@ -12,11 +12,11 @@ import { StoredRefusal, type RefusalFacts } from './refusal.entity.js';
 export const MAX_PER_CALLER = 100;
 
 /** Addresses are cheap, so those without a client have a total of their own and push out no client's. */
-export const MAX_OF_CLIENTS = 10_000;
+const MAX_OF_CLIENTS = 10_000;
 export const MAX_OF_ADDRESSES = 2000;
 
 /** Hints have shares of their own too, and so push out no refusal. */
-export const MAX_HINTS = 2000;
+const MAX_HINTS = 2000;
 const HINT_PREFIX = 'hint ';
 const IS_HINT = `starts_with(caller, '${HINT_PREFIX}')`;
 const MAX_WAITING = 1000;

@@ -11,7 +11,8 @@ import {
 } from '../../platform/http/openapi.js';
 import { queryOrFormOf } from '../../platform/http/parameters.js';
 import type { Reply } from '../../platform/http/request.js';
-import { Route, type RoutePolicy } from '../../platform/http/route.js';
+import { RoutePolicy } from '../../platform/http/route-policy.js';
+import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { AuthorizationFlow, resumeRoute } from './authorization-flow.js';
 import { AUTHORIZATION_PARAMETERS, type AuthorizationRequest } from './authorization-request.js';

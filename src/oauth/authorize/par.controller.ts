@@ -7,11 +7,11 @@ import { Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { DpopProofs, invalidProof } from '../../tokens/dpop-proofs.js';
+import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
-  ClientThrottlingGuard,
 } from '../client-auth/client.guards.js';
 import { AUTHORIZATION_PARAMETERS } from './authorization-request.js';
 import { PUSHED_LIFETIME, PushedRequests } from './pushed-requests.js';

@@ -6,6 +6,7 @@ import { Clients } from '../../clients/clients.js';
 import { isDocumentUrl, MetadataDocuments } from '../../clients/registration/metadata-documents.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import { pathOf, type Request } from '../../platform/http/request.js';
+import { Fault } from '../../platform/runtime/errors.js';
 import { explainMistakenValue } from '../../tokens/mistaken-value.js';
 
 /** Where a user is about to be shown what the client says about itself. */
@@ -25,9 +26,9 @@ export class ClientLookup {
   /** The client if it can be used, or the reason why not. */
   async find(request: Request, id: string): Promise<Client | Explanation> {
     const found = await (isDocumentUrl(id) ? this.findDescribed(request, id) : this.clients.find(id));
-    if (typeof found === 'string')
+    if (found instanceof Fault)
       return {
-        cause: found,
+        cause: found.cause,
         fix: 'Correct the document or its URL. It must be served over https, with 200 and no redirect, from a host that this server may call.',
         received: id.replace(/\/\/[^/]*@/, '//'),
       };
@@ -59,7 +60,7 @@ export class ClientLookup {
     };
   }
 
-  private findDescribed(request: Request, url: string): Promise<Client | string | undefined> {
+  private findDescribed(request: Request, url: string): Promise<Client | Fault | undefined> {
     return STARTS_A_FLOW.test(pathOf(request))
       ? this.documents.current(request, url)
       : this.documents.lastKnown(request, url);

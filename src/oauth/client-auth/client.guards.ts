@@ -1,13 +1,9 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { usesSecret } from '../../clients/client-rules.js';
-import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { Settings } from '../../platform/config/settings.js';
-import { networkOf } from '../../platform/http/addresses.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
-import { Refusal } from '../../platform/http/refusal.js';
 import { type Request, requestOf } from '../../platform/http/request.js';
-import { RateLimiter } from '../../platform/throttling/rate-limiter.js';
 import { ASSERTION_TYPE } from './assertion.js';
 import { invalidClient } from './client-auth-method.js';
 import { type Caller, ClientAuthenticator } from './client-authenticator.js';
@@ -96,29 +92,5 @@ export class IntrospectionGuard implements CanActivate {
       );
     }
     return true;
-  }
-}
-
-/** Spends the admitted client's budget. Anyone can name a public client, so its budget is per address. */
-@Injectable()
-export class ClientThrottlingGuard implements CanActivate {
-  constructor(private readonly limiter: RateLimiter) {}
-
-  async canActivate(context: ExecutionContext): Promise<boolean> {
-    const request = requestOf(context);
-    const { client, address, policy } = request;
-    const ownLimit =
-      client?.settings[policy?.limit === 'token' ? 'token_rate_limit' : 'introspection_rate_limit'];
-    const refusal = await (client
-      ? this.limiter.charge(
-          request,
-          `client ${client.id}${client.isPublic ? ` at ${networkOf(address)}` : ''}`,
-          ownLimit,
-        )
-      : this.limiter.chargeUncounted(request));
-    if (!refusal) return true;
-    // A device stops polling at any other error (RFC 8628 §3.5).
-    if (formOf(request).get('grant_type') !== DEVICE_CODE) throw refusal;
-    throw new Refusal('slow_down', refusal.message, { ...refusal.explanation, headers: refusal.headers });
   }
 }

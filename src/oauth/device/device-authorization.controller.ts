@@ -8,11 +8,11 @@ import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { ACCESS_PARAMETERS } from '../authorize/authorization-request.js';
+import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
-  ClientThrottlingGuard,
 } from '../client-auth/client.guards.js';
 import { RequestedAccess } from '../requested-access.js';
 import { DEVICE_CODE_LIFETIME, DeviceCodes, POLL_INTERVAL } from './device-codes.js';

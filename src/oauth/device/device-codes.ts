@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import type { Access } from '../../access/access.js';
-import { EventRecorder, type Change } from '../../events/event-recorder.js';
+import { EventRecorder } from '../../events/event-recorder.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { Database } from '../../platform/database/database.js';
@@ -94,11 +94,11 @@ export class DeviceCodes {
     return { tooSoon };
   }
 
-  /** Of any number of attempts, this change takes effect for exactly one. */
-  spending({ hash }: DeviceCode): Change {
-    const sql =
-      "change AS (UPDATE device_codes SET state = 'spent' WHERE hash = $1 AND state = 'allowed' RETURNING 1)";
-    return { sql, parameters: [hash] };
+  /** True for exactly one of any number of attempts. */
+  async spend(tx: Transaction, { hash }: DeviceCode): Promise<boolean> {
+    return (
+      (await tx.manager.update(DeviceCode, { hash, state: 'allowed' }, { state: 'spent' })).affected === 1
+    );
   }
 
   private hash(code: string): Buffer {

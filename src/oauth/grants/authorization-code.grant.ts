@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { explainMismatch } from '../../clients/redirect-uris.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import type { EventFacts } from '../../events/event-types.js';
-import { Database } from '../../platform/database/database.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
@@ -42,7 +41,7 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
     private readonly revoker: TokenRevoker,
     private readonly requested: RequestedAccess,
     private readonly users: Users,
-    private readonly database: Database,
+
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
@@ -74,24 +73,21 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
       },
       redeem: async (tokenCreated) => {
         const events = [eventOf('authorization_code_validated', code), tokenCreated];
-        const begun = await this.refreshTokens.begin(
+        const issued = await this.refreshTokens.issueWith(
           request,
           authorization,
           events,
           this.codes.spending(code),
         );
-        if (!begun) throw await this.refuseReplay(origin, code);
-        return begun.refreshToken;
+        if (!issued) throw await this.refuseReplay(origin, code);
+        return issued.refreshToken;
       },
     };
   }
 
   /** RFC 6749 §4.1.2. Only a replay that would otherwise succeed counts: anyone who saw the URL could send the rest. */
   private async refuseReplay(origin: Origin, code: AuthorizationCode): Promise<Refusal> {
-    await this.database.transaction(origin, async (tx) => {
-      await this.revoker.revokeGrant(tx, code.granted, 'its authorization code was used twice');
-      this.events.record(tx, eventOf('authorization_code_reused', code));
-    });
+    await this.revoker.revokeReused(origin, code.granted, 'authorization_code_reused');
     return invalidGrant(PRESENTED, {
       cause: 'the code was already used; the tokens that it gave are now revoked',
       fix: 'Redeem each code once. Look for a callback that runs twice.',

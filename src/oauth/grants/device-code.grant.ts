@@ -72,16 +72,10 @@ export class DeviceCodeGrant implements Grant<typeof DEVICE_CODE> {
     return {
       ...(await this.requested.partOf(granted, form, hints)),
       delegation: await delegationOf(this.users, granted, PRESENTED),
-      redeem: async (tokenCreated) => {
-        const begun = await this.refreshTokens.begin(
-          request,
-          granted,
-          [tokenCreated],
-          this.codes.spending(code),
-        );
-        if (!begun) throw invalidGrant(PRESENTED, SPENT);
-        return begun.refreshToken;
-      },
+      redeem: (tokenCreated) =>
+        this.refreshTokens.issue(request, granted, [tokenCreated], async (tx) => {
+          if (!(await this.codes.spend(tx, code))) throw invalidGrant(PRESENTED, SPENT);
+        }),
     };
   }
 

@@ -58,18 +58,18 @@ export class PasswordGrant implements Grant<'password'> {
           clientId,
           metadata: { methods: 'pwd' },
         } as const;
-        const begun = await this.refreshTokens.begin(
+        const issued = await this.refreshTokens.issueWith(
           request,
           authorization,
           [signIn, tokenCreated],
           whilePasswordIsUnchanged(user),
         );
-        if (!begun)
+        if (!issued)
           throw new Refusal('invalid_grant', WRONG_CREDENTIALS, {
             cause: 'the password changed while it was checked',
             fix: 'Send the new password.',
           });
-        return begun.refreshToken;
+        return issued.refreshToken;
       },
     };
   }

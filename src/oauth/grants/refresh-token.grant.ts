@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { EventRecorder } from '../../events/event-recorder.js';
-import { Database } from '../../platform/database/database.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
@@ -11,7 +10,6 @@ import { type PresentedRefreshToken, RefreshTokens } from '../../tokens/refresh-
 import { TokenRevoker } from '../../tokens/token-revoker.js';
 import { Users } from '../../users/users.js';
 import { assertWithin } from '../access-refusals.js';
-
 import { RequestedAccess } from '../requested-access.js';
 import {
   delegationOf,
@@ -35,9 +33,8 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     private readonly lifetimes: RefreshLifetimes,
     private readonly revoker: TokenRevoker,
     private readonly requested: RequestedAccess,
-
     private readonly users: Users,
-    private readonly database: Database,
+
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
@@ -96,14 +93,8 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     return presented;
   }
 
-  private async refuseReuse(
-    origin: Origin,
-    { id, clientId, userId, granted }: RefreshFamily,
-  ): Promise<Refusal> {
-    await this.database.transaction(origin, async (tx) => {
-      await this.revoker.revokeGrant(tx, granted, 'an old refresh token was used again');
-      this.events.record(tx, { type: 'refresh_token_reused', clientId, userId, metadata: { grant_id: id } });
-    });
+  private async refuseReuse(origin: Origin, { granted }: RefreshFamily): Promise<Refusal> {
+    await this.revoker.revokeReused(origin, granted, 'refresh_token_reused');
     return invalidGrant(PRESENTED, {
       cause:
         'the refresh token had been replaced already; it may be stolen, so its whole grant is now revoked',

@@ -14,12 +14,8 @@ import { TokenInspector } from '../../tokens/token-inspector.js';
 import { tokenTypeOf } from '../../tokens/token-issuer.js';
 import type { ActiveToken, KnownToken } from '../../tokens/token-rights.js';
 import { claimsOfScopes } from '../../users/claims.js';
-import {
-  CLIENT_PARAMETERS,
-  CLIENT_SECURITY,
-  ClientThrottlingGuard,
-  IntrospectionGuard,
-} from '../client-auth/client.guards.js';
+import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
+import { CLIENT_PARAMETERS, CLIENT_SECURITY, IntrospectionGuard } from '../client-auth/client.guards.js';
 
 export class IntrospectionReply {
   @ApiProperty({ description: 'When false, nothing else is said.' }) active!: boolean;

@@ -1,18 +1,18 @@
-import { Controller, HttpCode, Post, Res } from '@nestjs/common';
+import { Controller, Header, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiHeader, ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
 import { clientOf } from '../../clients/admitted-client.js';
 import { GRANT_TYPES, ruleOf } from '../../clients/grant-types.js';
 import { ApiForm, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/parameters.js';
-import { originOf, type Reply } from '../../platform/http/request.js';
+import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { DpopProofs } from '../../tokens/dpop-proofs.js';
 import { TokenReply } from '../../tokens/token-issuer.js';
+import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
-  ClientThrottlingGuard,
 } from '../client-auth/client.guards.js';
 import { TokenEndpoint } from './token-endpoint.js';
 
@@ -33,6 +33,7 @@ export class TokenController {
 
   @Post()
   @HttpCode(200)
+  @Header('Pragma', 'no-cache')
   @Route({ access: [ClientAuthenticationGuard, ClientThrottlingGuard], limit: 'token', cors: true })
   @ApiOperation({ summary: 'Get tokens', security: CLIENT_SECURITY })
   @ApiForm({
@@ -55,14 +56,12 @@ export class TokenController {
     400: 'The request, the grant or the scope is invalid.',
     401: 'Client authentication failed.',
   })
-  async issue(@Res() reply: Reply): Promise<void> {
-    const { request } = reply;
+  async issue(@Req() request: Request): Promise<TokenReply> {
     const client = clientOf(request);
     const keyThumbprint = await this.proofs.keyOf(request, client.algorithms);
-    const tokens = await this.endpoint.handle(
+    return this.endpoint.handle(
       { client, origin: originOf(request), hints: request, keyThumbprint },
       formOf(request),
     );
-    void reply.header('pragma', 'no-cache').send(tokens);
   }
 }

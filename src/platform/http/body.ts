@@ -3,7 +3,7 @@ import { Refusal } from './refusal.js';
 import type { Request } from './request.js';
 
 export const MAX_BODY_BYTES = 64 * 1024;
-export const MAX_JSON_DEPTH = 16;
+const MAX_JSON_DEPTH = 16;
 
 const NO_BODY = Buffer.alloc(0);
 

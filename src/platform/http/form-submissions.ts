@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { Keyring } from '../crypto/keyring.js';
@@ -5,7 +6,7 @@ import { Database } from '../database/database.js';
 import { Clock } from '../runtime/clock.js';
 import { messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
-import { RateLimiter } from '../throttling/rate-limiter.js';
+import { AddressThrottlingGuard } from '../throttling/address-throttling.guard.js';
 import { rawBodyOf } from './body.js';
 import { FormSubmission } from './form-submission.entity.js';
 import { FormTokens } from './form-tokens.js';
@@ -18,6 +19,7 @@ const REPEATABLE_FOR = 30;
 const PAUSE_MS = 50;
 const MAX_PAUSES = 200;
 const PURPOSE = 'form submission';
+const PER_REQUEST_HEADER = /^(x-request-id|connection|x-ratelimit-.*)$/;
 
 export interface Submission {
   id: Buffer;
@@ -30,7 +32,7 @@ export interface Submission {
 
 interface FirstReply {
   status: number;
-  headers: ReturnType<Reply['getHeaders']>;
+  headers: OutgoingHttpHeaders;
   body?: string;
   restsOn: [string, string][];
 }
@@ -54,7 +56,7 @@ export class FormSubmissions {
   constructor(
     private readonly database: Database,
     private readonly forms: FormTokens,
-    private readonly limiter: RateLimiter,
+    private readonly throttling: AddressThrottlingGuard,
     private readonly keyring: Keyring,
     private readonly logger: Logger,
     private readonly clock: Clock,
@@ -76,8 +78,7 @@ export class FormSubmissions {
   private async begin(request: Request, reply: Reply): Promise<Reply | undefined> {
     const submission = this.submissionOf(request);
     if (!submission) return undefined;
-    const overLimit = await this.limiter.chargeUncounted(request);
-    if (overLimit) throw overLimit;
+    await this.throttling.count(request);
     for (let pauses = 0; pauses < MAX_PAUSES; pauses++) {
       if (await this.claim(submission)) {
         request.submission = submission;
@@ -134,10 +135,10 @@ export class FormSubmissions {
     if (!submission) return;
     const { id, keyring, restsOn, isRepeatable } = submission;
     const { manager } = this.database;
-    const headers = { ...reply.getHeaders(), 'x-request-id': undefined, connection: undefined };
+    const headers = Object.entries(reply.getHeaders()).filter(([name]) => !PER_REQUEST_HEADER.test(name));
     const first: FirstReply = {
       status: reply.statusCode,
-      headers,
+      headers: Object.fromEntries(headers),
       body: typeof body === 'string' ? body : undefined,
       restsOn: [...restsOn],
     };

@@ -63,6 +63,11 @@ export class HttpServer {
     this.keepsAlive = false;
   }
 
+  isOnManagementPort({ socket }: Request): boolean {
+    const { managementPort } = this.settings;
+    return managementPort !== undefined && socket.localPort === managementPort;
+  }
+
   private configure(fastify: FastifyInstance): void {
     fastify.removeAllContentTypeParsers();
     fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
@@ -148,7 +153,7 @@ export class HttpServer {
     const { managementPort } = this.settings;
     if (managementPort === undefined) return undefined;
     const role = request.policy?.management;
-    if (request.socket.localPort === managementPort ? role !== undefined : role !== 'only') return undefined;
+    if (this.isOnManagementPort(request) ? role !== undefined : role !== 'only') return undefined;
     return new Refusal('not_found', 'There is nothing at this address', {
       cause: 'the other port serves this route',
       fix: `Call it on port ${role === 'only' ? managementPort : this.settings.serverPort}.`,

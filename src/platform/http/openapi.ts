@@ -13,7 +13,7 @@ export class ErrorReply {
   error_description!: string;
 }
 
-export interface ParameterDoc {
+interface ParameterDoc {
   description: string;
   required?: boolean;
   choices?: readonly string[];

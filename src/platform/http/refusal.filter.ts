@@ -2,7 +2,7 @@ import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '
 import { isDatabaseOutage, isForeignKeyViolation } from '../database/outage.js';
 import { codeOf, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
-import { RateLimiter } from '../throttling/rate-limiter.js';
+import { AddressThrottlingGuard } from '../throttling/address-throttling.guard.js';
 import { ERROR_PAGE } from '../views/error-page.js';
 import { Views } from '../views/views.js';
 import { MAX_BODY_BYTES } from './body.js';
@@ -35,7 +35,7 @@ export class RefusalFilter implements ExceptionFilter {
   constructor(
     private readonly log: RefusalLog,
     private readonly logger: Logger,
-    private readonly limiter: RateLimiter,
+    private readonly throttling: AddressThrottlingGuard,
     private readonly views: Views,
     private readonly site: Site,
   ) {}
@@ -50,7 +50,7 @@ export class RefusalFilter implements ExceptionFilter {
     // A request that was turned away before its route's limit still counts, against its address,
     // unless the fault is ours: an outage must not turn into 429s.
     const own = this.asRefusal(error, request);
-    const refusal = own.status >= 500 ? own : ((await this.limiter.chargeUncounted(request)) ?? own);
+    const refusal = own.status >= 500 ? own : await this.afterCounting(request, own);
     this.log.record(request, refusal);
     if (reply.sent) return;
     reply.status(refusal.status).headers(refusal.headers);
@@ -63,6 +63,13 @@ export class RefusalFilter implements ExceptionFilter {
     } else {
       void reply.type('application/json; charset=utf-8').send(refusal.body());
     }
+  }
+
+  private afterCounting(request: Request, refusal: Refusal): Promise<Refusal> {
+    return this.throttling.count(request).then(
+      () => refusal,
+      (error: unknown) => this.asRefusal(error, request),
+    );
   }
 
   private asRefusal(error: unknown, request: Request): Refusal {

@@ -3,7 +3,7 @@ import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Origin } from '../runtime/origin.js';
 import type { Hints } from './hints.js';
-import type { RoutePolicy } from './route.js';
+import { RoutePolicy } from './route-policy.js';
 
 export type Request = FastifyRequest;
 export type Reply = FastifyReply;

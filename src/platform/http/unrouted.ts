@@ -1,10 +1,11 @@
 import { type Explanation, Refusal } from './refusal.js';
 import { header, pathOf, type Reply, type Request } from './request.js';
-import type { RoutePolicy } from './route.js';
+import { RoutePolicy } from './route-policy.js';
 
 export const CORS_HEADERS = {
   'access-control-allow-origin': '*',
-  'access-control-expose-headers': 'WWW-Authenticate, Retry-After, X-Request-Id',
+  'access-control-expose-headers':
+    'WWW-Authenticate, Retry-After, X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset',
 };
 
 export interface DeclaredRoute {

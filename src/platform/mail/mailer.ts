@@ -7,7 +7,7 @@ import { Settings } from '../config/settings.js';
 import { isLoopbackHost } from '../http/addresses.js';
 import { quote } from '../outbound/quote.js';
 import { hostOf, trustedAuthorities } from '../outbound/tls-options.js';
-import { codeOf, messageOf } from '../runtime/errors.js';
+import { codeOf, Fault, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
 import { readSmtpUrl } from './smtp-url.js';
 
@@ -39,10 +39,9 @@ export class Mailer {
     this.configured = settings.smtpUrl !== undefined;
   }
 
-  /** @returns why the mail was not sent, if it was not */
-  async send({ to, subject, text }: Mail, requestId: string): Promise<string | undefined> {
+  async send({ to, subject, text }: Mail, requestId: string): Promise<Fault | undefined> {
     const { smtpUrl: url, mailFrom, brandName } = this.settings;
-    if (!url || !mailFrom) return 'OAUTH2_SMTP_URL is not set';
+    if (!url || !mailFrom) return new Fault('OAUTH2_SMTP_URL is not set');
     const transport = await this.openTransport(url);
     try {
       await transport.sendMail({
@@ -60,7 +59,7 @@ export class Mailer {
         cause,
         reply: wordsOf(error, url, text),
       });
-      return cause;
+      return new Fault(cause);
     } finally {
       transport.close();
     }

@@ -116,7 +116,7 @@ export class HttpClient {
 }
 
 /** The credentials in a URL, as curl sends them. */
-export function basicAuthorization({ username, password }: URL): string | undefined {
+function basicAuthorization({ username, password }: URL): string | undefined {
   if (!username && !password) return undefined;
   return `Basic ${Buffer.from(`${unescape(username)}:${unescape(password)}`).toString('base64')}`;
 }

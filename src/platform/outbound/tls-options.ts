@@ -1,14 +1,19 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import tls from 'node:tls';
-import type { Settings } from '../config/settings.js';
+
 import { readPemFile } from '../config/text-file.js';
+
+/** Not `Settings` itself, which is made with the help of this file. */
+interface TrustSettings {
+  outboundCaFile?: string;
+}
 
 /**
  * Whom every outgoing TLS connection trusts. Undefined stands for Node's own list.
  * @throws OperatorError if the file cannot be read
  */
-export function trustedAuthorities({ outboundCaFile }: Settings): string[] | undefined {
+export function trustedAuthorities({ outboundCaFile }: TrustSettings): string[] | undefined {
   if (!outboundCaFile) return undefined;
   return [...defaultAuthorities(), readPemFile(outboundCaFile, 'OAUTH2_OUTBOUND_CA_FILE')];
 }
@@ -25,7 +30,11 @@ function defaultAuthorities(): readonly string[] {
 export type TlsFiles = Partial<Record<'ca' | 'cert' | 'key', string>>;
 
 /** Read for each connection, so that renewed certificates need no restart. */
-export function secureContextOf(files: TlsFiles, variable: string, settings: Settings): tls.SecureContext {
+export function secureContextOf(
+  files: TlsFiles,
+  variable: string,
+  settings: TrustSettings,
+): tls.SecureContext {
   const read = (path: string | undefined): string | undefined => path && readPemFile(path, variable);
   return tls.createSecureContext({
     ca: read(files.ca) ?? trustedAuthorities(settings),

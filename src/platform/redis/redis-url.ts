@@ -13,7 +13,7 @@ export interface RedisNode {
   port: number;
 }
 
-export interface RedisLogin {
+interface RedisLogin {
   username?: string;
   password?: string;
 }

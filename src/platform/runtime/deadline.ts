@@ -1,5 +1,5 @@
 /** Gives up waiting when the signal is aborted. The work itself goes on unless it heeds that signal too. */
-export async function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+async function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   let giveUp!: () => void;
   const aborted = new Promise<never>((_, reject) => (giveUp = () => reject(signal.reason as Error)));
   if (signal.aborted) giveUp();

@@ -1,6 +1,11 @@
 /** A problem that the operator can mend, told in a plain sentence without a stack trace. */
 export class OperatorError extends Error {}
 
+/** Returned in place of a result, for a failure that the caller expects and words in its own way. */
+export class Fault {
+  constructor(readonly cause: string) {}
+}
+
 /** The `code` of a system or database error. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;

@@ -1,21 +1,34 @@
-import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { requestOf, type Request } from '../http/request.js';
-import { RateLimiter } from './rate-limiter.js';
+import { type ExecutionContext, Injectable } from '@nestjs/common';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
+import { type Request, requestOf } from '../http/request.js';
+import { limitNameOf, namedThrottler, WINDOW_MS } from './named-limits.js';
+import { ThrottlingGuard } from './throttling.guard.js';
 
 /** Limits every route by the caller's address, except those that first have to learn which client is calling. */
 @Injectable()
-export class AddressThrottlingGuard implements CanActivate {
-  constructor(private readonly limiter: RateLimiter) {}
-
-  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
-    const request = requestOf(context);
-    const limit = request.policy?.limit;
-    return limit === 'token' || limit === 'introspect' || this.charge(request);
+export class AddressThrottlingGuard extends ThrottlingGuard {
+  override canActivate(context: ExecutionContext): Promise<boolean> {
+    const name = limitNameOf(requestOf(context));
+    return name === 'token' || name === 'introspect' ? Promise.resolve(true) : super.canActivate(context);
   }
 
-  private async charge(request: Request): Promise<boolean> {
-    const refusal = await this.limiter.chargeUncounted(request);
-    if (refusal) throw refusal;
-    return true;
+  /**
+   * Counts a request that has not reached its throttling guard, and may never: one that is refused first,
+   * or that is about to cause work.
+   * @throws Refusal if the address is over the limit
+   */
+  async count(request: Request): Promise<void> {
+    const context = new ExecutionContextHost([request, request.response]);
+    if (await this.shouldSkip(context)) return;
+    const throttler = namedThrottler(limitNameOf(request), this.settings);
+    await this.handleRequest({
+      context,
+      throttler,
+      limit: throttler.limit,
+      ttl: WINDOW_MS,
+      blockDuration: WINDOW_MS,
+      getTracker: () => this.getTracker(request),
+      generateKey: (...parts) => this.generateKey(...parts),
+    });
   }
 }

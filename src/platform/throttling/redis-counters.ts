@@ -84,3 +84,8 @@ export class RedisCounters implements ThrottlerStorage {
     });
   }
 }
+
+/** Whether the limits are shared through Redis at this moment. */
+export function isShared(counters: ThrottlerStorage): boolean {
+  return counters instanceof RedisCounters && counters.isUp;
+}

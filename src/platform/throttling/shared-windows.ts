@@ -1,15 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Settings } from '../config/settings.js';
-import type { LimitName } from '../http/route.js';
+import { LIMIT_NAMES } from '../http/route-policy.js';
 import type { RedisClient } from '../redis/redis-client.js';
 import { RedisConnector } from '../redis/redis-connector.js';
 
 const TIMEOUT_MS = 500;
-
-const LIMITS = Object.keys({ authorize: 1, token: 1, introspect: 1, other: 1 } satisfies Record<
-  LimitName,
-  1
->);
 
 /** In one window of one limit. Payers beyond it are counted by each replica alone. */
 export const MAX_SHARED_PAYERS = 100_000;
@@ -66,7 +61,7 @@ export class SharedWindows {
 
   /** Each window, since a Cluster keeps them on different nodes. */
   async probe(redis: CountingRedis): Promise<void> {
-    await Promise.all(LIMITS.map((name) => redis.probe(this.prefix + name)));
+    await Promise.all(LIMIT_NAMES.map((name) => redis.probe(this.prefix + name)));
   }
 }
 

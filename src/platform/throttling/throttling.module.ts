@@ -3,8 +3,9 @@ import { InjectThrottlerStorage, ThrottlerModule, type ThrottlerStorage } from '
 import { Settings } from '../config/settings.js';
 import { Clock } from '../runtime/clock.js';
 import { Logger } from '../runtime/logger.js';
+import { AddressThrottlingGuard } from './address-throttling.guard.js';
 import { MemoryCounters } from './memory-counters.js';
-import { RateLimiter } from './rate-limiter.js';
+import { namedThrottlers } from './named-limits.js';
 import { RedisCounters } from './redis-counters.js';
 import { SharedWindows } from './shared-windows.js';
 
@@ -17,13 +18,12 @@ import { SharedWindows } from './shared-windows.js';
         const windows = settings.redisUrl && new SharedWindows(settings.redisUrl, settings);
         const storage = windows ? new RedisCounters(windows, local, logger, clock) : local;
         if (storage instanceof RedisCounters) await storage.start();
-        // The limits themselves are in RateLimiter, because a client can have its own.
-        return { throttlers: [], storage };
+        return { throttlers: namedThrottlers(settings), storage };
       },
     }),
   ],
-  providers: [RateLimiter],
-  exports: [RateLimiter],
+  providers: [AddressThrottlingGuard],
+  exports: [AddressThrottlingGuard],
 })
 export class ThrottlingModule implements OnApplicationShutdown {
   constructor(@InjectThrottlerStorage() private readonly counters: ThrottlerStorage) {}

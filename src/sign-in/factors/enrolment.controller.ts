@@ -5,7 +5,8 @@ import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platfor
 import { Form, Parameters, queryOrFormOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
-import { Route, type RoutePolicy } from '../../platform/http/route.js';
+import { RoutePolicy } from '../../platform/http/route-policy.js';
+import { Route } from '../../platform/http/route.js';
 import { template } from '../../platform/views/template.js';
 import { Views } from '../../platform/views/views.js';
 import type { SignedIn } from '../../sessions/sessions.js';

@@ -1,4 +1,7 @@
 // Runs the WebAuthn ceremony that the page's form describes, and posts the result with that form.
+const { browserSupportsWebAuthn, browserSupportsWebAuthnAutofill, startAuthentication, startRegistration } =
+  globalThis.SimpleWebAuthnBrowser;
+
 const form = document.querySelector('form[data-passkey]');
 const options = JSON.parse(form.dataset.passkey);
 const failure = form.querySelector('[data-failure]');
@@ -9,48 +12,15 @@ const FAILURES = {
   SecurityError: `Passkeys work only when this page is opened at ${options.rpId ?? options.rp.id}.`,
 };
 
-const decode = (text) =>
-  Uint8Array.from(atob(text.replace(/-/g, '+').replace(/_/g, '/')), (sign) => sign.charCodeAt(0));
+let hasStarted = false;
 
-const encode = (bytes) =>
-  btoa(String.fromCharCode(...new Uint8Array(bytes)))
-    .replace(/\+/g, '-')
-    .replace(/\//g, '_')
-    .replace(/=/g, '');
-
-const withDecodedId = (described) => ({ ...described, id: decode(described.id) });
-
-let running;
-
-async function run(mediation) {
-  // A browser runs one ceremony at a time, and autofill may be waiting.
-  running?.abort();
-  running = new AbortController();
-  const { signal } = running;
-  const publicKey = {
-    ...options,
-    challenge: decode(options.challenge),
-    user: options.user && withDecodedId(options.user),
-    allowCredentials: options.allowCredentials?.map(withDecodedId),
-    excludeCredentials: options.excludeCredentials?.map(withDecodedId),
-  };
+/** A browser runs one ceremony at a time, so the library aborts an autofill that is waiting. */
+async function run(useBrowserAutofill = false) {
+  hasStarted = true;
   const credential = await (options.user
-    ? navigator.credentials.create({ publicKey, signal })
-    : navigator.credentials.get({ publicKey, signal, mediation }));
-
-  const { id, type } = credential;
-  const response = { transports: credential.response.getTransports?.() };
-  for (const name of [
-    'clientDataJSON',
-    'attestationObject',
-    'authenticatorData',
-    'signature',
-    'userHandle',
-  ]) {
-    if (credential.response[name]) response[name] = encode(credential.response[name]);
-  }
-  const clientExtensionResults = credential.getClientExtensionResults();
-  form.elements.credential.value = JSON.stringify({ id, rawId: id, type, response, clientExtensionResults });
+    ? startRegistration({ optionsJSON: options })
+    : startAuthentication({ optionsJSON: options, useBrowserAutofill }));
+  form.elements.credential.value = JSON.stringify(credential);
   form.submit();
 }
 
@@ -65,14 +35,10 @@ form.addEventListener('submit', (event) => {
   });
 });
 
-if (window.PublicKeyCredential) {
+if (browserSupportsWebAuthn()) {
   form.hidden = false;
   document.querySelector('[data-without-passkeys]')?.remove();
   // The user has not asked for autofill, so its failure is not reported.
-  if (
-    'autofill' in form.dataset &&
-    (await PublicKeyCredential.isConditionalMediationAvailable?.()) &&
-    !running
-  )
-    run('conditional').catch(() => undefined);
+  if ('autofill' in form.dataset && (await browserSupportsWebAuthnAutofill()) && !hasStarted)
+    run(true).catch(() => undefined);
 }

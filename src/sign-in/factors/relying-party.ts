@@ -1,7 +1,9 @@
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
 import { Injectable } from '@nestjs/common';
 import { parse as uuidBytes } from 'uuid';
-import { isJsonObject, parseJson } from '../../platform/http/body.js';
 import { parseAddress } from '../../platform/http/addresses.js';
+import { isJsonObject, parseJson } from '../../platform/http/body.js';
 import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Site } from '../../platform/http/site.js';
@@ -33,12 +35,19 @@ export class RelyingParty {
   ) {
     this.id = new URL(site.origin).hostname;
     this.usable = !parseAddress(this.id) && (site.secure || /(^|\.)localhost$/.test(this.id));
+    assets.add('simplewebauthn.js', browserLibrary());
     assets.add('passkey.js', new URL('passkey.browser.js', import.meta.url));
   }
 
   expecting(challenge: string) {
     return { expectedChallenge: challenge, expectedOrigin: this.site.origin, expectedRPID: this.id };
   }
+}
+
+/** The package exports no path to its bundle, so it is found from the entry point. */
+function browserLibrary(): string {
+  const entry = createRequire(import.meta.url).resolve('@simplewebauthn/browser');
+  return join(dirname(entry), '../dist/bundle/index.umd.min.js');
 }
 
 export function userHandleOf(userId: string): string {

@@ -88,10 +88,10 @@ export class AccountLinks {
     if (link.purpose !== 'email_verification' && hasUnprovenEmail(user))
       return { mailed: false, url, mailError: UNPROVEN, expiresAt };
     await this.database.manager.update(AccountLink, { hash }, { mailed: true });
-    const mailError = await this.mailer.send(linkMail(link, url, this.settings.brandName), requestId);
-    if (!mailError) return { mailed: true, expiresAt };
+    const fault = await this.mailer.send(linkMail(link, url, this.settings.brandName), requestId);
+    if (!fault) return { mailed: true, expiresAt };
     await this.database.manager.update(AccountLink, { hash }, { mailed: false });
-    return { mailed: false, url, mailError, expiresAt };
+    return { mailed: false, url, mailError: fault.cause, expiresAt };
   }
 
   /** Mails a requested link. No one sees one that fails, so it is dropped and does not count against the limit. */

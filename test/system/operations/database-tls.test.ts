@@ -6,6 +6,7 @@ import { connectionOptions } from '../../../src/platform/database/connection-opt
 import { Connector } from '../../../src/platform/database/connection/connector.js';
 import { findFreePort } from '../../../src/platform/http/ports.js';
 import { SECRET_KEY } from '../../support/api.js';
+import { makeCertificate } from '../../support/certificates.js';
 import { succeed } from '../../support/checkout.js';
 import { query } from '../../support/database.js';
 import { Portico, withPortico } from '../../support/portico.js';
@@ -34,22 +35,20 @@ host all app,odd,hash all scram-sha-256
 local all app scram-sha-256
 `;
 
-function makeCertificate(name: string, ...more: string[]) {
-  const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', `${name}.key`];
-  return succeed(
-    'openssl',
-    ['req', '-x509', ...key, '-subj', `/CN=${name}`, '-out', `${name}.crt`, ...more],
-    { cwd: folder },
-  );
+async function writeCertificate(name: string, issuer?, hosts: string[] = []) {
+  const made = await makeCertificate(hosts, { name, issuer });
+  writeFileSync(file(`${name}.crt`), made.cert);
+  writeFileSync(file(`${name}.key`), made.key, { mode: 0o600 });
+  return made;
 }
 
 beforeAll(async () => {
-  const signed = ['-CA', 'authority.crt', '-CAkey', 'authority.key'];
-  await makeCertificate('authority');
-  await makeCertificate('stranger');
-  await makeCertificate('server', ...signed, '-addext', 'subjectAltName=IP:127.0.0.1,DNS:db.test');
-  await makeCertificate('portico', ...signed);
-  await makeCertificate('holder', ...signed);
+  const issuer = await writeCertificate('authority');
+  await writeCertificate('stranger');
+  await writeCertificate('server', issuer, ['127.0.0.1', 'db.test']);
+  await writeCertificate('portico', issuer);
+  await writeCertificate('holder', issuer);
+  // The files that libpq's users make with OpenSSL: a locked key, DER, and revocation lists under their hashes.
   const openssl = (args: string) => succeed('openssl', args.split(' '), { cwd: folder });
   await openssl('pkey -in holder.key -aes128 -passout pass:open -out locked.key');
   await openssl('x509 -in authority.crt -outform der -out authority.der');

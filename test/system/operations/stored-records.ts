@@ -11,7 +11,7 @@ import { TestClock } from '../../support/portico.js';
 import { googleUser, type StandIns } from '../../support/stand-ins.js';
 import { eventually } from '../../support/wait.js';
 
-export const OPS = { id: 'ops', secret: 'the secret of the operators' };
+const OPS = { id: 'ops', secret: 'the secret of the operators' };
 export const CONFIGURATION = `clients:
   - { client_id: ${OPS.id}, client_secret: ${OPS.secret}, grant_types: [client_credentials], scope: admin }
 `;

@@ -9,7 +9,10 @@ import { findProcess } from './processes.js';
 const KERNEL_LOCKED = 'locked';
 
 export class FolderInUse extends OperatorError {
-  constructor(path: string, pid: number | undefined) {
+  constructor(
+    path: string,
+    readonly pid: number | undefined,
+  ) {
     const holder = pid ? `process ${pid}` : 'perhaps in another container';
     super(
       `The data folder ${path} is in use by another Portico (${holder}); stop it or set OAUTH2_DATA_DIR.`,

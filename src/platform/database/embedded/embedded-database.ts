@@ -2,7 +2,7 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findFreePort } from '../../http/ports.js';
-import { messageOf, OperatorError } from '../../runtime/errors.js';
+import { Fault, messageOf, OperatorError } from '../../runtime/errors.js';
 import { locateBinaries, prepareBinaries, type Account, type Binaries } from './binaries.js';
 import { Cluster, collectLastWords, readPostmaster, SUPERUSER } from './cluster.js';
 import type { DataFolder } from './data-folder.js';
@@ -71,12 +71,12 @@ export class EmbeddedDatabase {
         return;
       }
       if (attempt === START_ATTEMPTS)
-        throw new OperatorError(`The embedded database did not start: ${failure}`);
+        throw new OperatorError(`The embedded database did not start: ${failure.cause}`);
       await sleep(500);
     }
   }
 
-  private async launchOn(port: number): Promise<string | undefined> {
+  private async launchOn(port: number): Promise<Fault | undefined> {
     const lock = await this.cluster.takeOver();
     let server: ChildProcess;
     try {
@@ -91,7 +91,7 @@ export class EmbeddedDatabase {
     this.watch(server);
 
     while (!readPostmaster(this.folder.cluster)?.ready) {
-      if (await Promise.race([closed.then(() => true), sleep(15, false)])) return lastWords();
+      if (await Promise.race([closed.then(() => true), sleep(15, false)])) return new Fault(lastWords());
     }
     void closed.then(() => this.recover(lastWords()));
     return undefined;

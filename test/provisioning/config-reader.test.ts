@@ -3,9 +3,9 @@ import addFormats from 'ajv-formats';
 import fc from 'fast-check';
 import { readFileSync } from 'node:fs';
 import { parse, stringify } from 'yaml';
-import { ConfigFile } from '../../src/admin/config-file/config-file.js';
-import { escapeReferences } from '../../src/admin/config-file/expansion.js';
 import { OperatorError } from '../../src/platform/runtime/errors.js';
+import { ConfigFile } from '../../src/provisioning/config-file/config-file.js';
+import { escapeReferences } from '../../src/provisioning/config-file/expansion.js';
 
 const read = (text: string, environment = {}) => new ConfigFile('portico.yaml', text, environment);
 const SEEDED = { seed: 4, numRuns: 300 };

@@ -1,13 +1,12 @@
+import { assertNotReserved, DeclaredClient, definitionOf } from '../../clients/client-fields.js';
 import { checkSecret, completeSettings, usesSecret } from '../../clients/client-rules.js';
 import { comparableUri } from '../../clients/resource.entity.js';
 import { checkResource, ResourceFields } from '../../clients/resources.js';
 import { ScopeFields } from '../../clients/scopes.js';
 import { ObjectListField, TextField } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { GroupFields } from '../../users/user-fields.js';
+import { checkUserFields, GroupFields, NewUser } from '../../users/user-fields.js';
 import { normaliseEmail } from '../../users/user.entity.js';
-import { assertNotReserved, DeclaredClient, definitionOf } from '../clients/client-fields.js';
-import { NewUser } from '../users/new-user.js';
 
 /** What a configuration file can hold. */
 export class Declarations {
@@ -50,7 +49,7 @@ export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
   resources: { shape: ResourceFields, key: 'uri', normalise: comparableUri, check: checkResource },
   groups: { shape: GroupFields, key: 'name' },
   clients: { shape: DeclaredClient, key: 'client_id', check: checkClient },
-  users: { shape: NewUser, key: 'email', normalise: normaliseEmail },
+  users: { shape: NewUser, key: 'email', normalise: normaliseEmail, check: checkUserFields },
 };
 
 export const LIST_NAMES = Object.keys(LISTS) as ListName[];

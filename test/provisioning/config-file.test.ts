@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ConfigApplier } from '../../src/admin/config-file/config-applier.js';
-import { ConfigFile } from '../../src/admin/config-file/config-file.js';
-import { ConfigExporter } from '../../src/admin/config-file/config-exporter.js';
+import { ConfigApplier } from '../../src/provisioning/config-file/config-applier.js';
+import { ConfigExporter } from '../../src/provisioning/config-file/config-exporter.js';
+import { ConfigFile } from '../../src/provisioning/config-file/config-file.js';
 import { Users } from '../../src/users/users.js';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { ADMIN } from '../support/api.js';

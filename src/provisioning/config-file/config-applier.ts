@@ -1,5 +1,6 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
+import { type DeclaredClient, definitionOf } from '../../clients/client-fields.js';
 import { Clients } from '../../clients/clients.js';
 import { Resources } from '../../clients/resources.js';
 import { Scopes } from '../../clients/scopes.js';
@@ -13,13 +14,12 @@ import { OperatorError } from '../../platform/runtime/errors.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
 import { Groups } from '../../users/groups.js';
+import { NewUser } from '../../users/user-fields.js';
 import { hasUnprovenEmail, User } from '../../users/user.entity.js';
 import { ADMINISTRATORS_LOCK, Users } from '../../users/users.js';
-import { type DeclaredClient, definitionOf } from '../clients/client-fields.js';
-import type { NewUser } from '../users/new-user.js';
-import { ConfigFile, type Declared } from './config-file.js';
+import type { ConfigFile, Declared } from './config-file.js';
 
-/** Makes the database agree with the configuration file at each start. What agrees already is not written. */
+/** Makes the database agree with the configuration file at each start. A record that already matches is left alone. */
 @Injectable()
 export class ConfigApplier implements OnApplicationBootstrap {
   constructor(
@@ -38,6 +38,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
   async onApplicationBootstrap(): Promise<void> {
     const { configFile: path } = this.settings;
     if (!path) return;
+
     const { ConfigFile } = await import('./config-file.js');
     const file = ConfigFile.read(path, 'OAUTH2_CONFIG_FILE', readEnvironment());
     for (const warning of file.warnings) this.logger.warn(warning);

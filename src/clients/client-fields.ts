@@ -1,12 +1,9 @@
-import type { ClientQuery } from '../../clients/client-directory.js';
-import { CLIENT_ID_RULE, CLIENT_SECRET_RULE, ClientSettings } from '../../clients/client-metadata.js';
-import { FlagField, IntegerField, TextField } from '../../platform/http/fields.js';
-import type { Parameters } from '../../platform/http/parameters.js';
-import { Refusal } from '../../platform/http/refusal.js';
-import { DAY } from '../../platform/runtime/clock.js';
-import { readChoice, readFlag, readListQuery } from '../list-query.js';
-import { PLAYGROUND_CLIENT_ID } from '../playground/playground-client.js';
-import { SOURCES } from './client-labels.js';
+import { FlagField, IntegerField, TextField } from '../platform/http/fields.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { DAY } from '../platform/runtime/clock.js';
+import { CLIENT_ID_RULE, CLIENT_SECRET_RULE, ClientSettings } from './client-metadata.js';
+
+export const PLAYGROUND_CLIENT_ID = 'portico-playground';
 
 /** All that an operator can change about a client. */
 export class ClientFields extends ClientSettings {
@@ -36,14 +33,6 @@ export class SecretRotation {
     example: DAY,
   })
   overlap!: number;
-}
-
-export function readClientQuery(query: Parameters): ClientQuery {
-  return {
-    ...readListQuery(query),
-    source: readChoice(query, 'source', SOURCES),
-    disabled: readFlag(query, 'disabled'),
-  };
 }
 
 /** In the terms that `Clients` takes. */

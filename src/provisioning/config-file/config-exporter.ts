@@ -2,14 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../../clients/client-directory.js';
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
-import { Resources } from '../../clients/resources.js';
+import { resourceFieldsOf, Resources } from '../../clients/resources.js';
 import { Scopes } from '../../clients/scopes.js';
 import { everyItem } from '../../platform/database/directory.js';
 import { isJsonObject } from '../../platform/http/body.js';
-import { Groups } from '../../users/groups.js';
+import { groupFieldsOf, Groups } from '../../users/groups.js';
+import { userFieldsOf } from '../../users/user-columns.js';
 import { UserDirectory } from '../../users/user-directory.js';
-import { userFieldsOf } from '../../users/user.entity.js';
-import { groupFieldsOf, resourceFieldsOf } from '../record-fields.js';
 import { escapeReferences } from './expansion.js';
 
 const HEADER = `# An export has no secrets and no passwords. While a client's variable is not set, the client keeps the

@@ -1,0 +1,48 @@
+import { ApiProperty } from '@nestjs/swagger';
+import { STORED_USER_FIELDS, StoredUserFields, userFieldsOf } from '../../users/user-columns.js';
+import { User } from '../../users/user.entity.js';
+
+/** Documents the stored fields, which every reply has. */
+function HasStoredFields(): ClassDecorator {
+  return ({ prototype }) => {
+    for (const { name, definition, isNullable } of STORED_USER_FIELDS) {
+      // The limit is on one request. The page of a group can add a user to more.
+      const schema = { ...definition.schema, maxItems: undefined, ...(isNullable && { nullable: true }) };
+      ApiProperty(schema)(prototype as object, name);
+    }
+  };
+}
+
+/** A user, as the admin API answers with one. */
+@HasStoredFields()
+export class ManagedUser {
+  @ApiProperty({ description: 'The `sub` of their tokens.', format: 'uuid' })
+  id!: string;
+
+  @ApiProperty()
+  has_password!: boolean;
+
+  @ApiProperty()
+  has_second_factor!: boolean;
+
+  @ApiProperty({ description: 'Made by a first sign-in through a provider.' })
+  self_registered!: boolean;
+
+  @ApiProperty()
+  created_at!: Date;
+
+  @ApiProperty()
+  updated_at!: Date;
+}
+
+export function managedUserOf(user: User): ManagedUser & StoredUserFields {
+  return {
+    id: user.id,
+    ...userFieldsOf(user),
+    has_password: user.passwordHash !== null,
+    has_second_factor: user.hasSecondFactor,
+    self_registered: user.selfRegistered,
+    created_at: user.createdAt,
+    updated_at: user.updatedAt,
+  };
+}

@@ -1,0 +1,36 @@
+import { Database } from '../../src/platform/database/database.js';
+import { Portico } from '../support/portico.js';
+
+let portico: Portico;
+
+beforeAll(async () => (portico = await Portico.start()));
+afterAll(() => portico.stop());
+
+/** Only SQL reads and writes these tables and columns. */
+const WITHOUT_ENTITY = ['audit_log', 'client_search_terms', 'event_outbox', 'parked_events', 'portico_migrations', 'user_search_terms', 'users.email_key'];
+
+const COLUMNS = `
+  SELECT relname AS table, attname AS column, format_type(atttypid, NULL) AS type, NOT attnotnull AS nullable,
+         EXISTS (SELECT FROM pg_index WHERE indrelid = attrelid AND indisprimary AND attnum = ANY (indkey)) AS primary
+  FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
+  WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r' AND attnum > 0 AND NOT attisdropped`;
+
+const describeColumn = ({ table, column, type, nullable, primary }) =>
+  `${table}.${column} ${type}${nullable ? '' : ' NOT NULL'}${primary ? ' PRIMARY KEY' : ''}`;
+
+test('the entities have the columns that the migrations make, with their types, nulls and keys', async () => {
+  const { entityMetadatas, driver } = portico.app.get(Database).source;
+  const declared = entityMetadatas.flatMap(({ tableName, columns }) =>
+    columns.map((column) => ({
+      table: tableName,
+      column: column.databaseName,
+      type: driver.normalizeType(column) + (column.isArray ? '[]' : ''),
+      nullable: column.isNullable,
+      primary: column.isPrimary,
+    })),
+  );
+  const migrated = (await portico.sql(COLUMNS)).filter(
+    ({ table, column }) => !WITHOUT_ENTITY.includes(table) && !WITHOUT_ENTITY.includes(`${table}.${column}`));
+
+  expect(declared.map(describeColumn).sort()).toEqual(migrated.map(describeColumn).sort());
+});
