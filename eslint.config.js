@@ -8,6 +8,21 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  {
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'SpreadElement > :matches(ObjectExpression, ArrayExpression)',
+          message: 'List the members, and let Prettier wrap them.',
+        },
+        {
+          selector: 'VariableDeclarator[id.type="ArrayPattern"] > ArrayExpression',
+          message: 'Declare each variable by itself.',
+        },
+      ],
+    },
+  },
   { files: ['**/*.browser.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.ts'],

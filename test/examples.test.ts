@@ -45,7 +45,8 @@ beforeAll(async () => {
 afterAll(() => Promise.all([portico.stop(), site.stop()]));
 
 test('the web app signs its user in, shows what the API answers, and signs them out', async () => {
-  const [atApp, atPortico] = [new Visitor(web), portico.visitor()];
+  const atApp = new Visitor(web);
+  const atPortico = portico.visitor();
   const toPortico = await atApp.open('/login');
   const toApp = await passPages(atPortico, await atPortico.open(toPortico.location.href), USER);
   const home = await atApp.open(toApp.location.href);

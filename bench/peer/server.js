@@ -8,7 +8,8 @@ import { createAdapter } from './adapter.js';
 
 const { PORT, DATABASE_URL, ALGORITHM = 'RS256', FORMAT = 'jwt' } = process.env;
 const issuer = `http://127.0.0.1:${PORT}`;
-const [HOUR, MONTH] = [3600, 30 * 86_400];
+const HOUR = 3600;
+const MONTH = 30 * 86_400;
 
 const pool = DATABASE_URL && new pg.Pool({ connectionString: DATABASE_URL, max: 10 });
 if (pool)

@@ -18,7 +18,8 @@ export function residentMegabytes(pid) {
 /** Runs `step(connection, worker)` on every connection, again and again. A step throws if a reply is wrong. */
 export async function measure({ url, pid }, step, seconds) {
   const latencies = [];
-  const [startedAt, cpuBefore] = [performance.now(), cpuSeconds(pid)];
+  const startedAt = performance.now();
+  const cpuBefore = cpuSeconds(pid);
   const work = async (_, worker) => {
     const connection = new Connection(url);
     for (let now = performance.now(); now - startedAt < seconds * 1000;) {

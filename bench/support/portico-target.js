@@ -14,7 +14,6 @@ import { query, SECRET_KEY, startPortico } from './servers.js';
 import { authorizePath, CLIENT_SECRET, clientNamed, REDIRECT_URI, SCOPE } from './workloads.js';
 
 const PASSWORD = 'the password of every benchmark user';
-const ALWAYS = { sql: 'change AS (SELECT 1)', parameters: [] };
 
 const PATHS = {
   authorize: '/oauth/authorize',
@@ -77,7 +76,7 @@ export async function seed(
     const request = { origin, client: await app.get(Clients).find(client.id) };
     live.push({
       client,
-      token: (await app.get(RefreshTokens).begin(request, granted, [created], ALWAYS)).refreshToken,
+      token: await app.get(RefreshTokens).issue(request, granted, [created]),
     });
   }
   const owners = `'user_id', ${uuidOf(`n % ${users} + 1`)}, 'client_id', 'client-' || n % ${clients} + 1`;

@@ -82,8 +82,11 @@ export async function startPortico(settings) {
   ]);
   const all = {
     ...Object.fromEntries(limits),
-    ...{ SECRET_KEY, ADMIN_EMAIL: ADMIN.email, ADMIN_PASSWORD: ADMIN.password },
-    ...{ SERVER_PORT: String(port), ISSUER: `http://127.0.0.1:${port}` },
+    SECRET_KEY,
+    ADMIN_EMAIL: ADMIN.email,
+    ADMIN_PASSWORD: ADMIN.password,
+    SERVER_PORT: String(port),
+    ISSUER: `http://127.0.0.1:${port}`,
     ...settings,
   };
   return startProgram(

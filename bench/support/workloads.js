@@ -37,7 +37,8 @@ function inTurn(items) {
 /** Checks that every token is new, and the signature and algorithm of one in 500. */
 async function tokenCheck({ url, paths }, algorithm = 'RS256') {
   const keys = createLocalJWKSet(await (await fetch(url + paths.keys)).json());
-  let [count, previous] = [0, undefined];
+  let count = 0;
+  let previous = undefined;
   return async ({ access_token: token }) => {
     assert(token && token !== previous, 'no new access token');
     previous = token;
@@ -76,13 +77,15 @@ async function browsersOf(target) {
 }
 
 export async function clientCredentials(target, algorithm) {
-  const [check, nextClient] = [await tokenCheck(target, algorithm), inTurn(target.clients)];
+  const check = await tokenCheck(target, algorithm);
+  const nextClient = inTurn(target.clients);
   return async (connection) =>
     check(await connection.post(target.paths.token, nextClient().authorization, MACHINE_GRANT));
 }
 
 export async function introspection(target) {
-  const [nextClient, tokens] = [inTurn(target.clients), []];
+  const nextClient = inTurn(target.clients);
+  const tokens = [];
   await onEachConnection(target, async (connection) => {
     while (tokens.length < TOKENS_TO_INTROSPECT) {
       const { authorization } = nextClient();
@@ -125,6 +128,7 @@ export async function refresh(target) {
 }
 
 export async function codeFlow(target) {
-  const [check, browsers] = [await tokenCheck(target), await browsersOf(target)];
+  const check = await tokenCheck(target);
+  const browsers = await browsersOf(target);
   return async (connection, worker) => check(await runCodeFlow(target, connection, browsers[worker]));
 }

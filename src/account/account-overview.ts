@@ -62,8 +62,11 @@ export class AccountOverview {
       recoveryCodes: await this.recoveryCodes.countFor(user.id),
       ...(await this.providersOf(user.id)),
       sessions: (await this.sessions.listFor(user.id)).map(({ id, userAgent, address, authenticatedAt }) => ({
-        ...{ id, address, authenticatedAt },
-        ...{ device: describeDevice(userAgent), current: id === session.id },
+        id,
+        address,
+        authenticatedAt,
+        device: describeDevice(userAgent),
+        current: id === session.id,
       })),
       apps: await this.appsOf(user.id),
     });

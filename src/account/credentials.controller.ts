@@ -114,7 +114,10 @@ export class CredentialsController {
   private showPasswordForm(reply: Reply, { user, session }: SignedIn, problem?: Problem): void {
     this.views.send(reply, PASSWORD_PAGE, {
       title: user.passwordHash ? 'Change your password' : 'Set a password',
-      ...{ email: user.email, action: '/account/password', replaces: true, problem },
+      email: user.email,
+      action: '/account/password',
+      replaces: true,
+      problem,
       formToken: this.forms.issue(reply, session.id),
     });
   }

@@ -169,7 +169,8 @@ export class Clients {
 
     client.updatedAt = this.clock.date();
     await tx.manager.update(Client, { id }, client);
-    const [old, current] = [auditedFieldsOf(before), auditedFieldsOf(client)];
+    const old = auditedFieldsOf(before);
+    const current = auditedFieldsOf(client);
     this.events.record(tx, {
       type: 'client_updated',
       clientId: id,

@@ -78,7 +78,8 @@ export class Doctor implements OnModuleDestroy {
     const age = Math.abs(clock.now() - (latest?.startedAt.getTime() ?? 0));
     if (latest && (latest.findings.size < latest.outcomes.length || age < maxAgeMs)) return latest;
 
-    const [database, keyring] = [Promise.resolve(this.database), Promise.resolve(this.keyring)];
+    const database = Promise.resolve(this.database);
+    const keyring = Promise.resolve(this.keyring);
     const outcomes = examine(
       { settings, clock, warnings: this.warnings, database, keyring },
       this.stopping.signal,

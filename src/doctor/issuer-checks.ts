@@ -42,11 +42,9 @@ export function issuerChecks(deployment: Deployment, http: HttpClient): Check[] 
 async function visitIssuer(deployment: Deployment, http: HttpClient): Promise<Visit> {
   const { issuer } = deployment.settings;
   const url = new URL(new Site(deployment.settings).url(ECHO_ROUTE));
-  const [keyring, database, nonce] = [
-    await deployment.keyring,
-    await databaseIfAny(deployment),
-    randomToken(),
-  ];
+  const keyring = await deployment.keyring;
+  const database = await databaseIfAny(deployment);
+  const nonce = randomToken();
   const challenge = keyring && seal(keyring, 'challenge', nonce);
   const reply = await http.send(url, {
     chosenBy: 'operator',

@@ -60,7 +60,8 @@ export class LoginController {
   submit(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
     const { request } = reply;
     return this.signIn(reply, form, async () => {
-      const [username, password] = [form.get('username'), form.get('password')];
+      const username = form.get('username');
+      const password = form.get('password');
       if (!username || !password)
         throw new Refusal('invalid_request', 'Enter your email address and your password', {
           cause: 'the form has no username or no password',

@@ -50,7 +50,8 @@ export class EmailKeys implements OnModuleInit {
 
   /** The user who has this very spelling, or else the first who has another. */
   async holderOf(email: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
-    const [spelt, key] = [normaliseEmail(email), emailKey(email)];
+    const spelt = normaliseEmail(email);
+    const key = emailKey(email);
     const found = await manager
       .createQueryBuilder(User, 'user')
       .where('email IN (:spelt, :key) OR email_key = :key', { spelt, key })

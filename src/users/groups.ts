@@ -67,7 +67,8 @@ export class Groups {
     };
     await this.lock(tx);
     const stored = await tx.manager.findOneBy(Group, { name });
-    const [old, current] = [stored ? groupSettingsOf(stored) : {}, groupSettingsOf(group)];
+    const old = stored ? groupSettingsOf(stored) : {};
+    const current = groupSettingsOf(group);
     if (isDeepStrictEqual(old, current)) return;
     await tx.manager.upsert(Group, { ...group, updatedAt: this.clock.date() }, ['name']);
     const metadata = { group: name, created: String(!stored), changes: describeChanges(old, current) };

@@ -27,10 +27,8 @@ const change = (client, changes) => api.expect('PATCH', `clients/${client.id}`, 
 const tokenOf = async (client, form = {}) => (await portico.token(client, form)).json.access_token;
 
 async function administrator(fields = {}) {
-  const [user, client] = [
-    await portico.createUser({ admin: true, ...fields }),
-    await portico.createClient({ scope: 'admin' }),
-  ];
+  const user = await portico.createUser({ admin: true, ...fields });
+  const client = await portico.createClient({ scope: 'admin' });
   const own = new AdminApi(portico, (await portico.passwordGrant(client, user)).json.access_token);
   return { user, own, visitor: await signedIn(portico, user) };
 }
@@ -96,8 +94,10 @@ describe('a right that was taken cannot be taken back', () => {
 });
 
 test('a token that is revoked while a rule refuses it stays revoked when the rule is lifted', async () => {
-  const [client, user] = [await portico.createClient(), await portico.createUser()];
-  const [revoked, kept] = [await portico.tokensFor(client, user), await portico.tokensFor(client, user)];
+  const client = await portico.createClient();
+  const user = await portico.createUser();
+  const revoked = await portico.tokensFor(client, user);
+  const kept = await portico.tokensFor(client, user);
   await change(client, { allowed_groups: ['others'] });
   await portico.post('/oauth/revoke', client, { token: revoked.access_token });
   await change(client, { allowed_groups: null });
@@ -126,7 +126,8 @@ test('an exchanged token loses what the client that it came from has lost', asyn
 });
 
 test('claims that were asked for by name, and groups, end with the right to them', async () => {
-  const [client, user] = [await portico.createClient(), await portico.createUser({ groups: ['a', 'b'] })];
+  const client = await portico.createClient();
+  const user = await portico.createUser({ groups: ['a', 'b'] });
   const claims = JSON.stringify({ userinfo: { email: null } });
   const { access_token: bearer } = await portico.tokensFor(client, user, { scope: 'openid groups', claims });
   expect((await portico.call('/oauth/userinfo', { bearer })).json.email).toBe(user.email);
@@ -138,11 +139,14 @@ test('claims that were asked for by name, and groups, end with the right to them
 });
 
 test('a waiting request and a code meet what their client has come to require', async () => {
-  const [client, user] = [await portico.createClient(), await portico.createUser()];
+  const client = await portico.createClient();
+  const user = await portico.createUser();
   const visitor = await signedIn(portico, user);
   const ask = () => visitor.open(portico.authorizeUrl(client, { prompt: 'consent' }));
   const allow = async (page) => (await visitor.submit(page, { decision: 'allow' })).params;
-  const [first, second, { code }] = [await ask(), await ask(), await allow(await ask())];
+  const first = await ask();
+  const second = await ask();
+  const { code } = await allow(await ask());
 
   await change(client, { require_pushed_authorization_requests: true });
   expect((await allow(first)).error_description).toMatch(/must push/);
@@ -156,10 +160,8 @@ test('a waiting request and a code meet what their client has come to require', 
 });
 
 test("the device page asks for a new sign-in after the client's default_max_age", async () => {
-  const [tv, user] = [
-    await portico.createClient({ grant_types: [DEVICE], default_max_age: 0 }),
-    await portico.createUser(),
-  ];
+  const tv = await portico.createClient({ grant_types: [DEVICE], default_max_age: 0 });
+  const user = await portico.createUser();
   const visitor = await signedIn(portico, user);
   portico.clock.advance(1);
   const page = await visitor.open(
@@ -170,10 +172,8 @@ test("the device page asks for a new sign-in after the client's default_max_age"
 });
 
 test('the password grant does not confirm the password of a user whom the client does not admit', async () => {
-  const [client, user] = [
-    await portico.createClient({ allowed_groups: ['others'] }),
-    await portico.createUser(),
-  ];
+  const client = await portico.createClient({ allowed_groups: ['others'] });
+  const user = await portico.createUser();
   const right = await portico.passwordGrant(client, user);
   expect([right.status, right.json]).toEqual([
     400,
@@ -217,11 +217,9 @@ test('a leftover HS256 secret opens nothing here, and the checklist names it', a
 
 describe('a self-registered client', () => {
   test('is shown the address of its user only with their consent to it', async () => {
-    const [client, ours, user] = [
-      await portico.register(),
-      await portico.createClient(),
-      await portico.createUser(),
-    ];
+    const client = await portico.register();
+    const ours = await portico.createClient();
+    const user = await portico.createUser();
     const shown = async (params, caller = client) => {
       const tokens = await portico.tokensFor(caller, user, params);
       return Promise.all(
@@ -248,7 +246,8 @@ describe('a self-registered client', () => {
   });
 
   test("never has an open API's scope without consent: not from an operator, and not by a refresh", async () => {
-    const [uri, user] = ['urn:open', await portico.createUser()];
+    const uri = 'urn:open';
+    const user = await portico.createUser();
     await api.expect('POST', 'resources', { uri, scopes: ['mail', 'write'], open_to_self_registered: true });
     const client = await portico.register({ scope: 'read write' });
     const { refresh_token } = (await portico.passwordGrant(client, user)).json;
@@ -351,10 +350,8 @@ describe('what another replica gives before it has heard of a change', () => {
 });
 
 test('Allow grants no more than the page showed', async () => {
-  const [client, user] = [
-    await portico.createClient({ grant_types: ['authorization_code', DEVICE] }),
-    await portico.createUser(),
-  ];
+  const client = await portico.createClient({ grant_types: ['authorization_code', DEVICE] });
+  const user = await portico.createUser();
   const visitor = await signedIn(portico, user);
   const { verification_uri_complete } = (
     await portico.post('/oauth/device_authorization', client, { scope: 'email' })
@@ -379,12 +376,11 @@ test('Allow grants no more than the page showed', async () => {
 
 describe("an administrator's own ways to sign in need a recent sign-in", () => {
   test('in the dashboard', async () => {
-    const [{ user, visitor }, other] = [await administrator(), await portico.createUser()];
+    const { user, visitor } = await administrator();
+    const other = await portico.createUser();
     const route = `/admin/users/${user.id}`;
-    const [password, settings] = [
-      await visitor.open(`${route}/password`),
-      await visitor.open(`${route}/settings`),
-    ];
+    const password = await visitor.open(`${route}/password`);
+    const settings = await visitor.open(`${route}/settings`);
     const { csrf_token } = formOn(password).hidden;
     portico.clock.advance(601);
 
@@ -408,7 +404,8 @@ describe("an administrator's own ways to sign in need a recent sign-in", () => {
   });
 
   test('and through the API', async () => {
-    const [{ user, own }, other] = [await administrator(), await portico.createUser()];
+    const { user, own } = await administrator();
+    const other = await portico.createUser();
     await equip(portico, user);
     portico.clock.advance(601);
     const answers = await Promise.all([
@@ -431,7 +428,8 @@ describe("an administrator's own ways to sign in need a recent sign-in", () => {
 
 test('a secret in the wrong field is in neither the log nor the refusals', async () => {
   const secret = 'correcthorsebatt';
-  const [chosen, generated] = [await portico.createClient({}, { secret }), await portico.createClient()];
+  const chosen = await portico.createClient({}, { secret });
+  const generated = await portico.createClient();
   const swapped = await portico.token({ id: secret, secret: chosen.id });
   const mistyped = 'Tr0ub4dor3xyzabc';
   for (const id of [`"${secret}"`, generated.secret, mistyped])

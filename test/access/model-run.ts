@@ -121,7 +121,9 @@ export class Run {
 
   readonly uses = {
     signIn: async (choices: Choices) => {
-      const [server, client, { user }] = [this.settled(choices), this.clients[choices.which % 2], this];
+      const server = this.settled(choices);
+      const client = this.clients[choices.which % 2];
+      const { user } = this;
       const { code } = (
         await this.replicas[0].authorize(client, user, { scope: choices.scopes.join(' ') }, user.visitor)
       ).params;
@@ -132,7 +134,9 @@ export class Run {
       if (code) this.expectTokens(await server.redeem(client, code), expected, { client, user });
     },
     password: async (choices: Choices) => {
-      const [server, client, { user }] = [this.settled(choices), this.clients[choices.which % 2], this];
+      const server = this.settled(choices);
+      const client = this.clients[choices.which % 2];
+      const { user } = this;
       // A disabled user's attempts count as wrong guesses, and would soon be slowed.
       if (user.disabled) return;
       const expected = this.model.mayAsk(client, choices.scopes, false)
@@ -145,7 +149,8 @@ export class Run {
       );
     },
     clientCredentials: async (choices: Choices) => {
-      const [server, client] = [this.settled(choices), this.clients[choices.which % 2]];
+      const server = this.settled(choices);
+      const client = this.clients[choices.which % 2];
       const expected = this.model.mayAsk(client, choices.scopes, false)
         ? this.model.allowed(client, undefined, choices.scopes)
         : undefined;
@@ -166,7 +171,8 @@ export class Run {
       token.refresh_token = answer.json.refresh_token ?? token.refresh_token;
     },
     exchange: async (choices: Choices) => {
-      const [client, parent] = [this.clients[0], this.tokenFor(choices, ({ parent }) => !parent)];
+      const client = this.clients[0];
+      const parent = this.tokenFor(choices, ({ parent }) => !parent);
       const scopes = this.model.worthOf(parent)?.filter((scope) => ['read', API_SCOPE].includes(scope));
       const expected = parent.client === client && scopes?.length > 0 ? scopes : undefined;
       const answer = await this.settled(choices).exchange(client, parent.access_token, TARGET);

@@ -4,13 +4,15 @@ import { Portico } from '../support/portico.js';
 import { declareApis, Run, SCOPES } from './model-run.js';
 
 // For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm test -- model.test
-const [seed, numRuns] = [Number(process.env.MODEL_SEED ?? 1), Number(process.env.MODEL_RUNS ?? 20)];
+const seed = Number(process.env.MODEL_SEED ?? 1);
+const numRuns = Number(process.env.MODEL_RUNS ?? 20);
 
 test('whatever is administered in between, two replicas give and refuse what the model does', async () => {
   const first = await Portico.start({ ACCESS_TOKEN_EXPIRATION: String(30 * 86_400) });
   const replicas = [first, await first.replica()];
   try {
-    const [api, dashboard] = [await AdminApi.of(first), await signedIn(first)];
+    const api = await AdminApi.of(first);
+    const dashboard = await signedIn(first);
     await declareApis(api);
     const { administration, uses } = new Run(replicas, api, dashboard);
     const step = fc.record({

@@ -99,7 +99,9 @@ const TABLE = {
 };
 
 async function newWorld({ registered = false, names = false, watched = 'write' }): Promise<World> {
-  const [group, resource, own] = [randomUUID(), `https://${randomUUID()}.example`, randomUUID()];
+  const group = randomUUID();
+  const resource = `https://${randomUUID()}.example`;
+  const own = randomUUID();
   const scopes = registered ? [own] : ['read', 'write'];
   const service = await portico.createClient({
     grant_types: [EXCHANGE],

@@ -17,7 +17,8 @@ afterAll(() => portico.stop());
 const isIn = async (visitor) => headingOf(await visitor.open('/account')) === 'Your account';
 
 test('the page is shown after signing in, and only a known note is shown on it', async () => {
-  const [user, visitor] = [await portico.createUser(), portico.visitor()];
+  const user = await portico.createUser();
+  const visitor = portico.visitor();
   const page = await visitor.signIn(user, await visitor.open('/account?note=constructor'));
   expect(page.html.querySelector('#sign-in').text).toContain(user.email);
   expect(page.html.querySelectorAll('.notice, a[href="/admin"]')).toEqual([]);
@@ -32,7 +33,8 @@ test('users who ask at the same moment each get their own page', async () => {
 
 test('a new password ends tokens and other sessions, and keeps this one', async () => {
   const user = await portico.createUser();
-  const [here, there] = [await signedIn(portico, user), portico.visitor()];
+  const here = await signedIn(portico, user);
+  const there = portico.visitor();
   const tokens = await portico.tokensFor(client, user, {}, there);
   const done = await here.submit(await here.open('/account/password'), NEW);
 
@@ -87,7 +89,8 @@ test('after ten minutes, every change to signing in needs a new sign-in', async 
 
 test("sessions are listed and can be ended, but not someone else's", async () => {
   const user = await portico.createUser();
-  const [here, there] = [await signedIn(portico, user), await signedIn(portico, user, FIREFOX)];
+  const here = await signedIn(portico, user);
+  const there = await signedIn(portico, user, FIREFOX);
   const other = await portico.createUser();
   const stranger = await signedIn(portico, other);
   const [{ id }] = await portico.sql('SELECT id FROM sessions WHERE user_id = $1', [other.id]);
@@ -104,7 +107,8 @@ test("sessions are listed and can be ended, but not someone else's", async () =>
 });
 
 test("withdrawing an app's access ends its tokens and its consent, and no other app's", async () => {
-  const [user, visitor] = [await portico.createUser(), portico.visitor()];
+  const user = await portico.createUser();
+  const visitor = portico.visitor();
   const trusted = await portico.createClient({ client_name: 'Intranet', skip_consent: true });
   const tokens = await portico.tokensFor(client, user, {}, visitor);
   const kept = await portico.tokensFor(trusted, user, {}, visitor);

@@ -52,7 +52,9 @@ const whyNotMailed = async ({ requestId }) =>
   ).cause;
 
 test('a reset by mail ends sessions and tokens, and leads back to the waiting app', async () => {
-  const [user, old, visitor] = [await portico.createUser(), portico.visitor(), portico.visitor()];
+  const user = await portico.createUser();
+  const old = portico.visitor();
+  const visitor = portico.visitor();
   const tokens = await portico.tokensFor(client, user, {}, old);
   await forget(user.email.toUpperCase(), visitor, portico.authorizeUrl(client));
   const done = await use(await mailbox.linkFor(user.email), NEW, visitor);
@@ -70,7 +72,8 @@ test('a reset by mail ends sessions and tokens, and leads back to the waiting ap
 });
 
 test('a reset does not get round the second factor', async () => {
-  const [user, visitor] = [await portico.createUser(), portico.visitor()];
+  const user = await portico.createUser();
+  const visitor = portico.visitor();
   await App.enrol(portico, await signedIn(portico, user));
   await use((await issue(user, 'password_reset')).url, NEW, visitor);
   expect(headingOf(await visitor.open('/'))).toBe('Welcome');
@@ -79,7 +82,8 @@ test('a reset does not get round the second factor', async () => {
 });
 
 test('the answer is the same for an unknown or a disabled user, who gets no mail', async () => {
-  const [user, disabled] = [await portico.createUser(), await portico.createUser({ disabled: true })];
+  const user = await portico.createUser();
+  const disabled = await portico.createUser({ disabled: true });
   const pages = [await forget(user.email), await forget('nobody@example.com'), await forget(disabled.email)];
   expect(new Set(pages.map(({ status, text }) => status + text)).size).toBe(1);
   expect([await whyNotMailed(pages[1]), await whyNotMailed(pages[2])]).toEqual([
@@ -121,7 +125,8 @@ test.each([
   ['the user is disabled', (user) => change(user, { disabled: true })],
   ['an administrator has made another', (user) => issue(user, 'password_reset')],
 ])('a reset link is dead once %s', async (_, happen) => {
-  const [user, visitor] = [await portico.createUser(), portico.visitor()];
+  const user = await portico.createUser();
+  const visitor = portico.visitor();
   const page = await visitor.open((await issue(user, 'password_reset')).url);
   await happen(user);
   const answer = await visitor.submit(page, NEW);
@@ -129,10 +134,8 @@ test.each([
 });
 
 test('a mailed invitation lasts a week and proves the address; a copied one does not prove it', async () => {
-  const [mailed, copied] = [
-    await portico.createUser({ password: null }),
-    await portico.createUser({ password: null }),
-  ];
+  const mailed = await portico.createUser({ password: null });
+  const copied = await portico.createUser({ password: null });
   expect(await issue(mailed, 'invitation', portico)).toEqual({ mailed: true, expiresAt: expect.any(Date) });
   const { url } = await issue(copied, 'invitation');
   portico.clock.advance(6 * 86_400);

@@ -4,8 +4,8 @@ import { SMTPServer } from 'smtp-server';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { Mailer } from '../../src/platform/mail/mailer.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
-import { Mailbox } from '../support/mailbox.js';
 import { certificateFiles } from '../support/certificates.js';
+import { Mailbox } from '../support/mailbox.js';
 
 let cert: string, key: string, certFile: string;
 
@@ -15,7 +15,11 @@ beforeAll(async () => ({ cert, key, certFile } = await certificateFiles()));
 async function send(scheme: string, query: string, more = {}) {
   const received = [];
   const server = new SMTPServer({
-    ...{ cert, key, secure: scheme === 'smtps', disableReverseLookup: true, closeTimeout: 100 },
+    cert,
+    key,
+    secure: scheme === 'smtps',
+    disableReverseLookup: true,
+    closeTimeout: 100,
     onAuth: ({ username, password }, { secure }, done) => {
       received.push([password, secure]);
       done(null, { user: username });

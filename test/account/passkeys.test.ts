@@ -18,7 +18,8 @@ afterEach(() => portico.clock.reset());
 afterAll(() => portico.stop());
 
 async function enrolled(traits = {}) {
-  const [user, passkey] = [await portico.createUser(), new Passkey(traits)];
+  const user = await portico.createUser();
+  const passkey = new Passkey(traits);
   const owner = await signedIn(portico, user);
   expect(recoveryCodesOn(await passkey.enrol(owner))).toHaveLength(10);
   return { user, owner, passkey };
@@ -67,8 +68,10 @@ test.each([
 
 test('an answer is good once, for its own challenge and browser, and not for long', async () => {
   const { passkey } = await enrolled({ synced: true });
-  const [visitor, other] = [portico.visitor(), portico.visitor()];
-  const [page, otherPage] = [await visitor.open('/auth/login'), await other.open('/auth/login')];
+  const visitor = portico.visitor();
+  const other = portico.visitor();
+  const page = await visitor.open('/auth/login');
+  const otherPage = await other.open('/auth/login');
   const credential = passkey.assertion(page);
   const state = page.html.querySelector('[name=state]').getAttribute('value');
 
@@ -85,7 +88,8 @@ test('an answer is good once, for its own challenge and browser, and not for lon
 });
 
 test("one user's passkey is not another's second factor, nor can it be registered or removed by them", async () => {
-  const [ada, eve] = [await enrolled(), await enrolled()];
+  const ada = await enrolled();
+  const eve = await enrolled();
   const visitor = await signedIn(portico, ada.user);
   expect(
     (
@@ -103,7 +107,8 @@ test("one user's passkey is not another's second factor, nor can it be registere
 });
 
 test('a passkey stops working when it is removed or its user is disabled', async () => {
-  const [removed, disabled] = [await enrolled(), await enrolled()];
+  const removed = await enrolled();
+  const disabled = await enrolled();
   await removed.owner.submit(await removed.owner.open('/account'), {}, 'form[action$=remove]');
   await portico.transaction((tx) => portico.app.get(Users).update(tx, disabled.user.id, { disabled: true }));
   for (const { passkey } of [removed, disabled])

@@ -133,7 +133,8 @@ test('a patient guesser gets 21 tries in a day', async () => {
 });
 
 test('a recovery code works once, for its own user, until new ones are made', async () => {
-  const [{ user, owner, app }, other] = [await enrolled(), await enrolled()];
+  const { user, owner, app } = await enrolled();
+  const other = await enrolled();
   const [first, second] = app.recoveryCodes;
   const visitor = portico.visitor();
   const answer = await visitor.submit(
@@ -251,7 +252,8 @@ describe('a second factor is set up on the way when it is demanded', () => {
 
   test('by a client', async () => {
     const strict = await portico.createClient({ skip_consent: true, require_second_factor: true });
-    const [user, visitor] = [await portico.createUser(), portico.visitor()];
+    const user = await portico.createUser();
+    const visitor = portico.visitor();
     expect((await claimsOf(await portico.authorize(client, user, {}, visitor))).acr).toBe('1');
     await setUpAt(visitor, await visitor.open(portico.authorizeUrl(strict)), strict);
   });

@@ -95,7 +95,8 @@ describe.each(KINDS)(
 
     test('keep both of two changes at once, and only one of two that are conditional', async () => {
       for (let round = 0; round < 5; round++) {
-        const [free, bound] = [await create(), await create()];
+        const free = await create();
+        const bound = await create();
         await Promise.all([
           api.expect('PATCH', free.path, first),
           api.at(replica).expect('PATCH', free.path, second),
@@ -176,11 +177,9 @@ test('a form leaves the fields that were not touched exactly as they are', async
 
 test('a ticked group that was deleted meanwhile is not made again', () =>
   withPortico({}, async (server) => {
-    const [own, visitor, user] = [
-      await AdminApi.of(server),
-      await signedIn(server),
-      await server.createUser(),
-    ];
+    const own = await AdminApi.of(server);
+    const visitor = await signedIn(server);
+    const user = await server.createUser();
     await own.expect('POST', 'groups', { name: 'finance', require_second_factor: true });
     const pages = [
       await visitor.open(`/admin/users/${user.id}/settings`),
@@ -213,10 +212,8 @@ test('a deletion or a rotation that was asked about another version is refused',
   const client = await portico.createClient();
   const route = `/admin/clients/${client.id}`;
   const question = await admin.submit(await admin.open(route), {}, 'form[action$=delete]');
-  const [rotation, otherTab] = [
-    await admin.open(`${route}/rotate-secret`),
-    await admin.open(`${route}/rotate-secret`),
-  ];
+  const rotation = await admin.open(`${route}/rotate-secret`);
+  const otherTab = await admin.open(`${route}/rotate-secret`);
   expect((await save(admin, rotation)).status).toBe(303);
   expect(alertOn(await save(admin, otherTab))).toContain('may have been rotated meanwhile');
   const refused = await admin.submit(question, { decision: 'allow' });
@@ -226,7 +223,8 @@ test('a deletion or a rotation that was asked about another version is refused',
 });
 
 test('no change in the admin API ignores If-Match, and OpenAPI names it where it can match', async () => {
-  const [client, user] = [await portico.createClient(), await portico.createUser()];
+  const client = await portico.createClient();
+  const user = await portico.createUser();
   const token = await api.send('POST', 'registration-tokens', {});
   const ids = {
     clients: client.id,
@@ -278,7 +276,8 @@ test('an ETag that has lost its quotes, or was weakened, gets its own explanatio
 
 test('a new member does not overwrite a group that is being created, or join one that is being deleted', async () => {
   for (let round = 0; round < 10; round++) {
-    const [name, doomed] = [randomUUID(), randomUUID()];
+    const name = randomUUID();
+    const doomed = randomUUID();
     await api.expect('POST', 'groups', { name: doomed });
     const [{ id }, created] = await Promise.all([
       api.at(replica).expect('POST', 'users', { email: `${name}@example.com`, groups: [name, doomed] }),

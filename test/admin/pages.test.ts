@@ -47,18 +47,16 @@ test('every setting of a client is in its form, and saving it untouched changes 
     jwks_uri: 'https://ci.example/keys',
   };
   const { id } = await portico.createClient({
-    ...{
-      client_name: 'A "b" <c>',
-      redirect_uris: [CALLBACK, `${CALLBACK}?a=1&b=2`],
-      allowed_groups: ['gone'],
-    },
-    ...{
-      grant_types: ['authorization_code'],
-      workload_identities: [workload],
-      default_max_age: 0,
-      skip_consent: true,
-    },
-    ...{ application_type: 'web', contacts: ['a@example.com', 'b@example.com'], software_version: '1.0' },
+    client_name: 'A "b" <c>',
+    redirect_uris: [CALLBACK, `${CALLBACK}?a=1&b=2`],
+    allowed_groups: ['gone'],
+    grant_types: ['authorization_code'],
+    workload_identities: [workload],
+    default_max_age: 0,
+    skip_consent: true,
+    application_type: 'web',
+    contacts: ['a@example.com', 'b@example.com'],
+    software_version: '1.0',
   });
   const before = await api.get(`clients/${id}`);
   const page = await admin.open(`/admin/clients/${id}/settings`);

@@ -51,8 +51,13 @@ describe('clients', () => {
     expect((await api.send('DELETE', path)).status).toBe(204);
     expect((await api.send('GET', path)).outcome).toEqual([404, 'not_found']);
     expect(await actsOn({ client_id: client.id })).toEqual([
-      ...['client_registered', 'client_updated', 'client_updated', 'token_revoked'],
-      ...['client_updated', 'token_revoked', 'client_deleted'],
+      'client_registered',
+      'client_updated',
+      'client_updated',
+      'token_revoked',
+      'client_updated',
+      'token_revoked',
+      'client_deleted',
     ]);
   });
 
@@ -66,7 +71,8 @@ describe('clients', () => {
   });
 
   test("revoking its tokens spares other clients' and its later ones", async () => {
-    const [one, other] = [await portico.createClient(), await portico.createClient()];
+    const one = await portico.createClient();
+    const other = await portico.createClient();
     const before = [await portico.token(one), await portico.token(other)];
     await api.expect('POST', `clients/${one.id}/revoke-tokens`);
     const tokens = [...before, await portico.token(one)].map(({ json }) => json.access_token);
@@ -188,7 +194,7 @@ describe('users', () => {
     expect((await portico.passwordGrant(client, user)).outcome).toEqual([400, 'invalid_grant']);
     expect(await api.all('audit', { user: user.id, type: 'password_changed' })).toHaveLength(1);
     const history = await (await signedIn(portico)).open(`/admin/audit?user=${user.id}`);
-expect(history.text).toMatch(/ removed .* password/);
+    expect(history.text).toMatch(/ removed .* password/);
   });
 
   test('the last administrator stays, even when two are removed at once', async () => {
@@ -208,15 +214,11 @@ expect(history.text).toMatch(/ removed .* password/);
 
   test('sessions and grants are listed and ended, also of a client that skips consent', async () => {
     const user = await portico.createUser();
-    const [asking, skipping] = [
-      await portico.createClient(),
-      await portico.createClient({ skip_consent: true }),
-    ];
+    const asking = await portico.createClient();
+    const skipping = await portico.createClient({ skip_consent: true });
     const visitor = await signedIn(portico, user);
-    const [kept, withdrawn] = [
-      await portico.tokensFor(asking, user, {}, visitor),
-      await portico.tokensFor(skipping, user, {}, visitor),
-    ];
+    const kept = await portico.tokensFor(asking, user, {}, visitor);
+    const withdrawn = await portico.tokensFor(skipping, user, {}, visitor);
     const path = `users/${user.id}`;
     expect(await api.all(`${path}/grants`, { limit: '1' })).toHaveLength(2);
     await api.expect('DELETE', `${path}/grants/${skipping.id}`);

@@ -196,7 +196,8 @@ describe('the inspector', () => {
   const inspect = (token: string) => api.expect('POST', 'tokens/inspect', { token });
 
   test('says what was pasted, and what to send instead', async () => {
-    const [client, user] = [await portico.createClient({ client_name: 'Wiki' }), await portico.createUser()];
+    const client = await portico.createClient({ client_name: 'Wiki' });
+    const user = await portico.createUser();
     const tokens = await portico.tokensFor(client, user);
     const jwt = (claims: object, typ = 'JWT') =>
       new SignJWT({ ...claims }).setProtectedHeader({ alg: 'HS256', typ }).sign(Buffer.alloc(32));
@@ -278,7 +279,8 @@ describe('the audit log', () => {
   const open = (query: string) => admin.open(`/admin/audit?${query}`);
 
   test('has a sentence for every event, also one from before values were recorded', async () => {
-    const [user, client] = [await portico.createUser(), await portico.createClient({ client_name: 'Gone' })];
+    const user = await portico.createUser();
+    const client = await portico.createClient({ client_name: 'Gone' });
     for (const type of Object.keys(EVENT_TYPES) as EventType[]) {
       if (type.endsWith('_deleted')) continue;
       const facts = { type, userId: user.id, clientId: client.id, metadata: { changed: 'scope disabled' } };
@@ -310,8 +312,10 @@ describe('the audit log', () => {
       client_name: 'Shop',
       grant_types: ['authorization_code', 'refresh_token', 'password', DEVICE],
     });
-    const [ada, bob] = [await portico.createUser(), await portico.createUser()];
-    const [hers, his] = [portico.visitor(), portico.visitor()];
+    const ada = await portico.createUser();
+    const bob = await portico.createUser();
+    const hers = portico.visitor();
+    const his = portico.visitor();
     const consent = await hers.signIn(ada, await hers.open(portico.authorizeUrl(client)));
     const { code } = (await portico.authorize(client, bob, {}, his)).params;
     const { refresh_token } = (
@@ -354,10 +358,8 @@ describe('the audit log', () => {
   });
 
   test('shows old and new values, and never a secret', async () => {
-    const [client, user] = [
-      await portico.createClient({ scope: 'read' }),
-      await portico.createUser({ groups: ['a'] }),
-    ];
+    const client = await portico.createClient({ scope: 'read' });
+    const user = await portico.createUser({ groups: ['a'] });
     const changesBy = async (path: string, json: object, type: string) => {
       await api.expect('PATCH', path, json);
       return textsOf(await open(`type=${type}&limit=1`), '.changes li').sort();

@@ -65,7 +65,9 @@ test('of parallel duplicates on two replicas, one is accepted, and a later serve
 });
 
 test('each caller has its own keys', async () => {
-  const [one, other, sent] = [await bearer(portico), await bearer(portico), envelope()];
+  const one = await bearer(portico);
+  const other = await bearer(portico);
+  const sent = envelope();
   const statuses = [];
   for (const token of [one, other, undefined, one])
     statuses.push((await ingest(portico, sent, { bearer: token })).json.status);
@@ -111,8 +113,11 @@ test("an ingested event cannot pass for the server's own", async () => {
   });
   expect(forged.at.getTime()).toBeGreaterThan(real.at.getTime());
   expect(forged.envelope.attributes).toEqual({
-    ...{ zone: 'eu', 'portico.source': 'ingest', 'portico.actor': 'anonymous' },
-    ...{ 'portico.address': '127.0.0.1', 'portico.request_id': answer.requestId },
+    zone: 'eu',
+    'portico.source': 'ingest',
+    'portico.actor': 'anonymous',
+    'portico.address': '127.0.0.1',
+    'portico.request_id': answer.requestId,
   });
   const own = await portico.app.get(AuditLog).search({ type: 'user_created', ingested: false, limit: 10 });
   expect(own.items).toEqual([real]);
@@ -123,7 +128,8 @@ describe('access', () => {
     const refused = await ingest(deployed);
     expect(refused.outcome).toEqual([401, 'invalid_token']);
     expect(refused.json.error_description).toContain('OAUTH2_EVENTS_PUBLIC_INGEST');
-    const [reader, writer] = [await bearer(deployed, 'read'), await bearer(deployed)];
+    const reader = await bearer(deployed, 'read');
+    const writer = await bearer(deployed);
     expect((await ingest(deployed, envelope(), { bearer: reader })).outcome).toEqual([
       403,
       'insufficient_scope',

@@ -48,7 +48,8 @@ function outboundWith(environment: object) {
   const http = new HttpClient(
     loadSettings({ OAUTH2_OUTBOUND_CA_FILE: pemFile(secure.certificate), ...environment }),
   );
-  const [logs, clock] = [[], new TestClock()];
+  const logs = [];
+  const clock = new TestClock();
   clients.push(http);
   const outbound = new Outbound(
     http,
@@ -150,7 +151,8 @@ describe('through a proxy', () => {
 
   test('a name that only the proxy can resolve is called only if the operator leaves the rule to it', async () => {
     jest.spyOn(dns, 'lookup').mockRejectedValue(new Error('getaddrinfo ENOTFOUND keys.test'));
-    const [url, HTTPS_PROXY] = [named.replace('localhost', 'keys.test'), proxyUrl()];
+    const url = named.replace('localhost', 'keys.test');
+    const HTTPS_PROXY = proxyUrl();
     await expect(outboundWith({ HTTPS_PROXY }).get(url)).rejects.toThrow(
       /ENOTFOUND.*OAUTH2_OUTBOUND_PROXY_RESOLVES/,
     );

@@ -88,11 +88,9 @@ describe('the audit log', () => {
 
 test('activity adds up the replicas, and leaves out ingested events', async () => {
   const replica = await portico.replica();
-  const [busy, quiet, user] = [
-    await portico.createClient(),
-    await portico.createClient(),
-    await portico.createUser(),
-  ];
+  const busy = await portico.createClient();
+  const quiet = await portico.createClient();
+  const user = await portico.createUser();
   // Ten days on, at the start of an hour, nothing else has been counted.
   const from = new Date((Math.floor(Date.now() / 1000 / HOUR) * HOUR + 10 * DAY) * 1000);
   for (const server of [portico, replica]) {
@@ -146,8 +144,13 @@ describe('recent refusals', () => {
   test("a noisy client or many addresses push out no other client's", async () => {
     const refuse = (requestId: string, clientId?: string, address = '192.0.2.1') =>
       refusals().add({
-        ...{ origin: { requestId, address }, clientId },
-        ...{ method: 'GET', path: '/', status: 400, error: 'invalid_request', cause: 'a test' },
+        origin: { requestId, address },
+        clientId,
+        method: 'GET',
+        path: '/',
+        status: 400,
+        error: 'invalid_request',
+        cause: 'a test',
       });
     refuse('rare', 'quiet');
     for (let round = 0; round < 3; round++) {

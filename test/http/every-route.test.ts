@@ -176,10 +176,8 @@ test('metrics count tokens and revocations, and no caller can add a label', asyn
         ?.split(' ')
         .at(-1) ?? 0,
     );
-  const [issued, revoked] = [
-    'oauth2_server_oauth_token_issued_total{grant_type="client_credentials"}',
-    'oauth2_server_oauth_token_revoked_total{target="access_token"}',
-  ];
+  const issued = 'oauth2_server_oauth_token_issued_total{grant_type="client_credentials"}';
+  const revoked = 'oauth2_server_oauth_token_revoked_total{target="access_token"}';
   const before = [await read(issued), await read(revoked)];
   await portico.post('/oauth/revoke', client, { token: (await portico.token(client)).json.access_token });
   await portico.call('/made-up-path');

@@ -6,19 +6,19 @@ import { Portico } from '../support/portico.js';
 import { formOn } from '../support/visitor.js';
 
 const PROFILE = {
-  ...{ name: 'Ada King', given_name: 'Ada', family_name: 'King', middle_name: 'Augusta', nickname: 'ada' },
-  ...{
-    preferred_username: 'ada',
-    gender: 'female',
-    birthdate: '1815-12-10',
-    zoneinfo: 'Europe/London',
-    locale: 'en-GB',
-  },
-  ...{
-    profile: 'https://example.com/ada',
-    picture: 'https://example.com/ada.png',
-    website: 'https://example.com',
-  },
+  name: 'Ada King',
+  given_name: 'Ada',
+  family_name: 'King',
+  middle_name: 'Augusta',
+  nickname: 'ada',
+  preferred_username: 'ada',
+  gender: 'female',
+  birthdate: '1815-12-10',
+  zoneinfo: 'Europe/London',
+  locale: 'en-GB',
+  profile: 'https://example.com/ada',
+  picture: 'https://example.com/ada.png',
+  website: 'https://example.com',
 };
 const PHONE = { phone_number: '+44 20 7946 0000', phone_number_verified: true };
 const ADDRESS = { address: { locality: 'London', country: 'GB' } };

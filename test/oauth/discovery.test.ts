@@ -80,7 +80,8 @@ test('URLs and cookie flags come from the issuer, whatever the request says', as
 
 test.each(['/tenant', '/a/b/', '/'])('an issuer that ends in %s is one identical string everywhere', (path) =>
   withPortico({ ISSUER: `http://localhost:{port}${path}` }, async (server) => {
-    const [issuer, base] = [server.url + path, path.replace(/\/$/, '')];
+    const issuer = server.url + path;
+    const base = path.replace(/\/$/, '');
     for (const name of ['oauth-authorization-server', 'openid-configuration']) {
       for (const address of [`/.well-known/${name}${base}`, `${base}/.well-known/${name}`]) {
         expect((await server.call(address)).json).toMatchObject({

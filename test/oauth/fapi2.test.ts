@@ -127,7 +127,8 @@ test('happy-flow', async () => {
   });
   expect([answer.json.sub, answer.headers.has('date')]).toEqual([user.id, true]);
 
-  const [state, nonce] = ['s'.repeat(128), 'n'.repeat(43)];
+  const state = 's'.repeat(128);
+  const nonce = 'n'.repeat(43);
   const second = await authorize({ state, nonce, dpop_jkt: otherDpop.thumbprint }, { client: two });
   expect(second.response).toMatchObject({ state, dummy1: 'lorem', dummy2: 'ipsum' });
   const { access_token } = await tokensOf(second, proofFor(TOKEN, otherDpop));
@@ -386,7 +387,8 @@ test('refresh-token', async () => {
 
 test('par-ensure-reused-request-uri-prior-to-auth-completion-succeeds, and only one of the visits gets a code', async () => {
   const pushed = await push();
-  const [first, second] = [portico.visitor(), portico.visitor()];
+  const first = portico.visitor();
+  const second = portico.visitor();
   const pages = [await visit(pushed, {}, first), await visit(pushed, {}, second)];
   expect((await passPages(second, pages[1], user)).params.code).toBeDefined();
   expect((await passPages(first, pages[0], user)).params.code).toBeUndefined();

@@ -4,7 +4,8 @@ import { DEVICE } from '../support/api.js';
 import { Portico } from '../support/portico.js';
 import type { Visitor } from '../support/visitor.js';
 
-const [HOUR, DAY] = [3600, 86_400];
+const HOUR = 3600;
+const DAY = 86_400;
 const BOUND = { refresh_tokens_end_with_session: true };
 
 /** Two servers on one database: one with the defaults, and one with both limits. */
@@ -30,7 +31,8 @@ const signOut = async (visitor: Visitor) => visitor.submit(await visitor.open('/
 
 /** A grant that keeps its latest refresh token. */
 async function grantAt(server: Portico, settings = {}, scope = 'openid') {
-  const [client, visitor] = [await server.createClient(settings), server.visitor()];
+  const client = await server.createClient(settings);
+  const visitor = server.visitor();
   const grant = { client, visitor, ...(await server.tokensFor(client, user, { scope }, visitor)) };
   grant.refreshAfter = async (seconds: number, at = server) => {
     at.clock.advance(seconds);
@@ -50,7 +52,8 @@ test('by default an idle session lasts, and a grant outlives it for as long as i
 });
 
 test('a session ends when it has been idle, and at its absolute limit however it is used', async () => {
-  const [used, idle] = [await signedIn(limited, user), await signedIn(limited, user)];
+  const used = await signedIn(limited, user);
+  const idle = await signedIn(limited, user);
   for (let step = 0; step < 3; step++) {
     limited.clock.advance(0.9 * HOUR);
     expect(await isSignedIn(used)).toBe(true);
@@ -134,7 +137,8 @@ describe('with refresh_tokens_end_with_session', () => {
   });
 
   test('a refresh keeps the session from idling, and that of another client does not', async () => {
-    const [bound, free] = [await grantAt(limited, BOUND), await grantAt(limited)];
+    const bound = await grantAt(limited, BOUND);
+    const free = await grantAt(limited);
     for (let step = 0; step < 3; step++)
       expect([await bound.refreshAfter(0.9 * HOUR), await free.refreshAfter(0)]).toEqual([true, true]);
     expect([await isSignedIn(bound.visitor), await isSignedIn(free.visitor)]).toEqual([true, false]);
@@ -144,10 +148,8 @@ describe('with refresh_tokens_end_with_session', () => {
   });
 
   test("a device's grant ends with the session that allowed it", async () => {
-    const [tv, visitor] = [
-      await plain.createClient({ ...BOUND, grant_types: [DEVICE, 'refresh_token'] }),
-      await signedIn(plain, user),
-    ];
+    const tv = await plain.createClient({ ...BOUND, grant_types: [DEVICE, 'refresh_token'] });
+    const visitor = await signedIn(plain, user);
     const { verification_uri_complete, device_code } = (
       await plain.post('/oauth/device_authorization', tv, {})
     ).json;

@@ -40,7 +40,8 @@ const open = (client, server = portico) =>
 const causeFor = async (client, server = portico) => server.refusalOf(await open(client, server))?.cause;
 
 async function signIn(client, credentials = {}) {
-  const [visitor, { verifier, params }] = [portico.visitor(), pkce()];
+  const visitor = portico.visitor();
+  const { verifier, params } = pkce();
   const page = await visitor.signIn(
     user,
     await visitor.open(portico.authorizeUrl(client, { ...params, redirect_uri, prompt: 'consent' })),
@@ -86,7 +87,8 @@ test('a changed document takes effect, a failure is not cached, and tokens outli
 });
 
 test('a key that the document withdraws stops working, even if no one signs in', async () => {
-  const [old, next] = [await clientKey(), await clientKey()];
+  const old = await clientKey();
+  const next = await clientKey();
   const members = (key) => ({ token_endpoint_auth_method: 'private_key_jwt', jwks: key.jwks });
   const client = publish(members(old));
   const { refresh_token } = (await signIn(client, await old.assertion(client.id, portico.url))).answer.json;
@@ -150,7 +152,8 @@ test.each([
   [{ OUTBOUND_ALLOWED_ADDRESSES: undefined }, 'OAUTH2_OUTBOUND_ALLOWED_ADDRESSES'],
   [{ OUTBOUND_CA_FILE: undefined }, 'certificate'],
 ])('with %j it is not read', async (settings, cause) => {
-  const [strict, client] = [await portico.replica(settings), publish()];
+  const strict = await portico.replica(settings);
+  const client = publish();
   const logged = await causeFor(client, strict);
   await strict.stop();
   expect([logged, site.requestsTo(client.path)]).toEqual([expect.stringContaining(cause), []]);
@@ -177,7 +180,8 @@ describe("an operator's decision", () => {
   test.each([{ disabled: true }, { allowed_groups: ['staff'] }])(
     '%j outlasts the clean-up of unused clients',
     async (decision) => {
-      const [client, untouched] = [publish(), publish()];
+      const client = publish();
+      const untouched = publish();
       for (const one of [client, untouched]) await open(one);
       await api.expect('PATCH', pathOf(client), decision);
       portico.clock.advance(8 * 86_400);

@@ -31,11 +31,9 @@ async function signIn(
   config,
   { visitor = portico.visitor(), build = oidc.buildAuthorizationUrl, options = undefined } = {},
 ) {
-  const [pkceCodeVerifier, expectedState, expectedNonce] = [
-    oidc.randomPKCECodeVerifier(),
-    oidc.randomState(),
-    oidc.randomNonce(),
-  ];
+  const pkceCodeVerifier = oidc.randomPKCECodeVerifier();
+  const expectedState = oidc.randomState();
+  const expectedNonce = oidc.randomNonce();
   const challenge = {
     code_challenge: await oidc.calculatePKCECodeChallenge(pkceCodeVerifier),
     code_challenge_method: 'S256',
@@ -124,10 +122,8 @@ test('the device grant', async () => {
 
 test('logout', async () => {
   const post_logout_redirect_uri = 'https://app.example/bye';
-  const [config, visitor] = [
-    await register({ post_logout_redirect_uris: [post_logout_redirect_uri] }),
-    portico.visitor(),
-  ];
+  const config = await register({ post_logout_redirect_uris: [post_logout_redirect_uri] });
+  const visitor = portico.visitor();
   const { id_token: id_token_hint } = await signIn(config, { visitor });
   const answer = await visitor.open(
     oidc.buildEndSessionUrl(config, { id_token_hint, post_logout_redirect_uri }).href,

@@ -51,7 +51,11 @@ test('what a client cannot have is left out, not refused', async () => {
     ],
     response_types: ['code', 'token'],
     scope: 'read admin events:write unknown',
-    ...{ client_id: 'chosen', logo_uri: '', tos_uri: null, x_extra: 1, introspect_any_token: true },
+    client_id: 'chosen',
+    logo_uri: '',
+    tos_uri: null,
+    x_extra: 1,
+    introspect_any_token: true,
   });
 
   expect(answer.json).toMatchObject({
@@ -87,27 +91,21 @@ test.each([
 });
 
 test.each([
-  ...[
-    'javascript:alert(1)',
-    'JavaScript://%0aalert(1)',
-    'data:text/html,x',
-    'file:///etc/passwd',
-    '/relative',
-    'localhost:3000/cb',
-  ],
-  ...[
-    `${CALLBACK}#part`,
-    'http://app.example/cb',
-    'http://localhost.evil.example/cb',
-    'https://user@app.example/cb',
-  ],
-  ...[
-    'https://*.example/cb',
-    'https://app.example/a b',
-    'https://app.example/\r\nX: y',
-    'https://аpp.example/cb',
-    'https:app.example',
-  ],
+  'javascript:alert(1)',
+  'JavaScript://%0aalert(1)',
+  'data:text/html,x',
+  'file:///etc/passwd',
+  '/relative',
+  'localhost:3000/cb',
+  `${CALLBACK}#part`,
+  'http://app.example/cb',
+  'http://localhost.evil.example/cb',
+  'https://user@app.example/cb',
+  'https://*.example/cb',
+  'https://app.example/a b',
+  'https://app.example/\r\nX: y',
+  'https://аpp.example/cb',
+  'https:app.example',
 ])('the redirect URI %j is refused', async (uri) => {
   expect((await register({ redirect_uris: [uri], token_endpoint_auth_method: 'none' })).outcome).toEqual([
     400,
@@ -280,7 +278,8 @@ describe('management (RFC 7592)', () => {
 });
 
 test('a client that was never used is removed after a week, and a used one is kept', async () => {
-  const [used, unused] = [await portico.register(), await portico.register()];
+  const used = await portico.register();
+  const unused = await portico.register();
   await portico.token(used);
   const app = await portico.register({ token_endpoint_auth_method: 'none' });
   const { refresh_token } = (await portico.passwordGrant(app, await portico.createUser())).json;

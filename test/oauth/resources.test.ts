@@ -5,11 +5,9 @@ import { TokenRevoker } from '../../src/tokens/token-revoker.js';
 import { clientKey } from '../support/client-key.js';
 import { Portico } from '../support/portico.js';
 
-const [ORDERS, BILLING, LEDGER] = [
-  'https://orders.example',
-  'https://billing.example/v1',
-  'https://ledger.example',
-];
+const ORDERS = 'https://orders.example';
+const BILLING = 'https://billing.example/v1';
+const LEDGER = 'https://ledger.example';
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';
 const SCOPE = 'openid read write orders:read billing:read';
@@ -73,7 +71,8 @@ describe('resource indicators', () => {
   });
 
   test('the user is asked again for a new API, by its name', async () => {
-    const [visitor, other] = [portico.visitor(), await portico.createClient()];
+    const visitor = portico.visitor();
+    const other = await portico.createClient();
     await portico.authorize(other, user, { scope: 'read' }, visitor);
     expect(
       (await visitor.open(portico.authorizeUrl(other, { scope: 'read', resource: ORDERS }))).text,
@@ -111,7 +110,8 @@ describe('resource indicators', () => {
   });
 
   test('a scope that was allowed for one API is not allowed for another', async () => {
-    const [visitor, other] = [portico.visitor(), await portico.createClient({ scope: SCOPE })];
+    const visitor = portico.visitor();
+    const other = await portico.createClient({ scope: SCOPE });
     await portico.authorize(other, user, { scope: 'openid read', resource: ORDERS }, visitor);
     await portico.authorize(other, user, { scope: 'billing:read', resource: BILLING }, visitor);
     const silently = async (params) =>

@@ -293,7 +293,8 @@ describe('refresh', () => {
   test.each(['user', 'client'])(
     'does not outlive a disabled %s, even one that is enabled again',
     async (kind) => {
-      const [someone, app] = [await portico.createUser(), await portico.createClient()];
+      const someone = await portico.createUser();
+      const app = await portico.createClient();
       const tokens = await signIn(someone, app);
       const [service, id] =
         kind === 'user' ? [portico.app.get(Users), someone.id] : [portico.app.get(Clients), app.id];

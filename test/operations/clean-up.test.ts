@@ -21,7 +21,8 @@ test('every table with an expiry has an index on it and is swept', async () => {
 });
 
 test('expired rows and never-used registrations go, in batches and with two sweeps at once; the rest stays', async () => {
-  const [unused, used] = [await portico.register(), await portico.register()];
+  const unused = await portico.register();
+  const used = await portico.register();
   const declared = await portico.createClient();
   const { refresh_token } = await portico.tokensFor(used, ADMIN);
   await portico.sql(`INSERT INTO spent_proofs SELECT int4send(n), now() FROM generate_series(1, 2500) AS n`);

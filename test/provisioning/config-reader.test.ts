@@ -141,18 +141,14 @@ clients:
     default_max_age: '60'
     skip_consent: \${SKIP}`;
   expect(read(text, { LIFETIME: '90', SKIP: 'false' }).list('clients')[0].item).toEqual({
-    ...{
-      client_id: '007',
-      client_name: '${NOT_READ} fallback',
-      software_version: '1.10',
-      client_secret: '0012345678',
-    },
-    ...{
-      access_token_lifetime: 90,
-      default_max_age: 60,
-      skip_consent: false,
-      grant_types: ['client_credentials'],
-    },
+    client_id: '007',
+    client_name: '${NOT_READ} fallback',
+    software_version: '1.10',
+    client_secret: '0012345678',
+    access_token_lifetime: 90,
+    default_max_age: 60,
+    skip_consent: false,
+    grant_types: ['client_credentials'],
   });
 });
 

@@ -68,7 +68,8 @@ describe('a form that is sent twice', () => {
 
   test('does not put back a cookie that another tab has replaced', async () => {
     const browser = portico.visitor();
-    const [first, second] = [await browser.open('/auth/login'), await browser.open('/auth/login')];
+    const first = await browser.open('/auth/login');
+    const second = await browser.open('/auth/login');
     for (const page of [first, second, first])
       await browser.submit(page, { username: user.email, password: user.password });
     expect(headingOf(await browser.open('/account'))).toBe('Your account');

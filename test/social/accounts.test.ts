@@ -27,11 +27,9 @@ const namesakeOf = ({ email }) => googleUser({ email, hd: 'example.com' });
 
 describe('an identity with the address of an existing account', () => {
   test('joins it after the password and a confirmation, and then resumes the request', async () => {
-    const [user, client, visitor] = [
-      await portico.createUser(),
-      await portico.createClient(),
-      portico.visitor(),
-    ];
+    const user = await portico.createUser();
+    const client = await portico.createClient();
+    const visitor = portico.visitor();
     const person = namesakeOf(user);
     const departure = await follow(
       visitor,
@@ -51,7 +49,8 @@ describe('an identity with the address of an existing account', () => {
   });
 
   test('does not join when the user declines, or proves another account, or in another browser', async () => {
-    const [user, visitor] = [await portico.createUser(), portico.visitor()];
+    const user = await portico.createUser();
+    const visitor = portico.visitor();
     const proof = await standIns.signIn(visitor, 'google', namesakeOf(user));
     const join = proof.html.querySelector('input[name=return_to]').getAttribute('value');
 
@@ -62,7 +61,8 @@ describe('an identity with the address of an existing account', () => {
   });
 
   test("needs the account's second factor too", async () => {
-    const [user, visitor] = [await portico.createUser(), portico.visitor()];
+    const user = await portico.createUser();
+    const visitor = portico.visitor();
     const app = await App.enrol(portico, await signedIn(portico, user));
     const asked = await visitor.signIn(user, await standIns.signIn(visitor, 'google', namesakeOf(user)));
     expect(headingOf(asked)).toBe('Confirm that it is you');
@@ -86,7 +86,8 @@ test('parallel first sign-ins make one user', async () => {
 });
 
 test('someone without an address gets an account, and no email claim', async () => {
-  const [visitor, client] = [portico.visitor(), await portico.createClient()];
+  const visitor = portico.visitor();
+  const client = await portico.createClient();
   expect((await standIns.signIn(visitor, 'github', githubUser({ emails: [] }))).text).toContain(
     'No email address',
   );
@@ -97,14 +98,17 @@ test('someone without an address gets an account, and no email claim', async () 
 });
 
 test('a disabled user cannot come in through a provider', async () => {
-  const [user, person] = [await portico.createUser(), githubUser()];
+  const user = await portico.createUser();
+  const person = githubUser();
   await standIns.link(await signedIn(portico, user), 'github', person);
   await portico.transaction((tx) => portico.app.get(Users).update(tx, user.id, { disabled: true }));
   expect(problemOn(await standIns.signIn(portico.visitor(), 'github', person))).toMatch(/disabled/);
 });
 
 test("a provider does not stand in for the user's second factor, whatever it claims", async () => {
-  const [person, first, second] = [googleUser({ amr: ['mfa'] }), portico.visitor(), portico.visitor()];
+  const person = googleUser({ amr: ['mfa'] });
+  const first = portico.visitor();
+  const second = portico.visitor();
   await standIns.signIn(first, 'google', person);
   const app = await App.enrol(portico, first);
   const asked = await standIns.signIn(second, 'google', person);
@@ -113,7 +117,9 @@ test("a provider does not stand in for the user's second factor, whatever it cla
 });
 
 test("an address that was only claimed does not lead its real owner into the claimant's account", async () => {
-  const [person, claimant, owner] = [microsoftUser(), portico.visitor(), portico.visitor()];
+  const person = microsoftUser();
+  const claimant = portico.visitor();
+  const owner = portico.visitor();
   const email = person.claims.email as string;
   const account = await standIns.signIn(claimant, 'microsoft', person);
 
@@ -148,7 +154,8 @@ test.each(['invitation', 'password_reset'] as const)(
 
 describe('linking from the account page', () => {
   test('an identity with any address can be linked, used and unlinked', async () => {
-    const [user, person] = [await portico.createUser(), githubUser()];
+    const user = await portico.createUser();
+    const person = githubUser();
     const visitor = await signedIn(portico, user);
     const account = await standIns.link(visitor, 'github', person);
     expect(account.text).toContain('The provider was linked');
@@ -172,7 +179,8 @@ describe('linking from the account page', () => {
   });
 
   test('it fails if another user has signed in meanwhile', async () => {
-    const [user, next] = [await portico.createUser(), await portico.createUser()];
+    const user = await portico.createUser();
+    const next = await portico.createUser();
     const visitor = await signedIn(portico, user);
     const departure = await visitor.submit(await visitor.open('/account'), {}, 'form:has([value=github])');
     await visitor.signIn(next);
@@ -181,7 +189,8 @@ describe('linking from the account page', () => {
   });
 
   test('the last way to sign in stays, even when two are removed at once', async () => {
-    const [person, visitor] = [googleUser(), portico.visitor()];
+    const person = googleUser();
+    const visitor = portico.visitor();
     await standIns.signIn(visitor, 'google', person);
     const account = await standIns.link(visitor, 'github', githubUser());
     const ids = account.html
@@ -195,7 +204,8 @@ describe('linking from the account page', () => {
   });
 
   test("an identity from a provider's former issuer is no way in", async () => {
-    const [former, visitor] = [githubUser(), portico.visitor()];
+    const former = githubUser();
+    const visitor = portico.visitor();
     await standIns.signIn(visitor, 'github', former);
     await portico.sql("UPDATE identities SET issuer = 'https://former.example' WHERE subject = $1", [
       String(former.claims.id),

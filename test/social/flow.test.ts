@@ -61,7 +61,8 @@ test('two tabs each resume their own request, on another replica', async () => {
 });
 
 test('a callback is good once, in its own browser, at its own provider', async () => {
-  const [visitor, stranger] = [portico.visitor(), portico.visitor()];
+  const visitor = portico.visitor();
+  const stranger = portico.visitor();
   await stranger.open('/auth/login');
   const callback = await standIns.callbackFor(await leaveFor('Google', visitor), googleUser());
 
@@ -82,7 +83,8 @@ test('a callback is good once, in its own browser, at its own provider', async (
 });
 
 test("another browser's code is useless with one's own state", async () => {
-  const [victim, other] = [portico.visitor(), portico.visitor()];
+  const victim = portico.visitor();
+  const other = portico.visitor();
   const stolen = new URL(await standIns.callbackFor(await leaveFor('GitHub', victim), githubUser()));
   stolen.searchParams.set('state', (await leaveFor('GitHub', other)).params.state);
   expect(portico.refusalOf(await other.open(stolen.href)).cause).toMatch(/bad_verification_code/);

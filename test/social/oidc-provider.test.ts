@@ -38,7 +38,8 @@ beforeAll(async () => {
 afterAll(() => portico.stop());
 
 async function leave() {
-  const [here, there] = [portico.visitor(), new Visitor(issuer)];
+  const here = portico.visitor();
+  const there = new Visitor(issuer);
   const signIn = await here.open(portico.authorizeUrl(client, { scope: 'openid email profile' }));
   const departure = await follow(here, signIn, 'Continue with Head <office>');
   return { here, there, login: await there.open(departure.location.href) };
@@ -55,8 +56,10 @@ test('a user of oidc-provider signs in to an app, and is the same user the next 
   const { access_token, id_token } = await tokensAs('grace');
   const { sub } = decodeJwt(id_token);
   expect((await portico.call('/oauth/userinfo', { bearer: access_token })).json).toMatchObject({
-    ...{ sub, name: 'Grace Hopper' },
-    ...{ email: 'grace@upstream.example', email_verified: true },
+    sub,
+    name: 'Grace Hopper',
+    email: 'grace@upstream.example',
+    email_verified: true,
   });
   expect(decodeJwt((await tokensAs('grace')).id_token).sub).toBe(sub);
   expect(decodeJwt((await tokensAs('alan')).id_token).sub).not.toBe(sub);

@@ -42,7 +42,11 @@ describe('Google', () => {
   test('a first sign-in creates a plain user with the profile', async () => {
     const person = googleUser({ picture: 'https://pictures.example/ada', admin: true, groups: ['staff'] });
     expect(await userFor('google', person)).toMatchObject({
-      ...{ email: person.claims.email, email_verified: true, password_hash: null, admin: false, groups: [] },
+      email: person.claims.email,
+      email_verified: true,
+      password_hash: null,
+      admin: false,
+      groups: [],
       profile: { name: 'Ada Lovelace', picture: 'https://pictures.example/ada' },
     });
   });
@@ -135,7 +139,8 @@ describe('GitHub', () => {
       emails: [...emails, { email: 'Main@example.com', verified: true, primary: true }],
     });
     expect(await userFor('github', person)).toMatchObject({
-      ...{ email: 'main@example.com', email_verified: true },
+      email: 'main@example.com',
+      email_verified: true,
       profile: { preferred_username: person.claims.login },
     });
   });
@@ -215,7 +220,8 @@ describe('Okta and Auth0', () => {
     const userInfo = { email: 'okta@example.com', email_verified: true, given_name: 'Grace' };
     expect(await userFor('okta', { claims: { sub: '00u1', email: userInfo.email }, userInfo })).toMatchObject(
       {
-        ...{ email: 'okta@example.com', email_verified: true },
+        email: 'okta@example.com',
+        email_verified: true,
         profile: { given_name: 'Grace' },
       },
     );
@@ -231,7 +237,8 @@ describe('Okta and Auth0', () => {
     [403, { 'www-authenticate': 'Bearer error="insufficient_scope"' }, '', 'insufficient_scope'],
     [502, {}, '<html><style>p{}</style><h1>Bad\ngateway</h1></html>', 'and Bad gateway'],
   ])('UserInfo that answers %i fails the sign-in, in its own words', async (status, headers, body, words) => {
-    const [sub, email] = [`00u${status}`, `okta${status}@example.com`];
+    const sub = `00u${status}`;
+    const email = `okta${status}@example.com`;
     const userInfo = (response) => response.writeHead(status, headers).end(body);
     expect(await failureOf('okta', { claims: { sub }, userInfo })).toContain(words);
     expect((await userFor('okta', { claims: { sub }, userInfo: { email } })).email).toBe(email);

@@ -4,8 +4,12 @@ import { createServer } from 'node:tls';
 import { certificateFiles } from './certificates.js';
 import type { MockKafka } from './kafka.js';
 
-const [PRODUCE, SASL_HANDSHAKE, API_VERSIONS, SASL_AUTHENTICATE] = [0, 17, 18, 36];
-const [MESSAGE_TOO_LARGE, SASL_AUTHENTICATION_FAILED] = [10, 58];
+const PRODUCE = 0;
+const SASL_HANDSHAKE = 17;
+const API_VERSIONS = 18;
+const SASL_AUTHENTICATE = 36;
+const MESSAGE_TOO_LARGE = 10;
+const SASL_AUTHENTICATION_FAILED = 58;
 
 const int16 = (value: number) => Buffer.from([value >> 8, value]);
 const int32 = (value: number) => Buffer.concat([int16(value >> 16), int16(value)]);
@@ -42,7 +46,8 @@ export async function startGateway(
     let authenticated = false;
 
     onFrames(client, (message) => {
-      const [api, correlation] = [message.readInt16BE(), message.subarray(4, 8)];
+      const api = message.readInt16BE();
+      const correlation = message.subarray(4, 8);
       if (api === SASL_HANDSHAKE)
         return client.write(frame(correlation, int16(0), int32(1), string('PLAIN')));
       if (api === SASL_AUTHENTICATE) {

@@ -51,7 +51,9 @@ export class Portico extends Api {
   static async start(settings: TestSettings = {}): Promise<Portico> {
     const port = Number(settings.SERVER_PORT ?? (await findFreePort()));
     const portico = new Portico(port, {
-      ...{ SECRET_KEY, ADMIN_EMAIL: ADMIN.email, ADMIN_PASSWORD: ADMIN.password },
+      SECRET_KEY,
+      ADMIN_EMAIL: ADMIN.email,
+      ADMIN_PASSWORD: ADMIN.password,
       ...UNLIMITED,
       SHUTDOWN_DELAY: '0',
       DATABASE_URL:

@@ -21,12 +21,10 @@ export class RabbitServer extends RestartableServer {
 
   static async start(): Promise<RabbitServer> {
     const folder = scratchFolder();
-    const [port, securePort, mapperPort, clusterPort] = [
-      await findFreePort(),
-      await findFreePort(),
-      await findFreePort(),
-      await findFreePort(),
-    ];
+    const port = await findFreePort();
+    const securePort = await findFreePort();
+    const mapperPort = await findFreePort();
+    const clusterPort = await findFreePort();
     const file = (name: string, content: string): string => {
       writeFileSync(join(folder, name), content);
       return join(folder, name);
@@ -42,8 +40,11 @@ distribution.listener.interface = 127.0.0.1
 `;
     const secureUrl = `amqps://guest:guest@localhost:${securePort}?cacertfile=${certFile}`;
     const server = new RabbitServer(`amqp://guest:guest@127.0.0.1:${port}`, secureUrl, {
-      ...{ PATH: process.env.PATH, HOME: folder, LANG: 'C.UTF-8' },
-      ...{ ERL_EPMD_PORT: String(mapperPort), ERL_EPMD_ADDRESS: '127.0.0.1' },
+      PATH: process.env.PATH,
+      HOME: folder,
+      LANG: 'C.UTF-8',
+      ERL_EPMD_PORT: String(mapperPort),
+      ERL_EPMD_ADDRESS: '127.0.0.1',
       RABBITMQ_NODENAME: `test${port}@localhost`,
       RABBITMQ_DIST_PORT: String(clusterPort),
       RABBITMQ_CONFIG_FILE: file('rabbitmq.conf', config),

@@ -126,8 +126,10 @@ export class StandIns {
       const base = this.url + path.replace('/.well-known/openid-configuration', '');
       return json({
         issuer: this.issuerOf(provider, TENANT),
-        ...{ authorization_endpoint: `${base}/authorize`, token_endpoint: `${base}/token` },
-        ...{ userinfo_endpoint: `${base}/userinfo`, jwks_uri: `${base}/keys` },
+        authorization_endpoint: `${base}/authorize`,
+        token_endpoint: `${base}/token`,
+        userinfo_endpoint: `${base}/userinfo`,
+        jwks_uri: `${base}/keys`,
         token_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post'],
         id_token_signing_alg_values_supported: ['HS256', 'RS256'],
       });
@@ -173,10 +175,8 @@ export class StandIns {
     if (path === '/github/api/v3/user') return json(person.claims);
     if (path === '/github/api/v3/user/emails') {
       if (typeof person.emails === 'number') return json({ message: 'Not accessible' }, person.emails);
-      const [page, size] = [
-        Number(searchParams.get('page') ?? 1),
-        Math.min(100, Number(searchParams.get('per_page') ?? 30)),
-      ];
+      const page = Number(searchParams.get('page') ?? 1);
+      const size = Math.min(100, Number(searchParams.get('per_page') ?? 30));
       const link = page * size < person.emails.length && {
         link: `<${this.url}${path}?page=${page + 1}>; rel="next"`,
       };

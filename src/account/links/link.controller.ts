@@ -125,7 +125,11 @@ export class LinkController {
     const replaces = user.passwordHash !== null;
     this.views.send(reply, PASSWORD_PAGE, {
       title: replaces ? 'Choose a new password' : 'Choose your password',
-      ...{ email: user.email, action: '/auth/link', token, replaces, problem },
+      email: user.email,
+      action: '/auth/link',
+      token,
+      replaces,
+      problem,
       formToken: this.forms.issue(reply),
     });
   }

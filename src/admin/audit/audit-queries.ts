@@ -25,8 +25,12 @@ export class AuditQueries {
     const { cursor, limit } = readListQuery(query);
     const user = readText(query, 'user');
     return {
-      ...{ cursor, limit, type: readText(query, 'type'), clientId: readText(query, 'client_id') },
-      ...{ from: readMoment(query, 'from', 0), to: readMoment(query, 'to', DAY) },
+      cursor,
+      limit,
+      type: readText(query, 'type'),
+      clientId: readText(query, 'client_id'),
+      from: readMoment(query, 'from', 0),
+      to: readMoment(query, 'to', DAY),
       ingested: readFlag(query, 'ingested'),
       userId: user?.includes('@') ? ((await this.users.findByEmail(user))?.id ?? user) : user,
     };

@@ -71,7 +71,8 @@ export class Overview {
 
   private boundsOf(period: PeriodName): { from: Date; to: Date } {
     const { steps, stepSeconds } = PERIODS[period];
-    const [now, stepMs] = [this.clock.now(), stepSeconds * 1000];
+    const now = this.clock.now();
+    const stepMs = stepSeconds * 1000;
     return { from: new Date(now - (now % stepMs) - (steps - 1) * stepMs), to: new Date(now) };
   }
 }

@@ -58,7 +58,13 @@ export class UserPagesController {
     ]);
     this.dashboard.show(reply, USER_PAGE, {
       ...userFrame(user, 'Overview'),
-      ...{ user, name: nameOf(user), route: routeOf(user), sessions, grants, factors, identities },
+      user,
+      name: nameOf(user),
+      route: routeOf(user),
+      sessions,
+      grants,
+      factors,
+      identities,
       ownSessionId: reply.request.signedIn?.session.id,
       isUnproven: hasUnprovenEmail(user) && hasAddress(user),
       canVerify: !user.emailVerified && hasAddress(user),

@@ -46,8 +46,12 @@ export class ActivityCounter {
     this.waiting = new Map();
     this.size = 0;
     const rows = buckets.map(({ startMs, clientId, counts: { signIns, failedSignIns, ...others } }) => ({
-      ...{ ...others, client_id: clientId, sign_ins: signIns, failed_sign_ins: failedSignIns },
-      ...{ starts_at: new Date(startMs), expires_at: new Date(startMs + KEPT_MS) },
+      ...others,
+      client_id: clientId,
+      sign_ins: signIns,
+      failed_sign_ins: failedSignIns,
+      starts_at: new Date(startMs),
+      expires_at: new Date(startMs + KEPT_MS),
     }));
     const parameters: unknown[] = [];
     try {

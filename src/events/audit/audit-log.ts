@@ -105,7 +105,10 @@ function entryOf({ id, ingested, envelope: text }: AuditRow): AuditEntry {
   const { event, producer } = envelope;
   const attributes = envelope.attributes ?? {};
   return {
-    ...{ id, ingested, producer, envelope },
+    id,
+    ingested,
+    producer,
+    envelope,
     at: timeOf(id),
     type: event.event_type,
     severity: event.severity,

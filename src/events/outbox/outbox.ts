@@ -32,7 +32,10 @@ export interface Retry {
 
 export function outboxInsert(deliveries: Delivery[], parameters: unknown[]): string {
   const rows = deliveries.map(({ sink, event: { id, type, envelope } }) => ({
-    ...{ sink, id, type, envelope },
+    sink,
+    id,
+    type,
+    envelope,
     attempts: 0,
     due_at: timeOf(id),
   }));
@@ -62,7 +65,7 @@ export class Outbox {
   async renew(sink: string, ids: string[]): Promise<void> {
     await this.database.manager.query(
       'UPDATE event_outbox SET due_at = $3 WHERE sink = $1 AND id = ANY ($2)',
-      [...[sink, ids], this.clock.secondsFromNow(LEASE_SECONDS)],
+      [sink, ids, this.clock.secondsFromNow(LEASE_SECONDS)],
     );
   }
 

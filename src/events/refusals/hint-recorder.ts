@@ -36,7 +36,8 @@ export class HintRecorder {
     const now = this.clock.now();
     if (Math.abs(this.windowEndsAt - now) > WINDOW_MS || now >= this.windowEndsAt) {
       this.counts.clear();
-      [this.total, this.windowEndsAt] = [0, now + WINDOW_MS];
+      this.total = 0;
+      this.windowEndsAt = now + WINDOW_MS;
     }
     const count = this.counts.get(key) ?? 0;
     if (count >= HINTS_A_MINUTE || this.total >= ALL_HINTS_A_MINUTE) return false;

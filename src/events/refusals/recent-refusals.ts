@@ -65,7 +65,10 @@ export class RecentRefusals {
     const select = `SELECT ${this.database.columnsOf(StoredRefusal)} FROM refusals`;
     const page = await readPage<StoredRefusal>(this.database.manager, select, conditions, query);
     const items = page.items.map(({ id, requestId, clientId, details }) => ({
-      ...{ id, at: timeOf(id), requestId, clientId: clientId ?? undefined },
+      id,
+      at: timeOf(id),
+      requestId,
+      clientId: clientId ?? undefined,
       ...details,
     }));
     return { items, next: page.next };

@@ -21,9 +21,8 @@ export class SigningKeysHealthIndicator {
         keys: Object.fromEntries(signers.map(({ algorithm, keyId }) => [algorithm, keyId])),
       });
     } catch (error) {
-      return indicator.down({
-        message: error instanceof Refusal ? error.explanation.cause : messageOf(error),
-      });
+      const cause = error instanceof Refusal ? error.explanation.cause : messageOf(error);
+      return indicator.down({ message: `a key could not be read or decrypted: ${cause}` });
     }
   }
 }

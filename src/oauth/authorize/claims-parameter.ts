@@ -14,7 +14,8 @@ export interface ClaimsParameter {
 export function readClaimsParameter(text: string | undefined): ClaimsParameter {
   if (text === undefined) return { acrValues: [] };
   const request = asObject(parseJson(text, 'claims'));
-  const [idToken, userInfo] = [asObject(request.id_token), asObject(request.userinfo)];
+  const idToken = asObject(request.id_token);
+  const userInfo = asObject(request.userinfo);
   const { value, values, essential } = asObject(idToken.acr);
   const acrValues = [values ?? value ?? []].flat();
   if (

@@ -45,7 +45,8 @@ export class ParController {
   })
   @ApiRefusals({ 400: 'The request is invalid.', 401: 'Client authentication failed.' })
   async push(@Req() request: Request): Promise<PushedReply> {
-    const [client, form] = [clientOf(request), formOf(request)];
+    const client = clientOf(request);
+    const form = formOf(request);
     if (form.get('request_uri'))
       throw Refusal.invalidParameter(
         'request_uri',

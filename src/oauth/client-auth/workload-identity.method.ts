@@ -81,10 +81,8 @@ export class WorkloadIdentityMethod implements ClientAuthMethod {
     const audienceOf = ({ audience }: WorkloadIdentity): string => audience ?? this.settings.issuer;
     const mapping = mappings.find((one) => [claims.aud].flat().includes(audienceOf(one)));
     if (!mapping) {
-      const [expected, fix] = [
-        mappings.map(audienceOf).join(' or '),
-        'Have the platform issue the token for that audience.',
-      ];
+      const expected = mappings.map(audienceOf).join(' or ');
+      const fix = 'Have the platform issue the token for that audience.';
       return {
         cause: 'the token is for another audience',
         expected,

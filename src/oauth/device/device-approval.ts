@@ -78,7 +78,8 @@ export class DeviceApproval {
     { code, client, access }: DeviceQuestion,
     decision: Decision,
   ): Promise<void> {
-    const [userId, clientId] = [signedIn.user.id, client.id];
+    const userId = signedIn.user.id;
+    const clientId = client.id;
     const granted = decision === 'allow' ? authorizationBy(signedIn.session, clientId, access) : undefined;
     if (granted) {
       await this.clients.markUsed(client);

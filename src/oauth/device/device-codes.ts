@@ -40,7 +40,8 @@ export class DeviceCodes {
     clientId: string,
     requested: Access,
   ): Promise<{ deviceCode: string; userCode: string }> {
-    const [deviceCode, userCode] = [randomToken(), newUserCode()];
+    const deviceCode = randomToken();
+    const userCode = newUserCode();
     const times = [DEVICE_CODE_LIFETIME, 3 * DEVICE_CODE_LIFETIME].map((seconds) =>
       this.clock.secondsFromNow(seconds),
     );

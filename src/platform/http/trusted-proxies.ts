@@ -66,7 +66,9 @@ function withoutMapping(peer: string): string {
 
 /** The `for` of each element (RFC 7239 §4), last first. Read from the right, so that a caller's open quote hides nothing. */
 function* forwardedHops(text: string): Generator<string> {
-  let [end, quoted, hop] = [text.length, false, ''];
+  let end = text.length;
+  let quoted = false;
+  let hop = '';
   for (let at = text.length - 1; at >= -1; at--) {
     const sign = text[at] ?? ',';
     if (sign === '"' && !(quoted && text[at - 1] === '\\')) quoted = !quoted;

@@ -75,7 +75,8 @@ export class Mailer {
     try {
       await transport.verify();
     } catch (error) {
-      const [failure, words] = [describeFailure(error), wordsOf(error, url)];
+      const failure = describeFailure(error);
+      const words = wordsOf(error, url);
       throw new Error(failure.includes(words) ? failure : `${failure}: ${words}`, { cause: error });
     } finally {
       transport.close();

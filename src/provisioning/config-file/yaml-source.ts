@@ -36,7 +36,7 @@ export class YamlSource {
   ) {
     const options = { lineCounter: this.lines, prettyErrors: false, merge: true };
     this.document = parseDocument(text, { ...options, logLevel: 'error' });
-    const [fault] = [...this.document.errors, ...this.document.warnings];
+    const fault = this.document.errors[0] ?? this.document.warnings[0];
     this.refuseForeignSyntax(fault !== undefined);
     if (fault) {
       const [offset] = fault.pos;

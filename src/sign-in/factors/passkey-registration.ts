@@ -81,7 +81,10 @@ export class PasskeyRegistration {
       state,
       method: passkeyMethod(credentialDeviceType),
       factor: {
-        ...{ kind: 'passkey', name, key: Buffer.from(credential.publicKey), counter: credential.counter },
+        kind: 'passkey',
+        name,
+        key: Buffer.from(credential.publicKey),
+        counter: credential.counter,
         credentialId: credential.id,
         transports: TRANSPORTS.filter((transport) => claimed.includes(transport)),
         signsInAlone: userVerified && discoverable,

@@ -88,7 +88,8 @@ export class SecondFactorController {
   }
 
   private async verify(request: Request, { user }: SignedIn, form: Parameters): Promise<string> {
-    const [code, recoveryCode] = [form.get('code'), form.get('recovery_code')];
+    const code = form.get('code');
+    const recoveryCode = form.get('recovery_code');
     if (code) return this.codes.appCode(request, user.id, code);
     if (recoveryCode) return this.codes.recoveryCode(request, user.id, recoveryCode);
     if (form.get('credential')) return (await this.passkeys.verify(request, form, user)).method;

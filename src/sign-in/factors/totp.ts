@@ -46,8 +46,13 @@ export class Totp {
     const counter = await this.stepOf(seed, typed);
     if (counter === undefined) return undefined;
     return {
-      ...{ kind: 'totp', name: 'Authenticator app', key: this.keyring.encrypt(SEED_PURPOSE, seed), counter },
-      ...{ credentialId: null, transports: [], signsInAlone: false },
+      kind: 'totp',
+      name: 'Authenticator app',
+      key: this.keyring.encrypt(SEED_PURPOSE, seed),
+      counter,
+      credentialId: null,
+      transports: [],
+      signsInAlone: false,
     };
   }
 

@@ -39,7 +39,8 @@ export function configuredProviders(
   failures: FailureLog,
 ): ConfiguredProvider[] {
   return PROVIDER_NAMES.flatMap((name) => {
-    const [clientId, clientSecret] = [settings[`${name}ClientId`], settings[`${name}ClientSecret`]];
+    const clientId = settings[`${name}ClientId`];
+    const clientSecret = settings[`${name}ClientSecret`];
     if (!clientId || !clientSecret) return [];
     const redirectUri = settings[`${name}RedirectUri`] ?? new Site(settings).url(`/auth/callback/${name}`);
     const upstream = new Upstream(http, settings.socialTimeout, clientSecret, failures);

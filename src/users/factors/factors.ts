@@ -34,8 +34,12 @@ export class Factors {
   async listFor(userId: string, tx?: Transaction): Promise<FactorSummary[]> {
     const factors = await this.withKeys(userId, tx);
     return factors.map(({ id, kind, name, signsInAlone, createdAt, lastUsedAt }) => ({
-      ...{ id, kind, name },
-      ...{ signsInAlone, createdAt, lastUsedAt },
+      id,
+      kind,
+      name,
+      signsInAlone,
+      createdAt,
+      lastUsedAt,
     }));
   }
 

@@ -126,7 +126,11 @@ export class AccountLinks {
     const { passwordResetExpiration, invitationExpiration } = this.settings;
     const token = randomToken();
     const link: AccountLink = {
-      ...{ hash: this.hash(token), userId: user.id, purpose, email: user.email, mailed: false },
+      hash: this.hash(token),
+      userId: user.id,
+      purpose,
+      email: user.email,
+      mailed: false,
       expiresAt: this.clock.secondsFromNow(
         purpose === 'password_reset' ? passwordResetExpiration : invitationExpiration,
       ),

@@ -10,7 +10,8 @@ test('a copied grant does not compile until it says who may use it and what it t
   symlinkSync(join(PACKAGE_ROOT, 'node_modules'), join(folder, 'node_modules'));
   const rewrite = (from: string, to: string, change: (text: string) => string) =>
     writeFileSync(join(folder, 'src', to), change(readFileSync(join(folder, 'src', from), 'utf8')));
-  const [original, table] = ['oauth/grants/client-credentials.grant.ts', 'clients/grant-types.ts'];
+  const original = 'oauth/grants/client-credentials.grant.ts';
+  const table = 'clients/grant-types.ts';
   const addRow = (row: string) =>
     rewrite(table, table, (text) => text.replace('GRANT_RULES = {', `$& ${row},`));
 

@@ -294,7 +294,8 @@ test('an invitation that is sent twice is mailed once', async () => {
   const mailbox = await Mailbox.start();
   try {
     await withPortico(mailbox.settings, async (mailing) => {
-      const [visitor, { id }] = [await signedIn(mailing), await mailing.createUser({ password: null })];
+      const visitor = await signedIn(mailing);
+      const { id } = await mailing.createUser({ password: null });
       const { action, hidden } = formOn(await visitor.open(`/admin/users/${id}`), 'form[action$=invitation]');
       const [, { location }] = await Promise.all([1, 2].map(() => visitor.send(action, { form: hidden })));
       expect((await visitor.open(location.href)).text).toContain('The link was mailed.');

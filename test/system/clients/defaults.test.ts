@@ -24,7 +24,8 @@ beforeAll(async () => {
 afterAll(() => portico.stop());
 
 test('Auth.js signs a user in, with a name and an address', async () => {
-  const [base, jar] = ['https://app.example/auth', new CookieJar()];
+  const base = 'https://app.example/auth';
+  const jar = new CookieJar();
   const client = await portico.register({ redirect_uris: [`${base}/callback/portico`] });
   const provider = {
     id: 'portico',
@@ -111,7 +112,8 @@ test('replies have no member that the document does not name', async () => {
   for (const schema of Object.values<{ additionalProperties?: boolean }>(document.components.schemas))
     schema.additionalProperties ??= false;
   const ajv = addFormats(new Ajv({ strict: false })).addSchema(document, 'api');
-  const [client, admin] = [await portico.createClient(), await AdminApi.of(portico)];
+  const client = await portico.createClient();
+  const admin = await AdminApi.of(portico);
   const scope = 'openid profile email groups';
   const issued = await portico.passwordGrant(client, user, { scope, audience: 'unknown' });
   await portico.token(client, { scope: 'admin' });

@@ -80,7 +80,8 @@ test("Apache's mod_auth_openidc signs a user in, and out again over the back cha
   });
   await eventually(() => call(site)).catch(() => Promise.reject(new Error(apache.output)));
 
-  const [atApache, atPortico] = [new Visitor(site), portico.visitor()];
+  const atApache = new Visitor(site);
+  const atPortico = portico.visitor();
   const toPortico = await atApache.open('/private/page');
   const toApache = await passPages(atPortico, await atPortico.open(toPortico.location.href), user);
   const page = await atApache.open(toApache.location.href);

@@ -37,8 +37,11 @@ const replayAll = (portico: Portico) =>
 
 describe('Redis', () => {
   const on = (stream: string, more = {}) => ({
-    ...{ EVENTS_BACKEND: 'redis', EVENTS_REDIS_URL: redis.url, EVENTS_REDIS_STREAM: stream },
-    ...{ ...ORDERS, ...more },
+    EVENTS_BACKEND: 'redis',
+    EVENTS_REDIS_URL: redis.url,
+    EVENTS_REDIS_STREAM: stream,
+    ...ORDERS,
+    ...more,
   });
 
   test('events arrive in order, and a key of the wrong type parks them', () =>
@@ -87,8 +90,12 @@ describe('Redis', () => {
 
 describe('RabbitMQ', () => {
   const on = (exchange: string, more = {}) => ({
-    ...{ EVENTS_BACKEND: 'rabbit', EVENTS_RABBIT_URL: rabbit.url, EVENTS_RABBIT_EXCHANGE: exchange },
-    ...{ ...ORDERS, EVENTS_MAX_ATTEMPTS: '1', ...more },
+    EVENTS_BACKEND: 'rabbit',
+    EVENTS_RABBIT_URL: rabbit.url,
+    EVENTS_RABBIT_EXCHANGE: exchange,
+    ...ORDERS,
+    EVENTS_MAX_ATTEMPTS: '1',
+    ...more,
   });
 
   function inspect(settings: object) {
@@ -198,9 +205,13 @@ test('with the brokers stopped and the server killed in mid-stream, every accept
     rabbit.bindQueue('portico.events'),
   ]);
   const settings = {
-    ...{ ...receiver.settings, SECRET_KEY, DATABASE_URL: await createDatabase() },
+    ...receiver.settings,
+    SECRET_KEY,
+    DATABASE_URL: await createDatabase(),
     EVENTS_BACKEND: 'console,redis,rabbit,kafka,webhook',
-    ...{ EVENTS_REDIS_URL: redis.url, EVENTS_RABBIT_URL: rabbit.url, EVENTS_KAFKA_BROKERS: kafka.address },
+    EVENTS_REDIS_URL: redis.url,
+    EVENTS_RABBIT_URL: rabbit.url,
+    EVENTS_KAFKA_BROKERS: kafka.address,
   };
   const all = (healthy: boolean) => ({
     console: true,

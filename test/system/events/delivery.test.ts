@@ -42,7 +42,9 @@ test('every flow emits its events, with the request id and trace context, and no
     traceparent: '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01',
     tracestate: 'shop=1',
   };
-  const [client, user, visitor] = [await portico.register(), await portico.createUser(), portico.visitor()];
+  const client = await portico.register();
+  const user = await portico.createUser();
+  const visitor = portico.visitor();
   await visitor.signIn({ ...user, password: 'a wrong password' });
   const { code } = (await portico.authorize(client, user, {}, visitor)).params;
   const late = (await portico.authorize(client, user, {}, visitor)).params.code;
@@ -60,25 +62,29 @@ test('every flow emits its events, with the request id and trace context, and no
   const types = [
     ...['created', 'validated', 'expired'].map((what) => `authorization_code_${what}`),
     ...['created', 'validated', 'revoked', 'expired'].map((what) => `token_${what}`),
-    ...['client_registered', 'client_validated', 'consent_granted', 'request_refused'],
-    ...['user_authenticated', 'user_authentication_failed', 'user_logout'],
+    'client_registered',
+    'client_validated',
+    'consent_granted',
+    'request_refused',
+    'user_authenticated',
+    'user_authentication_failed',
+    'user_logout',
   ];
   await soon(() => expect(types.filter((type) => receiver.ofType(type).length === 0)).toEqual([]));
   expect(receiver.ofType('token_created').find(({ event }) => event.user_id)).toEqual({
     event: {
-      ...{
-        id: expect.any(String),
-        event_type: 'token_created',
-        timestamp: expect.stringMatching(/Z$/),
-        severity: 'info',
-      },
-      ...{
-        user_id: user.id,
-        client_id: client.id,
-        metadata: expect.objectContaining({ grant_type: 'authorization_code' }),
-      },
+      id: expect.any(String),
+      event_type: 'token_created',
+      timestamp: expect.stringMatching(/Z$/),
+      severity: 'info',
+      user_id: user.id,
+      client_id: client.id,
+      metadata: expect.objectContaining({ grant_type: 'authorization_code' }),
     },
-    ...{ correlation_id: redeemed.requestId, producer: 'portico', produced_at: expect.any(String), ...trace },
+    correlation_id: redeemed.requestId,
+    producer: 'portico',
+    produced_at: expect.any(String),
+    ...trace,
     attributes: { 'portico.source': 'server', 'portico.address': '127.0.0.1' },
   });
   const everything = JSON.stringify([receiver.envelopes, await portico.sql('TABLE audit_log')]);
@@ -121,7 +127,8 @@ test('a filter keeps types from the sinks, but not from the audit log', async ()
 test('a rollback leaves no event, and a transaction that commits late is not skipped', async () => {
   await start();
   const events = portico.app.get(EventRecorder);
-  const [written, commit] = [gate(), gate()];
+  const written = gate();
+  const commit = gate();
   const late = portico.transaction(async (tx) => {
     events.record(tx, saved('late'));
     tx.beforeCommit(() => (written.open(), commit.opened));
@@ -306,7 +313,8 @@ test('a sink that hangs holds no connection, and another replica does the rest, 
 test('high-volume events write no outbox row, are dropped and counted beyond the buffer, and flushed at shutdown', async () => {
   await start({ EVENTS_FILTER_MODE: 'include', EVENTS_TYPES: 'token_created', EVENTS_BUFFER_SIZE: '10' });
   const dropped = () => metric(portico, 'events_dropped_total{sink="webhook",reason="buffer_full"}');
-  const [client, before] = [await portico.register(), await dropped()];
+  const client = await portico.register();
+  const before = await dropped();
   await receiver.stop();
   for (let n = 0; n < 14; n++) await portico.token(client);
   expect(await dropped()).toBe(before + 4);

@@ -22,9 +22,13 @@ beforeAll(async () => {
   kafka = await MockKafka.start();
   const { address, certFile, keyFile } = await startGateway(kafka, LOGIN, 4000);
   secured = {
-    ...{ EVENTS_BACKEND: 'kafka', EVENTS_KAFKA_BROKERS: address, EVENTS_KAFKA_TLS_CA_FILE: certFile },
-    ...{ EVENTS_KAFKA_TLS_CERT_FILE: certFile, EVENTS_KAFKA_TLS_KEY_FILE: keyFile },
-    ...{ EVENTS_KAFKA_SASL_USERNAME: LOGIN.username, EVENTS_KAFKA_SASL_PASSWORD: LOGIN.password },
+    EVENTS_BACKEND: 'kafka',
+    EVENTS_KAFKA_BROKERS: address,
+    EVENTS_KAFKA_TLS_CA_FILE: certFile,
+    EVENTS_KAFKA_TLS_CERT_FILE: certFile,
+    EVENTS_KAFKA_TLS_KEY_FILE: keyFile,
+    EVENTS_KAFKA_SASL_USERNAME: LOGIN.username,
+    EVENTS_KAFKA_SASL_PASSWORD: LOGIN.password,
   };
 });
 
@@ -58,7 +62,8 @@ test.each([
 
 test('only the record that is too large is rejected', async () => {
   const events = ['a', 'b', 'large', 'c'].map((id) => ({
-    ...{ id, type: 'order_placed' },
+    id,
+    type: 'order_placed',
     envelope: JSON.stringify(
       envelope({ user_id: 'ada', metadata: { note: id === 'large' ? 'x'.repeat(5000) : '' } }),
     ),

@@ -31,7 +31,8 @@ async function use(before: Api) {
 }
 
 test('after pg_dump and pg_restore into a new database, tokens, revocations and passwords hold', async () => {
-  const [original, restored] = [await postgres.createDatabase(), await postgres.createDatabase()];
+  const original = await postgres.createDatabase();
+  const restored = await postgres.createDatabase();
   const dump = join(scratchFolder(), 'portico.dump');
   let carriesOn;
   await withPortico({ ISSUER, DATABASE_URL: original }, async (portico) => {

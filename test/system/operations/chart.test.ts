@@ -82,17 +82,19 @@ test('the schema check finds a wrong type and a misspelt field', async () => {
 test('it can render every kind, under names that fit', async () => {
   const manifests = await render(EVERYTHING, 'a'.repeat(53));
   expect([...new Set(manifests.map(({ kind }) => kind))].sort()).toEqual([
-    ...[
-      'ConfigMap',
-      'Deployment',
-      'HTTPRoute',
-      'HorizontalPodAutoscaler',
-      'Ingress',
-      'Job',
-      'NetworkPolicy',
-      'Pod',
-    ],
-    ...['PodDisruptionBudget', 'PrometheusRule', 'Secret', 'Service', 'ServiceMonitor'],
+    'ConfigMap',
+    'Deployment',
+    'HTTPRoute',
+    'HorizontalPodAutoscaler',
+    'Ingress',
+    'Job',
+    'NetworkPolicy',
+    'Pod',
+    'PodDisruptionBudget',
+    'PrometheusRule',
+    'Secret',
+    'Service',
+    'ServiceMonitor',
   ]);
   expect(Math.max(...manifests.map(({ metadata }) => metadata.name.length))).toBeLessThanOrEqual(63);
   expect(one(manifests, 'Deployment').spec.replicas).toBeUndefined();

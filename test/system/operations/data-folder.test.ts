@@ -25,7 +25,8 @@ async function startApart(DATA_DIR: string, args: string[] = []) {
 test('a data folder has one server, whichever container it is in, and is free once that is killed', async () => {
   const DATA_DIR = join(scratchFolder(), 'data');
   const first = await spawnServer({ DATA_DIR });
-  const [second, command] = [await startApart(DATA_DIR), await startApart(DATA_DIR, ['migrate'])];
+  const second = await startApart(DATA_DIR);
+  const command = await startApart(DATA_DIR, ['migrate']);
   expect([await second.program.ended, await command.program.ended]).toEqual([1, 0]);
   expect(second.program.output).toContain('is in use by another Portico');
 

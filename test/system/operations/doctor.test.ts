@@ -155,7 +155,9 @@ test('what a start would refuse or warn of is a finding, once', async () => {
 });
 
 test('a real proxy, named in .env, carries the calls', async () => {
-  const [port, cwd, site] = [await findFreePort(), scratchFolder(), await LoopbackSite.start({ tls: true })];
+  const port = await findFreePort();
+  const cwd = scratchFolder();
+  const site = await LoopbackSite.start({ tls: true });
   const allowed = new URL(site.url).port;
   writeFileSync(
     join(cwd, 'proxy.conf'),

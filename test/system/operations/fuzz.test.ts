@@ -47,14 +47,18 @@ async function callers(
   expect([tokens.access_token, formToken, registered.client_id]).not.toContain(undefined);
 
   Object.assign(known, {
-    ...{ client_id: [basic.id], user_id: [user.id], username: [user.email], password: [user.password] },
-    ...{ code: [await newCode()], refresh_token: [tokens.refresh_token], id_token_hint: [tokens.id_token] },
-    ...{ token: [tokens.id_token, tokens.refresh_token], subject_token: [tokens.access_token] },
-    ...{
-      scope: ['openid', 'read write'],
-      response_type: ['code'],
-      '/clients/register': [registered.client_id],
-    },
+    client_id: [basic.id],
+    user_id: [user.id],
+    username: [user.email],
+    password: [user.password],
+    code: [await newCode()],
+    refresh_token: [tokens.refresh_token],
+    id_token_hint: [tokens.id_token],
+    token: [tokens.id_token, tokens.refresh_token],
+    subject_token: [tokens.access_token],
+    scope: ['openid', 'read write'],
+    response_type: ['code'],
+    '/clients/register': [registered.client_id],
   });
   known.redirect_uris = [ownUrl];
   known['/admin/api/clients'] = [registered.client_id];

@@ -98,12 +98,11 @@ test("with the Compose file's settings it signs a user in, writes no file, and e
   const port = await findFreePort();
   const variables = {
     ...parse(read('compose.yaml')).services.portico.environment,
-    ...{ OAUTH2_DATABASE_URL: await createDatabase(), OAUTH2_SECRET_KEY: SECRET_KEY },
-    ...{
-      OAUTH2_SERVER_HOST: '127.0.0.1',
-      OAUTH2_SERVER_PORT: port,
-      OAUTH2_ISSUER: `http://localhost:${port}`,
-    },
+    OAUTH2_DATABASE_URL: await createDatabase(),
+    OAUTH2_SECRET_KEY: SECRET_KEY,
+    OAUTH2_SERVER_HOST: '127.0.0.1',
+    OAUTH2_SERVER_PORT: port,
+    OAUTH2_ISSUER: `http://localhost:${port}`,
   };
   // As OpenShift assigns one: a uid that /etc/passwd does not know, and so without a home.
   const server = run(image.ENTRYPOINT, { ...variables, HOME: undefined }, '1000660000:0');

@@ -8,7 +8,8 @@ export const RELEASES = { 'format 1': '8f8ae91' };
 
 /** Builds a commit as its own README says. @returns its `portico` command */
 export async function buildRelease(commit: string): Promise<string> {
-  const [folder, archive] = [scratchFolder(), join(scratchFolder(), 'release.tar')];
+  const folder = scratchFolder();
+  const archive = join(scratchFolder(), 'release.tar');
   await succeed('git', ['archive', `--output=${archive}`, commit], { cwd: PACKAGE_ROOT });
   await succeed('tar', ['-xf', archive], { cwd: folder });
   await succeed(process.execPath, ['scripts/set-up.js'], { cwd: folder });

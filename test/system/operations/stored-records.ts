@@ -68,11 +68,9 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
       ...login,
     };
   };
-  const [shop, ada, visitor] = [
-    await createClient({ allowed_groups: ['staff'] }),
-    await createUser('ada'),
-    server.visitor(),
-  ];
+  const shop = await createClient({ allowed_groups: ['staff'] });
+  const ada = await createUser('ada');
+  const visitor = server.visitor();
   const { client_secret: newSecret } = await api.expect('POST', `clients/${shop.id}/rotate-secret`, {
     overlap: 86_400,
   });
@@ -88,7 +86,8 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
   const device = (await server.post('/oauth/device_authorization', shop, { scope: 'read' })).json;
   await visitor.submit(await visitor.open(device.verification_uri_complete), { decision: 'allow' });
 
-  const [grace, passkey] = [await createUser('grace'), new Passkey()];
+  const grace = await createUser('grace');
+  const passkey = new Passkey();
   const owner = await signedIn(server, grace);
   const [recoveryCode] = recoveryCodesOn(await passkey.enrol(owner));
   const clocked = Object.assign(Object.create(server), { clock: new TestClock() });
@@ -107,11 +106,9 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
     });
     return { id: json.client_id, secret: json.client_secret, bearer: json.registration_access_token };
   };
-  const [registered, widened, rotated] = [
-    await register('read orders'),
-    await register('read orders'),
-    await register('read'),
-  ];
+  const registered = await register('read orders');
+  const widened = await register('read orders');
+  const rotated = await register('read');
   await api.expect('PATCH', `clients/${widened.id}`, { scope: 'read orders billing' });
   await api.expect('POST', `clients/${rotated.id}/rotate-secret`, { overlap: 0 });
   const agent = {
@@ -124,7 +121,8 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
   await server.visitor().open(server.authorizeUrl(agent, pkce().params));
   await api.expect('PATCH', `clients/${encodeURIComponent(agent.id)}`, { disabled: true });
 
-  const [reset, renamed] = [await register('read'), await register('read')];
+  const reset = await register('read');
+  const renamed = await register('read');
   await api.expect('PATCH', `clients/${reset.id}`, { client_secret: 'chosen by an operator' });
   const json = { client_id: renamed.id, grant_types: ['client_credentials'], scope: 'read orders' };
   await server.call(`/clients/register/${renamed.id}`, { method: 'PUT', bearer: renamed.bearer, json });
@@ -151,7 +149,8 @@ export async function storeEverything(server: Api, site: LoopbackSite, standIns:
   const backchannel_logout_uri = site.serve('/logout', (response) =>
     response.writeHead(isListening ? 204 : 503).end(),
   );
-  const [listener, leaver] = [await createClient({ backchannel_logout_uri }), server.visitor()];
+  const listener = await createClient({ backchannel_logout_uri });
+  const leaver = server.visitor();
   await server.tokensFor(listener, ada, {}, visitor);
   await server.tokensFor(listener, ada, {}, leaver);
   await leaver.submit(await leaver.open('/auth/logout'));

@@ -90,7 +90,8 @@ describe.each(Object.entries(RELEASES))('%s', (_, commit) => {
       [old.api, present.api],
       [present.api, old.api],
     ]) {
-      const [writer, reader] = [await adminApiOf(one), await adminApiOf(other)];
+      const writer = await adminApiOf(one);
+      const reader = await adminApiOf(other);
       const name = `made-at-${new URL(one.url).port}`;
       const user = { email: `${name}@example.com`, password: 'a password for both' };
       await writer.expect('POST', 'groups', { name });
@@ -114,7 +115,8 @@ describe.each(Object.entries(RELEASES))('%s', (_, commit) => {
     }
     expect(await listings(present.api)).toMatchObject(await listings(old.api));
 
-    const [oldApi, presentApi] = [await adminApiOf(old.api), await adminApiOf(present.api)];
+    const oldApi = await adminApiOf(old.api);
+    const presentApi = await adminApiOf(present.api);
     await oldApi.expect('POST', 'groups', { name: 'versioned' });
     const etag = (await presentApi.send('GET', 'groups/versioned')).headers.get('etag');
     await oldApi.expect('PATCH', 'groups/versioned', { description: 'Changed by the older release' });

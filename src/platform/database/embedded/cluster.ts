@@ -39,9 +39,14 @@ export class Cluster {
     mkdirSync(staging, { mode: 0o700 });
     writeFileSync(join(staging, 'password'), password, { mode: 0o600 });
     const initdb = this.spawn('initdb', staging, (folder) => [
-      ...['-D', `${folder}/data`, '-U', SUPERUSER, `--pwfile=${folder}/password`],
-      ...['--auth=scram-sha-256', '--encoding=UTF8', '--locale=C'],
-      ...['--locale-provider=builtin', '--builtin-locale=C.UTF-8'],
+      `--pgdata=${folder}/data`,
+      `--username=${SUPERUSER}`,
+      `--pwfile=${folder}/password`,
+      '--auth=scram-sha-256',
+      '--encoding=UTF8',
+      '--locale=C',
+      '--locale-provider=builtin',
+      '--builtin-locale=C.UTF-8',
     ]);
     const lastWords = collectLastWords(initdb);
     const [status] = (await once(initdb, 'close')) as [number | null];
@@ -58,8 +63,13 @@ export class Cluster {
   /** The server's processes inherit the lock, so that it is free only when the last of them has ended. */
   serve(port: number, lock: FileLock): ChildProcess {
     const args = (folder: string): string[] => [
-      ...['-D', folder, '-p', String(port), '-h', '127.0.0.1', '-k', ''],
-      ...['-c', 'max_connections=200', '-c', 'log_min_error_statement=panic'],
+      '-D',
+      folder,
+      `--port=${port}`,
+      '--listen_addresses=127.0.0.1',
+      '--unix_socket_directories=',
+      '--max_connections=200',
+      '--log_min_error_statement=panic',
     ];
     return this.spawn('postgres', this.path, args, lock);
   }
