@@ -1,3 +1,7 @@
+/**
+ * The root module. It only lists the others; docs/development.md has the layers that they stand in.
+ */
+
 import { Module, type DynamicModule } from '@nestjs/common';
 import { AccessModule } from './access/access.module.js';
 import { AccountModule } from './account/account.module.js';

@@ -1,14 +1,14 @@
 import 'reflect-metadata';
 import { parse } from 'node-html-parser';
 import { createApplication } from '../../dist/cli/application.js';
-import { Clients } from '../../dist/clients/clients.js';
+import { ClientsService } from '../../dist/clients/clients.service.js';
 import { loadSettings } from '../../dist/platform/config/load-settings.js';
 import { openPlatform } from '../../dist/platform/open-platform.js';
 import { Clock } from '../../dist/platform/runtime/clock.js';
 import { Logger } from '../../dist/platform/runtime/logger.js';
 import { systemOrigin } from '../../dist/platform/runtime/origin.js';
-import { RefreshTokens } from '../../dist/tokens/refresh-tokens.js';
-import { Users } from '../../dist/users/users.js';
+import { RefreshTokensService } from '../../dist/tokens/refresh-tokens.service.js';
+import { UsersService } from '../../dist/users/users.service.js';
 import { CONNECTIONS } from './load.js';
 import { query, SECRET_KEY, startPortico } from './servers.js';
 import { authorizePath, CLIENT_SECRET, clientNamed, REDIRECT_URI, SCOPE } from './workloads.js';
@@ -50,9 +50,9 @@ export async function seed(
     const grant_types = ['authorization_code', 'refresh_token', 'client_credentials'];
     const client = { grant_types, scope: SCOPE, redirect_uris: [REDIRECT_URI] };
     await app
-      .get(Clients)
+      .get(ClientsService)
       .create(tx, { id: 'client-0', source: 'admin', secret: CLIENT_SECRET, settings: client });
-    await app.get(Users).create(tx, { email: 'user-0@example.com', password: PASSWORD });
+    await app.get(UsersService).create(tx, { email: 'user-0@example.com', password: PASSWORD });
   });
   await copyRow(url, 'clients', clients, "'id', 'client-' || n");
   await copyRow(url, 'users', users, `'id', ${uuidOf('n')}, 'email', 'user-' || n || '@example.com'`);
@@ -73,10 +73,10 @@ export async function seed(
       methods: ['pwd'],
     };
     const created = { type: 'token_created', clientId: client.id, userId };
-    const request = { origin, client: await app.get(Clients).find(client.id) };
+    const request = { origin, client: await app.get(ClientsService).find(client.id) };
     live.push({
       client,
-      token: await app.get(RefreshTokens).issue(request, granted, [created]),
+      token: await app.get(RefreshTokensService).issue(request, granted, [created]),
     });
   }
   const owners = `'user_id', ${uuidOf(`n % ${users} + 1`)}, 'client_id', 'client-' || n % ${clients} + 1`;

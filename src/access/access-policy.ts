@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { ruleOf } from '../clients/grant-types.js';
-import { Resources } from '../clients/resources.js';
+import { ResourcesService } from '../clients/resources.service.js';
 import { scopesOfClaims } from '../users/claims.js';
-import type { Access, AccessDecision, AccessQuestion, Allowance, Withheld } from './access.js';
+import type { Access, AccessDecision, AccessQuestion, GrantedAccess, Withheld } from './access.js';
 import { findClientDenial, findResourceDenial, findUserDenial } from './admission-rules.js';
 import { findReasonToWithhold, type ScopeContext } from './scope-rules.js';
 import { SecondFactorPolicy } from './second-factor-policy.js';
@@ -15,7 +15,7 @@ import { SecondFactorPolicy } from './second-factor-policy.js';
 @Injectable()
 export class AccessPolicy {
   constructor(
-    private readonly resources: Resources,
+    private readonly resources: ResourcesService,
     private readonly secondFactor: SecondFactorPolicy,
   ) {}
 
@@ -34,13 +34,13 @@ export class AccessPolicy {
       denial = findUserDenial(
         client,
         subject.user,
-        await this.secondFactor.isOwedBy(subject, client, manager),
+        await this.secondFactor.isPendingFor(subject, client, manager),
       );
     return denial ? { denial } : allow(question, context);
   }
 }
 
-function allow({ scopes: asked, resources, claims }: Access, context: ScopeContext): Allowance {
+function allow({ scopes: asked, resources, claims }: Access, context: ScopeContext): GrantedAccess {
   const scopes: string[] = [];
   const withheld: Withheld[] = [];
   for (const scope of asked) {

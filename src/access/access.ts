@@ -50,9 +50,9 @@ export interface Withheld {
   explanation: Explanation;
 }
 
-export interface Allowance extends Access {
+export interface GrantedAccess extends Access {
   denial?: undefined;
   withheld: Withheld[];
 }
 
-export type AccessDecision = Allowance | { denial: Denial };
+export type AccessDecision = GrantedAccess | { denial: Denial };

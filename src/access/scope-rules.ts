@@ -1,6 +1,6 @@
 import type { Resource } from '../clients/resource.entity.js';
-import type { OpenScopes } from '../clients/resources.js';
-import { PRIVILEGED_SCOPES } from '../clients/scopes.js';
+import type { OpenScopes } from '../clients/resources.service.js';
+import { PRIVILEGED_SCOPES } from '../clients/scopes.service.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { claimsOfScopes } from '../users/claims.js';
 import type { AccessQuestion, Withheld } from './access.js';
@@ -9,7 +9,7 @@ import type { AccessQuestion, Withheld } from './access.js';
 export const SIGN_IN_SCOPES = ['openid', 'offline_access'];
 
 /** Such a scope belongs to no API. */
-export function isAboutTheUser(scope: string): boolean {
+export function isIdentityScope(scope: string): boolean {
   return SIGN_IN_SCOPES.includes(scope) || claimsOfScopes([scope]).length > 0;
 }
 
@@ -48,7 +48,7 @@ export function findReasonToWithhold(scope: string, context: ScopeContext): With
   }
   if (subject === 'client' && SIGN_IN_SCOPES.includes(scope))
     return because('needs a user', `the scope ${scope} needs a user`, 'Use the code or the device flow.');
-  if (apis.length > 0 && !isAboutTheUser(scope) && !apis.some((api) => api.scopes.includes(scope)))
+  if (apis.length > 0 && !isIdentityScope(scope) && !apis.some((api) => api.scopes.includes(scope)))
     return because(
       'resource',
       `the scope ${scope} is not one of the API's`,

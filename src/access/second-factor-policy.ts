@@ -3,20 +3,20 @@ import type { EntityManager } from 'typeorm';
 import type { Client } from '../clients/client.entity.js';
 import { Settings } from '../platform/config/settings.js';
 import { isMultiFactor } from '../sessions/assurance.js';
-import type { SignedIn } from '../sessions/sessions.js';
-import { Groups } from '../users/groups.js';
+import type { SignedIn } from '../sessions/sessions.service.js';
+import { GroupsService } from '../users/groups.service.js';
 import type { User } from '../users/user.entity.js';
 import type { SignIn } from './access.js';
 
 @Injectable()
 export class SecondFactorPolicy {
   constructor(
-    private readonly groups: Groups,
+    private readonly groups: GroupsService,
     private readonly settings: Settings,
   ) {}
 
   /** Whether an operator demands a second factor of this user, here. */
-  async isDemanded(user: User, client?: Client, manager?: EntityManager): Promise<boolean> {
+  async isRequired(user: User, client?: Client, manager?: EntityManager): Promise<boolean> {
     return (
       (user.admin && this.settings.adminRequireSecondFactor) ||
       client?.settings.require_second_factor === true ||
@@ -25,12 +25,12 @@ export class SecondFactorPolicy {
   }
 
   /** Whether the session has yet to show a second factor, because the user has one or must have one. */
-  isOwed({ session, user }: SignedIn, manager?: EntityManager): Promise<boolean> {
-    return this.isOwedBy({ user, methods: session.methods, present: true }, undefined, manager);
+  isPending({ session, user }: SignedIn, manager?: EntityManager): Promise<boolean> {
+    return this.isPendingFor({ user, methods: session.methods, present: true }, undefined, manager);
   }
 
-  async isOwedBy(signIn: SignIn, client?: Client, manager?: EntityManager): Promise<boolean> {
+  async isPendingFor(signIn: SignIn, client?: Client, manager?: EntityManager): Promise<boolean> {
     if (isMultiFactor(signIn)) return false;
-    return (signIn.present && signIn.user.hasSecondFactor) || this.isDemanded(signIn.user, client, manager);
+    return (signIn.present && signIn.user.hasSecondFactor) || this.isRequired(signIn.user, client, manager);
   }
 }

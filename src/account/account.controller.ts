@@ -1,19 +1,19 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { Clients } from '../clients/clients.js';
+import { ClientsService } from '../clients/clients.service.js';
 import { Database } from '../platform/database/database.js';
 import { ApiPage, ApiQueryParameters } from '../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { Form, RequestParams, QueryParameters } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { RoutePolicy } from '../platform/http/route-policy.js';
 import { Route } from '../platform/http/route.js';
-import { Sessions, type SignedIn } from '../sessions/sessions.js';
+import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
 import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
 import { TokenRevoker } from '../tokens/token-revoker.js';
-import { AccountLinks } from '../users/links/account-links.js';
-import { AccountChanges } from './account-changes.js';
-import { AccountOverview } from './account-overview.js';
+import { AccountLinksService } from '../users/links/account-links.service.js';
+import { AccountChangesService } from './account-changes.service.js';
+import { AccountOverviewService } from './account-overview.service.js';
 import { ApiChange } from './api-change.js';
 import { noteFor } from './notes.js';
 
@@ -24,12 +24,12 @@ const SIGNED_IN: RoutePolicy = { access: [SessionGuard], page: true };
 @Controller('account')
 export class AccountController {
   constructor(
-    private readonly overview: AccountOverview,
-    private readonly changes: AccountChanges,
-    private readonly sessions: Sessions,
+    private readonly overview: AccountOverviewService,
+    private readonly changes: AccountChangesService,
+    private readonly sessions: SessionsService,
     private readonly revoker: TokenRevoker,
-    private readonly clients: Clients,
-    private readonly links: AccountLinks,
+    private readonly clients: ClientsService,
+    private readonly links: AccountLinksService,
     private readonly database: Database,
   ) {}
 
@@ -40,7 +40,7 @@ export class AccountController {
   @ApiPage('Ways to sign in, sessions and apps.')
   show(
     @CurrentSession() signedIn: SignedIn,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     return this.overview.send(reply, signedIn, { note: noteFor(query.get('note')) });
@@ -51,7 +51,7 @@ export class AccountController {
   @ApiChange('End a session', { id: 'The session.' })
   endSession(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     return this.changes.commit(reply, signedIn, 'session-ended', (tx) =>
@@ -73,7 +73,7 @@ export class AccountController {
   @ApiChange("Withdraw an app's consent and tokens", { client_id: 'The app.' })
   withdraw(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     const clientId = form.require('client_id');

@@ -1,7 +1,7 @@
 import { applyDecorators } from '@nestjs/common';
 import { ApiOperation } from '@nestjs/swagger';
 import { ApiForm, ApiRedirect } from '../platform/http/openapi.js';
-import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
+import { FORM_TOKEN } from '../sign-in/sign-in-links.service.js';
 
 /** Documents one of the account page's buttons. */
 export function ApiChange(summary: string, fields: Record<string, string> = {}): MethodDecorator {

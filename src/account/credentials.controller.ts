@@ -2,43 +2,43 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { Database } from '../platform/database/database.js';
-import { FormTokens } from '../platform/http/form-tokens.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiRedirect } from '../platform/http/openapi.js';
-import { Form, Parameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { Form, RequestParams } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
-import { Views } from '../platform/views/views.js';
-import { Sessions, type SignedIn } from '../sessions/sessions.js';
-import { Enrolment } from '../sign-in/factors/enrolment.js';
-import { type Problem, Problems } from '../sign-in/problems.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
+import { EnrolmentService } from '../sign-in/factors/enrolment.service.js';
+import { type FormError, FormErrorsService } from '../sign-in/form-errors.service.js';
 import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
-import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
-import { RecoveryCodes } from '../users/factors/recovery-codes.js';
+import { FORM_TOKEN } from '../sign-in/sign-in-links.service.js';
+import { RecoveryCodesService } from '../users/factors/recovery-codes.service.js';
 import { hasAddress } from '../users/user.entity.js';
-import { Users } from '../users/users.js';
-import { AccountChanges } from './account-changes.js';
+import { UsersService } from '../users/users.service.js';
+import { AccountChangesService } from './account-changes.service.js';
 import { ApiChange } from './api-change.js';
 import { NEW_PASSWORD, PASSWORD_PAGE, readNewPassword } from './new-password.js';
-import { WaysIn } from './ways-in.js';
+import { SignInMethodsService } from './sign-in-methods.service.js';
 
 /** Changes to how the user signs in. */
 @ApiTags('Account')
 @Controller('account')
 export class CredentialsController {
   constructor(
-    private readonly changes: AccountChanges,
-    private readonly waysIn: WaysIn,
-    private readonly users: Users,
-    private readonly sessions: Sessions,
-    private readonly recoveryCodes: RecoveryCodes,
-    private readonly enrolment: Enrolment,
+    private readonly changes: AccountChangesService,
+    private readonly signInMethods: SignInMethodsService,
+    private readonly users: UsersService,
+    private readonly sessions: SessionsService,
+    private readonly recoveryCodes: RecoveryCodesService,
+    private readonly enrolment: EnrolmentService,
     private readonly policy: SecondFactorPolicy,
     private readonly database: Database,
-    private readonly problems: Problems,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly problems: FormErrorsService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
   ) {}
 
   @Get('password')
@@ -56,7 +56,7 @@ export class CredentialsController {
   @ApiRedirect('To the account page.', 303)
   async changePassword(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     const { user, session } = signedIn;
@@ -64,7 +64,7 @@ export class CredentialsController {
     try {
       password = await readNewPassword(form, user.email);
     } catch (error) {
-      return this.showPasswordForm(reply, signedIn, this.problems.note(reply, error));
+      return this.showPasswordForm(reply, signedIn, this.problems.record(reply, error));
     }
     await this.changes.commit(reply, signedIn, 'password', async (tx) => {
       if (!hasAddress(user))
@@ -81,21 +81,25 @@ export class CredentialsController {
   @ApiChange('Remove a passkey or the authenticator app', { id: 'The factor.' })
   async removeFactor(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
-    const demanded = await this.policy.isDemanded(signedIn.user);
+    const demanded = await this.policy.isRequired(signedIn.user);
     await this.changes.commit(reply, signedIn, 'factor-removed', (tx) =>
-      this.waysIn.removeFactor(tx, signedIn.user.id, form.require('id'), demanded),
+      this.signInMethods.removeFactor(tx, signedIn.user.id, form.require('id'), demanded),
     );
   }
 
   @Post('providers/unlink')
   @Route(SENSITIVE)
   @ApiChange('Unlink a provider', { id: 'The linked identity.' })
-  unlink(@CurrentSession() signedIn: SignedIn, @Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  unlink(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: RequestParams,
+    @Res() reply: Reply,
+  ): Promise<void> {
     return this.changes.commit(reply, signedIn, 'unlinked', (tx) =>
-      this.waysIn.unlink(tx, signedIn.user.id, form.require('id')),
+      this.signInMethods.unlink(tx, signedIn.user.id, form.require('id')),
     );
   }
 
@@ -106,12 +110,12 @@ export class CredentialsController {
   @ApiPage('The new codes, shown this once.')
   async renewRecoveryCodes(@CurrentSession() { session }: SignedIn, @Res() reply: Reply): Promise<void> {
     const codes = await this.database.transaction(originOf(reply.request), async (tx) =>
-      this.recoveryCodes.renew(tx, (await this.sessions.hold(tx, session)).id),
+      this.recoveryCodes.renew(tx, (await this.sessions.lockUser(tx, session)).id),
     );
     this.enrolment.showRecoveryCodes(reply, codes, '/account');
   }
 
-  private showPasswordForm(reply: Reply, { user, session }: SignedIn, problem?: Problem): void {
+  private showPasswordForm(reply: Reply, { user, session }: SignedIn, problem?: FormError): void {
     this.views.send(reply, PASSWORD_PAGE, {
       title: user.passwordHash ? 'Change your password' : 'Set a password',
       email: user.email,

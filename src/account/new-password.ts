@@ -1,8 +1,8 @@
 import type { ParameterDocs } from '../platform/http/openapi.js';
-import type { Parameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import type { RequestParams } from '../platform/http/request-params.js';
 import { template } from '../platform/views/template.js';
-import type { Problem } from '../sign-in/problems.js';
+import type { FormError } from '../sign-in/form-errors.service.js';
 import { assertUncommonPassword } from '../users/common-passwords.js';
 import { PASSWORD_RULE } from '../users/user-fields.js';
 
@@ -15,7 +15,7 @@ export interface PasswordForm {
   token?: string;
   /** Says that saving ends sessions and tokens. */
   replaces: boolean;
-  problem?: Problem;
+  problem?: FormError;
 }
 
 const { minLength, maxLength } = PASSWORD_RULE;
@@ -29,7 +29,7 @@ export const NEW_PASSWORD: ParameterDocs = {
   confirmation: { description: 'The same again.', required: true },
 };
 
-export async function readNewPassword(form: Parameters, email: string): Promise<string> {
+export async function readNewPassword(form: RequestParams, email: string): Promise<string> {
   const password = form.get('new_password') ?? '';
   if (password.length < minLength || password.length > maxLength)
     throw new Refusal(

@@ -1,7 +1,7 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { Refusal } from '../platform/http/refusal.js';
 import { requestOf } from '../platform/http/request.js';
-import { SignInLinks } from '../sign-in/sign-in-links.js';
+import { SignInLinksService } from '../sign-in/sign-in-links.service.js';
 import type { User } from '../users/user.entity.js';
 
 export function assertAdministrator(user: User | undefined, next?: Refusal['next']): asserts user is User {
@@ -16,7 +16,7 @@ export function assertAdministrator(user: User | undefined, next?: Refusal['next
 /** Follows `SessionGuard`: admits administrators only, and names them for the audit log. */
 @Injectable()
 export class AdministratorGuard implements CanActivate {
-  constructor(private readonly links: SignInLinks) {}
+  constructor(private readonly links: SignInLinksService) {}
 
   canActivate(context: ExecutionContext): boolean {
     const request = requestOf(context);

@@ -1,3 +1,9 @@
+/**
+ * The dashboard and the admin API. Both call the same services, so a rule holds in both. Every route needs an
+ * administrator's session or a token with the scope `admin`. An edit locks its record, checks the caller's
+ * rights again and compares versions before it writes.
+ */
+
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { DoctorModule } from '../doctor/doctor.module.js';
@@ -7,55 +13,55 @@ import { OAuthModule } from '../oauth/oauth.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { AdminAuditController } from './audit/audit-api.controller.js';
-import { AuditExport } from './audit/audit-export.js';
-import { AuditListing } from './audit/audit-listing.js';
-import { AuditNames } from './audit/audit-names.js';
+import { AuditExportService } from './audit/audit-export.service.js';
+import { AuditListingService } from './audit/audit-listing.service.js';
+import { AuditNamesService } from './audit/audit-names.service.js';
 import { AuditPagesController } from './audit/audit-pages.controller.js';
-import { AuditQueries } from './audit/audit-queries.js';
-import { catalogueApi } from './catalogues/catalogue-api.controller.js';
-import { cataloguePages } from './catalogues/catalogue-pages.controller.js';
-import { GroupMembersController } from './catalogues/group-members.controller.js';
-import { GroupCatalogue, GROUPS } from './catalogues/group.catalogue.js';
-import { ResourceCatalogue, RESOURCES } from './catalogues/resource.catalogue.js';
-import { ScopeCatalogue, SCOPES } from './catalogues/scope.catalogue.js';
+import { AuditQueriesService } from './audit/audit-queries.service.js';
 import { ClientActionsController } from './clients/client-actions.controller.js';
-import { ClientChanges } from './clients/client-changes.js';
+import { ClientChangesService } from './clients/client-changes.service.js';
 import { ClientFormsController } from './clients/client-forms.controller.js';
-import { ClientForms } from './clients/client-forms.js';
+import { ClientFormsService } from './clients/client-forms.service.js';
 import { ClientPagesController } from './clients/client-pages.controller.js';
 import { AdminClientsController } from './clients/clients-api.controller.js';
-import { KnownScopes } from './clients/known-scopes.js';
-import { Dashboard } from './dashboard/dashboard.js';
+import { KnownScopesService } from './clients/known-scopes.service.js';
+import { crudApiController } from './crud/crud-api.controller.js';
+import { crudPagesController } from './crud/crud-pages.controller.js';
+import { GroupCrudService, GROUPS } from './crud/group-crud.service.js';
+import { GroupMembersController } from './crud/group-members.controller.js';
+import { ResourceCrudService, RESOURCES } from './crud/resource-crud.service.js';
+import { ScopeCrudService, SCOPES } from './crud/scope-crud.service.js';
+import { DashboardService } from './dashboard/dashboard.service.js';
+import { FlashService } from './dashboard/flash.service.js';
 import { FormEditor } from './dashboard/form-editor.js';
-import { Handovers } from './dashboard/handovers.js';
 import { AdminParkedEventsController } from './delivery/delivery-api.controller.js';
 import { DeliveryPagesController } from './delivery/delivery-pages.controller.js';
-import { Edits } from './edits/edits.js';
+import { EditsService } from './edits/edits.service.js';
 import { InspectorPagesController } from './inspector/inspector-pages.controller.js';
-import { PastedTokens } from './inspector/token-reports.js';
+import { TokenReportsService } from './inspector/token-reports.service.js';
 import { AdminTokensController } from './inspector/tokens-api.controller.js';
 import { KeyPagesController } from './keys/key-pages.controller.js';
-import { KeySummaries } from './keys/key-summaries.js';
+import { KeySummariesService } from './keys/key-summaries.service.js';
 import { AdminKeysController } from './keys/keys-api.controller.js';
-import { Checklist } from './overview/checklist.js';
+import { ChecklistService } from './overview/checklist.service.js';
 import { AdminOverviewController } from './overview/overview-api.controller.js';
 import { OverviewPageController } from './overview/overview-page.controller.js';
-import { Overview } from './overview/overview.js';
-import { PlaygroundClients } from './playground/playground-clients.js';
+import { OverviewService } from './overview/overview.service.js';
+import { PlaygroundClientsService } from './playground/playground-clients.service.js';
 import { PlaygroundPagesController } from './playground/playground-pages.controller.js';
-import { Playground } from './playground/playground.js';
+import { PlaygroundService } from './playground/playground.service.js';
 import { StartPage } from './playground/start-page.js';
-import { Trials } from './playground/trials.js';
+import { TrialsService } from './playground/trials.service.js';
 import { RefusalPagesController } from './refusals/refusal-pages.controller.js';
-import { RefusalReports } from './refusals/refusal-reports.js';
+import { RefusalReportsService } from './refusals/refusal-reports.service.js';
 import { AdminRefusalsController } from './refusals/refusals-api.controller.js';
 import { RegistrationTokenPagesController } from './registration-tokens/registration-token-pages.controller.js';
 import { AdminRegistrationTokensController } from './registration-tokens/registration-tokens-api.controller.js';
 import { OwnAccountGuard } from './users/own-account.guard.js';
 import { AdminUserAccessController } from './users/user-access-api.controller.js';
-import { UserAccess } from './users/user-access.js';
+import { UserAccessService } from './users/user-access.service.js';
 import { UserActionsController } from './users/user-actions.controller.js';
-import { UserChanges } from './users/user-changes.js';
+import { UserChangesService } from './users/user-changes.service.js';
 import { UserFormsController } from './users/user-forms.controller.js';
 import { UserPagesController } from './users/user-pages.controller.js';
 import { AdminUsersController } from './users/users-api.controller.js';
@@ -64,9 +70,9 @@ const API = [
   AdminClientsController,
   AdminUsersController,
   AdminUserAccessController,
-  catalogueApi(GROUPS, GroupCatalogue),
-  catalogueApi(SCOPES, ScopeCatalogue),
-  catalogueApi(RESOURCES, ResourceCatalogue),
+  crudApiController(GROUPS, GroupCrudService),
+  crudApiController(SCOPES, ScopeCrudService),
+  crudApiController(RESOURCES, ResourceCrudService),
   AdminRegistrationTokensController,
   AdminKeysController,
   AdminTokensController,
@@ -84,10 +90,10 @@ const PAGES = [
   UserPagesController,
   UserFormsController,
   UserActionsController,
-  cataloguePages(GROUPS, GroupCatalogue),
+  crudPagesController(GROUPS, GroupCrudService),
   GroupMembersController,
-  cataloguePages(SCOPES, ScopeCatalogue),
-  cataloguePages(RESOURCES, ResourceCatalogue),
+  crudPagesController(SCOPES, ScopeCrudService),
+  crudPagesController(RESOURCES, ResourceCrudService),
   RegistrationTokenPagesController,
   KeyPagesController,
   InspectorPagesController,
@@ -101,34 +107,34 @@ const PAGES = [
   imports: [ClientsModule, DoctorModule, HealthModule, KeysModule, OAuthModule, SignInModule, UsersModule],
   controllers: [...API, ...PAGES],
   providers: [
-    AuditExport,
-    AuditListing,
-    AuditNames,
-    AuditQueries,
-    Checklist,
-    ClientChanges,
+    AuditExportService,
+    AuditListingService,
+    AuditNamesService,
+    AuditQueriesService,
+    ChecklistService,
+    ClientChangesService,
 
-    ClientForms,
+    ClientFormsService,
 
-    Dashboard,
-    Edits,
+    DashboardService,
+    EditsService,
     FormEditor,
-    GroupCatalogue,
-    Handovers,
-    KeySummaries,
-    KnownScopes,
-    Overview,
+    GroupCrudService,
+    FlashService,
+    KeySummariesService,
+    KnownScopesService,
+    OverviewService,
     OwnAccountGuard,
-    PastedTokens,
-    Playground,
-    PlaygroundClients,
-    RefusalReports,
-    ResourceCatalogue,
-    ScopeCatalogue,
+    TokenReportsService,
+    PlaygroundService,
+    PlaygroundClientsService,
+    RefusalReportsService,
+    ResourceCrudService,
+    ScopeCrudService,
     StartPage,
-    Trials,
-    UserAccess,
-    UserChanges,
+    TrialsService,
+    UserAccessService,
+    UserChangesService,
   ],
 })
 export class AdminModule {}

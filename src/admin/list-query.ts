@@ -1,12 +1,12 @@
-import type { DirectoryPage, DirectoryQuery } from '../platform/database/directory.js';
-import type { Parameters } from '../platform/http/parameters.js';
+import type { ResultPage, PageQuery } from '../platform/database/paginator.js';
 import { Refusal } from '../platform/http/refusal.js';
+import type { RequestParams } from '../platform/http/request-params.js';
 
 export const DEFAULT_LIMIT = 50;
 export const MAX_LIMIT = 200;
 
 /** The parameters that every list takes, in the dashboard and in the API. */
-export function readListQuery(query: Parameters): DirectoryQuery {
+export function readListQuery(query: RequestParams): PageQuery {
   const limit = query.get('limit') ?? String(DEFAULT_LIMIT);
   if (!/^[1-9]\d*$/.test(limit) || Number(limit) > MAX_LIMIT)
     throw Refusal.invalidField('limit', `must be a whole number from 1 to ${MAX_LIMIT}`);
@@ -14,12 +14,12 @@ export function readListQuery(query: Parameters): DirectoryQuery {
 }
 
 /** Without the spaces that come with pasting. */
-export function readText(query: Parameters, name: string): string | undefined {
+export function readText(query: RequestParams, name: string): string | undefined {
   return query.get(name)?.trim().normalize('NFC') || undefined;
 }
 
 export function readChoice<Choice extends string>(
-  query: Parameters,
+  query: RequestParams,
   name: string,
   choices: readonly Choice[],
 ): Choice | undefined {
@@ -31,7 +31,7 @@ export function readChoice<Choice extends string>(
 
 export const FLAG_CHOICES = ['true', 'false'] as const;
 
-export function readFlag(query: Parameters, name: string): boolean | undefined {
+export function readFlag(query: RequestParams, name: string): boolean | undefined {
   const choice = readChoice(query, name, FLAG_CHOICES);
   return choice && choice === 'true';
 }
@@ -40,8 +40,8 @@ export function readFlag(query: Parameters, name: string): boolean | undefined {
 export function pageOf<Item>(
   all: Item[],
   keyOf: (item: Item) => string,
-  { cursor, limit }: DirectoryQuery,
-): DirectoryPage<Item> {
+  { cursor, limit }: PageQuery,
+): ResultPage<Item> {
   const after = Buffer.from(cursor ?? '', 'base64url').toString();
   if (cursor && Buffer.from(after).toString('base64url') !== cursor)
     throw Refusal.invalidField('cursor', 'is not one that this list gave out');

@@ -1,7 +1,7 @@
 import type { Settings } from '../platform/config/settings.js';
 import { Site } from '../platform/http/site.js';
 import { VERSION } from '../platform/runtime/package.js';
-import type { CreatedAdministrator } from '../users/first-administrator.js';
+import type { CreatedAdministrator } from '../users/first-administrator.service.js';
 
 /** The calls that work without credentials. */
 export function openCalls(settings: Settings): string[] {

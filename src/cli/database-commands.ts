@@ -11,11 +11,11 @@ import { OperatorError } from '../platform/runtime/errors.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
 import { ConfigExporter } from '../provisioning/config-file/config-exporter.js';
-import { Factors } from '../users/factors/factors.js';
-import { Identities } from '../users/identities/identities.js';
+import { FactorsService } from '../users/factors/factors.service.js';
+import { IdentitiesService } from '../users/identities/identities.service.js';
 import { UserFields } from '../users/user-fields.js';
 import { hasUnprovenEmail } from '../users/user.entity.js';
-import { Users } from '../users/users.js';
+import { UsersService } from '../users/users.service.js';
 import { createApplication } from './application.js';
 import { Invocation } from './invocation.js';
 
@@ -38,17 +38,17 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
     : randomToken(15);
   const { user, providers } = await withServices(settings, (app, { database }) =>
     database.transaction(systemOrigin('command line'), async (tx) => {
-      const users = app.get(Users);
+      const users = app.get(UsersService);
       const found = await users.findByEmail(email, tx);
       if (!found) throw new OperatorError(`There is no user with the address ${email}.`);
       if (hasUnprovenEmail(found))
         throw new OperatorError(
           `${email} is only claimed by a user who signed up through a provider, and may not be theirs.`,
         );
-      if (flags.includes('remove-factors')) await app.get(Factors).removeAll(tx, found.id);
-      const linked = await app.get(Identities).listFor(found.id, tx);
+      if (flags.includes('remove-factors')) await app.get(FactorsService).removeAll(tx, found.id);
+      const linked = await app.get(IdentitiesService).listFor(found.id, tx);
       if (flags.includes('unlink-providers'))
-        for (const { id } of linked) await app.get(Identities).unlink(tx, found.id, id);
+        for (const { id } of linked) await app.get(IdentitiesService).unlink(tx, found.id, id);
       return {
         user: await users.update(tx, found.id, validate(UserFields, { password })),
         providers: linked.map(({ provider }) => provider).join(', '),

@@ -5,10 +5,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDatabaseOutage } from '../platform/database/outage.js';
 import { HttpServer } from '../platform/http/http-server.js';
 import { assertPortFree, listenFailure } from '../platform/http/ports.js';
-import { openPlatform, type Surroundings } from '../platform/open-platform.js';
+import { openPlatform, type PlatformOptions } from '../platform/open-platform.js';
 import { messageOf, OperatorError } from '../platform/runtime/errors.js';
 import { Lifecycle } from '../platform/runtime/lifecycle.js';
-import { FirstAdministrator, type CreatedAdministrator } from '../users/first-administrator.js';
+import {
+  FirstAdministratorService,
+  type CreatedAdministrator,
+} from '../users/first-administrator.service.js';
 import { createApplication } from './application.js';
 
 const DRAIN_LIMIT_MS = 20_000;
@@ -21,14 +24,14 @@ export interface RunningServer {
 
 /** @param announce called as soon as the first administrator exists, since a generated password cannot be read again */
 export async function startServer(
-  surroundings: Surroundings,
+  options: PlatformOptions,
   announce: (administrator: CreatedAdministrator) => void,
 ): Promise<RunningServer> {
-  const { serverHost: host, serverPort, managementPort, shutdownDelay } = surroundings.settings;
+  const { serverHost: host, serverPort, managementPort, shutdownDelay } = options.settings;
   await assertPortFree(host, serverPort, 'OAUTH2_SERVER_PORT');
   if (managementPort) await assertPortFree(host, managementPort, 'OAUTH2_MANAGEMENT_PORT');
 
-  const platform = await openPlatform(surroundings);
+  const platform = await openPlatform(options);
   const listeners: Server[] = [];
   let app: NestFastifyApplication | undefined;
   const close = async (): Promise<void> => {
@@ -43,7 +46,7 @@ export async function startServer(
 
   try {
     app = await (await createApplication(platform)).init();
-    const administrator = await app.get(FirstAdministrator).ensure();
+    const administrator = await app.get(FirstAdministratorService).ensure();
     if (administrator) announce(administrator);
 
     const { fastify } = app.get(HttpServer);

@@ -35,7 +35,7 @@ export class SecretRotation {
   overlap!: number;
 }
 
-/** In the terms that `Clients` takes. */
+/** In the terms that `ClientsService` takes. */
 export function definitionOf({ client_id, client_secret, disabled, ...settings }: NewClient) {
   return {
     id: client_id ?? undefined,

@@ -1,6 +1,6 @@
 import { isLoopbackHost } from '../platform/http/addresses.js';
-import { splitWords } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { splitWords } from '../platform/http/request-params.js';
 import { FAPI_ALGORITHMS, type ClientSettings } from './client-metadata.js';
 import { GRANT_TYPES, grantsOpenTo, isGrantType, type GrantRule } from './grant-types.js';
 import { findKeySetFault } from './key-rules.js';

@@ -1,5 +1,5 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
-import { splitWords } from '../platform/http/parameters.js';
+import { splitWords } from '../platform/http/request-params.js';
 import { CLIENT_ALGORITHMS, FAPI_ALGORITHMS, type ClientSettings } from './client-metadata.js';
 import type { GrantType } from './grant-types.js';
 

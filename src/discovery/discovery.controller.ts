@@ -6,7 +6,7 @@ import { header, type Reply, type Request } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
 import { DiscoveryDocument } from './discovery-document.js';
-import { ServerMetadata } from './server-metadata.js';
+import { ServerMetadataService } from './server-metadata.service.js';
 
 const CACHEABLE = `public, max-age=${KEY_SET_MAX_AGE}`;
 
@@ -28,7 +28,7 @@ export class KeySet {
 @Controller('.well-known')
 export class DiscoveryController {
   constructor(
-    private readonly metadata: ServerMetadata,
+    private readonly metadata: ServerMetadataService,
     private readonly keys: KeyStore,
     private readonly site: Site,
   ) {}

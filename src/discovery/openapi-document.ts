@@ -1,10 +1,10 @@
 import { type INestApplication, Injectable } from '@nestjs/common';
 import { DocumentBuilder, getSchemaPath, type OpenAPIObject, SwaggerModule } from '@nestjs/swagger';
-import { BUILT_IN_SCOPES } from '../clients/scopes.js';
+import { BUILT_IN_SCOPES } from '../clients/scopes.service.js';
 import { ErrorReply } from '../platform/http/openapi.js';
 import { Site } from '../platform/http/site.js';
 import { VERSION } from '../platform/runtime/package.js';
-import { SWAGGER_SCOPES } from './swagger-client.js';
+import { SWAGGER_SCOPES } from './swagger-client.service.js';
 
 const DESCRIPTION =
   'An OAuth 2 and OpenID Connect server. Every reply has an `X-Request-Id`; ' +

@@ -9,18 +9,18 @@ import {
 } from '@nestjs/swagger';
 import { assertAdministrator } from '../admin/admin.guards.js';
 import { ApiPage } from '../platform/http/openapi.js';
-import { queryOf } from '../platform/http/parameters.js';
+import { queryOf } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
-import { Assets } from '../platform/views/assets.js';
+import { AssetsService } from '../platform/views/assets.service.js';
 import { template } from '../platform/views/template.js';
-import { Views } from '../platform/views/views.js';
-import type { SignedIn } from '../sessions/sessions.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import type { SignedIn } from '../sessions/sessions.service.js';
 import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
-import { SignInLinks } from '../sign-in/sign-in-links.js';
+import { SignInLinksService } from '../sign-in/sign-in-links.service.js';
 import { OpenApiDocument } from './openapi-document.js';
-import { SWAGGER_CALLBACK, SWAGGER_CLIENT_ID, SwaggerClient } from './swagger-client.js';
+import { SWAGGER_CALLBACK, SWAGGER_CLIENT_ID, SwaggerClientService } from './swagger-client.service.js';
 
 const PAGE = template(import.meta.url, 'swagger-ui.hbs');
 const CALLBACK_PAGE = template(import.meta.url, 'swagger-callback.hbs');
@@ -30,11 +30,11 @@ const CALLBACK_PAGE = template(import.meta.url, 'swagger-callback.hbs');
 export class OpenApiController {
   constructor(
     private readonly document: OpenApiDocument,
-    private readonly client: SwaggerClient,
-    private readonly links: SignInLinks,
-    private readonly views: Views,
+    private readonly client: SwaggerClientService,
+    private readonly links: SignInLinksService,
+    private readonly views: ViewsService,
     private readonly site: Site,
-    assets: Assets,
+    assets: AssetsService,
   ) {
     const packages = createRequire(import.meta.url);
     assets.add('swagger-ui.css', packages.resolve('swagger-ui-dist/swagger-ui.css'));

@@ -7,7 +7,7 @@ import { failure, ok, warning, type Verdict } from './finding.js';
 const SHARED = 'so all users share its rate limits and its address in the audit log';
 
 /** The doctor sends no such header itself, so the first address in one is its own, as the outermost proxy saw it. */
-export function judgeCallerAddress(echo: Echo, issuer: URL): Verdict {
+export function checkCallerAddress(echo: Echo, issuer: URL): Verdict {
   const { address, peer, isPeerTrusted, proxyHeader, headers } = echo;
   const sent = proxyHeader in headers ? proxyHeader : Object.keys(headers)[0];
   if (sent === undefined) return judgeWithoutHeader(echo, issuer);

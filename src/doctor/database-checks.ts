@@ -5,7 +5,7 @@ import { TLSSocket } from 'node:tls';
 import { connectionOptions } from '../platform/database/connection-options.js';
 import { databaseFindings, OLDEST_POSTGRES } from '../platform/database/database-findings.js';
 import type { Database } from '../platform/database/database.js';
-import { checkOut } from '../platform/database/watched-client.js';
+import { checkOut } from '../platform/database/pooled-client.js';
 import { isLoopbackHost } from '../platform/http/addresses.js';
 import { PACKAGE_ROOT } from '../platform/runtime/package.js';
 import { databaseIfAny, type Deployment } from './deployment.js';

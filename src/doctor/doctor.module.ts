@@ -1,7 +1,11 @@
+/**
+ * Checks a deployment, for `portico doctor` and for the dashboard. Both start from `examination.ts`. A check
+ * changes nothing, has a deadline, and gives a fix with whatever it finds wrong.
+ */
+
 import { Module } from '@nestjs/common';
-import { Doctor } from './doctor.js';
+import { DoctorService } from './doctor.service.js';
 import { EchoController } from './echo.controller.js';
 
-/** Checks a deployment and changes nothing. The command and the dashboard both start from `examination.ts`. */
-@Module({ controllers: [EchoController], providers: [Doctor], exports: [Doctor] })
+@Module({ controllers: [EchoController], providers: [DoctorService], exports: [DoctorService] })
 export class DoctorModule {}

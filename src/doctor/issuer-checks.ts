@@ -3,7 +3,7 @@ import { isJsonObject } from '../platform/http/body.js';
 import { Site } from '../platform/http/site.js';
 import { wordsOf, type HttpClient, type HttpReply } from '../platform/outbound/http-client.js';
 import { quote } from '../platform/outbound/quote.js';
-import { judgeCallerAddress } from './caller-address.js';
+import { checkCallerAddress } from './caller-address.js';
 import { databaseIfAny, type Deployment } from './deployment.js';
 import { CHALLENGE_HEADER, ECHO_ROUTE, identify, seal, unseal, type Echo } from './echo.js';
 import { failure, ok, warning, type Check, type Verdict } from './finding.js';
@@ -27,7 +27,7 @@ export function issuerChecks(deployment: Deployment, http: HttpClient): Check[] 
   const visit = (): Promise<Visit> => (visited ??= visitIssuer(deployment, http));
   const checkAddress = async (): Promise<Verdict | undefined> => {
     const { echo } = await visit().catch(() => ({ echo: undefined }));
-    if (!echo || !http.isForwarded(issuer)) return echo && judgeCallerAddress(echo, new URL(issuer));
+    if (!echo || !http.isForwarded(issuer)) return echo && checkCallerAddress(echo, new URL(issuer));
     return warning(
       'It cannot be told, since the request went out through HTTP_PROXY',
       "Add the issuer's host to `NO_PROXY`.",

@@ -79,8 +79,8 @@ function sinkCheck(name: OutsideSink, settings: Settings, http: HttpClient): Che
     async run(done) {
       const sink = new SINKS[name](settings, http);
       done.addEventListener('abort', () => sink.disconnect());
-      const doubt = await sink.inspect();
-      return doubt ? warning(doubt.finding, doubt.fix) : ok(OUTSIDE_SINKS[name].passed);
+      const concern = await sink.inspect();
+      return concern ? warning(concern.finding, concern.fix) : ok(OUTSIDE_SINKS[name].passed);
     },
   };
 }

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Counter, Gauge } from 'prom-client';
-import { Metrics } from '../metrics/metrics.js';
+import { MetricsService } from '../metrics/metrics.service.js';
 
 const DROP_REASONS = ['buffer_full', 'rejected', 'shutdown'] as const;
 
@@ -22,7 +22,7 @@ export class EventMetrics {
   readonly up: Gauge<'sink'>;
   private readonly backlog: Record<keyof Backlog, Gauge<'sink'>>;
 
-  constructor(metrics: Metrics) {
+  constructor(metrics: MetricsService) {
     const gauge = (name: string, help: string): Gauge<'sink'> => metrics.gauge(name, help, ['sink']);
     this.delivered = metrics.counter('events_delivered_total', 'Events that a sink took.', ['sink']);
     this.failures = metrics.counter('events_delivery_failures_total', 'Failed attempts to deliver.', [
@@ -42,7 +42,7 @@ export class EventMetrics {
   }
 
   /** A counter that starts at zero lets an alert see its first increase. */
-  introduce(sink: string): void {
+  initialise(sink: string): void {
     this.delivered.inc({ sink }, 0);
     this.failures.inc({ sink }, 0);
     for (const reason of DROP_REASONS) this.dropped.inc({ sink, reason }, 0);

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { Database } from '../platform/database/database.js';
 import { auditInsert } from './audit/audit-rows.js';
-import { outboxInsert } from './outbox/outbox.js';
+import { outboxInsert } from './outbox/outbox.service.js';
 import { Publisher } from './publishing/publisher.js';
 import type { StorableEvent } from './server-event.js';
 

@@ -6,7 +6,7 @@ import { Scheduler } from '../platform/runtime/scheduler.js';
 import { ActivityCounter } from './activity/activity-counter.js';
 import { AuditSampler } from './audit/audit-sampler.js';
 import { EventRecorder } from './event-recorder.js';
-import { RecentRefusals } from './refusals/recent-refusals.js';
+import { RecentRefusalsService } from './refusals/recent-refusals.service.js';
 
 const FLUSH_EVERY = 0.5;
 
@@ -21,7 +21,7 @@ export class WriteBehind implements OnApplicationBootstrap, OnApplicationShutdow
     private readonly logger: Logger,
     activity: ActivityCounter,
     sampler: AuditSampler,
-    refusals: RecentRefusals,
+    refusals: RecentRefusalsService,
     refusalLog: RefusalLog,
     events: EventRecorder,
   ) {
@@ -43,11 +43,11 @@ export class WriteBehind implements OnApplicationBootstrap, OnApplicationShutdow
   }
 
   flush(): Promise<void> {
-    return (this.flushing = this.flushing.then(() => this.flushInTurn()));
+    return (this.flushing = this.flushing.then(() => this.flushSerially()));
   }
 
   /** One after the other, to leave the pool's connections to requests. */
-  private async flushInTurn(): Promise<void> {
+  private async flushSerially(): Promise<void> {
     for (const buffer of this.buffers) {
       try {
         await buffer.flush();

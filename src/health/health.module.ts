@@ -1,3 +1,9 @@
+/**
+ * The probes, on Terminus indicators. `/health` and `/ready` depend on the database alone, since the server
+ * works on without Redis or a sink, and `/live` depends on nothing. The other indicators show only on the
+ * management port.
+ */
+
 import { Module } from '@nestjs/common';
 import { TerminusModule } from '@nestjs/terminus';
 import { KeysModule } from '../keys/keys.module.js';

@@ -4,7 +4,7 @@ import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock, MINUTE } from '../platform/runtime/clock.js';
-import { FreshCache } from '../platform/runtime/fresh-cache.js';
+import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
 import { Signer } from './signer.js';
 import { currentKey, KEY_ALGORITHMS, SigningKey, type KeyAlgorithm } from './signing-key.entity.js';
 
@@ -16,7 +16,7 @@ export const PRIVATE_KEY_PURPOSE = 'signing key';
 /** The signing keys as requests use them: at most a second stale, and parsed once. */
 @Injectable()
 export class KeyStore {
-  private readonly cache: FreshCache<SigningKey[]>;
+  private readonly cache: ReadThroughCache<SigningKey[]>;
   private readonly signers = new Map<string, Signer>();
   private readonly publicKeys = new Map<string, KeyObject>();
 
@@ -25,7 +25,7 @@ export class KeyStore {
     private readonly keyring: Keyring,
     private readonly clock: Clock,
   ) {
-    this.cache = new FreshCache(clock, async () => {
+    this.cache = new ReadThroughCache(clock, async () => {
       const keys = await database.manager.find(SigningKey, { order: { createdAt: 'DESC' } });
       return keys.filter(({ expiresAt }) => !expiresAt || !clock.hasPassed(expiresAt));
     });

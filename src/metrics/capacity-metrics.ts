@@ -4,13 +4,13 @@ import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
 import { HttpServer } from '../platform/http/http-server.js';
 import { isShared } from '../platform/throttling/redis-counters.js';
-import { Metrics } from './metrics.js';
+import { MetricsService } from './metrics.service.js';
 
 /** How full the server is, and whether what it needs is there. Read at each scrape, at no cost to requests. */
 @Injectable()
 export class CapacityMetrics {
   constructor(
-    metrics: Metrics,
+    metrics: MetricsService,
     { shedder }: HttpServer,
     database: Database,
     @InjectThrottlerStorage() counters: ThrottlerStorage,
@@ -29,7 +29,7 @@ export class CapacityMetrics {
       pool.set({ state: 'idle' }, idleCount);
       pool.set({ state: 'busy' }, totalCount - idleCount);
       waiting.set(waitingCount);
-      databaseUp.set(Number(await database.answers()));
+      databaseUp.set(Number(await database.ping()));
     });
 
     if (settings.redisUrl) {

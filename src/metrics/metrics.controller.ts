@@ -4,12 +4,12 @@ import { PrometheusController } from '@willsoto/nestjs-prometheus';
 import { ApiText } from '../platform/http/openapi.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
-import { Metrics } from './metrics.js';
+import { MetricsService } from './metrics.service.js';
 
 @ApiTags('Operations')
 @Controller()
 export class MetricsController extends PrometheusController {
-  constructor(private readonly metrics: Metrics) {
+  constructor(private readonly metrics: MetricsService) {
     super();
   }
 

@@ -1,8 +1,13 @@
+/**
+ * Serves Prometheus metrics. Other modules declare their own through `MetricsService`. Labels take their
+ * values from fixed sets, so that no caller can add a time series.
+ */
+
 import { Global, Module } from '@nestjs/common';
 import { PrometheusModule } from '@willsoto/nestjs-prometheus';
 import { CapacityMetrics } from './capacity-metrics.js';
 import { MetricsController } from './metrics.controller.js';
-import { METRIC_PREFIX, Metrics } from './metrics.js';
+import { METRIC_PREFIX, MetricsService } from './metrics.service.js';
 import { PlatformMetrics } from './platform-metrics.js';
 
 @Global()
@@ -13,7 +18,7 @@ import { PlatformMetrics } from './platform-metrics.js';
       defaultMetrics: { enabled: true, config: { prefix: METRIC_PREFIX } },
     }),
   ],
-  providers: [Metrics, PlatformMetrics, CapacityMetrics],
-  exports: [Metrics],
+  providers: [MetricsService, PlatformMetrics, CapacityMetrics],
+  exports: [MetricsService],
 })
 export class MetricsModule {}

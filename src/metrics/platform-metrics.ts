@@ -6,13 +6,13 @@ import { RefusalLog } from '../platform/http/refusal-log.js';
 import { MINUTE } from '../platform/runtime/clock.js';
 import { VERSION } from '../platform/runtime/package.js';
 import { Scheduler } from '../platform/runtime/scheduler.js';
-import { Metrics } from './metrics.js';
+import { MetricsService } from './metrics.service.js';
 
 /** Measures requests, refusals and queries. */
 @Injectable()
 export class PlatformMetrics implements OnApplicationBootstrap {
   constructor(
-    private readonly metrics: Metrics,
+    private readonly metrics: MetricsService,
     private readonly sweeper: ExpirySweeper,
     private readonly scheduler: Scheduler,
     http: HttpServer,

@@ -1,8 +1,8 @@
-import type { Allowance, Denial, Withheld } from '../access/access.js';
+import type { GrantedAccess, Denial, Withheld } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
-import { invalidProof } from '../tokens/dpop-proofs.js';
+import { invalidProof } from '../tokens/dpop-proofs.service.js';
 
 const MAX_EXPLAINED = 10;
 
@@ -41,7 +41,7 @@ export function refusalOf(
 }
 
 /** Refuses a scope that the client named and cannot have. Any other that is withheld is only left out. */
-export function assertObtainable(named: string[], client: Client, { withheld }: Allowance): void {
+export function assertObtainable(named: string[], client: Client, { withheld }: GrantedAccess): void {
   const excess = withheld.find(
     ({ scope, rule }) => (rule === 'client' || rule === 'self-registered') && named.includes(scope),
   );

@@ -1,30 +1,36 @@
+/**
+ * The protocol endpoints: authorization, PAR, token, device, introspection, revocation, UserInfo and logout.
+ * A grant only says what is asked for. `TokenEndpoint` asks `AccessPolicy` and issues the tokens, so no grant
+ * can skip a rule. An error is redirected to a client only once its redirect URI is known to be registered.
+ */
+
 import { Module, type Provider, type Type } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { DEVICE_CODE, type GrantType, TOKEN_EXCHANGE } from '../clients/grant-types.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UsersModule } from '../users/users.module.js';
-import { AdvertisedScopes } from './advertised-scopes.js';
-import { AuthorizationFlow } from './authorize/authorization-flow.js';
+import { AdvertisedScopesService } from './advertised-scopes.service.js';
+import { AuthorizationFlowService } from './authorize/authorization-flow.service.js';
+import { AuthorizationRequestParser } from './authorize/authorization-request-parser.js';
+import { AuthorizationResponder } from './authorize/authorization-responder.js';
 import { AuthorizeController } from './authorize/authorize.controller.js';
 import { ConsentPage } from './authorize/consent-page.js';
 import { EndedPage } from './authorize/ended-page.js';
-import { NextStep } from './authorize/next-step.js';
+import { InteractionPolicy } from './authorize/interaction-policy.js';
 import { ParController } from './authorize/par.controller.js';
-import { PendingAuthorizations } from './authorize/pending-authorizations.js';
-import { PushedRequests } from './authorize/pushed-requests.js';
-import { RequestReader } from './authorize/request-reader.js';
-import { Responder } from './authorize/responder.js';
+import { PendingAuthorizationsService } from './authorize/pending-authorizations.service.js';
+import { PushedRequestsService } from './authorize/pushed-requests.service.js';
 import { ResumeController } from './authorize/resume.controller.js';
 import { CLIENT_AUTH_METHODS, type ClientAuthMethod } from './client-auth/client-auth-method.js';
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
 import { ClientLookup } from './client-auth/client-lookup.js';
+import { ClientSecretVerifier } from './client-auth/client-secret-verifier.js';
 import { PrivateKeyJwt } from './client-auth/private-key-jwt.method.js';
-import { SecretCheck } from './client-auth/secret-check.js';
 import { ClientSecretBasic, ClientSecretPost } from './client-auth/secret.methods.js';
 import { WorkloadIdentityMethod } from './client-auth/workload-identity.method.js';
-import { DeviceApproval } from './device/device-approval.js';
+import { DeviceApprovalService } from './device/device-approval.service.js';
 import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
-import { DeviceCodes } from './device/device-codes.js';
+import { DeviceCodesService } from './device/device-codes.service.js';
 import { DeviceController } from './device/device.controller.js';
 import { AuthorizationCodeGrant } from './grants/authorization-code.grant.js';
 import { ClientCredentialsGrant } from './grants/client-credentials.grant.js';
@@ -33,9 +39,9 @@ import { type Grant, GRANTS } from './grants/grant.js';
 import { PasswordGrant } from './grants/password.grant.js';
 import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
 import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
-import { BackChannel } from './logout/back-channel.js';
+import { BackChannelLogoutService } from './logout/back-channel-logout.service.js';
 import { EndSessionController } from './logout/end-session.controller.js';
-import { RequestedAccess } from './requested-access.js';
+import { RequestedAccessService } from './requested-access.service.js';
 import { IntrospectionController } from './token/introspection.controller.js';
 import { RevocationController } from './token/revocation.controller.js';
 import { TokenEndpoint } from './token/token-endpoint.js';
@@ -79,24 +85,24 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
       PrivateKeyJwt,
       WorkloadIdentityMethod,
     ]),
-    AdvertisedScopes,
-    AuthorizationFlow,
-    BackChannel,
+    AdvertisedScopesService,
+    AuthorizationFlowService,
+    BackChannelLogoutService,
     ClientAuthenticator,
     ClientLookup,
     ConsentPage,
-    DeviceApproval,
-    DeviceCodes,
+    DeviceApprovalService,
+    DeviceCodesService,
     EndedPage,
-    NextStep,
-    PendingAuthorizations,
-    PushedRequests,
-    RequestedAccess,
-    RequestReader,
-    Responder,
-    SecretCheck,
+    InteractionPolicy,
+    PendingAuthorizationsService,
+    PushedRequestsService,
+    RequestedAccessService,
+    AuthorizationRequestParser,
+    AuthorizationResponder,
+    ClientSecretVerifier,
     TokenEndpoint,
   ],
-  exports: [AdvertisedScopes, ClientAuthenticator, RequestedAccess, TokenEndpoint],
+  exports: [AdvertisedScopesService, ClientAuthenticator, RequestedAccessService, TokenEndpoint],
 })
 export class OAuthModule {}

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { secretsMatch } from '../platform/crypto/random.js';
-import type { Parameters } from '../platform/http/parameters.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
+import type { RequestParams } from '../platform/http/request-params.js';
 import type { CodeChallenge } from '../tokens/authorization-code.entity.js';
 
 export const CHALLENGE_METHODS = ['S256', 'plain'] as const;
@@ -26,7 +26,7 @@ export function missingChallenge(problem: string): Refusal {
   );
 }
 
-export function readChallenge(parameters: Parameters): CodeChallenge | undefined {
+export function readChallenge(parameters: RequestParams): CodeChallenge | undefined {
   const value = parameters.get('code_challenge');
   const named = parameters.get('code_challenge_method');
   if (value === undefined) {
@@ -70,7 +70,7 @@ export function findVerifierFault(
   const matches = (answer: string): boolean => secretsMatch(answer, challenge.value);
   if (matches(challenge.method === 'plain' ? verifier : digest.toString('base64url'))) return undefined;
   const hex = digest.toString('hex');
-  const slips = [
+  const typos = [
     [digest.toString('base64url'), 'code_challenge was hashed, but code_challenge_method=S256 was not sent'],
     [
       verifier,
@@ -81,6 +81,6 @@ export function findVerifierFault(
       'code_challenge was made from the hash in hexadecimal, not from its bytes',
     ]),
   ];
-  const [, cause] = slips.find(([answer = '']) => matches(answer)) ?? [];
+  const [, cause] = typos.find(([answer = '']) => matches(answer)) ?? [];
   return cause ? { cause, fix: HOW_TO_HASH } : WRONG_VERIFIER;
 }

@@ -13,14 +13,14 @@ import { migrate } from './database/migrate.js';
 import type { Clock } from './runtime/clock.js';
 import type { Logger } from './runtime/logger.js';
 
-export interface Surroundings {
+export interface PlatformOptions {
   settings: Settings;
   logger: Logger;
   clock: Clock;
 }
 
 /** What has to exist before any module is constructed. */
-export interface Platform extends Surroundings {
+export interface Platform extends PlatformOptions {
   database: Database;
   keyring: Keyring;
   appliedMigrations: string[];
@@ -32,10 +32,10 @@ export interface Platform extends Surroundings {
  * @param joinRunning lets a command use the embedded database of a server that is running
  */
 export async function openPlatform(
-  surroundings: Surroundings,
+  options: PlatformOptions,
   { joinRunning = false } = {},
 ): Promise<Platform> {
-  const { settings, logger } = surroundings;
+  const { settings, logger } = options;
   const folder = new DataFolder(settings.dataDir);
   const embedded = settings.databaseUrl
     ? undefined
@@ -59,7 +59,7 @@ export async function openPlatform(
       settings.secretKey ?? folder.secret('secret.key'),
       settings.previousSecretKey,
     );
-    return { ...surroundings, database, keyring, appliedMigrations, close };
+    return { ...options, database, keyring, appliedMigrations, close };
   } catch (error) {
     await close();
     throw error;

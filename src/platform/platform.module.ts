@@ -1,3 +1,9 @@
+/**
+ * Offers settings, the database, HTTP, cryptography and views to every module, and imports none of them. It
+ * installs what holds for every route: one without `@Route` is refused, each request counts against a rate
+ * limit unless its route is exempt, and every error passes `RefusalFilter`.
+ */
+
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD } from '@nestjs/core';
 import { Settings } from './config/settings.js';
@@ -5,9 +11,9 @@ import { Keyring } from './crypto/keyring.js';
 import { PasswordHasher } from './crypto/password-hasher.js';
 import { Database } from './database/database.js';
 import { ExpirySweeper } from './database/expiry-sweeper.js';
-import { Cookies } from './http/cookies.js';
-import { FormSubmissions } from './http/form-submissions.js';
-import { FormTokens } from './http/form-tokens.js';
+import { CookiesService } from './http/cookies.service.js';
+import { FormSubmissionsService } from './http/form-submissions.service.js';
+import { FormTokensService } from './http/form-tokens.service.js';
 import { HttpServer } from './http/http-server.js';
 import { RefusalLog } from './http/refusal-log.js';
 import { RefusalFilter } from './http/refusal.filter.js';
@@ -23,10 +29,9 @@ import { AddressThrottlingGuard } from './throttling/address-throttling.guard.js
 import { ThrottlingModule } from './throttling/throttling.module.js';
 import { TRACING } from './tracing/tracing.provider.js';
 import { AssetsController } from './views/assets.controller.js';
-import { Assets } from './views/assets.js';
-import { Views } from './views/views.js';
+import { AssetsService } from './views/assets.service.js';
+import { ViewsService } from './views/views.service.js';
 
-/** Offers the platform's services to every module, and installs what applies to every route. */
 @Module({})
 export class PlatformModule {
   static forRoot(platform: Platform, http: HttpServer): DynamicModule {
@@ -37,11 +42,11 @@ export class PlatformModule {
       { provide: Database, useValue: platform.database },
       { provide: Keyring, useValue: platform.keyring },
       { provide: HttpServer, useValue: http },
-      Assets,
-      Cookies,
+      AssetsService,
+      CookiesService,
       ExpirySweeper,
-      FormSubmissions,
-      FormTokens,
+      FormSubmissionsService,
+      FormTokensService,
       HttpClient,
       Lifecycle,
       PasswordHasher,
@@ -49,7 +54,7 @@ export class PlatformModule {
       RefusalLog,
       Scheduler,
       Site,
-      Views,
+      ViewsService,
     ];
     return {
       module: PlatformModule,

@@ -8,7 +8,7 @@ export function sessionEnd(session: Session, { sessionIdleTimeout = Infinity }: 
 }
 
 /** Not every request is worth a write. A session can so end early by a hundredth of its idle limit, a minute at most. */
-export function isWorthNoting(session: Session, { sessionIdleTimeout }: Settings, nowMs: number): boolean {
+export function isDueForTouch(session: Session, { sessionIdleTimeout }: Settings, nowMs: number): boolean {
   if (sessionIdleTimeout === undefined) return false;
   return nowMs - lastUseOf(session) >= Math.min(sessionIdleTimeout / 100, MINUTE) * 1000;
 }

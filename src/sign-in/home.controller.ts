@@ -1,13 +1,13 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { SecondFactorPolicy } from '../access/second-factor-policy.js';
-import { FormTokens } from '../platform/http/form-tokens.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiPage } from '../platform/http/openapi.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { template } from '../platform/views/template.js';
-import { Views } from '../platform/views/views.js';
-import { Sessions } from '../sessions/sessions.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import { SessionsService } from '../sessions/sessions.service.js';
 
 const PAGE = template(import.meta.url, 'home.hbs');
 
@@ -15,10 +15,10 @@ const PAGE = template(import.meta.url, 'home.hbs');
 @Controller()
 export class HomeController {
   constructor(
-    private readonly sessions: Sessions,
+    private readonly sessions: SessionsService,
     private readonly policy: SecondFactorPolicy,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
   ) {}
 
   @Get()
@@ -27,7 +27,7 @@ export class HomeController {
   @ApiPage('Who is signed in, and where to go from here.')
   async show(@Res() reply: Reply): Promise<void> {
     const signedIn = await this.sessions.current(reply.request);
-    const owed = signedIn && (await this.policy.isOwed(signedIn));
+    const owed = signedIn && (await this.policy.isPending(signedIn));
     this.views.send(reply, PAGE, {
       title: owed ? 'One more step' : signedIn ? 'You are signed in' : 'Welcome',
       owed,

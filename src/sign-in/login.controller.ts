@@ -1,18 +1,18 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { Clients } from '../clients/clients.js';
-import { FormTokens } from '../platform/http/form-tokens.js';
+import { ClientsService } from '../clients/clients.service.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { Form, RequestParams, QueryParameters } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
-import { Sessions, type SignedIn } from '../sessions/sessions.js';
-import { PasswordCheck } from '../users/password-check.js';
-import { PASSKEY_FIELDS, Passkeys } from './factors/passkeys.js';
-import { Problems } from './problems.js';
-import { PURPOSE, PURPOSE_FORM, readPurpose } from './sign-in-links.js';
+import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
+import { PasswordVerifier } from '../users/password-verifier.js';
+import { PASSKEY_FIELDS, PasskeysService } from './factors/passkeys.service.js';
+import { FormErrorsService } from './form-errors.service.js';
+import { PURPOSE, PURPOSE_FORM, readPurpose } from './sign-in-links.service.js';
 import { SignInPage } from './sign-in-page.js';
 
 interface Proof {
@@ -24,12 +24,12 @@ interface Proof {
 @Controller('auth')
 export class LoginController {
   constructor(
-    private readonly passwords: PasswordCheck,
-    private readonly passkeys: Passkeys,
-    private readonly sessions: Sessions,
-    private readonly clients: Clients,
-    private readonly forms: FormTokens,
-    private readonly problems: Problems,
+    private readonly passwords: PasswordVerifier,
+    private readonly passkeys: PasskeysService,
+    private readonly sessions: SessionsService,
+    private readonly clients: ClientsService,
+    private readonly forms: FormTokensService,
+    private readonly problems: FormErrorsService,
     private readonly page: SignInPage,
     private readonly site: Site,
   ) {}
@@ -43,7 +43,7 @@ export class LoginController {
     reason: { description: '`recent` explains that a change needs a new sign-in.', choices: ['recent'] },
   })
   @ApiPage('The sign-in form.')
-  show(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
+  show(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     const notice = query.get('reason') === 'recent' ? 'To confirm that it is you, sign in again.' : undefined;
     return this.page.send(reply, readPurpose(query), { notice });
   }
@@ -57,7 +57,7 @@ export class LoginController {
     ...PURPOSE_FORM,
   })
   @ApiRedirect('Signed in.', 303)
-  submit(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  submit(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     const { request } = reply;
     return this.signIn(reply, form, async () => {
       const username = form.get('username');
@@ -82,14 +82,14 @@ export class LoginController {
   @ApiOperation({ summary: 'Sign in with a passkey', description: 'A failure shows the sign-in page again.' })
   @ApiForm({ ...PASSKEY_FIELDS, ...PURPOSE_FORM })
   @ApiRedirect('Signed in, with two factors.', 303)
-  usePasskey(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  usePasskey(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     return this.signIn(reply, form, async () => {
       const { user, method } = await this.passkeys.verify(reply.request, form);
       return { user, methods: [method, 'mfa'] };
     });
   }
 
-  private async signIn(reply: Reply, form: Parameters, prove: () => Promise<Proof>): Promise<void> {
+  private async signIn(reply: Reply, form: RequestParams, prove: () => Promise<Proof>): Promise<void> {
     const { request } = reply;
     const purpose = { ...readPurpose(form), loginHint: form.get('username') };
     request.clientId = (await this.clients.find(purpose.clientId ?? ''))?.id;
@@ -98,7 +98,7 @@ export class LoginController {
       const { user, methods } = await prove();
       await this.sessions.begin(reply, user, methods, request.clientId);
     } catch (error) {
-      return this.page.send(reply, purpose, { problem: this.problems.note(reply, error) });
+      return this.page.send(reply, purpose, { problem: this.problems.record(reply, error) });
     }
     void reply.redirect(this.site.path(purpose.returnTo), 303);
   }

@@ -1,15 +1,15 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { FormTokens } from '../platform/http/form-tokens.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiRedirect } from '../platform/http/openapi.js';
-import { formOf } from '../platform/http/parameters.js';
 import { RefusalLog } from '../platform/http/refusal-log.js';
+import { formOf } from '../platform/http/request-params.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
 import { template } from '../platform/views/template.js';
-import { Views } from '../platform/views/views.js';
-import { Sessions, type SignedIn } from '../sessions/sessions.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
 
 const PAGE = template(import.meta.url, 'logout.hbs');
 
@@ -17,10 +17,10 @@ const PAGE = template(import.meta.url, 'logout.hbs');
 @Controller('auth/logout')
 export class LogoutController {
   constructor(
-    private readonly sessions: Sessions,
-    private readonly forms: FormTokens,
+    private readonly sessions: SessionsService,
+    private readonly forms: FormTokensService,
     private readonly refusals: RefusalLog,
-    private readonly views: Views,
+    private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
 

@@ -1,10 +1,10 @@
 import { template } from '../platform/views/template.js';
-import type { Problem } from './problems.js';
+import type { FormError } from './form-errors.service.js';
 
 export interface Message {
   title: string;
   text?: string;
-  problem?: Problem;
+  problem?: FormError;
   next: { label: string; href: string };
 }
 

@@ -1,19 +1,19 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { RecentSignInPolicy } from '../access/recent-sign-in-policy.js';
-import { Redirection } from '../platform/http/refusal.filter.js';
+import { RedirectException } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
 import { RoutePolicy } from '../platform/http/route-policy.js';
 import { withQuery } from '../platform/http/site.js';
-import type { SignedIn } from '../sessions/sessions.js';
+import type { SignedIn } from '../sessions/sessions.service.js';
 import { hasAddress } from '../users/user.entity.js';
 import { SessionGuard } from './session.guard.js';
-import { SignInLinks, type SignInPurpose } from './sign-in-links.js';
+import { SignInLinksService, type SignInPurpose } from './sign-in-links.service.js';
 
 /** Follows `SessionGuard` on changes to how a user signs in. */
 @Injectable()
 export class RecentSignInGuard implements CanActivate {
   constructor(
-    private readonly links: SignInLinks,
+    private readonly links: SignInLinksService,
     private readonly policy: RecentSignInPolicy,
   ) {}
 
@@ -26,7 +26,7 @@ export class RecentSignInGuard implements CanActivate {
   assert({ session, user }: SignedIn, purpose: SignInPurpose): void {
     if (this.policy.isRecent(session.authenticatedAt)) return;
     const signIn = this.links.signIn({ ...purpose, loginHint: hasAddress(user) ? user.email : undefined });
-    throw new Redirection(withQuery(signIn, { reason: 'recent' }));
+    throw new RedirectException(withQuery(signIn, { reason: 'recent' }));
   }
 }
 

@@ -1,13 +1,13 @@
 import { createParamDecorator, Injectable } from '@nestjs/common';
 import { SecondFactorPolicy } from '../access/second-factor-policy.js';
-import { FormTokens } from '../platform/http/form-tokens.js';
-import { Redirection } from '../platform/http/refusal.filter.js';
+import { formPageOf } from '../platform/http/error-page-link.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
+import { RedirectException } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
 import { Site } from '../platform/http/site.js';
 import { StrategyGuard } from '../platform/http/strategy.guard.js';
-import { formPageOf } from '../platform/http/way-on.js';
-import { Sessions, type SignedIn } from '../sessions/sessions.js';
-import { SignInLinks } from './sign-in-links.js';
+import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
+import { SignInLinksService } from './sign-in-links.service.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -19,18 +19,18 @@ declare module 'fastify' {
 @Injectable()
 export class SessionGuard extends StrategyGuard {
   constructor(
-    sessions: Sessions,
+    sessions: SessionsService,
     policy: SecondFactorPolicy,
-    links: SignInLinks,
-    forms: FormTokens,
+    links: SignInLinksService,
+    forms: FormTokensService,
     site: Site,
   ) {
     super('signedIn', async (request) => {
       const reads = request.method === 'GET' || request.method === 'HEAD';
       const purpose = { returnTo: reads ? request.url : (formPageOf(request, site) ?? '/') };
       const signedIn = await sessions.current(request);
-      if (!signedIn) throw new Redirection(links.signIn(purpose));
-      if (await policy.isOwed(signedIn)) throw new Redirection(links.secondFactor(purpose));
+      if (!signedIn) throw new RedirectException(links.signIn(purpose));
+      if (await policy.isPending(signedIn)) throw new RedirectException(links.secondFactor(purpose));
       if (!reads) forms.assert(request, signedIn.session.id);
       return signedIn;
     });

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { Clients } from '../clients/clients.js';
-import { FormTokens } from '../platform/http/form-tokens.js';
+import { ClientsService } from '../clients/clients.service.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import type { Reply } from '../platform/http/request.js';
 import { registerPartial, template } from '../platform/views/template.js';
-import { Views } from '../platform/views/views.js';
-import { Passkeys } from './factors/passkeys.js';
-import type { Problem } from './problems.js';
-import { SignInLinks, type SignInPurpose } from './sign-in-links.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import { PasskeysService } from './factors/passkeys.service.js';
+import type { FormError } from './form-errors.service.js';
+import { SignInLinksService, type SignInPurpose } from './sign-in-links.service.js';
 
 registerPartial('purpose-fields', import.meta.url, 'purpose-fields.hbs');
 
@@ -23,17 +23,17 @@ export class SignInPage {
   readonly providers: OfferedProvider[] = [];
 
   constructor(
-    private readonly clients: Clients,
-    private readonly passkeys: Passkeys,
-    private readonly links: SignInLinks,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly clients: ClientsService,
+    private readonly passkeys: PasskeysService,
+    private readonly links: SignInLinksService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
   ) {}
 
   async send(
     reply: Reply,
     purpose: SignInPurpose,
-    remarks: { problem?: Problem; notice?: string } = {},
+    remarks: { problem?: FormError; notice?: string } = {},
   ): Promise<void> {
     this.views.send(reply, PAGE, {
       title: 'Sign in',

@@ -1,27 +1,41 @@
+/**
+ * The sign-in pages: password, passkey, second factor, setting up a factor, and sign-out. A session that
+ * still lacks a required second factor opens nothing else. Forms carry a CSRF token, and `return_to` leads
+ * only to this server's own routes.
+ */
+
 import { Module } from '@nestjs/common';
 import { JwtModule } from '@nestjs/jwt';
 import { ClientsModule } from '../clients/clients.module.js';
-import { Assets } from '../platform/views/assets.js';
+import { AssetsService } from '../platform/views/assets.service.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { UsersModule } from '../users/users.module.js';
-import { BrowserStates } from './browser-states.js';
-import { CodeCheck } from './factors/code-check.js';
+import { BrowserStatesService } from './browser-states.service.js';
+import { CodeVerifier } from './factors/code-verifier.js';
 import { EnrolmentController } from './factors/enrolment.controller.js';
-import { Enrolment } from './factors/enrolment.js';
-import { PasskeyRegistration } from './factors/passkey-registration.js';
-import { Passkeys } from './factors/passkeys.js';
+import { EnrolmentService } from './factors/enrolment.service.js';
+import { PasskeyRegistrationService } from './factors/passkey-registration.service.js';
+import { PasskeysService } from './factors/passkeys.service.js';
 import { RelyingParty } from './factors/relying-party.js';
 import { SecondFactorController } from './factors/second-factor.controller.js';
-import { Totp } from './factors/totp.js';
+import { TotpService } from './factors/totp.service.js';
+import { FormErrorsService } from './form-errors.service.js';
 import { HomeController } from './home.controller.js';
 import { LoginController } from './login.controller.js';
 import { LogoutController } from './logout.controller.js';
-import { Problems } from './problems.js';
 import { RecentSignInGuard } from './recent-sign-in.guard.js';
-import { SignInLinks } from './sign-in-links.js';
+import { SignInLinksService } from './sign-in-links.service.js';
 import { SignInPage } from './sign-in-page.js';
 
-const SHARED = [BrowserStates, Enrolment, Problems, RecentSignInGuard, RelyingParty, SignInLinks, SignInPage];
+const SHARED = [
+  BrowserStatesService,
+  EnrolmentService,
+  FormErrorsService,
+  RecentSignInGuard,
+  RelyingParty,
+  SignInLinksService,
+  SignInPage,
+];
 
 @Module({
   imports: [ClientsModule, JwtModule.register({}), SessionsModule, UsersModule],
@@ -32,11 +46,11 @@ const SHARED = [BrowserStates, Enrolment, Problems, RecentSignInGuard, RelyingPa
     LogoutController,
     SecondFactorController,
   ],
-  providers: [...SHARED, CodeCheck, PasskeyRegistration, Passkeys, Totp],
+  providers: [...SHARED, CodeVerifier, PasskeyRegistrationService, PasskeysService, TotpService],
   exports: [...SHARED, SessionsModule],
 })
 export class SignInModule {
-  constructor(assets: Assets) {
+  constructor(assets: AssetsService) {
     assets.add('portico.css', new URL('sign-in.css', import.meta.url));
   }
 }

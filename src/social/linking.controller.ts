@@ -1,20 +1,20 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { PROVIDER_NAMES } from '../platform/config/groups/social.settings.js';
-import { FormTokens } from '../platform/http/form-tokens.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../platform/http/parameters.js';
+import { Form, RequestParams, QueryParameters } from '../platform/http/request-params.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
 import { template } from '../platform/views/template.js';
-import { Views } from '../platform/views/views.js';
-import type { SignedIn } from '../sessions/sessions.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import type { SignedIn } from '../sessions/sessions.service.js';
 import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
-import { FORM_TOKEN } from '../sign-in/sign-in-links.js';
-import { Linking } from './linking.js';
-import { SocialProviders } from './social-providers.js';
+import { FORM_TOKEN } from '../sign-in/sign-in-links.service.js';
+import { LinkingService } from './linking.service.js';
+import { SocialProvidersService } from './social-providers.service.js';
 
 const JOIN_PAGE = template(import.meta.url, 'join.hbs');
 
@@ -24,10 +24,10 @@ const STATE = { state: { description: 'The identity that waits to be linked.', r
 @Controller('auth')
 export class LinkingController {
   constructor(
-    private readonly linking: Linking,
-    private readonly providers: SocialProviders,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly linking: LinkingService,
+    private readonly providers: SocialProvidersService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
 
@@ -39,7 +39,11 @@ export class LinkingController {
     ...FORM_TOKEN,
   })
   @ApiRedirect('To the provider.', 303)
-  link(@CurrentSession() signedIn: SignedIn, @Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  link(
+    @CurrentSession() signedIn: SignedIn,
+    @Form() form: RequestParams,
+    @Res() reply: Reply,
+  ): Promise<void> {
     return this.linking.begin(reply, form.require('provider'), signedIn);
   }
 
@@ -48,7 +52,11 @@ export class LinkingController {
   @ApiOperation({ summary: 'Ask whether to link an identity to the account with its address' })
   @ApiQueryParameters(STATE)
   @ApiPage('The confirmation.')
-  ask(@CurrentSession() signedIn: SignedIn, @QueryParameters() query: Parameters, @Res() reply: Reply): void {
+  ask(
+    @CurrentSession() signedIn: SignedIn,
+    @QueryParameters() query: RequestParams,
+    @Res() reply: Reply,
+  ): void {
     const { data, token } = this.linking.readJoin(reply.request, signedIn, query.get('state'));
     const { label } = this.providers.require(data.identity.provider);
     this.views.send(reply, JOIN_PAGE, {
@@ -71,7 +79,7 @@ export class LinkingController {
   @ApiRedirect('To what the user was signing in for.', 303)
   async decide(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     const state = this.linking.readJoin(reply.request, signedIn, form.get('state'));

@@ -1,9 +1,9 @@
 import { isJsonObject } from '../platform/http/body.js';
-import type { Parameters } from '../platform/http/parameters.js';
 import { Refusal } from '../platform/http/refusal.js';
+import type { RequestParams } from '../platform/http/request-params.js';
 import { quote } from '../platform/outbound/quote.js';
 import { messageOf } from '../platform/runtime/errors.js';
-import { describeOAuthError, UpstreamError } from './providers/answer.js';
+import { describeOAuthError, UpstreamError } from './providers/upstream-response.js';
 import { UpstreamOutage } from './providers/upstream.js';
 
 const ADVICE = 'Try again, or use another way to sign in.';
@@ -36,7 +36,7 @@ export async function askProvider<Answer>(
 }
 
 /** The provider's own words go only to the log: anyone can write them into a link. */
-export function assertNoError(label: string, callback: Parameters): void {
+export function assertNoError(label: string, callback: RequestParams): void {
   const error = callback.get('error');
   if (error === undefined) return;
   const cause = `the provider answered ${quote(describeOAuthError({ error, error_description: callback.get('error_description') }))}`;

@@ -8,13 +8,13 @@ import {
   ApiRefusals,
   type ParameterDocs,
 } from '../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters, queryOf } from '../platform/http/parameters.js';
+import { Form, RequestParams, QueryParameters, queryOf } from '../platform/http/request-params.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
-import { PURPOSE, readPurpose } from '../sign-in/sign-in-links.js';
-import { SocialProviders } from './social-providers.js';
-import { SocialSignIn } from './social-sign-in.js';
+import { PURPOSE, readPurpose } from '../sign-in/sign-in-links.service.js';
+import { SocialProvidersService } from './social-providers.service.js';
+import { SocialSignInService } from './social-sign-in.service.js';
 
 const PROVIDER = ApiParam({ name: 'provider', enum: PROVIDER_NAMES });
 
@@ -41,8 +41,8 @@ function Departure(path: string, to: string): MethodDecorator {
 @Controller('auth')
 export class SocialController {
   constructor(
-    private readonly signIn: SocialSignIn,
-    private readonly providers: SocialProviders,
+    private readonly signIn: SocialSignInService,
+    private readonly providers: SocialProvidersService,
     private readonly site: Site,
   ) {}
 
@@ -78,7 +78,7 @@ export class SocialController {
   @ApiRedirect('Signed in.')
   callBack(
     @Param('provider') name: string,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     return this.signIn.callBack(reply, name, query);
@@ -93,7 +93,7 @@ export class SocialController {
   @PROVIDER
   @ApiForm(ANSWER)
   @ApiRedirect('To the same address.', 303)
-  relay(@Param('provider') name: string, @Form() form: Parameters, @Res() reply: Reply): void {
+  relay(@Param('provider') name: string, @Form() form: RequestParams, @Res() reply: Reply): void {
     this.providers.require(name);
     const answer = Object.fromEntries(Object.keys(ANSWER).map((field) => [field, form.get(field)]));
     void reply.redirect(this.site.path(`/auth/callback/${name}`, answer), 303);

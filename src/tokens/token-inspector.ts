@@ -3,12 +3,12 @@ import type { EntityManager } from 'typeorm';
 import { Settings } from '../platform/config/settings.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { Clock, epochSeconds, timestamp } from '../platform/runtime/clock.js';
-import { AccessTokens } from './access-tokens.js';
-import { RefreshLifetimes } from './refresh-lifetimes.js';
+import { AccessTokensService } from './access-tokens.service.js';
+import { RefreshLifetimesService } from './refresh-lifetimes.service.js';
 import { REFRESH_PREFIX } from './refresh-token-codec.js';
-import { RefreshTokens } from './refresh-tokens.js';
-import { Revocations } from './revocations.js';
-import { type KnownToken, TokenRights } from './token-rights.js';
+import { RefreshTokensService } from './refresh-tokens.service.js';
+import { RevocationsService } from './revocations.service.js';
+import { type KnownToken, TokenAccessService } from './token-access.service.js';
 
 export type Inspection = KnownToken | { kind: 'unknown'; active: false; fault: Explanation };
 
@@ -16,11 +16,11 @@ export type Inspection = KnownToken | { kind: 'unknown'; active: false; fault: E
 @Injectable()
 export class TokenInspector {
   constructor(
-    private readonly accessTokens: AccessTokens,
-    private readonly refreshTokens: RefreshTokens,
-    private readonly lifetimes: RefreshLifetimes,
-    private readonly revocations: Revocations,
-    private readonly rights: TokenRights,
+    private readonly accessTokens: AccessTokensService,
+    private readonly refreshTokens: RefreshTokensService,
+    private readonly lifetimes: RefreshLifetimesService,
+    private readonly revocations: RevocationsService,
+    private readonly rights: TokenAccessService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}

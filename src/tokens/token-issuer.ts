@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import type { Allowance } from '../access/access.js';
+import type { GrantedAccess } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
 import { Settings } from '../platform/config/settings.js';
 import { epochSeconds } from '../platform/runtime/clock.js';
 import { assuranceOf } from '../sessions/assurance.js';
 import { claimsOf, claimsOfScopes } from '../users/claims.js';
 import type { User } from '../users/user.entity.js';
-import { AccessTokens, newTokenId, type AccessTokenClaims } from './access-tokens.js';
+import { AccessTokensService, newTokenId, type AccessTokenClaims } from './access-tokens.service.js';
 import type { Authorization } from './authorization.js';
-import { IdTokens } from './id-tokens.js';
+import { IdTokensService } from './id-tokens.service.js';
 
 export const ACCESS_TOKEN_TYPE = 'urn:ietf:params:oauth:token-type:access_token';
 
@@ -45,10 +45,10 @@ export interface Delegation {
   nonce?: string;
 }
 
-export interface TokenOrder {
+export interface IssueRequest {
   client: Client;
   /** Only `AccessPolicy` makes one. */
-  allowed: Allowance;
+  allowed: GrantedAccess;
   delegation?: Delegation;
   /** The token that this one is given in exchange for. */
   exchanged?: AccessTokenClaims;
@@ -62,12 +62,12 @@ export interface TokenOrder {
 @Injectable()
 export class TokenIssuer {
   constructor(
-    private readonly accessTokens: AccessTokens,
-    private readonly idTokens: IdTokens,
+    private readonly accessTokens: AccessTokensService,
+    private readonly idTokens: IdTokensService,
     private readonly settings: Settings,
   ) {}
 
-  async issue(order: TokenOrder): Promise<{ reply: TokenReply; claims: AccessTokenClaims }> {
+  async issue(order: IssueRequest): Promise<{ reply: TokenReply; claims: AccessTokenClaims }> {
     const { client, allowed, delegation } = order;
     const plain = this.accessClaims(order);
     const claims = order.exchanged ? exchangedClaims(plain, order.exchanged) : plain;
@@ -88,7 +88,7 @@ export class TokenIssuer {
     return { reply, claims };
   }
 
-  private accessClaims(order: TokenOrder): AccessTokenClaims {
+  private accessClaims(order: IssueRequest): AccessTokenClaims {
     const { client, allowed, delegation, keyThumbprint, issuedAtMs } = order;
     const { scopes, resources = [] } = allowed;
     const iat = epochSeconds(issuedAtMs);
@@ -133,7 +133,7 @@ function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims):
 
 /** OpenID Connect Core §5.4 puts the claims of scopes in UserInfo, but most libraries look only here. */
 function idClaims(
-  { client, allowed }: TokenOrder,
+  { client, allowed }: IssueRequest,
   { user, authorization, nonce }: Delegation,
   access: AccessTokenClaims,
 ): object {

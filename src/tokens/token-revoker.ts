@@ -1,22 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import { In, Raw } from 'typeorm';
-import { Clients } from '../clients/clients.js';
+import { ClientsService } from '../clients/clients.service.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import { Metrics } from '../metrics/metrics.js';
+import { MetricsService } from '../metrics/metrics.service.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Origin } from '../platform/runtime/origin.js';
 import type { Session } from '../sessions/session.entity.js';
-import { Sessions } from '../sessions/sessions.js';
-import { Users } from '../users/users.js';
+import { SessionsService } from '../sessions/sessions.service.js';
+import { UsersService } from '../users/users.service.js';
 import { AuthorizationCode } from './authorization-code.entity.js';
 import type { Authorization } from './authorization.js';
 import { Consent } from './consent.entity.js';
 import { RefreshFamily } from './refresh-family.entity.js';
-import { endsWithSession } from './refresh-lifetimes.js';
-import { Revocations, type Holder } from './revocations.js';
-import type { KnownToken } from './token-rights.js';
+import { endsWithSession } from './refresh-lifetimes.service.js';
+import { RevocationsService, type TokenOwner } from './revocations.service.js';
+import type { KnownToken } from './token-access.service.js';
 
 const REUSE_REASONS = {
   authorization_code_reused: 'its authorization code was used twice',
@@ -27,17 +27,17 @@ const REUSE_REASONS = {
 @Injectable()
 export class TokenRevoker {
   /** Runs first when all of a holder's tokens end, for whatever else could still be traded for one. */
-  readonly revokingAll = new Hooks<Holder>();
+  readonly revokingAll = new Hooks<TokenOwner>();
   private readonly revoked;
 
   constructor(
     private readonly database: Database,
-    private readonly revocations: Revocations,
+    private readonly revocations: RevocationsService,
     private readonly events: EventRecorder,
-    metrics: Metrics,
-    users: Users,
-    sessions: Sessions,
-    private readonly clients: Clients,
+    metrics: MetricsService,
+    users: UsersService,
+    sessions: SessionsService,
+    private readonly clients: ClientsService,
   ) {
     this.revoked = metrics.counter('oauth_token_revoked_total', 'Revocations, by what they cover.', [
       'target',
@@ -46,7 +46,7 @@ export class TokenRevoker {
     clients.accessEnded.add((tx, { clientId, reason, until }) =>
       this.revokeAll(tx, { clientId }, reason, until),
     );
-    clients.accessResumed.add((tx, clientId) => revocations.spareFutureTokens(tx, { clientId }));
+    clients.accessResumed.add((tx, clientId) => revocations.liftForNewTokens(tx, { clientId }));
     sessions.ending.add((tx, ending) => this.revokeBoundTo(tx, ending));
   }
 
@@ -80,7 +80,7 @@ export class TokenRevoker {
   }
 
   /** @param until when the last access token that it covers is issued; now, by default */
-  async revokeAll(tx: Transaction, holder: Holder, reason: string, until?: Date): Promise<void> {
+  async revokeAll(tx: Transaction, holder: TokenOwner, reason: string, until?: Date): Promise<void> {
     // Codes go first: one that is being redeemed holds its row, and its new family is then seen below.
     await this.revokingAll.run(tx, holder);
     await tx.manager.delete(AuthorizationCode, holder);
@@ -113,7 +113,7 @@ export class TokenRevoker {
     }
   }
 
-  private report(tx: Transaction, target: string, holder: Holder, details: Record<string, string>): void {
+  private report(tx: Transaction, target: string, holder: TokenOwner, details: Record<string, string>): void {
     this.events.record(tx, { type: 'token_revoked', ...holder, metadata: { target, ...details } });
     tx.afterCommit(() => this.revoked.inc({ target }));
   }

@@ -1,48 +1,53 @@
+/**
+ * Issues, verifies and revokes tokens, and owns codes, refresh tokens and consents. Codes and refresh tokens
+ * are stored only as hashes. Access tokens are not stored at all; revocations are. It is global, so that
+ * modules in lower layers can guard their routes with `BearerAuthenticator`.
+ */
+
 import { Global, Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { KeysModule } from '../keys/keys.module.js';
-import { BearerTokens } from '../platform/http/bearer.js';
+import { BearerAuthenticator } from '../platform/http/bearer.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { UsersModule } from '../users/users.module.js';
-import { AccessTokenBearers } from './access-token-bearers.js';
-import { AccessTokens } from './access-tokens.js';
-import { AuthorizationCodes } from './authorization-codes.js';
-import { Consents } from './consents.js';
-import { DpopProofs } from './dpop-proofs.js';
-import { IdTokens } from './id-tokens.js';
-import { RefreshLifetimes } from './refresh-lifetimes.js';
-import { RefreshTokens } from './refresh-tokens.js';
-import { Revocations } from './revocations.js';
-import { SpentProofs } from './spent-proofs.js';
+import { AccessTokenAuthenticator } from './access-token-authenticator.js';
+import { AccessTokensService } from './access-tokens.service.js';
+import { AuthorizationCodesService } from './authorization-codes.service.js';
+import { ConsentsService } from './consents.service.js';
+import { DpopProofsService } from './dpop-proofs.service.js';
+import { IdTokensService } from './id-tokens.service.js';
+import { RefreshLifetimesService } from './refresh-lifetimes.service.js';
+import { RefreshTokensService } from './refresh-tokens.service.js';
+import { ReplayCache } from './replay-cache.js';
+import { RevocationsService } from './revocations.service.js';
+import { TokenAccessService } from './token-access.service.js';
 import { TokenInspector } from './token-inspector.js';
 import { TokenIssuer } from './token-issuer.js';
 import { TokenRevoker } from './token-revoker.js';
-import { TokenRights } from './token-rights.js';
 
 const SERVICES = [
-  AuthorizationCodes,
-  Consents,
-  DpopProofs,
-  IdTokens,
-  RefreshLifetimes,
-  RefreshTokens,
-  SpentProofs,
+  AuthorizationCodesService,
+  ConsentsService,
+  DpopProofsService,
+  IdTokensService,
+  RefreshLifetimesService,
+  RefreshTokensService,
+  ReplayCache,
   TokenInspector,
   TokenIssuer,
   TokenRevoker,
 ];
 
-/** Global, so that modules below this one can guard their routes with {@link BearerTokens}. */
 @Global()
 @Module({
   imports: [ClientsModule, KeysModule, SessionsModule, UsersModule],
   providers: [
     ...SERVICES,
-    AccessTokens,
-    Revocations,
-    TokenRights,
-    { provide: BearerTokens, useClass: AccessTokenBearers },
+    AccessTokensService,
+    RevocationsService,
+    TokenAccessService,
+    { provide: BearerAuthenticator, useClass: AccessTokenAuthenticator },
   ],
-  exports: [...SERVICES, BearerTokens],
+  exports: [...SERVICES, BearerAuthenticator],
 })
 export class TokensModule {}

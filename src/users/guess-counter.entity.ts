@@ -18,7 +18,7 @@ export class GuessCounter {
 
 /** An address or a browser from which an account has signed in. */
 @Entity('familiar_sources')
-export class FamiliarSource {
+export class KnownSource {
   @PrimaryColumn('bytea')
   key!: Buffer;
 

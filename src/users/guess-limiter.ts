@@ -6,11 +6,11 @@ import { Database } from '../platform/database/database.js';
 import { networkOf } from '../platform/http/addresses.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock, DAY, MINUTE } from '../platform/runtime/clock.js';
-import { FamiliarSource, GuessCounter } from './guess-counter.entity.js';
+import { KnownSource, GuessCounter } from './guess-counter.entity.js';
 
 /** Counters start again after this, so that no stranger can hold an account shut for good. */
 const WINDOW = 15 * MINUTE;
-const FAMILIAR_FOR = 90 * DAY;
+const KNOWN_FOR = 90 * DAY;
 const MAX_WAITING_PER_SUBJECT = 100;
 
 /** Wrong guesses that cost nothing. Each further one doubles the wait, from a second. */
@@ -38,7 +38,7 @@ interface Tally {
 /** Slows guessing across all replicas. A stranger's guesses do not slow the owner's usual browser or address. */
 @Injectable()
 export class GuessLimiter {
-  private readonly queues = new Map<string, { inTurn: LimitFunction; size: number }>();
+  private readonly queues = new Map<string, { limit: LimitFunction; size: number }>();
 
   constructor(
     private readonly database: Database,
@@ -52,7 +52,7 @@ export class GuessLimiter {
    * @throws Refusal with status 429
    */
   async attempt<Proof>(guess: Guess, check: () => Promise<Proof | undefined>): Promise<Proof | undefined> {
-    const queue = this.queues.get(guess.subject) ?? { inTurn: pLimit(1), size: 0 };
+    const queue = this.queues.get(guess.subject) ?? { limit: pLimit(1), size: 0 };
     if (queue.size >= MAX_WAITING_PER_SUBJECT)
       throw Refusal.unavailable(
         'too many attempts at one account are waiting',
@@ -61,7 +61,7 @@ export class GuessLimiter {
     this.queues.set(guess.subject, queue);
     queue.size++;
     try {
-      return await queue.inTurn(() => this.attemptNow(guess, check));
+      return await queue.limit(() => this.attemptNow(guess, check));
     } finally {
       if (--queue.size === 0) this.queues.delete(guess.subject);
     }
@@ -75,15 +75,15 @@ export class GuessLimiter {
     if (strict) return this.checkWithin([{ of: 'this subject', key: this.key(subject) }], check);
     const network = networkOf(guess.address ?? '');
     const sources = [this.key(subject, network), ...(browser ? [this.key(subject, browser)] : [])];
-    // Behind a shared address, a familiar browser has a count of its own.
-    const familiar = await this.familiarAmong(sources);
-    const own = familiar.at(-1) ?? this.key(subject, network);
+    // Behind a shared address, a known browser has a count of its own.
+    const known = await this.knownAmong(sources);
+    const own = known.at(-1) ?? this.key(subject, network);
     const tallies: Tally[] = [
       { of: 'this account from this address', key: own },
       { of: 'this account', key: this.key(subject) },
       { of: 'this address', key: this.key('', network) },
     ];
-    const proof = await this.checkWithin(tallies, check, familiar.length > 0 ? tallies.slice(0, 1) : tallies);
+    const proof = await this.checkWithin(tallies, check, known.length > 0 ? tallies.slice(0, 1) : tallies);
     if (proof !== undefined) await this.remember(sources, own);
     return proof;
   }
@@ -99,9 +99,9 @@ export class GuessLimiter {
     return proof;
   }
 
-  private async familiarAmong(sources: Buffer[]): Promise<Buffer[]> {
+  private async knownAmong(sources: Buffer[]): Promise<Buffer[]> {
     const expiresAt = MoreThan(this.clock.date());
-    const found = await this.database.manager.findBy(FamiliarSource, { key: In(sources), expiresAt });
+    const found = await this.database.manager.findBy(KnownSource, { key: In(sources), expiresAt });
     return sources.filter((source) => found.some(({ key }) => key.equals(source)));
   }
 
@@ -139,7 +139,7 @@ export class GuessLimiter {
       `WITH forgiven AS (DELETE FROM guess_counters WHERE key = $3)
        INSERT INTO familiar_sources SELECT key, $2 FROM unnest($1::bytea[]) AS key ORDER BY key
        ON CONFLICT (key) DO UPDATE SET expires_at = $2`,
-      [sources, this.clock.secondsFromNow(FAMILIAR_FOR), ownCounter],
+      [sources, this.clock.secondsFromNow(KNOWN_FOR), ownCounter],
     );
   }
 

@@ -1,33 +1,39 @@
+/**
+ * Owns users, groups, passwords, second factors, linked identities and one-time links. An edit of a user goes
+ * through `UsersService`, which records the event, keeps one administrator, and ends sessions and tokens when
+ * it has to. Every password is checked by `PasswordVerifier`, within the guessing limits.
+ */
+
 import { Module } from '@nestjs/common';
 import { MailModule } from '../platform/mail/mail.module.js';
-import { EmailKeys } from './email-keys.js';
+import { EmailKeysService } from './email-keys.service.js';
 import { CodeGuessLimiter } from './factors/code-guess-limiter.js';
-import { Factors } from './factors/factors.js';
-import { RecoveryCodes } from './factors/recovery-codes.js';
-import { FailedSignIns } from './failed-sign-ins.js';
-import { FirstAdministrator } from './first-administrator.js';
-import { Groups } from './groups.js';
+import { FactorsService } from './factors/factors.service.js';
+import { RecoveryCodesService } from './factors/recovery-codes.service.js';
+import { FailedSignInsService } from './failed-sign-ins.service.js';
+import { FirstAdministratorService } from './first-administrator.service.js';
+import { GroupsService } from './groups.service.js';
 import { GuessLimiter } from './guess-limiter.js';
-import { Identities } from './identities/identities.js';
-import { AccountLinks } from './links/account-links.js';
-import { PasswordCheck } from './password-check.js';
-import { UserDirectory } from './user-directory.js';
-import { Users } from './users.js';
+import { IdentitiesService } from './identities/identities.service.js';
+import { AccountLinksService } from './links/account-links.service.js';
+import { PasswordVerifier } from './password-verifier.js';
+import { UserQueryService } from './user-query.service.js';
+import { UsersService } from './users.service.js';
 
 const SERVICES = [
-  AccountLinks,
+  AccountLinksService,
   CodeGuessLimiter,
-  Factors,
-  FailedSignIns,
-  FirstAdministrator,
-  Groups,
+  FactorsService,
+  FailedSignInsService,
+  FirstAdministratorService,
+  GroupsService,
   GuessLimiter,
-  Identities,
-  PasswordCheck,
-  RecoveryCodes,
-  UserDirectory,
-  Users,
+  IdentitiesService,
+  PasswordVerifier,
+  RecoveryCodesService,
+  UserQueryService,
+  UsersService,
 ];
 
-@Module({ imports: [MailModule], providers: [...SERVICES, EmailKeys], exports: SERVICES })
+@Module({ imports: [MailModule], providers: [...SERVICES, EmailKeysService], exports: SERVICES })
 export class UsersModule {}

@@ -1,8 +1,8 @@
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import type { LinkPurpose } from '../../src/users/links/account-link.entity.js';
-import { AccountLinks } from '../../src/users/links/account-links.js';
-import { Users } from '../../src/users/users.js';
+import { AccountLinksService } from '../../src/users/links/account-links.service.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { App, follow, headingOf, problemOn, signedIn } from '../support/authenticators.js';
 import { Mailbox } from '../support/mailbox.js';
 import { Portico } from '../support/portico.js';
@@ -29,7 +29,7 @@ afterEach(() => {
 afterAll(() => Promise.all([portico.stop(), withoutMail.stop(), mailbox.stop()]));
 
 async function issue(user, purpose: LinkPurpose, server = withoutMail) {
-  const links = server.app.get(AccountLinks);
+  const links = server.app.get(AccountLinksService);
   return links.deliver(await server.transaction((tx) => links.create(tx, user.id, purpose)));
 }
 
@@ -42,8 +42,8 @@ async function use(url: string, fields = NEW, visitor = portico.visitor()) {
 }
 
 const change = (user, fields) =>
-  portico.transaction((tx) => portico.app.get(Users).update(tx, user.id, fields));
-const isVerified = async ({ id }) => (await portico.app.get(Users).find(id)).emailVerified;
+  portico.transaction((tx) => portico.app.get(UsersService).update(tx, user.id, fields));
+const isVerified = async ({ id }) => (await portico.app.get(UsersService).find(id)).emailVerified;
 const whyNotMailed = async ({ requestId }) =>
   (
     await eventually(() =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { decodeJwt } from 'jose';
 import { generateKeyPairSync } from 'node:crypto';
-import { Users } from '../../src/users/users.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { headingOf, Passkey, problemOn, recoveryCodesOn, signedIn } from '../support/authenticators.js';
 import { Portico } from '../support/portico.js';
 
@@ -110,7 +110,9 @@ test('a passkey stops working when it is removed or its user is disabled', async
   const removed = await enrolled();
   const disabled = await enrolled();
   await removed.owner.submit(await removed.owner.open('/account'), {}, 'form[action$=remove]');
-  await portico.transaction((tx) => portico.app.get(Users).update(tx, disabled.user.id, { disabled: true }));
+  await portico.transaction((tx) =>
+    portico.app.get(UsersService).update(tx, disabled.user.id, { disabled: true }),
+  );
   for (const { passkey } of [removed, disabled])
     expect((await passkey.use(portico.visitor())).status).toBe(401);
 });

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { decodeJwt } from 'jose';
 import { Secret } from 'otpauth';
-import { Factors } from '../../src/users/factors/factors.js';
-import { normaliseRecoveryCode } from '../../src/users/factors/recovery-codes.js';
-import { Groups } from '../../src/users/groups.js';
+import { FactorsService } from '../../src/users/factors/factors.service.js';
+import { normaliseRecoveryCode } from '../../src/users/factors/recovery-codes.service.js';
+import { GroupsService } from '../../src/users/groups.service.js';
 import { ADMIN } from '../support/api.js';
 import {
   App,
@@ -241,7 +241,7 @@ describe('a second factor is set up on the way when it is demanded', () => {
 
   test('of a group', async () => {
     await portico.transaction((tx) =>
-      portico.app.get(Groups).save(tx, { name: 'finance', require_second_factor: true }),
+      portico.app.get(GroupsService).save(tx, { name: 'finance', require_second_factor: true }),
     );
     const visitor = portico.visitor();
     await setUpAt(
@@ -292,7 +292,7 @@ test('a new app replaces the old one, and without any the password is enough aga
 
 test("an administrator's removal of all factors lets the user in with the password", async () => {
   const { user } = await enrolled();
-  await portico.transaction((tx) => portico.app.get(Factors).removeAll(tx, user.id));
+  await portico.transaction((tx) => portico.app.get(FactorsService).removeAll(tx, user.id));
   expect(headingOf((await halfway(user)).page)).toBe('Your account');
 });
 

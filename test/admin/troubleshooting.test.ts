@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { decodeJwt, SignJWT } from 'jose';
 import { readPasted } from '../../src/admin/inspector/pasted-text.js';
-import { Clients } from '../../src/clients/clients.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
 import { describeChanges } from '../../src/events/audit/field-changes.js';
 import { EventRecorder } from '../../src/events/event-recorder.js';
 import { EVENT_TYPES, type EventType } from '../../src/events/event-types.js';
 import { WriteBehind } from '../../src/events/write-behind.js';
-import { IdTokens } from '../../src/tokens/id-tokens.js';
+import { IdTokensService } from '../../src/tokens/id-tokens.service.js';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { ADMIN, DEVICE, passPages, pkce } from '../support/api.js';
 import { ingestMany } from '../support/events.js';
@@ -202,8 +202,8 @@ describe('the inspector', () => {
     const jwt = (claims: object, typ = 'JWT') =>
       new SignJWT({ ...claims }).setProtectedHeader({ alg: 'HS256', typ }).sign(Buffer.alloc(32));
     const logout = await portico.app
-      .get(IdTokens)
-      .sign(await portico.app.get(Clients).find(client.id), { iss: portico.url }, 'logout+jwt');
+      .get(IdTokensService)
+      .sign(await portico.app.get(ClientsService).find(client.id), { iss: portico.url }, 'logout+jwt');
     const cases = [
       [`"Bearer ${tokens.id_token}"`, 'id_token', true],
       [`${portico.url}/oauth/logout?id_token_hint=${tokens.id_token}&state=1`, 'id_token', true],

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { AuditLog } from '../../src/events/audit/audit-log.js';
+import { AuditLogService } from '../../src/events/audit/audit-log.service.js';
 import { ExpirySweeper } from '../../src/platform/database/expiry-sweeper.js';
 import { DAY } from '../../src/platform/runtime/clock.js';
 import { envelope, ingest } from '../support/events.js';
@@ -18,7 +18,8 @@ afterEach(() => portico.clock.reset());
 afterAll(() => Promise.all([portico, deployed, disabled].map((server) => server.stop())));
 
 const keyed = (key: string) => ({ headers: { 'idempotency-key': key } });
-const audited = async (type: string) => (await portico.app.get(AuditLog).search({ type, limit: 100 })).items;
+const audited = async (type: string) =>
+  (await portico.app.get(AuditLogService).search({ type, limit: 100 })).items;
 
 async function bearer(server: Portico, scope = 'events:write'): Promise<string> {
   return (await server.token(await server.createClient({ scope }), { scope })).json.access_token;
@@ -119,7 +120,9 @@ test("an ingested event cannot pass for the server's own", async () => {
     'portico.address': '127.0.0.1',
     'portico.request_id': answer.requestId,
   });
-  const own = await portico.app.get(AuditLog).search({ type: 'user_created', ingested: false, limit: 10 });
+  const own = await portico.app
+    .get(AuditLogService)
+    .search({ type: 'user_created', ingested: false, limit: 10 });
   expect(own.items).toEqual([real]);
 });
 
@@ -168,7 +171,7 @@ describe('switched on and off', () => {
   test('the audit log is kept', async () => {
     const user = await disabled.createUser();
     await disabled.visitor().signIn({ ...user, password: 'a wrong one' });
-    const { items } = await disabled.app.get(AuditLog).search({ userId: user.id, limit: 10 });
+    const { items } = await disabled.app.get(AuditLogService).search({ userId: user.id, limit: 10 });
     expect(items.map(({ type }) => type)).toEqual(['user_authentication_failed', 'user_created']);
     expect(await disabled.sql('TABLE event_outbox')).toEqual([]);
   });
@@ -228,7 +231,7 @@ describe('malformed input', () => {
     );
     const property = fc.asyncProperty(text, fc.dictionary(text, text), async (userId, metadata) => {
       await ingest(portico, envelope({ user_id: userId, metadata }));
-      const { items } = await portico.app.get(AuditLog).search({ userId, limit: 1 });
+      const { items } = await portico.app.get(AuditLogService).search({ userId, limit: 1 });
       expect(JSON.stringify(items[0].metadata)).toBe(JSON.stringify(metadata));
     });
     return fc.assert(property, { seed: 3, numRuns: 40 });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import dns from 'node:dns/promises';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
-import { Outbound } from '../../src/platform/http/outbound.js';
+import { ClientUrlFetcher } from '../../src/platform/http/client-url-fetcher.js';
 import { readSmtpUrl } from '../../src/platform/mail/smtp-url.js';
 import { readAmqpUrl } from '../../src/platform/outbound/amqp-url.js';
 import { HttpClient } from '../../src/platform/outbound/http-client.js';
@@ -51,7 +51,7 @@ function outboundWith(environment: object) {
   const logs = [];
   const clock = new TestClock();
   clients.push(http);
-  const outbound = new Outbound(
+  const outbound = new ClientUrlFetcher(
     http,
     new Logger('warn', { write: (line) => logs.push(JSON.parse(line)) }),
     clock,

@@ -1,11 +1,11 @@
-import { Activity } from '../../src/events/activity/activity.js';
-import { AuditLog } from '../../src/events/audit/audit-log.js';
+import { ActivityService } from '../../src/events/activity/activity.service.js';
+import { AuditLogService } from '../../src/events/audit/audit-log.service.js';
 import { EventRecorder } from '../../src/events/event-recorder.js';
 import {
   MAX_OF_ADDRESSES,
   MAX_PER_CALLER,
-  RecentRefusals,
-} from '../../src/events/refusals/recent-refusals.js';
+  RecentRefusalsService,
+} from '../../src/events/refusals/recent-refusals.service.js';
 import { WriteBehind } from '../../src/events/write-behind.js';
 import { DAY, HOUR } from '../../src/platform/runtime/clock.js';
 import { query } from '../support/database.js';
@@ -22,7 +22,8 @@ afterAll(() => portico.stop());
 const flush = (server = portico) => server.app.get(WriteBehind).flush();
 
 describe('the audit log', () => {
-  const search = (conditions: object) => portico.app.get(AuditLog).search({ limit: 100, ...conditions });
+  const search = (conditions: object) =>
+    portico.app.get(AuditLogService).search({ limit: 100, ...conditions });
   const record = (...all: object[]) =>
     portico.transaction(async (tx) => {
       for (const facts of all) portico.app.get(EventRecorder).record(tx, { type: 'user_updated', ...facts });
@@ -78,7 +79,7 @@ describe('the audit log', () => {
     portico.clock.advance(DAY);
     await record({ userId: 'new' });
     portico.clock.advance(DAY + 60);
-    await portico.app.get(AuditLog).prune();
+    await portico.app.get(AuditLogService).prune();
     expect([
       (await search({ userId: 'old' })).items.length,
       (await search({ userId: 'new' })).items.length,
@@ -104,7 +105,7 @@ test('activity adds up the replicas, and leaves out ingested events', async () =
   await ingest(portico, envelope({ event_type: 'token_created', client_id: quiet.id }));
   await flush();
 
-  const activity = portico.app.get(Activity);
+  const activity = portico.app.get(ActivityService);
   expect(await activity.series({ from, stepSeconds: 300 })).toMatchObject([
     { at: from, tokens: 2, signIns: 0, refusals: 2 },
     { tokens: 0, signIns: 0, refusals: 0 },
@@ -119,7 +120,7 @@ test('activity adds up the replicas, and leaves out ingested events', async () =
 });
 
 describe('recent refusals', () => {
-  const refusals = () => portico.app.get(RecentRefusals);
+  const refusals = () => portico.app.get(RecentRefusalsService);
   const shown = (requestId: string) =>
     eventually(async () => (await refusals().search({ requestId, limit: 1 })).items[0]);
 

@@ -2,20 +2,20 @@ import { createSecretKey, KeyObject, randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { generateKeyPair, SignJWT } from 'jose';
 import { findRedirectFault, isRegisteredRedirect } from '../../src/clients/redirect-uris.js';
-import { findUrlFault } from '../../src/clients/registration/metadata-documents.js';
+import { findUrlFault } from '../../src/clients/registration/metadata-documents.service.js';
 import { parseBasic } from '../../src/oauth/client-auth/secret.methods.js';
 import { newUserCode, normaliseUserCode } from '../../src/oauth/device/user-code.js';
 import { parseDotEnv } from '../../src/platform/config/dot-env.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { SETTING_GROUPS, variableName } from '../../src/platform/config/settings.js';
 import { decodeText } from '../../src/platform/config/text-file.js';
-import { isPublicAddress } from '../../src/platform/outbound/address-rule.js';
-import { Parameters } from '../../src/platform/http/parameters.js';
 import { Refusal } from '../../src/platform/http/refusal.js';
+import { RequestParams } from '../../src/platform/http/request-params.js';
 import { withQuery } from '../../src/platform/http/site.js';
 import { TrustedProxies } from '../../src/platform/http/trusted-proxies.js';
+import { isPublicAddress } from '../../src/platform/outbound/address-rule.js';
 import { OperatorError } from '../../src/platform/runtime/errors.js';
-import { readPurpose } from '../../src/sign-in/sign-in-links.js';
+import { readPurpose } from '../../src/sign-in/sign-in-links.service.js';
 import { verifiedPayload } from '../../src/tokens/signature.js';
 
 fc.configureGlobal({ seed: 6749, numRuns: 500 });
@@ -61,7 +61,7 @@ test('Basic credentials survive form-encoding, and no header makes the parser th
 test('a value survives the trip through a query, unless it holds NUL', () => {
   fc.assert(
     fc.property(anyText, (state) => {
-      const read = () => new Parameters(withQuery('/cb?a=1', { state }).split('?')[1]).get('state');
+      const read = () => new RequestParams(withQuery('/cb?a=1', { state }).split('?')[1]).get('state');
       if (state.includes('\0')) expect(read).toThrow(Refusal);
       else expect(read()).toBe(state);
     }),
@@ -91,7 +91,7 @@ test('an http URI that a client may register leads to loopback', () => {
 test('return_to never leaves the server', () => {
   fc.assert(
     fc.property(urlish, (return_to) => {
-      const { returnTo } = readPurpose(new Parameters(new URLSearchParams({ return_to }).toString()));
+      const { returnTo } = readPurpose(new RequestParams(new URLSearchParams({ return_to }).toString()));
       expect(new URL(returnTo, 'https://id.example').origin).toBe('https://id.example');
       expect(new URL(`/base${returnTo}`, 'https://id.example').pathname).toMatch(/^\/base\//);
     }),

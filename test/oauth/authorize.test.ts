@@ -1,5 +1,5 @@
 import { decodeJwt, jwtVerify, SignJWT } from 'jose';
-import { Clients } from '../../src/clients/clients.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
 import { CALLBACK, passPages, pkce } from '../support/api.js';
 import { Portico } from '../support/portico.js';
 import { formOn } from '../support/visitor.js';
@@ -212,7 +212,7 @@ describe('consent', () => {
   test('is not honoured once the redirect URI has been removed', async () => {
     const page = await consentPage();
     const settings = { redirect_uris: ['https://app.example/new'] };
-    await portico.transaction((tx) => portico.app.get(Clients).update(tx, client.id, { settings }));
+    await portico.transaction((tx) => portico.app.get(ClientsService).update(tx, client.id, { settings }));
     expect((await visitor.submit(page, { decision: 'allow' })).status).toBe(400);
   });
 });

@@ -1,5 +1,5 @@
 import { decodeJwt } from 'jose';
-import { Users } from '../../src/users/users.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { DEVICE } from '../support/api.js';
 import { Portico } from '../support/portico.js';
 
@@ -92,7 +92,7 @@ test('the code is for its own client, which needs the grant', async () => {
 test('an approval does not survive a password change', async () => {
   await decide('allow');
   await portico.transaction((tx) =>
-    portico.app.get(Users).update(tx, user.id, { password: 'another password' }),
+    portico.app.get(UsersService).update(tx, user.id, { password: 'another password' }),
   );
   expect((await poll()).outcome).toEqual([400, 'invalid_grant']);
 });

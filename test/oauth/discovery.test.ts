@@ -1,7 +1,7 @@
 import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 import { get } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { KeyRotation } from '../../src/keys/key-rotation.js';
+import { KeyRotationService } from '../../src/keys/key-rotation.service.js';
 import { ADMIN, Api, CALLBACK } from '../support/api.js';
 import { Portico, withPortico } from '../support/portico.js';
 import { formOn } from '../support/visitor.js';
@@ -116,7 +116,7 @@ test('the key set holds only public keys, each with its own kid, and may be cach
 });
 
 test('after 90 days a key that verifiers already know takes over, and the old one stays until its tokens have expired', async () => {
-  const rotation = portico.app.get(KeyRotation);
+  const rotation = portico.app.get(KeyRotationService);
   const cached = createLocalJWKSet(await keySet());
   const { kid: oldKey } = decodeProtectedHeader(await newToken());
   const kidAfter = async (seconds) => {
@@ -136,7 +136,7 @@ test('after 90 days a key that verifiers already know takes over, and the old on
 });
 
 test('a second rotation waits until caches can know its key', async () => {
-  const rotate = () => portico.transaction((tx) => portico.app.get(KeyRotation).rotate(tx));
+  const rotate = () => portico.transaction((tx) => portico.app.get(KeyRotationService).rotate(tx));
   const cached = createLocalJWKSet(await keySet());
   await rotate();
   await rotate();

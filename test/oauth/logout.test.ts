@@ -1,5 +1,5 @@
 import { createRemoteJWKSet, decodeJwt, jwtVerify } from 'jose';
-import { Users } from '../../src/users/users.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { DEVICE } from '../support/api.js';
 import { clientKey, withHeader } from '../support/client-key.js';
 import { encode } from '../support/http.js';
@@ -162,7 +162,7 @@ describe('back-channel logout', () => {
     await listeningClient('/flaky', (response) =>
       response.writeHead(site.requestsTo('/flaky').length < 3 ? 503 : 204).end(),
     );
-    await portico.transaction((tx) => portico.app.get(Users).update(tx, user.id, { disabled: true }));
+    await portico.transaction((tx) => portico.app.get(UsersService).update(tx, user.id, { disabled: true }));
     await eventually(() => {
       portico.clock.advance(0.5);
       return outboxIsEmpty();

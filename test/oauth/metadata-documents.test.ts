@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Clients } from '../../src/clients/clients.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
 import { ExpirySweeper } from '../../src/platform/database/expiry-sweeper.js';
 import { AdminApi } from '../support/administration.js';
 import { pkce } from '../support/api.js';
@@ -111,7 +111,9 @@ test('strangers cannot make it fetch without limit', async () => {
 test('an operator can disable one', async () => {
   const client = publish();
   await open(client);
-  await portico.transaction((tx) => portico.app.get(Clients).update(tx, client.id, { disabled: true }));
+  await portico.transaction((tx) =>
+    portico.app.get(ClientsService).update(tx, client.id, { disabled: true }),
+  );
   portico.clock.advance(8 * 86_400);
   expect(await causeFor(client)).toBe('the client is disabled');
 });

@@ -1,5 +1,5 @@
-import { Clients } from '../../src/clients/clients.js';
-import { RegistrationTokens } from '../../src/clients/registration/registration-tokens.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
+import { RegistrationTokensService } from '../../src/clients/registration/registration-tokens.service.js';
 import { ExpirySweeper } from '../../src/platform/database/expiry-sweeper.js';
 import { CALLBACK } from '../support/api.js';
 import { clientKey } from '../support/client-key.js';
@@ -160,7 +160,7 @@ describe('when not local', () => {
 
   test("a token's uses are counted exactly, and a refused registration is no use", async () => {
     const { token: bearer } = await portico.transaction((tx) =>
-      portico.app.get(RegistrationTokens).create(tx, { max_uses: 2 }),
+      portico.app.get(RegistrationTokensService).create(tx, { max_uses: 2 }),
     );
     await register({}, { bearer }, guarded);
     const answers = await Promise.all([1, 2, 3, 4, 5].map(() => register(BASIC, { bearer }, guarded)));
@@ -169,7 +169,7 @@ describe('when not local', () => {
 
   test('a token expires', async () => {
     const { token: bearer } = await portico.transaction((tx) =>
-      portico.app.get(RegistrationTokens).create(tx, { expires_in: 60 }),
+      portico.app.get(RegistrationTokensService).create(tx, { expires_in: 60 }),
     );
     portico.clock.advance(61);
     expect((await register(BASIC, { bearer })).status).toBe(401);
@@ -213,11 +213,11 @@ describe('management (RFC 7592)', () => {
 
   test("replaces the metadata, within the same bounds, and keeps the secret and the operator's decisions", async () => {
     const settings = {
-      ...(await portico.app.get(Clients).find(registered.client_id)).settings,
+      ...(await portico.app.get(ClientsService).find(registered.client_id)).settings,
       access_token_lifetime: 77,
     };
     await portico.transaction((tx) =>
-      portico.app.get(Clients).update(tx, registered.client_id, { settings }),
+      portico.app.get(ClientsService).update(tx, registered.client_id, { settings }),
     );
     const json = {
       client_id: registered.client_id,
@@ -239,7 +239,7 @@ describe('management (RFC 7592)', () => {
   test('ends once an operator has changed the metadata', async () => {
     const settings = { grant_types: ['client_credentials'], scope: 'read' };
     await portico.transaction((tx) =>
-      portico.app.get(Clients).update(tx, registered.client_id, { settings }),
+      portico.app.get(ClientsService).update(tx, registered.client_id, { settings }),
     );
     expect((await manage()).status).toBe(401);
   });
@@ -270,7 +270,7 @@ describe('management (RFC 7592)', () => {
       for (const bearer of [undefined, foreign, registered.client_secret])
         expect((await manage({ method, bearer })).status).toBe(401);
       await portico.transaction((tx) =>
-        portico.app.get(Clients).update(tx, registered.client_id, { disabled: true }),
+        portico.app.get(ClientsService).update(tx, registered.client_id, { disabled: true }),
       );
       expect((await manage({ method })).status).toBe(403);
     },

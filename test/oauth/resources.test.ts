@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose';
-import { Clients } from '../../src/clients/clients.js';
-import { Resources } from '../../src/clients/resources.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
+import { ResourcesService } from '../../src/clients/resources.service.js';
 import { TokenRevoker } from '../../src/tokens/token-revoker.js';
 import { clientKey } from '../support/client-key.js';
 import { Portico } from '../support/portico.js';
@@ -15,7 +15,7 @@ const SCOPE = 'openid read write orders:read billing:read';
 let portico: Portico;
 let app, orders, billing, user;
 
-const declare = (fields) => portico.transaction((tx) => portico.app.get(Resources).save(tx, fields));
+const declare = (fields) => portico.transaction((tx) => portico.app.get(ResourcesService).save(tx, fields));
 const service = (audience) =>
   portico.createClient({
     grant_types: ['client_credentials', EXCHANGE],
@@ -248,7 +248,8 @@ describe('token exchange', () => {
     ],
     [
       'the first client',
-      () => portico.transaction((tx) => portico.app.get(Clients).update(tx, app.id, { disabled: true })),
+      () =>
+        portico.transaction((tx) => portico.app.get(ClientsService).update(tx, app.id, { disabled: true })),
     ],
   ])('ends with %s, all down the chain', async (_, end) => {
     const tokens = await twoHops();

@@ -1,6 +1,6 @@
 import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
-import { Clients } from '../../src/clients/clients.js';
-import { Users } from '../../src/users/users.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { Portico } from '../support/portico.js';
 import { eventually } from '../support/wait.js';
 
@@ -45,7 +45,9 @@ describe('client authentication', () => {
 
   test('every failure reads the same to the caller, and differently in the log', async () => {
     const disabled = await portico.createClient();
-    await portico.transaction((tx) => portico.app.get(Clients).update(tx, disabled.id, { disabled: true }));
+    await portico.transaction((tx) =>
+      portico.app.get(ClientsService).update(tx, disabled.id, { disabled: true }),
+    );
     const publicClient = await portico.createClient({ token_endpoint_auth_method: 'none' });
     const cases = [
       [{ id: undefined }, 'the request names no client'],
@@ -95,7 +97,7 @@ describe('client authentication', () => {
   test('a rotated secret works until its overlap ends', async () => {
     const app = await portico.createClient();
     const { secret } = await portico.transaction((tx) =>
-      portico.app.get(Clients).rotateSecret(tx, app.id, 60),
+      portico.app.get(ClientsService).rotateSecret(tx, app.id, 60),
     );
     expect((await portico.token(app)).status).toBe(200);
     portico.clock.advance(61);
@@ -177,7 +179,7 @@ describe('the password grant', () => {
     const thieves = [keepSigningIn(), keepSigningIn()];
     await eventually(() => tokens.length > 1);
     await portico.transaction((tx) =>
-      portico.app.get(Users).update(tx, victim.id, { password: 'another password' }),
+      portico.app.get(UsersService).update(tx, victim.id, { password: 'another password' }),
     );
     await Promise.all(thieves);
 
@@ -278,7 +280,7 @@ describe('refresh', () => {
     const app = await portico.createClient();
     const { refresh_token } = await signIn(user, app);
     const settings = { grant_types: ['refresh_token'], scope: 'read' };
-    await portico.transaction((tx) => portico.app.get(Clients).update(tx, app.id, { settings }));
+    await portico.transaction((tx) => portico.app.get(ClientsService).update(tx, app.id, { settings }));
     expect((await portico.refresh(app, refresh_token)).json.scope).toBe('read');
   });
 
@@ -297,7 +299,9 @@ describe('refresh', () => {
       const app = await portico.createClient();
       const tokens = await signIn(someone, app);
       const [service, id] =
-        kind === 'user' ? [portico.app.get(Users), someone.id] : [portico.app.get(Clients), app.id];
+        kind === 'user'
+          ? [portico.app.get(UsersService), someone.id]
+          : [portico.app.get(ClientsService), app.id];
       for (const disabled of [true, false])
         await portico.transaction((tx) => service.update(tx, id, { disabled }));
 

@@ -7,7 +7,15 @@ beforeAll(async () => (portico = await Portico.start()));
 afterAll(() => portico.stop());
 
 /** Only SQL reads and writes these tables and columns. */
-const WITHOUT_ENTITY = ['audit_log', 'client_search_terms', 'event_outbox', 'parked_events', 'portico_migrations', 'user_search_terms', 'users.email_key'];
+const WITHOUT_ENTITY = [
+  'audit_log',
+  'client_search_terms',
+  'event_outbox',
+  'parked_events',
+  'portico_migrations',
+  'user_search_terms',
+  'users.email_key',
+];
 
 const COLUMNS = `
   SELECT relname AS table, attname AS column, format_type(atttypid, NULL) AS type, NOT attnotnull AS nullable,
@@ -30,7 +38,8 @@ test('the entities have the columns that the migrations make, with their types, 
     })),
   );
   const migrated = (await portico.sql(COLUMNS)).filter(
-    ({ table, column }) => !WITHOUT_ENTITY.includes(table) && !WITHOUT_ENTITY.includes(`${table}.${column}`));
+    ({ table, column }) => !WITHOUT_ENTITY.includes(table) && !WITHOUT_ENTITY.includes(`${table}.${column}`),
+  );
 
   expect(declared.map(describeColumn).sort()).toEqual(migrated.map(describeColumn).sort());
 });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { ConfigApplier } from '../../src/provisioning/config-file/config-applier.js';
 import { ConfigExporter } from '../../src/provisioning/config-file/config-exporter.js';
 import { ConfigFile } from '../../src/provisioning/config-file/config-file.js';
-import { Users } from '../../src/users/users.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { ADMIN } from '../support/api.js';
 import { createDatabase } from '../support/database.js';
@@ -129,7 +129,9 @@ test('a mistake that only the database shows names its line, stops the start and
 
 test('a user who only claimed a declared address is not adopted', async () => {
   const claimed = { email: 'boss@example.com' };
-  await portico.transaction((tx) => portico.app.get(Users).create(tx, claimed, { selfRegistered: true }));
+  await portico.transaction((tx) =>
+    portico.app.get(UsersService).create(tx, claimed, { selfRegistered: true }),
+  );
   await expect(apply('users: [{ email: boss@example.com, admin: true }]')).rejects.toThrow(
     'line 1: users[0].email is only claimed',
   );

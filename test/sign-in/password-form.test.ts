@@ -1,4 +1,4 @@
-import { Users } from '../../src/users/users.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { Portico } from '../support/portico.js';
 import { formOn } from '../support/visitor.js';
 
@@ -93,7 +93,7 @@ describe('a session', () => {
   });
 
   test.each([{ disabled: true }, { password: 'another password' }])('ends with %j', async (change) => {
-    await portico.transaction((tx) => portico.app.get(Users).update(tx, user.id, change));
+    await portico.transaction((tx) => portico.app.get(UsersService).update(tx, user.id, change));
     expect(await isSignedIn()).toBe(false);
   });
 

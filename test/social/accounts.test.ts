@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { AccountLinks } from '../../src/users/links/account-links.js';
-import { Users } from '../../src/users/users.js';
+import { AccountLinksService } from '../../src/users/links/account-links.service.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { ADMIN, passPages } from '../support/api.js';
 import { App, follow, headingOf, Passkey, problemOn, signedIn } from '../support/authenticators.js';
 import { Mailbox } from '../support/mailbox.js';
@@ -101,7 +101,7 @@ test('a disabled user cannot come in through a provider', async () => {
   const user = await portico.createUser();
   const person = githubUser();
   await standIns.link(await signedIn(portico, user), 'github', person);
-  await portico.transaction((tx) => portico.app.get(Users).update(tx, user.id, { disabled: true }));
+  await portico.transaction((tx) => portico.app.get(UsersService).update(tx, user.id, { disabled: true }));
   expect(problemOn(await standIns.signIn(portico.visitor(), 'github', person))).toMatch(/disabled/);
 });
 
@@ -142,8 +142,8 @@ test.each(['invitation', 'password_reset'] as const)(
   async (purpose) => {
     const person = microsoftUser();
     await standIns.signIn(portico.visitor(), 'microsoft', person);
-    const { id, email } = await portico.app.get(Users).findByEmail(person.claims.email as string);
-    const links = portico.app.get(AccountLinks);
+    const { id, email } = await portico.app.get(UsersService).findByEmail(person.claims.email as string);
+    const links = portico.app.get(AccountLinksService);
     const delivery = await links.deliver(await portico.transaction((tx) => links.create(tx, id, purpose)));
 
     expect(mailbox.to(email)).toEqual([]);

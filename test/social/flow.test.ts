@@ -4,8 +4,8 @@ import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { findFreePort } from '../../src/platform/http/ports.js';
 import { Site } from '../../src/platform/http/site.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
-import { SocialProviders } from '../../src/social/social-providers.js';
-import { factsOf } from '../../src/social/visitor-facts.js';
+import { externalProfileOf } from '../../src/social/external-profile.js';
+import { SocialProvidersService } from '../../src/social/social-providers.service.js';
 import { follow, headingOf, problemOn } from '../support/authenticators.js';
 import { Portico } from '../support/portico.js';
 import { githubUser, googleUser, StandIns } from '../support/stand-ins.js';
@@ -182,7 +182,7 @@ test.each([
   const settings = loadSettings(
     Object.fromEntries(Object.entries(variables).map(([key, value]) => [`OAUTH2_${name}_${key}`, value])),
   );
-  const provider = new SocialProviders(
+  const provider = new SocialProvidersService(
     settings,
     new Site(settings),
     { providers: [] } as never,
@@ -229,7 +229,7 @@ test('whatever a provider claims, only storable text is kept', () => {
     fc.constantFrom('a\0@b.c', '\ud800@b.c'),
   );
   const check = (email, name) => {
-    const facts = factsOf('oidc', {
+    const facts = externalProfileOf('oidc', {
       issuer: 'i',
       subject: 's',
       email,

@@ -1,5 +1,5 @@
-import { Factors } from '../../src/users/factors/factors.js';
-import { Identities } from '../../src/users/identities/identities.js';
+import { FactorsService } from '../../src/users/factors/factors.service.js';
+import { IdentitiesService } from '../../src/users/identities/identities.service.js';
 import { ADMIN, type Api, type TestUser } from './api.js';
 import type { Answer } from './http.js';
 import type { Portico } from './portico.js';
@@ -70,7 +70,7 @@ export function equip(portico: Portico, { id }: TestUser, name = 'Phone'): Promi
   };
   const identity = { provider: 'github', issuer: 'https://github.example', subject: id, label: name };
   return portico.transaction(async (tx) => {
-    await portico.app.get(Factors).add(tx, id, { kind: 'totp', ...factor });
-    await portico.app.get(Identities).link(tx, id, identity);
+    await portico.app.get(FactorsService).add(tx, id, { kind: 'totp', ...factor });
+    await portico.app.get(IdentitiesService).link(tx, id, identity);
   });
 }

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { createApplication } from '../../dist/cli/application.js';
-import { KeyRotation } from '../../dist/keys/key-rotation.js';
+import { KeyRotationService } from '../../dist/keys/key-rotation.service.js';
 import { loadSettings } from '../../dist/platform/config/load-settings.js';
 import { DataFolder } from '../../dist/platform/database/embedded/data-folder.js';
 import { EmbeddedDatabase } from '../../dist/platform/database/embedded/embedded-database.js';
@@ -34,7 +34,7 @@ async function makeKeys(url) {
   const settings = loadSettings({ OAUTH2_DATABASE_URL: url, OAUTH2_SECRET_KEY: process.env.TEST_SECRET_KEY });
   const platform = await openPlatform({ settings, logger: new Logger('silent'), clock: new Clock() });
   const app = await createApplication(platform);
-  await app.get(KeyRotation).maintain();
+  await app.get(KeyRotationService).maintain();
   await app.close();
   await platform.close();
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { startServer, type RunningServer } from '../../src/cli/server.js';
 import type { ClientSettings } from '../../src/clients/client-metadata.js';
-import { Clients } from '../../src/clients/clients.js';
+import { ClientsService } from '../../src/clients/clients.service.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { Database } from '../../src/platform/database/database.js';
 import type { Transaction } from '../../src/platform/database/transaction.js';
@@ -10,7 +10,7 @@ import { Clock } from '../../src/platform/runtime/clock.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
 import { systemOrigin } from '../../src/platform/runtime/origin.js';
 import type { UserFields } from '../../src/users/user-fields.js';
-import { Users } from '../../src/users/users.js';
+import { UsersService } from '../../src/users/users.service.js';
 import { ADMIN, Api, CALLBACK, SECRET_KEY, UNLIMITED, type TestClient, type TestUser } from './api.js';
 import { createDatabase, createDatabaseWithKeys, query } from './database.js';
 import type { Answer } from './http.js';
@@ -100,7 +100,7 @@ export class Portico extends Api {
       password: 'correct horse battery',
       ...fields,
     };
-    const { id } = await this.transaction((tx) => this.app.get(Users).create(tx, login));
+    const { id } = await this.transaction((tx) => this.app.get(UsersService).create(tx, login));
     return { id, email: login.email, password: login.password };
   }
 
@@ -116,7 +116,7 @@ export class Portico extends Api {
       scope: 'openid profile email address phone groups read write',
     };
     const definition = { source: 'admin', id, secret, settings: { ...defaults, ...settings } } as const;
-    const saved = await this.transaction((tx) => this.app.get(Clients).create(tx, definition));
+    const saved = await this.transaction((tx) => this.app.get(ClientsService).create(tx, definition));
     return { id: saved.client.id, secret: secret ?? saved.secret };
   }
 

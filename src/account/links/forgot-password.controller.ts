@@ -1,22 +1,22 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters } from '../../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Mailer } from '../../platform/mail/mailer.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
+import { ViewsService } from '../../platform/views/views.service.js';
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
 import {
   PURPOSE,
   PURPOSE_FORM,
   readPurpose,
-  SignInLinks,
+  SignInLinksService,
   type SignInPurpose,
-} from '../../sign-in/sign-in-links.js';
-import { ResetRequests } from './reset-requests.js';
+} from '../../sign-in/sign-in-links.service.js';
+import { ResetRequestsService } from './reset-requests.service.js';
 
 const PAGE = template(import.meta.url, 'forgot-password.hbs');
 
@@ -27,11 +27,11 @@ const WITHOUT_MAIL = 'This service sends no mail. Ask an administrator for a lin
 @Controller('auth/forgot-password')
 export class ForgotPasswordController {
   constructor(
-    private readonly requests: ResetRequests,
+    private readonly requests: ResetRequestsService,
     private readonly mailer: Mailer,
-    private readonly links: SignInLinks,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly links: SignInLinksService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
   ) {}
 
   @Get()
@@ -39,7 +39,7 @@ export class ForgotPasswordController {
   @ApiOperation({ summary: 'Ask whose password to reset' })
   @ApiQueryParameters({ ...PURPOSE, login_hint: { description: 'Fills in the email address.' } })
   @ApiPage('The form or, without a mail server, whom to ask.')
-  ask(@QueryParameters() query: Parameters, @Res() reply: Reply): void {
+  ask(@QueryParameters() query: RequestParams, @Res() reply: Reply): void {
     const purpose = readPurpose(query);
     if (!this.mailer.configured) return this.tell(reply, purpose, TITLE, WITHOUT_MAIL);
     const signInLink = this.links.signIn(purpose);
@@ -56,7 +56,7 @@ export class ForgotPasswordController {
   @ApiOperation({ summary: 'Mail a password reset link' })
   @ApiForm({ email: { description: "The account's address.", required: true }, ...PURPOSE_FORM })
   @ApiPage('The same page, whether or not there is such an account.')
-  request(@Form() form: Parameters, @Res() reply: Reply): void {
+  request(@Form() form: RequestParams, @Res() reply: Reply): void {
     this.forms.assert(reply.request);
     const purpose = readPurpose(form);
     if (!this.mailer.configured) return this.tell(reply, purpose, TITLE, WITHOUT_MAIL);

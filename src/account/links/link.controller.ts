@@ -2,24 +2,24 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { Database } from '../../platform/database/database.js';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRefusals } from '../../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
-import { Redirection } from '../../platform/http/refusal.filter.js';
+import { RedirectException } from '../../platform/http/refusal.filter.js';
+import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
-import { Sessions } from '../../sessions/sessions.js';
+import { ViewsService } from '../../platform/views/views.service.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { type FormError, FormErrorsService } from '../../sign-in/form-errors.service.js';
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
-import { type Problem, Problems } from '../../sign-in/problems.js';
-import { FORM_TOKEN, SignInLinks } from '../../sign-in/sign-in-links.js';
-import { AccountLinks } from '../../users/links/account-links.js';
+import { FORM_TOKEN, SignInLinksService } from '../../sign-in/sign-in-links.service.js';
+import { AccountLinksService } from '../../users/links/account-links.service.js';
 import { hasUnprovenEmail, type User } from '../../users/user.entity.js';
-import { Users } from '../../users/users.js';
+import { UsersService } from '../../users/users.service.js';
 import { PASSWORD_PAGE, readNewPassword } from '../new-password.js';
-import { ResetRequests } from './reset-requests.js';
+import { ResetRequestsService } from './reset-requests.service.js';
 
 const VERIFY_PAGE = template(import.meta.url, 'verify-email.hbs');
 
@@ -31,16 +31,16 @@ const TOKEN = { token: { description: 'From the link.', required: true } };
 @Controller('auth/link')
 export class LinkController {
   constructor(
-    private readonly links: AccountLinks,
-    private readonly resets: ResetRequests,
-    private readonly users: Users,
-    private readonly sessions: Sessions,
+    private readonly links: AccountLinksService,
+    private readonly resets: ResetRequestsService,
+    private readonly users: UsersService,
+    private readonly sessions: SessionsService,
     private readonly policy: SecondFactorPolicy,
     private readonly database: Database,
-    private readonly signInLinks: SignInLinks,
-    private readonly problems: Problems,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly signInLinks: SignInLinksService,
+    private readonly problems: FormErrorsService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
 
@@ -49,7 +49,7 @@ export class LinkController {
   @ApiOperation({ summary: 'Open a single-use link', description: 'Opening it does not use it up.' })
   @ApiQueryParameters(TOKEN)
   @ApiPage('A form for a password, or a confirmation of the address.')
-  async open(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
+  async open(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     const token = query.require('token');
     const { link, user } = await this.links.find(token);
     if (link.purpose !== 'email_verification') return this.askPassword(reply, token, user);
@@ -76,7 +76,7 @@ export class LinkController {
     ...FORM_TOKEN,
   })
   @ApiPage('What was done, and where to go on.')
-  async use(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  async use(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     const token = form.require('token');
     const { link, user } = await this.links.find(token);
     if (link.purpose === 'email_verification') return this.verify(reply, token, user);
@@ -85,7 +85,7 @@ export class LinkController {
       this.forms.assert(reply.request);
       password = await readNewPassword(form, user.email);
     } catch (error) {
-      return this.askPassword(reply, token, user, this.problems.note(reply, error));
+      return this.askPassword(reply, token, user, this.problems.record(reply, error));
     }
     await this.database.transaction(originOf(reply.request), async (tx) => {
       const { mailed } = await this.links.spend(tx, token);
@@ -117,11 +117,12 @@ export class LinkController {
     if (!hasUnprovenEmail(user)) return;
     const purpose = { returnTo: withQuery('/auth/link', { token }) };
     const signedIn = await this.sessions.current(request);
-    if (signedIn?.user.id !== user.id) throw new Redirection(this.signInLinks.signIn(purpose));
-    if (await this.policy.isOwed(signedIn)) throw new Redirection(this.signInLinks.secondFactor(purpose));
+    if (signedIn?.user.id !== user.id) throw new RedirectException(this.signInLinks.signIn(purpose));
+    if (await this.policy.isPending(signedIn))
+      throw new RedirectException(this.signInLinks.secondFactor(purpose));
   }
 
-  private askPassword(reply: Reply, token: string, user: User, problem?: Problem): void {
+  private askPassword(reply: Reply, token: string, user: User, problem?: FormError): void {
     const replaces = user.passwordHash !== null;
     this.views.send(reply, PASSWORD_PAGE, {
       title: replaces ? 'Choose a new password' : 'Choose your password',

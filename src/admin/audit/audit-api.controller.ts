@@ -1,11 +1,11 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional, ApiResponse } from '@nestjs/swagger';
-import { AuditLog, type AuditEntry } from '../../events/audit/audit-log.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { AuditLogService, type AuditEntry } from '../../events/audit/audit-log.service.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { AdminList, AdminRoute, listReply, type ListReply } from '../api/operation.js';
-import { AuditExport } from './audit-export.js';
-import { AUDIT_FILTERS, AuditQueries } from './audit-queries.js';
+import { AuditExportService } from './audit-export.service.js';
+import { AUDIT_FILTERS, AuditQueriesService } from './audit-queries.service.js';
 
 class AuditEvent {
   @ApiProperty() id!: string;
@@ -31,14 +31,14 @@ class AuditEvent {
 @Controller('admin/api/audit')
 export class AdminAuditController {
   constructor(
-    private readonly log: AuditLog,
-    private readonly queries: AuditQueries,
-    private readonly csv: AuditExport,
+    private readonly log: AuditLogService,
+    private readonly queries: AuditQueriesService,
+    private readonly csv: AuditExportService,
   ) {}
 
   @Get()
   @AdminList('Search the audit log, newest first', AuditEvent, { query: AUDIT_FILTERS })
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<AuditEvent>> {
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<AuditEvent>> {
     return listReply(await this.log.search(await this.queries.read(query)), describe);
   }
 
@@ -49,7 +49,7 @@ export class AdminAuditController {
     description: 'Every matching event.',
     content: { 'text/csv': { schema: { type: 'string' } } },
   })
-  async export(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
+  async export(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     await this.csv.send(reply, await this.queries.read(query));
   }
 }

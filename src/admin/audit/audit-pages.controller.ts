@@ -1,14 +1,14 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { EVENT_TYPES } from '../../events/event-types.js';
-import { formOf, queryOf } from '../../platform/http/parameters.js';
+import { formOf, queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
-import { AuditExport } from './audit-export.js';
-import { AuditListing } from './audit-listing.js';
-import { AuditNames } from './audit-names.js';
-import { AUDIT_FILTERS, AuditQueries } from './audit-queries.js';
+import { AuditExportService } from './audit-export.service.js';
+import { AuditListingService } from './audit-listing.service.js';
+import { AuditNamesService } from './audit-names.service.js';
+import { AUDIT_FILTERS, AuditQueriesService } from './audit-queries.service.js';
 import { viewOf } from './row-view.js';
 
 const ROUTE = '/admin/audit';
@@ -17,11 +17,11 @@ const PAGE = template(import.meta.url, 'audit.hbs');
 @Controller(ROUTE)
 export class AuditPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly listing: AuditListing,
-    private readonly queries: AuditQueries,
-    private readonly csv: AuditExport,
-    private readonly names: AuditNames,
+    private readonly dashboard: DashboardService,
+    private readonly listing: AuditListingService,
+    private readonly queries: AuditQueriesService,
+    private readonly csv: AuditExportService,
+    private readonly names: AuditNamesService,
   ) {}
 
   @Get()

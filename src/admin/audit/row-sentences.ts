@@ -1,8 +1,8 @@
-import type { AuditEntry } from '../../events/audit/audit-log.js';
+import type { AuditEntry } from '../../events/audit/audit-log.service.js';
 import { readChanges } from '../../events/audit/field-changes.js';
 import type { EventType } from '../../events/event-types.js';
-import { splitWords } from '../../platform/http/parameters.js';
-import type { Named } from './audit-names.js';
+import { splitWords } from '../../platform/http/request-params.js';
+import type { Named } from './audit-names.service.js';
 import { listed, name, say, type Sentence } from './phrases.js';
 import { SENTENCES, using } from './sentences.js';
 import type { Row } from './sign-ins.js';

@@ -1,6 +1,6 @@
-import type { AuditEntry } from '../../events/audit/audit-log.js';
+import type { AuditEntry } from '../../events/audit/audit-log.service.js';
 import { readChanges, type FieldChange } from '../../events/audit/field-changes.js';
-import type { Named } from './audit-names.js';
+import type { Named } from './audit-names.service.js';
 import type { Sentence } from './phrases.js';
 import { sentenceOf, signInSentenceOf } from './row-sentences.js';
 import { stageOf, type Row } from './sign-ins.js';

@@ -1,7 +1,7 @@
-import type { AuditEntry } from '../../events/audit/audit-log.js';
+import type { AuditEntry } from '../../events/audit/audit-log.service.js';
 import type { FieldChange } from '../../events/audit/field-changes.js';
 import type { EventType } from '../../events/event-types.js';
-import { splitWords } from '../../platform/http/parameters.js';
+import { splitWords } from '../../platform/http/request-params.js';
 import { listed, name, say, type Phrase, type Sentence } from './phrases.js';
 
 interface Facts {

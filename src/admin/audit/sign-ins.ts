@@ -1,4 +1,4 @@
-import type { AuditEntry } from '../../events/audit/audit-log.js';
+import type { AuditEntry } from '../../events/audit/audit-log.service.js';
 import { MINUTE } from '../../platform/runtime/clock.js';
 
 /** The events of a sign-in, in their order. An attempt that failed is a row of its own. */

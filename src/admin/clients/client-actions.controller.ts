@@ -1,22 +1,22 @@
 import { Controller, Param, Post, Res } from '@nestjs/common';
-import { ClientDirectory } from '../../clients/client-directory.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Reply } from '../../platform/http/request.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
-import { ClientChanges } from './client-changes.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { ClientChangesService } from './client-changes.service.js';
 import { routeOf } from './client-labels.js';
 
 @Controller('admin/clients/:id')
 export class ClientActionsController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly directory: ClientDirectory,
-    private readonly changes: ClientChanges,
+    private readonly dashboard: DashboardService,
+    private readonly queries: ClientQueryService,
+    private readonly changes: ClientChangesService,
   ) {}
 
   @Post('revoke-tokens')
   @DashboardRoute()
   async revokeTokens(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const client = await this.directory.get(id);
+    const client = await this.queries.get(id);
     await this.dashboard.confirm(reply, {
       section: 'clients',
       title: `Revoke all tokens of ${client.name}?`,
@@ -35,7 +35,7 @@ export class ClientActionsController {
   @Post('disable')
   @DashboardRoute()
   async disable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const client = await this.directory.get(id);
+    const client = await this.queries.get(id);
     await this.dashboard.confirm(reply, {
       section: 'clients',
       title: `Disable ${client.name}?`,
@@ -60,7 +60,7 @@ export class ClientActionsController {
   @Post('delete')
   @DashboardRoute()
   async delete(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const client = await this.directory.get(id);
+    const client = await this.queries.get(id);
     await this.dashboard.confirm(reply, {
       section: 'clients',
       title: `Delete ${client.name}?`,

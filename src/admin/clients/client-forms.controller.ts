@@ -1,20 +1,20 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
-import { ClientDirectory } from '../../clients/client-directory.js';
 import type { NewClient, SecretRotation } from '../../clients/client-fields.js';
 import type { ClientSettings } from '../../clients/client-metadata.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Client } from '../../clients/client.entity.js';
-import type { SavedClient } from '../../clients/clients.js';
+import type { SavedClient } from '../../clients/clients.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { DAY } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute, type Outcome } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute, type Outcome } from '../dashboard/dashboard.service.js';
 import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
-import { ClientChanges } from './client-changes.js';
+import { ClientChangesService } from './client-changes.service.js';
 import { blanksAsDefaults, withDefaultFlags } from './client-defaults.js';
-import { ClientForms, ROTATION_FORM } from './client-forms.js';
+import { ClientFormsService, ROTATION_FORM } from './client-forms.service.js';
 import { routeOf } from './client-labels.js';
-import { clientFrame } from './client-pages.controller.js';
+import { clientPageLayout } from './client-pages.controller.js';
 import { PRESETS, type Preset } from './client-presets.js';
 
 const PRESETS_PAGE = template(import.meta.url, 'presets.hbs');
@@ -22,11 +22,11 @@ const PRESETS_PAGE = template(import.meta.url, 'presets.hbs');
 @Controller('admin')
 export class ClientFormsController {
   constructor(
-    private readonly dashboard: Dashboard,
+    private readonly dashboard: DashboardService,
     private readonly editor: FormEditor,
-    private readonly directory: ClientDirectory,
-    private readonly changes: ClientChanges,
-    private readonly forms: ClientForms,
+    private readonly queries: ClientQueryService,
+    private readonly changes: ClientChangesService,
+    private readonly forms: ClientFormsService,
   ) {}
 
   @Get('new/client')
@@ -68,14 +68,14 @@ export class ClientFormsController {
   @Get('clients/:id/settings')
   @DashboardRoute()
   async showSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const client = await this.directory.get(id);
+    const client = await this.queries.get(id);
     this.editor.show(reply, await this.settingsPage(client), client);
   }
 
   @Post('clients/:id/settings')
   @DashboardRoute()
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const page = await this.settingsPage(await this.directory.get(id));
+    const page = await this.settingsPage(await this.queries.get(id));
     await this.editor.save(reply, page, async (tx, posted, client, touched) =>
       outcomeOf(
         await this.changes.update(tx, client, blanksAsDefaults(posted, touched)),
@@ -87,7 +87,7 @@ export class ClientFormsController {
   @Get('clients/:id/rotate-secret')
   @DashboardRoute()
   async showRotation(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const client = await this.directory.get(id);
+    const client = await this.queries.get(id);
     this.editor.show(reply, this.rotationPage(client), client);
   }
 
@@ -96,7 +96,7 @@ export class ClientFormsController {
   async rotateSecret(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     await this.editor.save(
       reply,
-      this.rotationPage(await this.directory.get(id)),
+      this.rotationPage(await this.queries.get(id)),
       async (tx, rotation, client) =>
         outcomeOf(await this.changes.rotateSecret(tx, client, rotation), 'The secret was rotated.'),
     );
@@ -114,7 +114,7 @@ export class ClientFormsController {
 
   private async settingsPage(client: Client): Promise<EditPage<ClientSettings, Client>> {
     return {
-      ...clientFrame(client, 'Settings'),
+      ...clientPageLayout(client, 'Settings'),
       lock: this.changes.lockOn(client.id),
       valuesOf: ({ settings }) => withDefaultFlags(settings),
       layout: await this.forms.forSettings(),

@@ -1,31 +1,31 @@
 import { Controller, Get, Param, Res } from '@nestjs/common';
-import { ClientDirectory } from '../../clients/client-directory.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Settings } from '../../platform/config/settings.js';
-import { queryOf } from '../../platform/http/parameters.js';
+import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
-import type { Frame } from '../dashboard/navigation.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import type { PageLayout } from '../dashboard/navigation.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { chartsOf } from '../overview/charts.js';
-import { Overview } from '../overview/overview.js';
+import { OverviewService } from '../overview/overview.service.js';
 import { PLAYGROUND_ROUTE } from '../playground/playground-client.js';
-import { RefusalReports } from '../refusals/refusal-reports.js';
-import { ClientChanges } from './client-changes.js';
+import { RefusalReportsService } from '../refusals/refusal-reports.service.js';
+import { ClientChangesService } from './client-changes.service.js';
 import { AUTH_METHOD_LABELS, badgesOf, grantLabelsOf, routeOf, SOURCE_LABELS } from './client-labels.js';
 import { readClientQuery } from './client-query.js';
 import { snippetsFor } from './client-snippets.js';
 import { warningsAbout } from './client-warnings.js';
-import { KnownScopes } from './known-scopes.js';
+import { KnownScopesService } from './known-scopes.service.js';
 
 const LIST_PAGE = template(import.meta.url, 'clients.hbs');
 const CLIENT_PAGE = template(import.meta.url, 'client.hbs');
 
-export function clientFrame(client: Client, tab: 'Overview' | 'Settings'): Frame {
+export function clientPageLayout(client: Client, tab: 'Overview' | 'Settings'): PageLayout {
   const tabs = [
     { label: 'Overview', route: routeOf(client) },
     { label: 'Settings', route: routeOf(client, '/settings') },
@@ -43,12 +43,12 @@ export function clientFrame(client: Client, tab: 'Overview' | 'Settings'): Frame
 @Controller('admin/clients')
 export class ClientPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly directory: ClientDirectory,
-    private readonly changes: ClientChanges,
-    private readonly knownScopes: KnownScopes,
-    private readonly overview: Overview,
-    private readonly refusals: RefusalReports,
+    private readonly dashboard: DashboardService,
+    private readonly queries: ClientQueryService,
+    private readonly changes: ClientChangesService,
+    private readonly knownScopes: KnownScopesService,
+    private readonly overview: OverviewService,
+    private readonly refusals: RefusalReportsService,
     private readonly settings: Settings,
     private readonly site: Site,
     private readonly clock: Clock,
@@ -58,7 +58,7 @@ export class ClientPagesController {
   @DashboardRoute()
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
-    const { items, next } = await this.directory.search(readClientQuery(query));
+    const { items, next } = await this.queries.search(readClientQuery(query));
     this.dashboard.show(reply, LIST_PAGE, {
       section: 'clients',
       lead: 'The apps and services that can ask for tokens.',
@@ -79,7 +79,7 @@ export class ClientPagesController {
   @Get(':id')
   @DashboardRoute()
   async show(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const client = await this.directory.get(id);
+    const client = await this.queries.get(id);
     const [activity, refusals, known] = await Promise.all([
       this.overview.activity('24h', id),
       this.refusals.search({ clientId: id, limit: 3 }),
@@ -90,7 +90,7 @@ export class ClientPagesController {
     const secret = notice?.route === routeOf(client) ? notice.secret?.value : undefined;
     const { previousSecretEndsAt: overlapEnd } = client;
     const page = {
-      ...clientFrame(client, 'Overview'),
+      ...clientPageLayout(client, 'Overview'),
       action:
         client.source === 'built-in'
           ? undefined

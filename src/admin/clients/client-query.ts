@@ -1,9 +1,9 @@
-import type { ClientQuery } from '../../clients/client-directory.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { ClientQuery } from '../../clients/client-query.service.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { readChoice, readFlag, readListQuery } from '../list-query.js';
 import { SOURCES } from './client-labels.js';
 
-export function readClientQuery(query: Parameters): ClientQuery {
+export function readClientQuery(query: RequestParams): ClientQuery {
   return {
     ...readListQuery(query),
     source: readChoice(query, 'source', SOURCES),

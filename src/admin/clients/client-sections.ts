@@ -1,8 +1,8 @@
-import { Placement } from '../dashboard/field-view.js';
+import { FieldLayout } from '../dashboard/field-view.js';
 import type { Section } from '../dashboard/form-layout.js';
 import { redirectWarnings } from './client-warnings.js';
 
-export function redirectPlacement(placeholder?: string): Placement {
+export function redirectFieldLayout(placeholder?: string): FieldLayout {
   return {
     label: 'Redirect URIs',
     placeholder,
@@ -11,7 +11,7 @@ export function redirectPlacement(placeholder?: string): Placement {
   };
 }
 
-export function signOutPlacement(placeholder?: string): Placement {
+export function signOutFieldLayout(placeholder?: string): FieldLayout {
   return {
     label: 'Redirect URIs after signing out',
     placeholder,
@@ -58,7 +58,7 @@ export const FOLDED_SECTIONS: Section[] = [
   {
     title: 'Signing out',
     fields: {
-      post_logout_redirect_uris: signOutPlacement(),
+      post_logout_redirect_uris: signOutFieldLayout(),
       backchannel_logout_uri: 'Back-channel logout URL',
       backchannel_logout_session_required: 'Logout tokens need a session id',
     },

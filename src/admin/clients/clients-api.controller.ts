@@ -1,24 +1,24 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { ClientDirectory } from '../../clients/client-directory.js';
 import { ClientFields, NewClient, SecretRotation } from '../../clients/client-fields.js';
 import { ClientSettings } from '../../clients/client-metadata.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Client } from '../../clients/client.entity.js';
-import type { SavedClient } from '../../clients/clients.js';
+import type { SavedClient } from '../../clients/clients.service.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
-import { Edits } from '../edits/edits.js';
-import { readTagged, tagged } from '../edits/preconditions.js';
+import { EditsService } from '../edits/edits.service.js';
+import { withEtagIfMatch, withEtag } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
-import { ClientChanges } from './client-changes.js';
+import { ClientChangesService } from './client-changes.service.js';
 import { SOURCES } from './client-labels.js';
 import { readClientQuery } from './client-query.js';
 import { warningsAbout } from './client-warnings.js';
-import { KnownScopes } from './known-scopes.js';
+import { KnownScopesService } from './known-scopes.service.js';
 
 class ManagedClient extends ClientSettings {
   @ApiProperty()
@@ -59,10 +59,10 @@ const RECORD = { reply: ManagedClient, tagged: true };
 export class AdminClientsController {
   constructor(
     private readonly database: Database,
-    private readonly edits: Edits,
-    private readonly directory: ClientDirectory,
-    private readonly changes: ClientChanges,
-    private readonly knownScopes: KnownScopes,
+    private readonly edits: EditsService,
+    private readonly queries: ClientQueryService,
+    private readonly changes: ClientChangesService,
+    private readonly knownScopes: KnownScopesService,
   ) {}
 
   @Get()
@@ -73,8 +73,8 @@ export class AdminClientsController {
       disabled: { description: 'Whether it is disabled.', choices: FLAG_CHOICES },
     },
   })
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<ManagedClient>> {
-    return listReply(await this.directory.search(readClientQuery(query)), (client) => describe({ client }));
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<ManagedClient>> {
+    return listReply(await this.queries.search(readClientQuery(query)), (client) => describe({ client }));
   }
 
   @Post()
@@ -92,7 +92,7 @@ export class AdminClientsController {
   @Get(':id')
   @AdminOperation('Read a client', { ...RECORD, ...OF_CLIENT })
   async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<ManagedClient> {
-    return describe({ client: readTagged(reply, await this.directory.get(id)) });
+    return describe({ client: withEtagIfMatch(reply, await this.queries.get(id)) });
   }
 
   @Patch(':id')
@@ -145,7 +145,7 @@ export class AdminClientsController {
         cause: `the client ${saved.client.id} was saved with a setting that will probably not work`,
         fix: warnings.join(' '),
       }));
-    tagged(reply, saved.client);
+    withEtag(reply, saved.client);
     return describe(saved);
   }
 

@@ -1,6 +1,6 @@
 import { ControlKind, CONTROLS, wordsIn } from './form-controls.js';
 
-export interface Placement {
+export interface FieldLayout {
   label: string;
   /** The field's own description by default. */
   hint?: string;
@@ -15,7 +15,7 @@ export interface Placement {
   warn?: (items: string[]) => string[];
 }
 
-export type PlacedField = Placement & { name: string; control: ControlKind; required: boolean };
+export type PlacedField = FieldLayout & { name: string; control: ControlKind; required: boolean };
 
 export interface FieldView extends Omit<PlacedField, 'options'> {
   value: string;

@@ -1,19 +1,19 @@
 import { Injectable } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { formOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Edits, type Lock } from '../edits/edits.js';
+import { EditsService, type Lock } from '../edits/edits.service.js';
 import { isStale } from '../edits/versions.js';
-import { Dashboard, type Outcome } from './dashboard.js';
+import { DashboardService, type Outcome } from './dashboard.service.js';
 import { valueAt, type FormLayout } from './form-layout.js';
 import { BASELINE_FIELDS, baselineOf, differing, merge } from './form-merge.js';
-import type { Frame } from './navigation.js';
+import type { PageLayout } from './navigation.js';
 
 const FORM_PAGE = template(import.meta.url, 'form-page.hbs');
 
-export interface FormPage<Fields extends object> extends Frame {
+export interface FormPage<Fields extends object> extends PageLayout {
   layout: FormLayout<Fields>;
   button: string;
   /** Where Cancel leads. */
@@ -45,8 +45,8 @@ class StaleForm extends Refusal {
 @Injectable()
 export class FormEditor {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly edits: Edits,
+    private readonly dashboard: DashboardService,
+    private readonly edits: EditsService,
   ) {}
 
   showNew<Fields extends object>(reply: Reply, page: FormPage<Fields>, values: object = {}): void {

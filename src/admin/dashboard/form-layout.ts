@@ -1,10 +1,10 @@
 import type { Type } from '@nestjs/common';
 import { isJsonObject } from '../../platform/http/body.js';
 import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import type { Refusal } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { validate } from '../../platform/http/validate.js';
-import { Placement, PlacedField, viewOf } from './field-view.js';
+import { FieldLayout, PlacedField, viewOf } from './field-view.js';
 import { controlFor, CONTROLS } from './form-controls.js';
 
 export interface Section {
@@ -13,11 +13,11 @@ export interface Section {
   /** It stays closed while its fields are empty. */
   folded?: boolean;
   /** By name; `profile.name` is a member of a nested object. */
-  fields: Record<string, string | Placement>;
+  fields: Record<string, string | FieldLayout>;
 }
 
 /** What each control holds, by its field's name. */
-export type Texts = Record<string, string[]>;
+export type FormValues = Record<string, string[]>;
 type Values = Record<string, unknown>;
 
 /** A form for a class of field decorators. A field that no section places, and that is not omitted, gets one of its own. */
@@ -39,8 +39,8 @@ export class FormLayout<Fields extends object> {
     };
     this.sections = [...sections, ...(rest.length > 0 ? [more] : [])].map((section) => ({
       ...section,
-      fields: Object.entries(section.fields).map(([name, placement]) =>
-        place(name, placement, definitions[name]),
+      fields: Object.entries(section.fields).map(([name, overrides]) =>
+        place(name, overrides, definitions[name]),
       ),
     }));
   }
@@ -53,7 +53,7 @@ export class FormLayout<Fields extends object> {
    * @param kept values that stand in for what was posted, by name
    * @throws Refusal that names the field at fault
    */
-  read(posted: Parameters, kept = new Map<string, unknown>()): Fields {
+  read(posted: RequestParams, kept = new Map<string, unknown>()): Fields {
     const values: Values = {};
     for (const { name, control } of this.fields) {
       const value = kept.has(name) ? kept.get(name) : CONTROLS[control].read(posted.all(name), name);
@@ -63,18 +63,18 @@ export class FormLayout<Fields extends object> {
     return validate(this.shape, values);
   }
 
-  textsOf(values: object): Texts {
+  textsOf(values: object): FormValues {
     return this.textsBy(({ name, control }) => {
       const value = valueAt(values, name);
       return value === undefined || value === null ? [] : CONTROLS[control].write(value as never);
     });
   }
 
-  typedIn(posted: Parameters): Texts {
+  typedIn(posted: RequestParams): FormValues {
     return this.textsBy(({ name, control }) => (control === 'password' ? [] : posted.all(name)));
   }
 
-  view(held: Texts, refusal?: Refusal): object {
+  view(held: FormValues, refusal?: Refusal): object {
     const faultyName = refusal?.field?.replace(/\[.*/, '');
     const sections = this.sections.map((section) => {
       const fields = section.fields.map((field) => {
@@ -87,7 +87,7 @@ export class FormLayout<Fields extends object> {
     return { sections, faulty, error: refusal?.message };
   }
 
-  private textsBy(textsOf: (field: PlacedField) => string[]): Texts {
+  private textsBy(textsOf: (field: PlacedField) => string[]): FormValues {
     return Object.fromEntries(this.fields.map((field) => [field.name, textsOf(field)]));
   }
 }
@@ -108,20 +108,20 @@ function definitionsOf(shape: Type<object>, placed: string[], prefix = ''): Reco
 
 function place(
   name: string,
-  given: string | Placement,
+  given: string | FieldLayout,
   definition: FieldDefinition | undefined,
 ): PlacedField {
   if (!definition) throw new Error(`The form places ${name}, which is no field`);
-  const placement = typeof given === 'string' ? { label: given } : given;
+  const overrides = typeof given === 'string' ? { label: given } : given;
   const usual = controlFor(definition);
   const choices = (definition.schema.enum ?? []) as string[];
   return {
     name,
     required: definition.required,
     hint: definition.schema.description,
-    control: usual === 'lines' && placement.options ? 'checkboxes' : usual,
-    ...placement,
-    options: new Map([...choices.map((choice) => [choice, choice] as const), ...(placement.options ?? [])]),
+    control: usual === 'lines' && overrides.options ? 'checkboxes' : usual,
+    ...overrides,
+    options: new Map([...choices.map((choice) => [choice, choice] as const), ...(overrides.options ?? [])]),
   };
 }
 

@@ -1,9 +1,9 @@
-import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { digestOf, VERSION_FIELD, versionOf } from '../edits/versions.js';
 import { PlacedField } from './field-view.js';
 import { CONTROLS, wordsIn } from './form-controls.js';
-import type { FormLayout, Texts } from './form-layout.js';
+import type { FormLayout, FormValues } from './form-layout.js';
 
 // A form carries its record's version, and a short digest of each field as it was shown. When the version is stale,
 // the digests tell what was typed from what someone else has changed.
@@ -22,25 +22,25 @@ export interface FieldChange {
   conflict: boolean;
 }
 
-export function baselineOf({ fields }: Layout, texts: Texts, record: object): Record<string, string> {
+export function baselineOf({ fields }: Layout, texts: FormValues, record: object): Record<string, string> {
   const shown = fields.map((field) => `${field.name}=${digestIn(texts, field)}`);
   return { [VERSION_FIELD]: versionOf(record), [SHOWN_FIELD]: shown.join(' ') };
 }
 
 /** The names of the fields in which the two differ. */
-export function differing({ fields }: Layout, one: Texts, other: Texts): string[] {
+export function differing({ fields }: Layout, one: FormValues, other: FormValues): string[] {
   return fields.filter((field) => digestIn(one, field) !== digestIn(other, field)).map(({ name }) => name);
 }
 
 /** What was typed, over what is stored now. Saving that again undoes no one's change unseen. */
 export function merge(
   layout: Layout,
-  posted: Parameters,
-  stored: Texts,
-): { texts: Texts; changes: FieldChange[] } {
+  posted: RequestParams,
+  stored: FormValues,
+): { texts: FormValues; changes: FieldChange[] } {
   const typed = layout.typedIn(posted);
   const shown = new Set(posted.words(SHOWN_FIELD));
-  const isAsShown = (texts: Texts, field: PlacedField): boolean =>
+  const isAsShown = (texts: FormValues, field: PlacedField): boolean =>
     shown.has(`${field.name}=${digestIn(texts, field)}`);
   const texts = Object.fromEntries(
     layout.fields.map((field) => [field.name, (isAsShown(typed, field) ? stored : typed)[field.name] ?? []]),
@@ -57,7 +57,7 @@ export function merge(
 }
 
 /** Of what the field means, since a browser posts a value in other words than it was given. */
-function digestIn(texts: Texts, { name, control }: PlacedField): string {
+function digestIn(texts: FormValues, { name, control }: PlacedField): string {
   let value: unknown = texts[name];
   try {
     const held = (texts[name] ?? []).map((text) => (control === 'text' ? text.replace(/[\r\n]/g, '') : text));

@@ -74,7 +74,7 @@ export interface Badge {
 }
 
 /** What stands around a page's content. */
-export interface Frame {
+export interface PageLayout {
   section: SectionName;
   /** The section's name, unless the page is one within it. */
   title?: string;

@@ -1,4 +1,4 @@
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { withQuery, type Query } from '../../platform/http/site.js';
 
 /** What a list page needs to fill in its filter form again and to link to its other pages. */
@@ -10,7 +10,7 @@ export interface Paging {
   next?: string;
 }
 
-export function pagingOf(route: string, query: Parameters, filterNames: string[], next?: string): Paging {
+export function pagingOf(route: string, query: RequestParams, filterNames: string[], next?: string): Paging {
   const filters = Object.fromEntries(filterNames.map((name) => [name, query.get(name)]));
   const kept = { ...filters, limit: query.get('limit') };
   return {

@@ -1,8 +1,8 @@
 import { Controller, Get, Param, Post } from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
-import { ParkedEvents } from '../../events/outbox/parked-events.js';
+import { ParkedEventsService } from '../../events/outbox/parked-events.service.js';
 import { Database } from '../../platform/database/database.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { RequestOrigin } from '../../platform/http/request.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
@@ -28,19 +28,22 @@ const BY_SINK = { sink: { description: 'Only those of this sink, such as `webhoo
 export class AdminParkedEventsController {
   constructor(
     private readonly database: Database,
-    private readonly parked: ParkedEvents,
+    private readonly parked: ParkedEventsService,
   ) {}
 
   @Get()
   @AdminList('List the events that a sink kept rejecting', ParkedDelivery, { query: BY_SINK })
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<ParkedDelivery>> {
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<ParkedDelivery>> {
     const page = await this.parked.list({ ...readListQuery(query), sink: query.get('sink') });
     return listReply(page, ({ parkedAt, ...event }) => ({ ...event, parked_at: parkedAt }));
   }
 
   @Post('replay')
   @AdminOperation('Replay all parked events', { reply: Replayed, query: BY_SINK })
-  async replayAll(@QueryParameters() query: Parameters, @RequestOrigin() origin: Origin): Promise<Replayed> {
+  async replayAll(
+    @QueryParameters() query: RequestParams,
+    @RequestOrigin() origin: Origin,
+  ): Promise<Replayed> {
     return {
       replayed: await this.database.transaction(origin, (tx) => this.parked.replayAll(tx, query.get('sink'))),
     };

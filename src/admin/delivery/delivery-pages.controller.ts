@@ -1,9 +1,9 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
-import { ParkedEvents } from '../../events/outbox/parked-events.js';
-import { formOf, queryOf } from '../../platform/http/parameters.js';
+import { ParkedEventsService } from '../../events/outbox/parked-events.service.js';
+import { formOf, queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { readListQuery } from '../list-query.js';
 
@@ -13,8 +13,8 @@ const PAGE = template(import.meta.url, 'delivery.hbs');
 @Controller(ROUTE)
 export class DeliveryPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly parked: ParkedEvents,
+    private readonly dashboard: DashboardService,
+    private readonly parked: ParkedEventsService,
   ) {}
 
   @Get()

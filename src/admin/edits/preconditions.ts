@@ -8,15 +8,15 @@ function etagOf(record: object): string {
 }
 
 /** Gives the reply the record's `ETag`. */
-export function tagged<Stored extends object>(reply: Reply, record: Stored): Stored {
+export function withEtag<Stored extends object>(reply: Reply, record: Stored): Stored {
   reply.header('etag', etagOf(record));
   return record;
 }
 
 /** The same for a read, which may be conditional too. */
-export function readTagged<Stored extends object>(reply: Reply, record: Stored): Stored {
+export function withEtagIfMatch<Stored extends object>(reply: Reply, record: Stored): Stored {
   assertIfMatch(reply.request, record);
-  return tagged(reply, record);
+  return withEtag(reply, record);
 }
 
 /**

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { isJsonObject } from '../../platform/http/body.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 
 /**
  * A digest of all that is stored of a record, with the time of its last change. Unlike a counter, it notices every
@@ -24,7 +24,7 @@ export function digestOf(value: unknown): string {
 export const VERSION_FIELD = 'version';
 
 /** A form without a version, such as one that the previous release served, is unconditional. */
-export function isStale(posted: Parameters, current: object): boolean {
+export function isStale(posted: RequestParams, current: object): boolean {
   const version = posted.get(VERSION_FIELD);
   return version !== undefined && version !== versionOf(current);
 }

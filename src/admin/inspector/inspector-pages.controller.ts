@@ -1,20 +1,20 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
-import { ClientDirectory } from '../../clients/client-directory.js';
-import { formOf } from '../../platform/http/parameters.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
+import { formOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
-import { UserDirectory } from '../../users/user-directory.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
-import type { Badge, Frame } from '../dashboard/navigation.js';
-import { describe } from './lookalikes.js';
+import type { AccessTokenClaims } from '../../tokens/access-tokens.service.js';
+import { UserQueryService } from '../../users/user-query.service.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import type { Badge, PageLayout } from '../dashboard/navigation.js';
+import { describe } from './mistaken-tokens.js';
 import { withoutSecrets } from './pasted-text.js';
-import { PastedTokens, type TokenReport } from './token-reports.js';
+import { TokenReportsService, type TokenReport } from './token-reports.service.js';
 
 const ROUTE = '/admin/inspector';
 const PAGE = template(import.meta.url, 'inspector.hbs');
-const FRAME: Frame = {
+const FRAME: PageLayout = {
   section: 'inspector',
   lead: 'Paste a token to see what it says, whether it is active, and why not. It is neither stored nor logged.',
 };
@@ -27,10 +27,10 @@ type Claims = Partial<AccessTokenClaims> & Pick<AccessTokenClaims, 'aud' | 'iat'
 @Controller(ROUTE)
 export class InspectorPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly tokens: PastedTokens,
-    private readonly clients: ClientDirectory,
-    private readonly users: UserDirectory,
+    private readonly dashboard: DashboardService,
+    private readonly tokens: TokenReportsService,
+    private readonly clients: ClientQueryService,
+    private readonly users: UserQueryService,
     private readonly clock: Clock,
   ) {}
 
@@ -47,15 +47,15 @@ export class InspectorPagesController {
     if (!text)
       return this.dashboard.show(reply.status(400), PAGE, { ...FRAME, problem: 'Paste a token first.' });
     const { pasted, inspection, report } = await this.tokens.inspect(text);
-    const lookalike = report.recognised_as && describe(report.recognised_as);
+    const mistaken = report.recognised_as && describe(report.recognised_as);
     const isIdToken = report.verified && inspection.kind === 'unknown';
     this.dashboard.show(reply, PAGE, {
       ...FRAME,
-      text: lookalike?.isSecret ? '' : withoutSecrets(text),
+      text: mistaken?.isSecret ? '' : withoutSecrets(text),
       pasted,
       report,
       isIdToken,
-      label: lookalike?.label ?? LABELS[report.kind],
+      label: mistaken?.label ?? LABELS[report.kind],
       status: [this.statusOf(report, isIdToken)],
       facts: report.verified && (await this.factsOf(report.claims as Claims, isIdToken)),
       isRevocable: inspection.kind !== 'unknown' && (inspection.active || !inspection.ended),

@@ -5,7 +5,7 @@ import { RequestOrigin } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminOperation } from '../api/operation.js';
-import { PastedTokens, TokenReport } from './token-reports.js';
+import { TokenReportsService, TokenReport } from './token-reports.service.js';
 
 class GivenToken {
   @TextField({
@@ -20,7 +20,7 @@ class GivenToken {
 export class AdminTokensController {
   constructor(
     private readonly database: Database,
-    private readonly tokens: PastedTokens,
+    private readonly tokens: TokenReportsService,
   ) {}
 
   @Post('inspect')

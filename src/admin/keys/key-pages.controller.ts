@@ -1,11 +1,11 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
-import { KeyRotation } from '../../keys/key-rotation.js';
+import { KeyRotationService } from '../../keys/key-rotation.service.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { Reply } from '../../platform/http/request.js';
 import { DAY } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
-import { KeySummaries } from './key-summaries.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { KeySummariesService } from './key-summaries.service.js';
 
 const ROUTE = '/admin/keys';
 const PAGE = template(import.meta.url, 'keys.hbs');
@@ -13,9 +13,9 @@ const PAGE = template(import.meta.url, 'keys.hbs');
 @Controller(ROUTE)
 export class KeyPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly summaries: KeySummaries,
-    private readonly rotation: KeyRotation,
+    private readonly dashboard: DashboardService,
+    private readonly summaries: KeySummariesService,
+    private readonly rotation: KeyRotationService,
     private readonly settings: Settings,
   ) {}
 

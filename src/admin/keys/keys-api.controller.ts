@@ -1,24 +1,24 @@
 import { Controller, Delete, Get, Param, Post } from '@nestjs/common';
-import { KeyRotation } from '../../keys/key-rotation.js';
+import { KeyRotationService } from '../../keys/key-rotation.service.js';
 import { Database } from '../../platform/database/database.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { RequestOrigin } from '../../platform/http/request.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
 import { pageOf, readListQuery } from '../list-query.js';
-import { KeySummaries, KeySummary } from './key-summaries.js';
+import { KeySummariesService, KeySummary } from './key-summaries.service.js';
 
 @Controller('admin/api/keys')
 export class AdminKeysController {
   constructor(
     private readonly database: Database,
-    private readonly summaries: KeySummaries,
-    private readonly rotation: KeyRotation,
+    private readonly summaries: KeySummariesService,
+    private readonly rotation: KeyRotationService,
   ) {}
 
   @Get()
   @AdminList('List the signing keys', KeySummary)
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<KeySummary>> {
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<KeySummary>> {
     return listReply(
       pageOf(await this.summaries.all(), ({ kid }) => kid, readListQuery(query)),
       (key) => key,

@@ -1,6 +1,6 @@
-import type { Counts } from '../../events/activity/activity.js';
+import type { Counts } from '../../events/activity/activity.service.js';
 import { DAY } from '../../platform/runtime/clock.js';
-import type { Series } from './overview.js';
+import type { Series } from './overview.service.js';
 
 /** A bar chart as its template draws it: in SVG, 10 units to a bar and 100 high. */
 export interface Chart {

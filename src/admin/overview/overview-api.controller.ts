@@ -1,13 +1,13 @@
 import { Controller, Get, Param } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { ClientDirectory } from '../../clients/client-directory.js';
-import { Doctor } from '../../doctor/doctor.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
+import { DoctorService } from '../../doctor/doctor.service.js';
 import { Finding } from '../../doctor/finding.js';
-import type { Counts } from '../../events/activity/activity.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import type { Counts } from '../../events/activity/activity.service.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { AdminOperation } from '../api/operation.js';
-import { Check } from './checklist.js';
-import { Overview, PERIOD_NAMES, readPeriod } from './overview.js';
+import { Check } from './checklist.service.js';
+import { OverviewService, PERIOD_NAMES, readPeriod } from './overview.service.js';
 
 class ActivityCounts {
   @ApiProperty() tokens!: number;
@@ -56,9 +56,9 @@ class DoctorReply {
 @Controller('admin/api')
 export class AdminOverviewController {
   constructor(
-    private readonly overview: Overview,
-    private readonly clients: ClientDirectory,
-    private readonly doctor: Doctor,
+    private readonly overview: OverviewService,
+    private readonly clients: ClientQueryService,
+    private readonly doctor: DoctorService,
   ) {}
 
   @Get('overview')
@@ -66,7 +66,7 @@ export class AdminOverviewController {
     reply: OverviewReply,
     query: { period: { description: '24h by default.', choices: PERIOD_NAMES } },
   })
-  async read(@QueryParameters() query: Parameters): Promise<OverviewReply> {
+  async read(@QueryParameters() query: RequestParams): Promise<OverviewReply> {
     const { series, topClients, database, sinks, checks } = await this.overview.of(readPeriod(query));
     return {
       activity: series.map(stepOf),

@@ -1,24 +1,24 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { Doctor } from '../../doctor/doctor.js';
+import { DoctorService } from '../../doctor/doctor.service.js';
 import { Settings } from '../../platform/config/settings.js';
 import { ApiPage, ApiRedirect, ApiRefusals } from '../../platform/http/openapi.js';
-import { queryOf } from '../../platform/http/parameters.js';
+import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DASHBOARD_POLICY } from '../dashboard/dashboard.js';
+import { DashboardService, DASHBOARD_POLICY } from '../dashboard/dashboard.service.js';
 import { chartsOf } from './charts.js';
-import { Overview, PERIOD_NAMES, PERIODS, readPeriod } from './overview.js';
+import { OverviewService, PERIOD_NAMES, PERIODS, readPeriod } from './overview.service.js';
 
 const PAGE = template(import.meta.url, 'overview.hbs');
 
 @Controller('admin')
 export class OverviewPageController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly overview: Overview,
-    private readonly doctor: Doctor,
+    private readonly dashboard: DashboardService,
+    private readonly overview: OverviewService,
+    private readonly doctor: DoctorService,
     private readonly settings: Settings,
   ) {}
 
@@ -32,7 +32,7 @@ export class OverviewPageController {
   async show(@Res() reply: Reply): Promise<void> {
     const period = readPeriod(queryOf(reply.request));
     const [{ series, topClients, database, sinks, checks }, { findings, waitingFor, startedAt }] =
-      await Promise.all([this.overview.of(period), this.doctor.glance()]);
+      await Promise.all([this.overview.of(period), this.doctor.snapshot()]);
     const mostTokens = topClients[0]?.tokens || 1;
     this.dashboard.show(reply, PAGE, {
       section: 'overview',

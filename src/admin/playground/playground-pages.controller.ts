@@ -1,23 +1,29 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
-import { formOf, type Parameters, queryOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { formOf, type RequestParams, queryOf } from '../../platform/http/request-params.js';
 import type { Reply, Request } from '../../platform/http/request.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { MINUTE } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import type { SignedIn } from '../../sessions/sessions.js';
+import type { SignedIn } from '../../sessions/sessions.service.js';
 import { CurrentSession } from '../../sign-in/session.guard.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { FlashService } from '../dashboard/flash.service.js';
 import { wordsIn } from '../dashboard/form-controls.js';
-import { Handovers } from '../dashboard/handovers.js';
 import { readChoice, readText } from '../list-query.js';
 import { PLAYGROUND_ROUTE } from './playground-client.js';
-import { PlaygroundClients } from './playground-clients.js';
-import { authorizationRequestOf, type Flow, newFlow, Playground, type Step } from './playground.js';
+import { PlaygroundClientsService } from './playground-clients.service.js';
+import {
+  authorizationRequestOf,
+  type Flow,
+  newFlow,
+  PlaygroundService,
+  type Step,
+} from './playground.service.js';
 import { PROMPTS, type Start, StartPage } from './start-page.js';
-import { type Trial, Trials } from './trials.js';
+import { type Trial, TrialsService } from './trials.service.js';
 
 const RESULT_PAGE = template(import.meta.url, 'playground-result.hbs');
 
@@ -37,12 +43,12 @@ interface Run {
 @Controller(PLAYGROUND_ROUTE)
 export class PlaygroundPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
+    private readonly dashboard: DashboardService,
     private readonly startPage: StartPage,
-    private readonly trials: Trials,
-    private readonly clients: PlaygroundClients,
-    private readonly playground: Playground,
-    private readonly handovers: Handovers,
+    private readonly trials: TrialsService,
+    private readonly clients: PlaygroundClientsService,
+    private readonly playground: PlaygroundService,
+    private readonly flash: FlashService,
     private readonly site: Site,
   ) {}
 
@@ -80,7 +86,7 @@ export class PlaygroundPagesController {
       const flow = newFlow({ trial, clientId, redirectUri, prompts });
       if (Buffer.byteLength(JSON.stringify(flow)) > MAX_FLOW_BYTES)
         throw badChoice('The scopes and APIs are too long for one run', 'Choose fewer.');
-      this.handovers.give(reply, 'playground', flow, 15 * MINUTE);
+      this.flash.set(reply, 'playground', flow, 15 * MINUTE);
       const query = new URLSearchParams(authorizationRequestOf(flow)).toString();
       void reply.redirect(`${this.site.path('/oauth/authorize')}?${query}`, 303);
     });
@@ -90,7 +96,7 @@ export class PlaygroundPagesController {
   @DashboardRoute()
   finish(@Res() reply: Reply, @CurrentSession() signedIn: SignedIn): Promise<void> {
     const state = queryOf(reply.request).get('state');
-    const waiting = this.handovers.take<Flow>(reply, 'playground');
+    const waiting = this.flash.take<Flow>(reply, 'playground');
     const flow = state !== undefined && waiting?.state === state ? waiting : undefined;
     return this.explainingRefusals(reply, flow?.trial.clientId, { trial: flow?.trial }, async (client) => {
       if (!flow) throw badChoice('That flow has ended, or was not begun in this session', 'Start a new one.');
@@ -134,7 +140,7 @@ export class PlaygroundPagesController {
   }
 }
 
-function readTrial(form: Parameters): Trial {
+function readTrial(form: RequestParams): Trial {
   const flow = readChoice(form, 'flow', FLOWS) ?? 'authorization_code';
   // Both buttons send the same boxes.
   const scopes = wordsIn(form.all('scope')).filter(

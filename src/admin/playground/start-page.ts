@@ -1,18 +1,18 @@
 import { Injectable } from '@nestjs/common';
-import { isAboutTheUser } from '../../access/scope-rules.js';
-import { ClientDirectory } from '../../clients/client-directory.js';
+import { isIdentityScope } from '../../access/scope-rules.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Client } from '../../clients/client.entity.js';
 import { comparableUri, serves } from '../../clients/resource.entity.js';
-import { Resources } from '../../clients/resources.js';
-import { PRIVILEGED_SCOPES } from '../../clients/scopes.js';
+import { ResourcesService } from '../../clients/resources.service.js';
+import { PRIVILEGED_SCOPES } from '../../clients/scopes.service.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { KnownScopes } from '../clients/known-scopes.js';
-import { Dashboard } from '../dashboard/dashboard.js';
+import { KnownScopesService } from '../clients/known-scopes.service.js';
+import { DashboardService } from '../dashboard/dashboard.service.js';
 import { MAX_LIMIT } from '../list-query.js';
 import { PLAYGROUND_SCOPES } from './playground-client.js';
-import { grantFor, type Trial } from './trials.js';
+import { grantFor, type Trial } from './trials.service.js';
 
 const PAGE = template(import.meta.url, 'playground.hbs');
 
@@ -33,15 +33,15 @@ export interface Start {
 @Injectable()
 export class StartPage {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly directory: ClientDirectory,
-    private readonly knownScopes: KnownScopes,
-    private readonly resources: Resources,
+    private readonly dashboard: DashboardService,
+    private readonly queries: ClientQueryService,
+    private readonly knownScopes: KnownScopesService,
+    private readonly resources: ResourcesService,
   ) {}
 
   async show(reply: Reply, { client, trial, prompts = ['consent'], problem, moved }: Start): Promise<void> {
     const [listed, known, allApis] = await Promise.all([
-      this.directory.search({ limit: MAX_LIMIT }),
+      this.queries.search({ limit: MAX_LIMIT }),
       this.knownScopes.all(),
       client ? this.resources.list() : [],
     ]);
@@ -63,7 +63,7 @@ export class StartPage {
       scopes: offered.map((value) => ({
         value,
         label: value,
-        hint: isAboutTheUser(value)
+        hint: isIdentityScope(value)
           ? undefined
           : (known.get(value) ?? 'Unknown: not declared, and in no API'),
         chosen: scopes.includes(value),

@@ -1,12 +1,12 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { HINTS_A_MINUTE } from '../../events/refusals/hint-recorder.js';
-import { MAX_PER_CALLER } from '../../events/refusals/recent-refusals.js';
-import { queryOf } from '../../platform/http/parameters.js';
+import { MAX_PER_CALLER } from '../../events/refusals/recent-refusals.service.js';
+import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
-import { readRefusalQuery, RefusalReports } from './refusal-reports.js';
+import { readRefusalQuery, RefusalReportsService } from './refusal-reports.service.js';
 
 const ROUTE = '/admin/refusals';
 const PAGE = template(import.meta.url, 'refusals.hbs');
@@ -14,8 +14,8 @@ const PAGE = template(import.meta.url, 'refusals.hbs');
 @Controller(ROUTE)
 export class RefusalPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly reports: RefusalReports,
+    private readonly dashboard: DashboardService,
+    private readonly reports: RefusalReportsService,
   ) {}
 
   @Get()

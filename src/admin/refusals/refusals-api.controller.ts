@@ -1,9 +1,9 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { RecentRefusals, REFUSAL_KINDS } from '../../events/refusals/recent-refusals.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RecentRefusalsService, REFUSAL_KINDS } from '../../events/refusals/recent-refusals.service.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { AdminList, listReply, type ListReply } from '../api/operation.js';
-import { readRefusalQuery } from './refusal-reports.js';
+import { readRefusalQuery } from './refusal-reports.service.js';
 
 class ExplainedRefusal {
   @ApiProperty() id!: string;
@@ -25,7 +25,7 @@ class ExplainedRefusal {
 
 @Controller('admin/api/refusals')
 export class AdminRefusalsController {
-  constructor(private readonly refusals: RecentRefusals) {}
+  constructor(private readonly refusals: RecentRefusalsService) {}
 
   @Get()
   @AdminList('Find out why recent requests failed', ExplainedRefusal, {
@@ -35,7 +35,7 @@ export class AdminRefusalsController {
       kind: { description: '`refusal` by default, or `all` with a `request_id`.', choices: REFUSAL_KINDS },
     },
   })
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<ExplainedRefusal>> {
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<ExplainedRefusal>> {
     const page = await this.refusals.search(readRefusalQuery(query));
     return listReply(page, ({ at: time, requestId, clientId, ...facts }) => ({
       kind: facts.error ? 'refusal' : 'hint',

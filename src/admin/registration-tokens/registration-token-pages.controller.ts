@@ -1,13 +1,13 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
 import {
   RegistrationTokenFields,
-  RegistrationTokens,
-} from '../../clients/registration/registration-tokens.js';
+  RegistrationTokensService,
+} from '../../clients/registration/registration-tokens.service.js';
 import { Settings } from '../../platform/config/settings.js';
-import { queryOf } from '../../platform/http/parameters.js';
+import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
 import { FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { FormLayout } from '../dashboard/form-layout.js';
 import { pagingOf } from '../dashboard/paging.js';
@@ -33,9 +33,9 @@ const NEW_PAGE: FormPage<RegistrationTokenFields> = {
 @Controller(ROUTE)
 export class RegistrationTokenPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
+    private readonly dashboard: DashboardService,
     private readonly editor: FormEditor,
-    private readonly tokens: RegistrationTokens,
+    private readonly tokens: RegistrationTokensService,
     private readonly settings: Settings,
   ) {}
 

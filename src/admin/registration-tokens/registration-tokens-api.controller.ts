@@ -3,15 +3,15 @@ import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import type { RegistrationToken } from '../../clients/registration/registration-token.entity.js';
 import {
   RegistrationTokenFields,
-  RegistrationTokens,
-} from '../../clients/registration/registration-tokens.js';
+  RegistrationTokensService,
+} from '../../clients/registration/registration-tokens.service.js';
 import { Database } from '../../platform/database/database.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
-import { Edits } from '../edits/edits.js';
-import { readTagged, tagged } from '../edits/preconditions.js';
+import { EditsService } from '../edits/edits.service.js';
+import { withEtagIfMatch, withEtag } from '../edits/preconditions.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
 
 class InitialAccessToken {
@@ -29,13 +29,13 @@ const OF_TOKEN = { conditional: true, refusals: { 404: 'There is no such token.'
 export class AdminRegistrationTokensController {
   constructor(
     private readonly database: Database,
-    private readonly edits: Edits,
-    private readonly tokens: RegistrationTokens,
+    private readonly edits: EditsService,
+    private readonly tokens: RegistrationTokensService,
   ) {}
 
   @Get()
   @AdminList('List the registration tokens that have not expired', InitialAccessToken)
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<InitialAccessToken>> {
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<InitialAccessToken>> {
     return listReply(pageOf(await this.tokens.list(), byId, readListQuery(query)), describe);
   }
 
@@ -48,13 +48,13 @@ export class AdminRegistrationTokensController {
     const { record, token } = await this.database.transaction(originOf(reply.request), (tx) =>
       this.tokens.create(tx, fields),
     );
-    return { ...describe(tagged(reply, record)), token };
+    return { ...describe(withEtag(reply, record)), token };
   }
 
   @Get(':id')
   @AdminOperation('Read a registration token', { reply: InitialAccessToken, tagged: true, ...OF_TOKEN })
   async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<InitialAccessToken> {
-    return describe(readTagged(reply, await this.tokens.get(id)));
+    return describe(withEtagIfMatch(reply, await this.tokens.get(id)));
   }
 
   @Delete(':id')

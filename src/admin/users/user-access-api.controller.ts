@@ -1,23 +1,23 @@
 import { Controller, Delete, Get, Param, Post, Req } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { TextField } from '../../platform/http/fields.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
-import { Sessions } from '../../sessions/sessions.js';
-import { Factors } from '../../users/factors/factors.js';
-import { Identities } from '../../users/identities/identities.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { FactorsService } from '../../users/factors/factors.service.js';
+import { IdentitiesService } from '../../users/identities/identities.service.js';
 import { LINK_PURPOSES, type LinkPurpose } from '../../users/links/account-link.entity.js';
-import { AccountLinks } from '../../users/links/account-links.js';
-import { UserDirectory } from '../../users/user-directory.js';
+import { AccountLinksService } from '../../users/links/account-links.service.js';
+import { UserQueryService } from '../../users/user-query.service.js';
 import type { User } from '../../users/user.entity.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
-import { Edits } from '../edits/edits.js';
+import { EditsService } from '../edits/edits.service.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
 import { ChangesSignIn } from './own-account.guard.js';
 import { SentLink, UserFactor, UserIdentity, UserSession } from './user-access-replies.js';
-import { UserAccess, UserGrant } from './user-access.js';
-import { UserChanges } from './user-changes.js';
+import { UserAccessService, UserGrant } from './user-access.service.js';
+import { UserChangesService } from './user-changes.service.js';
 import { NO_SUCH_USER } from './users-api.controller.js';
 
 class LinkRequest {
@@ -31,23 +31,23 @@ const OF_ITEM = { conditional: true, refusals: { 404: 'There is no such user, or
 @Controller('admin/api/users/:id')
 export class AdminUserAccessController {
   constructor(
-    private readonly edits: Edits,
-    private readonly changes: UserChanges,
-    private readonly directory: UserDirectory,
-    private readonly access: UserAccess,
-    private readonly sessions: Sessions,
-    private readonly factors: Factors,
-    private readonly identities: Identities,
-    private readonly links: AccountLinks,
+    private readonly edits: EditsService,
+    private readonly changes: UserChangesService,
+    private readonly queries: UserQueryService,
+    private readonly access: UserAccessService,
+    private readonly sessions: SessionsService,
+    private readonly factors: FactorsService,
+    private readonly identities: IdentitiesService,
+    private readonly links: AccountLinksService,
   ) {}
 
   @Get('sessions')
   @AdminList("List a user's sessions", UserSession, OF_USER)
   async listSessions(
     @Param('id') id: string,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
   ): Promise<ListReply<UserSession>> {
-    const sessions = await this.sessions.listFor((await this.directory.get(id)).id);
+    const sessions = await this.sessions.listFor((await this.queries.get(id)).id);
     return listReply(pageOf(sessions, byId, readListQuery(query)), UserSession.of);
   }
 
@@ -71,9 +71,9 @@ export class AdminUserAccessController {
   @AdminList('List the clients that a user has given access', UserGrant, OF_USER)
   async listGrants(
     @Param('id') id: string,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
   ): Promise<ListReply<UserGrant>> {
-    const grants = await this.access.grantsOf((await this.directory.get(id)).id);
+    const grants = await this.access.grantsOf((await this.queries.get(id)).id);
     return listReply(
       pageOf(grants, (grant) => grant.client_id, readListQuery(query)),
       (grant) => grant,
@@ -90,9 +90,9 @@ export class AdminUserAccessController {
   @AdminList("List a user's passkeys and authenticator app", UserFactor, OF_USER)
   async listFactors(
     @Param('id') id: string,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
   ): Promise<ListReply<UserFactor>> {
-    const factors = await this.factors.listFor((await this.directory.get(id)).id);
+    const factors = await this.factors.listFor((await this.queries.get(id)).id);
     return listReply(pageOf(factors, byId, readListQuery(query)), UserFactor.of);
   }
 
@@ -110,9 +110,9 @@ export class AdminUserAccessController {
   @AdminList("List a user's linked providers", UserIdentity, OF_USER)
   async listIdentities(
     @Param('id') id: string,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
   ): Promise<ListReply<UserIdentity>> {
-    const identities = await this.identities.listFor((await this.directory.get(id)).id);
+    const identities = await this.identities.listFor((await this.queries.get(id)).id);
     return listReply(pageOf(identities, byId, readListQuery(query)), UserIdentity.of);
   }
 

@@ -1,8 +1,8 @@
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import type { Session } from '../../sessions/session.entity.js';
-import type { FactorSummary } from '../../users/factors/factors.js';
+import type { FactorSummary } from '../../users/factors/factors.service.js';
 import type { Identity } from '../../users/identities/identity.entity.js';
-import type { LinkDelivery } from '../../users/links/account-links.js';
+import type { LinkDelivery } from '../../users/links/account-links.service.js';
 
 export class UserSession {
   @ApiProperty() id!: string;

@@ -2,34 +2,34 @@ import { Controller, Param, Post, Res } from '@nestjs/common';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { timestamp } from '../../platform/runtime/clock.js';
-import { Sessions } from '../../sessions/sessions.js';
-import { Factors } from '../../users/factors/factors.js';
-import { Identities } from '../../users/identities/identities.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { FactorsService } from '../../users/factors/factors.service.js';
+import { IdentitiesService } from '../../users/identities/identities.service.js';
 import { LINK_PURPOSES } from '../../users/links/account-link.entity.js';
-import { AccountLinks } from '../../users/links/account-links.js';
-import { UserDirectory } from '../../users/user-directory.js';
+import { AccountLinksService } from '../../users/links/account-links.service.js';
+import { UserQueryService } from '../../users/user-query.service.js';
 import type { User } from '../../users/user.entity.js';
-import { Users } from '../../users/users.js';
-import { Dashboard, DashboardRoute, type Question } from '../dashboard/dashboard.js';
-import { Edits } from '../edits/edits.js';
+import { UsersService } from '../../users/users.service.js';
+import { DashboardService, DashboardRoute, type Confirmation } from '../dashboard/dashboard.service.js';
+import { EditsService } from '../edits/edits.service.js';
 import { ChangesSignIn } from './own-account.guard.js';
-import { UserAccess } from './user-access.js';
-import { UserChanges } from './user-changes.js';
+import { UserAccessService } from './user-access.service.js';
+import { UserChangesService } from './user-changes.service.js';
 import { routeOf } from './user-labels.js';
 
 @Controller('admin/users/:id')
 export class UserActionsController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly directory: UserDirectory,
-    private readonly edits: Edits,
-    private readonly changes: UserChanges,
-    private readonly users: Users,
-    private readonly access: UserAccess,
-    private readonly sessions: Sessions,
-    private readonly factors: Factors,
-    private readonly identities: Identities,
-    private readonly links: AccountLinks,
+    private readonly dashboard: DashboardService,
+    private readonly queries: UserQueryService,
+    private readonly edits: EditsService,
+    private readonly changes: UserChangesService,
+    private readonly users: UsersService,
+    private readonly access: UserAccessService,
+    private readonly sessions: SessionsService,
+    private readonly factors: FactorsService,
+    private readonly identities: IdentitiesService,
+    private readonly links: AccountLinksService,
   ) {}
 
   @Post('disable')
@@ -139,7 +139,7 @@ export class UserActionsController {
     @Param('purpose') name: string,
     @Res() reply: Reply,
   ): Promise<void> {
-    const user = await this.directory.get(id);
+    const user = await this.queries.get(id);
     const purpose = LINK_PURPOSES.find((candidate) => candidate === name);
     if (!purpose)
       throw new Refusal('not_found', 'There is no such kind of link', {
@@ -163,9 +163,9 @@ export class UserActionsController {
   private async confirm(
     reply: Reply,
     id: string,
-    ask: (user: User) => Omit<Question<User>, 'section' | 'back'>,
+    ask: (user: User) => Omit<Confirmation<User>, 'section' | 'back'>,
   ): Promise<void> {
-    const user = await this.directory.get(id);
+    const user = await this.queries.get(id);
     await this.dashboard.confirm(reply, {
       section: 'users',
       back: routeOf(user),

@@ -1,33 +1,33 @@
 import { Controller, Get, Param, Post, Res } from '@nestjs/common';
 import { randomToken } from '../../platform/crypto/random.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { formOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { assertUncommonPassword } from '../../users/common-passwords.js';
-import { Groups } from '../../users/groups.js';
-import { Identities } from '../../users/identities/identities.js';
+import { GroupsService } from '../../users/groups.service.js';
+import { IdentitiesService } from '../../users/identities/identities.service.js';
 import { userFieldsOf } from '../../users/user-columns.js';
-import { UserDirectory } from '../../users/user-directory.js';
 import { NewUser } from '../../users/user-fields.js';
+import { UserQueryService } from '../../users/user-query.service.js';
 import { type User } from '../../users/user.entity.js';
-import { Users } from '../../users/users.js';
-import { DashboardRoute } from '../dashboard/dashboard.js';
+import { UsersService } from '../../users/users.service.js';
+import { DashboardRoute } from '../dashboard/dashboard.service.js';
 import { type EditPage, FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { ChangesSignIn } from './own-account.guard.js';
-import { UserChanges } from './user-changes.js';
+import { UserChangesService } from './user-changes.service.js';
 import { PASSWORD_FORM, type PasswordReset, userForm } from './user-forms.js';
-import { routeOf, userFrame } from './user-labels.js';
+import { routeOf, userPageLayout } from './user-labels.js';
 
 @Controller('admin')
 export class UserFormsController {
   constructor(
     private readonly editor: FormEditor,
-    private readonly changes: UserChanges,
-    private readonly directory: UserDirectory,
-    private readonly users: Users,
-    private readonly groups: Groups,
-    private readonly identities: Identities,
+    private readonly changes: UserChangesService,
+    private readonly queries: UserQueryService,
+    private readonly users: UsersService,
+    private readonly groups: GroupsService,
+    private readonly identities: IdentitiesService,
   ) {}
 
   @Get('new/user')
@@ -52,14 +52,14 @@ export class UserFormsController {
   @Get('users/:id/settings')
   @DashboardRoute()
   async showSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const user = await this.directory.get(id);
+    const user = await this.queries.get(id);
     this.editor.show(reply, await this.settingsPage(user), user);
   }
 
   @Post('users/:id/settings')
   @DashboardRoute()
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const page = await this.settingsPage(await this.directory.get(id));
+    const page = await this.settingsPage(await this.queries.get(id));
     await this.editor.save(reply, page, async (tx, fields, user, touched) => {
       await this.assertTickedGroupsExist(
         tx,
@@ -81,14 +81,14 @@ export class UserFormsController {
   @Get('users/:id/password')
   @ChangesSignIn(DashboardRoute())
   async showPassword(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const user = await this.directory.get(id);
+    const user = await this.queries.get(id);
     this.editor.show(reply, this.passwordPage(user), user);
   }
 
   @Post('users/:id/password')
   @ChangesSignIn(DashboardRoute())
   async resetPassword(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const page = this.passwordPage(await this.directory.get(id));
+    const page = this.passwordPage(await this.queries.get(id));
     await this.editor.save(reply, page, async (tx, { password: typed }, user) => {
       if (typed) await assertUncommonPassword(typed, user.email);
       const password = typed ?? randomToken(15);
@@ -122,7 +122,7 @@ export class UserFormsController {
 
   private async settingsPage(user: User): Promise<EditPage<NewUser, User>> {
     return {
-      ...userFrame(user, 'Settings'),
+      ...userPageLayout(user, 'Settings'),
       lock: this.changes.lockOn(user.id),
       valuesOf: userFieldsOf,
       layout: userForm(await this.groups.list(), false),

@@ -2,7 +2,7 @@ import { TextField } from '../../platform/http/fields.js';
 import type { Group } from '../../users/group.entity.js';
 import { NewUser, PASSWORD_RULE } from '../../users/user-fields.js';
 import { FormLayout, type Section } from '../dashboard/form-layout.js';
-import { groupPlacement } from './group-placement.js';
+import { groupFieldLayout } from './group-field-layout.js';
 
 export class PasswordReset {
   @TextField({ description: 'The new password. One is generated if there is none.', ...PASSWORD_RULE })
@@ -66,7 +66,7 @@ export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
       title: 'Access',
       about: 'Groups go into tokens, and decide which clients they may use.',
       fields: {
-        groups: { ...groupPlacement('Groups', groups), hint: 'They appear in the `groups` claim.' },
+        groups: { ...groupFieldLayout('Groups', groups), hint: 'They appear in the `groups` claim.' },
         admin: 'Administrator',
       },
     },

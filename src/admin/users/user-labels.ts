@@ -1,5 +1,5 @@
 import type { User } from '../../users/user.entity.js';
-import type { Badge, Frame } from '../dashboard/navigation.js';
+import type { Badge, PageLayout } from '../dashboard/navigation.js';
 
 export function routeOf({ id }: User, rest = ''): string {
   return `/admin/users/${id}${rest}`;
@@ -17,7 +17,7 @@ export function badgesOf({ disabled, admin, hasSecondFactor }: User): Badge[] {
   ];
 }
 
-export function userFrame(user: User, tab: 'Overview' | 'Settings'): Frame {
+export function userPageLayout(user: User, tab: 'Overview' | 'Settings'): PageLayout {
   const tabs = [
     { label: 'Overview', route: routeOf(user) },
     { label: 'Settings', route: routeOf(user, '/settings') },

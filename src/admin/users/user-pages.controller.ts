@@ -1,16 +1,16 @@
 import { Controller, Get, Param, Res } from '@nestjs/common';
-import { queryOf } from '../../platform/http/parameters.js';
+import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Sessions } from '../../sessions/sessions.js';
-import { Factors } from '../../users/factors/factors.js';
-import { Identities } from '../../users/identities/identities.js';
-import { UserDirectory } from '../../users/user-directory.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { FactorsService } from '../../users/factors/factors.service.js';
+import { IdentitiesService } from '../../users/identities/identities.service.js';
+import { UserQueryService } from '../../users/user-query.service.js';
 import { hasAddress, hasUnprovenEmail } from '../../users/user.entity.js';
-import { Dashboard, DashboardRoute } from '../dashboard/dashboard.js';
+import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
-import { UserAccess } from './user-access.js';
-import { badgesOf, nameOf, routeOf, userFrame } from './user-labels.js';
+import { UserAccessService } from './user-access.service.js';
+import { badgesOf, nameOf, routeOf, userPageLayout } from './user-labels.js';
 import { readUserQuery } from './user-query.js';
 
 const LIST_PAGE = template(import.meta.url, 'users.hbs');
@@ -19,19 +19,19 @@ const USER_PAGE = template(import.meta.url, 'user.hbs');
 @Controller('admin/users')
 export class UserPagesController {
   constructor(
-    private readonly dashboard: Dashboard,
-    private readonly directory: UserDirectory,
-    private readonly access: UserAccess,
-    private readonly sessions: Sessions,
-    private readonly factors: Factors,
-    private readonly identities: Identities,
+    private readonly dashboard: DashboardService,
+    private readonly queries: UserQueryService,
+    private readonly access: UserAccessService,
+    private readonly sessions: SessionsService,
+    private readonly factors: FactorsService,
+    private readonly identities: IdentitiesService,
   ) {}
 
   @Get()
   @DashboardRoute()
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
-    const { items, next } = await this.directory.search(readUserQuery(query));
+    const { items, next } = await this.queries.search(readUserQuery(query));
     this.dashboard.show(reply, LIST_PAGE, {
       section: 'users',
       lead: 'The people who can sign in.',
@@ -49,7 +49,7 @@ export class UserPagesController {
   @Get(':id')
   @DashboardRoute()
   async show(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const user = await this.directory.get(id);
+    const user = await this.queries.get(id);
     const [sessions, grants, factors, identities] = await Promise.all([
       this.sessions.listFor(user.id),
       this.access.grantsOf(user.id),
@@ -57,7 +57,7 @@ export class UserPagesController {
       this.identities.listFor(user.id),
     ]);
     this.dashboard.show(reply, USER_PAGE, {
-      ...userFrame(user, 'Overview'),
+      ...userPageLayout(user, 'Overview'),
       user,
       name: nameOf(user),
       route: routeOf(user),

@@ -1,8 +1,8 @@
-import type { Parameters } from '../../platform/http/parameters.js';
-import type { UserQuery } from '../../users/user-directory.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
+import type { UserQuery } from '../../users/user-query.service.js';
 import { readFlag, readListQuery, readText } from '../list-query.js';
 
-export function readUserQuery(query: Parameters): UserQuery {
+export function readUserQuery(query: RequestParams): UserQuery {
   return {
     ...readListQuery(query),
     group: readText(query, 'group'),

@@ -1,19 +1,19 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
 import { Database } from '../../platform/database/database.js';
 import type { Hints } from '../../platform/http/hints.js';
-import { Parameters, QueryParameters } from '../../platform/http/parameters.js';
+import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import { COMMON_PASSWORD, isCommonPassword } from '../../users/common-passwords.js';
-import { UserDirectory } from '../../users/user-directory.js';
 import { NewUser, UserFields } from '../../users/user-fields.js';
-import { Users } from '../../users/users.js';
+import { UserQueryService } from '../../users/user-query.service.js';
+import { UsersService } from '../../users/users.service.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
-import { Edits } from '../edits/edits.js';
-import { readTagged, tagged } from '../edits/preconditions.js';
+import { EditsService } from '../edits/edits.service.js';
+import { withEtagIfMatch, withEtag } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
 import { ManagedUser, managedUserOf } from './managed-user.js';
-import { UserChanges } from './user-changes.js';
+import { UserChangesService } from './user-changes.service.js';
 import { readUserQuery } from './user-query.js';
 
 export const NO_SUCH_USER = { 404: 'There is no such user.' };
@@ -24,10 +24,10 @@ const RECORD = { reply: ManagedUser, tagged: true };
 export class AdminUsersController {
   constructor(
     private readonly database: Database,
-    private readonly directory: UserDirectory,
-    private readonly edits: Edits,
-    private readonly changes: UserChanges,
-    private readonly users: Users,
+    private readonly queries: UserQueryService,
+    private readonly edits: EditsService,
+    private readonly changes: UserChangesService,
+    private readonly users: UsersService,
   ) {}
 
   @Get()
@@ -41,8 +41,8 @@ export class AdminUsersController {
       disabled: { description: 'Whether they are disabled.', choices: FLAG_CHOICES },
     },
   })
-  async list(@QueryParameters() query: Parameters): Promise<ListReply<ManagedUser>> {
-    return listReply(await this.directory.search(readUserQuery(query)), managedUserOf);
+  async list(@QueryParameters() query: RequestParams): Promise<ListReply<ManagedUser>> {
+    return listReply(await this.queries.search(readUserQuery(query)), managedUserOf);
   }
 
   @Post()
@@ -55,13 +55,13 @@ export class AdminUsersController {
       this.users.create(tx, fields),
     );
     await hintAtPassword(reply.request, fields);
-    return managedUserOf(tagged(reply, user));
+    return managedUserOf(withEtag(reply, user));
   }
 
   @Get(':id')
   @AdminOperation('Read a user', { ...RECORD, conditional: true, refusals: NO_SUCH_USER })
   async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<ManagedUser> {
-    return managedUserOf(readTagged(reply, await this.directory.get(id)));
+    return managedUserOf(withEtagIfMatch(reply, await this.queries.get(id)));
   }
 
   @Patch(':id')
@@ -82,7 +82,7 @@ export class AdminUsersController {
       this.changes.update(tx, request, current, fields),
     );
     await hintAtPassword(request, fields);
-    return managedUserOf(tagged(reply, user));
+    return managedUserOf(withEtag(reply, user));
   }
 
   @Delete(':id')

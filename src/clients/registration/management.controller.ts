@@ -20,10 +20,10 @@ import { Site } from '../../platform/http/site.js';
 import { clientOf } from '../admitted-client.js';
 import { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata } from '../client-rules.js';
-import { ClientSecrets } from '../client-secrets.js';
+import { ClientSecretsService } from '../client-secrets.service.js';
 import type { Client } from '../client.entity.js';
-import { Clients } from '../clients.js';
-import { Resources } from '../resources.js';
+import { ClientsService } from '../clients.service.js';
+import { ResourcesService } from '../resources.service.js';
 import { assertManagedBy, ManagementGuard } from './management.guard.js';
 import { withOperatorDecisions } from './operator-decisions.js';
 import { describeRegistration, RegisteredClient } from './registered-client.js';
@@ -47,9 +47,9 @@ class RegistrationUpdate extends ClientMetadata {
 @Controller('clients/register/:id')
 export class ManagementController {
   constructor(
-    private readonly clients: Clients,
-    private readonly secrets: ClientSecrets,
-    private readonly resources: Resources,
+    private readonly clients: ClientsService,
+    private readonly secrets: ClientSecretsService,
+    private readonly resources: ResourcesService,
     private readonly database: Database,
     private readonly site: Site,
   ) {}

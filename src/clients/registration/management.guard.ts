@@ -3,16 +3,16 @@ import { Database } from '../../platform/database/database.js';
 import { invalidToken, missingToken } from '../../platform/http/bearer.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { bearerToken, requestOf } from '../../platform/http/request.js';
-import { ClientSecrets } from '../client-secrets.js';
+import { ClientSecretsService } from '../client-secrets.service.js';
 import type { Client } from '../client.entity.js';
-import { Clients } from '../clients.js';
+import { ClientsService } from '../clients.service.js';
 
 /** Admits the holder of a client's registration access token. An unknown client reads like a wrong token (RFC 7592 §2.1). */
 @Injectable()
 export class ManagementGuard implements CanActivate {
   constructor(
-    private readonly clients: Clients,
-    private readonly secrets: ClientSecrets,
+    private readonly clients: ClientsService,
+    private readonly secrets: ClientSecretsService,
     private readonly database: Database,
   ) {}
 
@@ -32,7 +32,11 @@ export class ManagementGuard implements CanActivate {
   }
 }
 
-export function assertManagedBy(client: Client | undefined, token: string, secrets: ClientSecrets): Client {
+export function assertManagedBy(
+  client: Client | undefined,
+  token: string,
+  secrets: ClientSecretsService,
+): Client {
   const refuse = (cause: string): Refusal =>
     invalidToken('The registration access token is invalid', {
       cause,

@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { fieldsOf } from '../../platform/http/fields.js';
 import { ClientMetadata, type ClientSettings } from '../client-metadata.js';
 import type { Client } from '../client.entity.js';
-import type { OpenScopes } from '../resources.js';
+import type { OpenScopes } from '../resources.service.js';
 
 /** Parts settings into what the client says about itself and what only an operator can decide. */
-export function partSettings(settings: ClientSettings): { own: ClientMetadata; operators: ClientSettings } {
+export function splitSettings(settings: ClientSettings): { own: ClientMetadata; operators: ClientSettings } {
   const part = (own: boolean): ClientSettings =>
     Object.fromEntries(Object.entries(settings).filter(([name]) => name in fieldsOf(ClientMetadata) === own));
   return { own: part(true), operators: part(false) };
@@ -35,5 +35,5 @@ export function withOperatorDecisions(
   metadata: ClientMetadata,
 ): ClientSettings {
   const kept = operatorFields.map((name) => [name, settings[name as keyof ClientMetadata]] as const);
-  return { ...partSettings(settings).operators, ...metadata, ...Object.fromEntries(kept) };
+  return { ...splitSettings(settings).operators, ...metadata, ...Object.fromEntries(kept) };
 }

@@ -2,8 +2,8 @@ import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import type { Site } from '../../platform/http/site.js';
 import { epochSeconds, timestamp } from '../../platform/runtime/clock.js';
 import { ClientMetadata } from '../client-metadata.js';
-import type { SavedClient } from '../clients.js';
-import { partSettings } from './operator-decisions.js';
+import type { SavedClient } from '../clients.service.js';
+import { splitSettings } from './operator-decisions.js';
 
 /** RFC 7591 §3.2.1 and RFC 7592 §3. */
 export class RegisteredClient extends ClientMetadata {
@@ -37,7 +37,7 @@ export function describeRegistration(
   return {
     client_id: client.id,
     ...(secret && { client_secret: secret, client_secret_expires_at: 0 }),
-    ...partSettings(client.settings).own,
+    ...splitSettings(client.settings).own,
     client_id_issued_at: epochSeconds(client.createdAt),
     created_at: timestamp(client.createdAt),
     registration_client_uri: site.url(`/clients/register/${client.id}`),

@@ -8,10 +8,10 @@ import { bearerToken, originOf, type Request } from '../../platform/http/request
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { ClientMetadata } from '../client-metadata.js';
-import { Clients } from '../clients.js';
-import { Resources } from '../resources.js';
+import { ClientsService } from '../clients.service.js';
+import { ResourcesService } from '../resources.service.js';
 import { describeRegistration, RegisteredClient } from './registered-client.js';
-import { RegistrationTokens } from './registration-tokens.js';
+import { RegistrationTokensService } from './registration-tokens.service.js';
 import { RegistrationGuard } from './registration.guard.js';
 import { hintAtNarrowing, readSelfDescription } from './self-registration.js';
 
@@ -26,10 +26,10 @@ const EXAMPLE: ClientMetadata = {
 @Controller('clients/register')
 export class RegistrationController {
   constructor(
-    private readonly clients: Clients,
-    private readonly tokens: RegistrationTokens,
+    private readonly clients: ClientsService,
+    private readonly tokens: RegistrationTokensService,
     private readonly database: Database,
-    private readonly resources: Resources,
+    private readonly resources: ResourcesService,
     private readonly site: Site,
   ) {}
 

@@ -3,12 +3,12 @@ import { Settings } from '../../platform/config/settings.js';
 import { missingToken } from '../../platform/http/bearer.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { bearerToken, requestOf } from '../../platform/http/request.js';
-import { RegistrationTokens } from './registration-tokens.js';
+import { RegistrationTokensService } from './registration-tokens.service.js';
 
 @Injectable()
 export class RegistrationGuard implements CanActivate {
   constructor(
-    private readonly tokens: RegistrationTokens,
+    private readonly tokens: RegistrationTokensService,
     private readonly settings: Settings,
   ) {}
 

@@ -1,15 +1,15 @@
 import { isJsonObject } from '../../platform/http/body.js';
 import { fieldsOf } from '../../platform/http/fields.js';
 import type { Hints } from '../../platform/http/hints.js';
-import { splitWords } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { splitWords } from '../../platform/http/request-params.js';
 import { validate } from '../../platform/http/validate.js';
 import { ClientMetadata } from '../client-metadata.js';
 import { invalidMetadata } from '../client-rules.js';
 import { Client } from '../client.entity.js';
 import { grantsOpenTo, type GrantType, isGrantType, ruleOf } from '../grant-types.js';
 import { looksLikePattern } from '../redirect-uris.js';
-import type { OpenScopes } from '../resources.js';
+import type { OpenScopes } from '../resources.service.js';
 
 /** Members of our own reply, which an update sends back (RFC 7592). */
 const ECHOED = /^(client_id|client_secret|registration_|created_at)/;

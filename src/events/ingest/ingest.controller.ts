@@ -18,7 +18,7 @@ import { Route } from '../../platform/http/route.js';
 import { validate } from '../../platform/http/validate.js';
 import { EventEnvelope, MAX_KEY_LENGTH } from '../envelope.js';
 import { IngestGuard } from './ingest.guard.js';
-import { Ingestion, IngestReply } from './ingestion.js';
+import { IngestionService, IngestReply } from './ingestion.service.js';
 
 const EXAMPLE: EventEnvelope = {
   event: {
@@ -45,7 +45,7 @@ class UnavailableReply {
 @Controller('events/ingest')
 export class IngestController {
   constructor(
-    private readonly ingestion: Ingestion,
+    private readonly ingestion: IngestionService,
     private readonly refusals: RefusalLog,
     private readonly settings: Settings,
   ) {}

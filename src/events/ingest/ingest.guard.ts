@@ -1,6 +1,6 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { Settings } from '../../platform/config/settings.js';
-import { BearerTokens, missingToken } from '../../platform/http/bearer.js';
+import { BearerAuthenticator, missingToken } from '../../platform/http/bearer.js';
 import { bearerToken, requestOf } from '../../platform/http/request.js';
 
 const SCOPE = 'events:write';
@@ -9,13 +9,13 @@ const SCOPE = 'events:write';
 @Injectable()
 export class IngestGuard implements CanActivate {
   constructor(
-    private readonly tokens: BearerTokens,
+    private readonly tokens: BearerAuthenticator,
     private readonly settings: Settings,
   ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = requestOf(context);
-    if (bearerToken(request) !== undefined) request.bearer = await this.tokens.admit(request, SCOPE);
+    if (bearerToken(request) !== undefined) request.bearer = await this.tokens.authenticate(request, SCOPE);
     else if (!this.settings.eventsPublicIngest) {
       throw missingToken(
         request,

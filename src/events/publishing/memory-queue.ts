@@ -35,7 +35,7 @@ export class MemoryQueue implements Queue {
     return Promise.resolve();
   }
 
-  giveBack(events: OutgoingEvent[]): Promise<void> {
+  release(events: OutgoingEvent[]): Promise<void> {
     this.events = [...events, ...this.events];
     this.inFlight = 0;
     return Promise.resolve();

@@ -1,6 +1,11 @@
 import type { Clock } from '../../platform/runtime/clock.js';
 import type { Logger } from '../../platform/runtime/logger.js';
-import { LEASE_SECONDS, type ClaimedEvent, type Outbox, type Retry } from '../outbox/outbox.js';
+import {
+  LEASE_SECONDS,
+  type ClaimedEvent,
+  type OutboxService,
+  type Retry,
+} from '../outbox/outbox.service.js';
 import type { Failure, Sink } from '../sinks/sink.js';
 import { timeOf } from '../timed-ids.js';
 import { backoffSeconds } from './backoff.js';
@@ -15,7 +20,7 @@ export class OutboxQueue implements Queue<ClaimedEvent> {
 
   constructor(
     private readonly sink: Sink,
-    private readonly outbox: Outbox,
+    private readonly outbox: OutboxService,
     private readonly maxAttempts: number,
     private readonly logger: Logger,
     private readonly clock: Clock,
@@ -57,7 +62,7 @@ export class OutboxQueue implements Queue<ClaimedEvent> {
     await this.outbox.retry(sink, retries);
   }
 
-  async giveBack(events: ClaimedEvent[]): Promise<void> {
+  async release(events: ClaimedEvent[]): Promise<void> {
     await this.stopRenewing();
     const retries = events.map(({ id, attempts }) => ({ id, attempts, dueAt: timeOf(id) }));
     await this.outbox.retry(this.sink.name, retries);

@@ -8,30 +8,30 @@ import { Clock } from '../../platform/runtime/clock.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { Scheduler } from '../../platform/runtime/scheduler.js';
 import { EventMetrics } from '../event-metrics.js';
-import { Outbox, UNROUTED, type Delivery } from '../outbox/outbox.js';
+import { OutboxService, UNROUTED, type Delivery } from '../outbox/outbox.service.js';
 import { InMemorySink } from '../sinks/in-memory.sink.js';
 import { SINKS } from '../sinks/sink-list.js';
 import type { OutgoingEvent, Sink } from '../sinks/sink.js';
-import { Courier } from './courier.js';
 import { MemoryQueue } from './memory-queue.js';
+import { MonitoredSink, type SinkHealth } from './monitored-sink.js';
 import { OutboxQueue } from './outbox-queue.js';
+import { SinkWorker } from './sink-worker.js';
 import { TypeFilter } from './type-filter.js';
-import { WatchedSink, type SinkHealth } from './watched-sink.js';
 
-/** Decides which sinks get an event, and runs a courier for each. */
+/** Decides which sinks get an event, and runs a worker for each. */
 @Injectable()
 export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   readonly sinkNames: readonly SinkName[];
   /** Unset unless that sink is configured. */
   readonly inMemory?: InMemorySink;
   private readonly filter: TypeFilter;
-  private couriers: Courier[] = [];
+  private workers: SinkWorker[] = [];
   /** False in a command, which may have been run without the server's settings. */
   private serving = false;
 
   constructor(
     private readonly settings: Settings,
-    private readonly outbox: Outbox,
+    private readonly outbox: OutboxService,
     private readonly metrics: EventMetrics,
     private readonly http: HttpClient,
     private readonly scheduler: Scheduler,
@@ -44,21 +44,21 @@ export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplic
   }
 
   onModuleInit(): void {
-    this.couriers = this.sinkNames.flatMap((name) =>
-      name === 'in_memory' ? [] : this.courierFor(new SINKS[name](this.settings, this.http)),
+    this.workers = this.sinkNames.flatMap((name) =>
+      name === 'in_memory' ? [] : this.workerFor(new SINKS[name](this.settings, this.http)),
     );
     this.serving = true;
   }
 
   onApplicationBootstrap(): void {
     for (const warning of this.filter.warnings()) this.logger.warn(warning);
-    for (const courier of this.couriers) courier.start();
+    for (const worker of this.workers) worker.start();
     this.scheduler.every(1, 'route the events of commands', (stopping) => this.route(stopping));
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await Promise.all(this.couriers.map((courier) => courier.stop()));
-    for (const { watched, buffer } of this.couriers.filter(({ buffer }) => buffer.length > 0)) {
+    await Promise.all(this.workers.map((worker) => worker.stop()));
+    for (const { watched, buffer } of this.workers.filter(({ buffer }) => buffer.length > 0)) {
       const sink = watched.sink.name;
       this.metrics.dropped.inc({ sink, reason: 'shutdown' }, buffer.length);
       this.logger.warn('high-volume events dropped at shutdown', { sink, count: buffer.length });
@@ -68,7 +68,7 @@ export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplic
   /** The outbox rows that these events need. */
   deliveriesOf(events: OutgoingEvent[]): Delivery[] {
     if (!this.serving) return events.map((event) => ({ sink: UNROUTED, event }));
-    return this.couriers.flatMap(({ watched: { sink } }) =>
+    return this.workers.flatMap(({ watched: { sink } }) =>
       events.filter(({ type }) => this.filter.allows(type)).map((event) => ({ sink: sink.name, event })),
     );
   }
@@ -84,31 +84,31 @@ export class Publisher implements OnModuleInit, OnApplicationBootstrap, OnApplic
   buffer(event: OutgoingEvent): void {
     if (!this.filter.allows(event.type)) return;
     this.inMemory?.keep(event);
-    for (const courier of this.couriers) courier.add(event);
+    for (const worker of this.workers) worker.add(event);
   }
 
   wake(): void {
-    for (const courier of this.couriers) courier.wake();
+    for (const worker of this.workers) worker.wake();
   }
 
   /** In the order of the setting. */
   health(): Promise<SinkHealth[]> {
     const check = async (name: string): Promise<SinkHealth> => {
-      const courier = this.couriers.find(({ watched }) => watched.sink.name === name);
-      const health = (await courier?.watched.health()) ?? { name, healthy: this.serving };
+      const worker = this.workers.find(({ watched }) => watched.sink.name === name);
+      const health = (await worker?.watched.health()) ?? { name, healthy: this.serving };
       this.metrics.up.set({ sink: name }, Number(health.healthy));
       return health;
     };
     return Promise.all(this.sinkNames.map(check));
   }
 
-  private courierFor(sink: Sink): Courier {
+  private workerFor(sink: Sink): SinkWorker {
     const { metrics, logger, clock, settings } = this;
     const buffer = new MemoryQueue(settings.eventsBufferSize, (reason, count) =>
       metrics.dropped.inc({ sink: sink.name, reason }, count),
     );
     const queue = new OutboxQueue(sink, this.outbox, settings.eventsMaxAttempts, logger, clock);
-    return new Courier(new WatchedSink(sink, metrics, logger, clock), buffer, queue, logger);
+    return new SinkWorker(new MonitoredSink(sink, metrics, logger, clock), buffer, queue, logger);
   }
 
   private async route(stopping: AbortSignal): Promise<void> {

@@ -6,5 +6,5 @@ export interface Queue<Event extends OutgoingEvent = OutgoingEvent> {
   /** The sink answered: all that are not among the failures are delivered. */
   settle(events: Event[], failures: Failure[]): Promise<void>;
   /** The sink could not be reached: the events go back to the front. */
-  giveBack(events: Event[]): Promise<void>;
+  release(events: Event[]): Promise<void>;
 }

@@ -6,7 +6,7 @@ import type { Explanation } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { Logger } from '../../platform/runtime/logger.js';
-import { RecentRefusals } from './recent-refusals.js';
+import { RecentRefusalsService } from './recent-refusals.service.js';
 
 const WINDOW_MS = 60_000;
 /** For each topic and caller, and for all together. A client that makes one mistake makes it in every request. */
@@ -21,7 +21,7 @@ export class HintRecorder {
   private windowEndsAt = 0;
 
   constructor(
-    private readonly refusals: RecentRefusals,
+    private readonly refusals: RecentRefusalsService,
     private readonly logger: Logger,
     private readonly clock: Clock,
     http: HttpServer,

@@ -5,7 +5,7 @@ import type { EventEnvelope } from '../envelope.js';
 import { Connection } from './connection.js';
 import { loadKafkaJs } from './kafka-library.js';
 import { kafkaOptions, socketsUntil } from './kafka-options.js';
-import { BROKER_RETRY_DELAY, type Doubt, type Failure, type OutgoingEvent, type Sink } from './sink.js';
+import { BROKER_RETRY_DELAY, type SinkWarning, type Failure, type OutgoingEvent, type Sink } from './sink.js';
 
 const ALL_REPLICAS = -1;
 
@@ -46,7 +46,7 @@ export class KafkaSink implements Sink {
   }
 
   /** Lists all topics: a broker may create one that is asked for by name. */
-  async inspect(): Promise<Doubt | undefined> {
+  async inspect(): Promise<SinkWarning | undefined> {
     if ((await (await this.connection.get()).admin.listTopics()).includes(this.topic)) return undefined;
     return {
       finding: `Kafka answers, but shows no topic ${this.topic}`,

@@ -3,7 +3,7 @@ import type { Settings } from '../../platform/config/settings.js';
 import { readAmqpUrl } from '../../platform/outbound/amqp-url.js';
 import { secureContextOf } from '../../platform/outbound/tls-options.js';
 import { Connection } from './connection.js';
-import { BROKER_RETRY_DELAY, type Doubt, type Failure, type OutgoingEvent, type Sink } from './sink.js';
+import { BROKER_RETRY_DELAY, type SinkWarning, type Failure, type OutgoingEvent, type Sink } from './sink.js';
 
 const NOT_FOUND = 404;
 
@@ -60,7 +60,7 @@ export class RabbitSink implements Sink {
   }
 
   /** On a connection of its own, since the usual one creates a missing exchange. */
-  async inspect(): Promise<Doubt | undefined> {
+  async inspect(): Promise<SinkWarning | undefined> {
     const broker = await this.inspection.get();
     const exists = await this.hasExchange(broker);
     await broker.close();

@@ -20,7 +20,7 @@ export interface Failure {
 }
 
 /** Something about a sink that answers, which may still keep events from arriving. */
-export interface Doubt {
+export interface SinkWarning {
   finding: string;
   fix: string;
 }
@@ -48,7 +48,7 @@ export interface Sink {
    * For the doctor: looks as closely as it can without changing anything on the other side.
    * @throws if events could not be delivered
    */
-  inspect(): Promise<Doubt | undefined>;
+  inspect(): Promise<SinkWarning | undefined>;
 
   /** Drops any connection at once. The next call makes a new one. */
   disconnect(): void;

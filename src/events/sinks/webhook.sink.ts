@@ -4,7 +4,7 @@ import type { Settings } from '../../platform/config/settings.js';
 import { isSuccess, wordsOf, type HttpClient } from '../../platform/outbound/http-client.js';
 import { epochSeconds, HOUR } from '../../platform/runtime/clock.js';
 import { messageOf } from '../../platform/runtime/errors.js';
-import type { Doubt, Failure, OutgoingEvent, Sink } from './sink.js';
+import type { SinkWarning, Failure, OutgoingEvent, Sink } from './sink.js';
 
 const TIMEOUT_MS = 15_000;
 const MAX_REPLY_BYTES = 64 * 1024;
@@ -53,7 +53,7 @@ export class WebhookSink implements Sink {
     return this.http.reach(this.url);
   }
 
-  async inspect(): Promise<Doubt | undefined> {
+  async inspect(): Promise<SinkWarning | undefined> {
     await this.probe();
     if (!this.http.isForwarded(this.url)) return undefined;
     return {

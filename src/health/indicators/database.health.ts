@@ -12,7 +12,7 @@ export class DatabaseHealthIndicator {
 
   async check(): Promise<HealthIndicatorResult<'database'>> {
     const indicator = this.indicators.check('database');
-    const isUp = await this.database.answers();
+    const isUp = await this.database.ping();
     const { totalCount, idleCount, waitingCount } = this.database.pool;
     const pool = { connections: totalCount, idle: idleCount, waiting: waitingCount };
     return isUp ? indicator.up(pool) : indicator.down({ ...pool, message: 'the database does not answer' });

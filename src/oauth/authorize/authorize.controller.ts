@@ -1,7 +1,7 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import type { Client } from '../../clients/client.entity.js';
-import { isCrossSitePost } from '../../platform/http/cookies.js';
+import { isCrossSitePost } from '../../platform/http/cookies.service.js';
 import {
   ApiForm,
   ApiPage,
@@ -9,18 +9,18 @@ import {
   ApiRedirect,
   ApiRefusals,
 } from '../../platform/http/openapi.js';
-import { queryOrFormOf } from '../../platform/http/parameters.js';
+import { queryOrFormOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { RoutePolicy } from '../../platform/http/route-policy.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
-import { AuthorizationFlow, resumeRoute } from './authorization-flow.js';
+import { AuthorizationFlowService, resumeRoute } from './authorization-flow.service.js';
+import { AuthorizationRequestParser } from './authorization-request-parser.js';
 import { AUTHORIZATION_PARAMETERS, type AuthorizationRequest } from './authorization-request.js';
+import { AuthorizationResponder } from './authorization-responder.js';
 import { assertPushedIfRequired } from './client-requirements.js';
-import { PendingAuthorizations } from './pending-authorizations.js';
-import { PUSHED_PREFIX, PushedRequests } from './pushed-requests.js';
-import { RequestReader } from './request-reader.js';
-import { Responder } from './responder.js';
+import { PendingAuthorizationsService } from './pending-authorizations.service.js';
+import { PUSHED_PREFIX, PushedRequestsService } from './pushed-requests.service.js';
 
 const POLICY: RoutePolicy = { access: 'anyone', limit: 'authorize', page: true };
 const REDIRECT = 'To the sign-in page, or to the redirect_uri with `code` or `error`, `state` and `iss`.';
@@ -41,11 +41,11 @@ const PARAMETERS = {
 @Controller('oauth/authorize')
 export class AuthorizeController {
   constructor(
-    private readonly reader: RequestReader,
-    private readonly flow: AuthorizationFlow,
-    private readonly pendings: PendingAuthorizations,
-    private readonly pushed: PushedRequests,
-    private readonly responder: Responder,
+    private readonly reader: AuthorizationRequestParser,
+    private readonly flow: AuthorizationFlowService,
+    private readonly pendings: PendingAuthorizationsService,
+    private readonly pushed: PushedRequestsService,
+    private readonly responder: AuthorizationResponder,
     private readonly site: Site,
   ) {}
 

@@ -45,7 +45,7 @@ function findUnregistered(client: Client, redirectUri: string): Refusal | undefi
 }
 
 /** Any program on the device can use a public client's id, pick a port or claim a scheme (RFC 8252 §8.6). */
-export function couldBeAnyProgram(client: Client, redirectUri: string): boolean {
+export function canBeImpersonated(client: Client, redirectUri: string): boolean {
   if (!client.isPublic || !client.isSelfRegistered || redirectUri.startsWith('https:')) return false;
   // A page in development has one fixed address, an id that is not published, and renews silently.
   const isPage =

@@ -1,16 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import type { Access } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
-import { Resources } from '../../clients/resources.js';
-import { Scopes } from '../../clients/scopes.js';
+import { ResourcesService } from '../../clients/resources.service.js';
+import { ScopesService } from '../../clients/scopes.service.js';
 import { isLoopbackHost } from '../../platform/http/addresses.js';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
-import type { SignedIn } from '../../sessions/sessions.js';
+import { ViewsService } from '../../platform/views/views.service.js';
+import type { SignedIn } from '../../sessions/sessions.service.js';
 
 const PAGE = template(import.meta.url, 'consent.hbs');
 
@@ -31,7 +31,7 @@ export interface ConsentQuestion {
 export const SHOWN: ParameterDocs = { shown: { description: 'From the page.' } };
 
 /** Its client may have gained scopes while the page was open. The user has not allowed those, and is asked again. */
-export function isMoreThanShown({ scopes }: Access, form: Parameters): boolean {
+export function isMoreThanShown({ scopes }: Access, form: RequestParams): boolean {
   const [marker, ...shown] = (form.get('shown') ?? '').split(' ');
   return marker !== '' && scopes.some((scope) => !shown.includes(scope));
 }
@@ -39,10 +39,10 @@ export function isMoreThanShown({ scopes }: Access, form: Parameters): boolean {
 @Injectable()
 export class ConsentPage {
   constructor(
-    private readonly scopes: Scopes,
-    private readonly resources: Resources,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly scopes: ScopesService,
+    private readonly resources: ResourcesService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
   ) {}
 
   async send(

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../../clients/client.entity.js';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
+import { ViewsService } from '../../platform/views/views.service.js';
 import type { PendingAuthorization } from './pending-authorization.entity.js';
 
 const PAGE = template(import.meta.url, 'ended.hbs');
@@ -23,9 +23,9 @@ const STALE = {
 @Injectable()
 export class EndedPage {
   constructor(
-    private readonly forms: FormTokens,
+    private readonly forms: FormTokensService,
     private readonly refusals: RefusalLog,
-    private readonly views: Views,
+    private readonly views: ViewsService,
   ) {}
 
   send(reply: Reply, client: Client, { id, finished, request }: PendingAuthorization): void {

@@ -2,20 +2,20 @@ import { Controller, Post, Req } from '@nestjs/common';
 import { ApiCreatedResponse, ApiOperation, ApiProperty, ApiTags } from '@nestjs/swagger';
 import { clientOf } from '../../clients/admitted-client.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
-import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { formOf } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
-import { DpopProofs, invalidProof } from '../../tokens/dpop-proofs.js';
+import { DpopProofsService, invalidProof } from '../../tokens/dpop-proofs.service.js';
 import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import {
   CLIENT_PARAMETERS,
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
 } from '../client-auth/client.guards.js';
+import { AuthorizationRequestParser } from './authorization-request-parser.js';
 import { AUTHORIZATION_PARAMETERS } from './authorization-request.js';
-import { PUSHED_LIFETIME, PushedRequests } from './pushed-requests.js';
-import { RequestReader } from './request-reader.js';
+import { PUSHED_LIFETIME, PushedRequestsService } from './pushed-requests.service.js';
 
 export class PushedReply {
   @ApiProperty({ description: 'Send it to /oauth/authorize, with client_id.' }) request_uri!: string;
@@ -26,9 +26,9 @@ export class PushedReply {
 @Controller('oauth/par')
 export class ParController {
   constructor(
-    private readonly reader: RequestReader,
-    private readonly pushed: PushedRequests,
-    private readonly proofs: DpopProofs,
+    private readonly reader: AuthorizationRequestParser,
+    private readonly pushed: PushedRequestsService,
+    private readonly proofs: DpopProofsService,
   ) {}
 
   @Post()

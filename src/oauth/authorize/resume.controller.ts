@@ -1,6 +1,6 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import {
   ApiForm,
   ApiPage,
@@ -8,17 +8,17 @@ import {
   ApiRedirect,
   type ParameterDocs,
 } from '../../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
-import { AuthorizationFlow, type Decision, resumeRoute } from './authorization-flow.js';
+import { AuthorizationFlowService, type Decision, resumeRoute } from './authorization-flow.service.js';
+import { AuthorizationRequestParser } from './authorization-request-parser.js';
 import { assertRegistered } from './client-requirements.js';
 import { SHOWN } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
-import { PendingAuthorizations } from './pending-authorizations.js';
-import { RequestReader } from './request-reader.js';
+import { PendingAuthorizationsService } from './pending-authorizations.service.js';
 
 const ID: ParameterDocs = { id: { description: 'The waiting request.', required: true } };
 const FORM: ParameterDocs = { ...ID, csrf_token: { description: 'From the page.', required: true } };
@@ -27,7 +27,7 @@ export const DECISION: ParameterDocs = {
   decision: { description: "The user's answer.", required: true, choices: ['allow', 'deny'] },
 };
 
-export function readDecision(form: Parameters): Decision {
+export function readDecision(form: RequestParams): Decision {
   const decision = form.get('decision');
   if (decision === 'allow' || decision === 'deny') return decision;
   throw Refusal.invalidField('decision', 'must be allow or deny');
@@ -38,11 +38,11 @@ export function readDecision(form: Parameters): Decision {
 @Controller('oauth/authorize')
 export class ResumeController {
   constructor(
-    private readonly pendings: PendingAuthorizations,
-    private readonly reader: RequestReader,
-    private readonly flow: AuthorizationFlow,
+    private readonly pendings: PendingAuthorizationsService,
+    private readonly reader: AuthorizationRequestParser,
+    private readonly flow: AuthorizationFlowService,
     private readonly endedPage: EndedPage,
-    private readonly forms: FormTokens,
+    private readonly forms: FormTokensService,
     private readonly site: Site,
   ) {}
 
@@ -55,7 +55,7 @@ export class ResumeController {
   @ApiQueryParameters(ID)
   @ApiRedirect('To the next page, or back to the client.')
   @ApiPage('The consent page.')
-  resume(@QueryParameters() query: Parameters, @Res() reply: Reply): Promise<void> {
+  resume(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     return this.continueWith(reply, query.require('id'));
   }
 
@@ -65,7 +65,7 @@ export class ResumeController {
   @ApiForm({ ...FORM, ...SHOWN, ...DECISION })
   @ApiPage('The consent page again, if there is more to allow than it showed.')
   @ApiRedirect('Back to the client.')
-  decide(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  decide(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     return this.continueWith(reply, form.require('id'), readDecision(form));
   }
 
@@ -74,7 +74,7 @@ export class ResumeController {
   @ApiOperation({ summary: 'Start an expired authorization request again' })
   @ApiForm(FORM)
   @ApiRedirect('To the first step.', 303)
-  async restart(@Form() form: Parameters, @Res() reply: Reply): Promise<void> {
+  async restart(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     this.forms.assert(reply.request);
     const renewed = await this.pendings.renew(await this.pendings.find(reply, form.require('id')));
     void reply.redirect(this.site.path(resumeRoute(renewed)), 303);

@@ -1,7 +1,7 @@
 import { decodeJwt, type JWTPayload } from 'jose';
 import { findUnstorable } from '../../platform/http/body.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import type { Explanation } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 import { invalidClient } from './client-auth-method.js';
 
@@ -18,7 +18,7 @@ export interface Assertion {
   selfIssued: boolean;
 }
 
-export function assertionOf(request: Request, form: Parameters): Assertion | undefined {
+export function assertionOf(request: Request, form: RequestParams): Assertion | undefined {
   const token = form.get('client_assertion')?.trim();
   if (token === undefined) return undefined;
   const received = form.get('client_assertion_type');

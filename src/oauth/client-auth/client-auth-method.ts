@@ -1,7 +1,7 @@
 import type { AuthMethod } from '../../clients/client-metadata.js';
 import type { Client } from '../../clients/client.entity.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 
 export const CLIENT_AUTH_METHODS = Symbol('client authentication methods');
@@ -17,7 +17,7 @@ export interface Credentials {
 export interface ClientAuthMethod {
   readonly name: AuthMethod;
   /** Undefined when the request does not use this method. */
-  read(request: Request, form: Parameters): Credentials | undefined;
+  read(request: Request, form: RequestParams): Credentials | undefined;
 }
 
 /** Every failure reads the same, so that callers cannot learn which clients exist. */

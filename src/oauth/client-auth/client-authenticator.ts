@@ -1,9 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Client } from '../../clients/client.entity.js';
-import { Clients } from '../../clients/clients.js';
+import { ClientsService } from '../../clients/clients.service.js';
 import { EventRecorder } from '../../events/event-recorder.js';
-import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import {
   CLIENT_AUTH_METHODS,
@@ -24,7 +24,7 @@ export class ClientAuthenticator {
   constructor(
     @Inject(CLIENT_AUTH_METHODS) readonly methods: ClientAuthMethod[],
     private readonly lookup: ClientLookup,
-    private readonly clients: Clients,
+    private readonly clients: ClientsService,
     private readonly events: EventRecorder,
   ) {}
 

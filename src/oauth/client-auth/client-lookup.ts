@@ -1,9 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { CLIENT_SECRET_RULE } from '../../clients/client-metadata.js';
-import { unwrapped } from '../../clients/client-secrets.js';
+import { trimSecret } from '../../clients/client-secrets.service.js';
 import type { Client } from '../../clients/client.entity.js';
-import { Clients } from '../../clients/clients.js';
-import { isDocumentUrl, MetadataDocuments } from '../../clients/registration/metadata-documents.js';
+import { ClientsService } from '../../clients/clients.service.js';
+import {
+  isDocumentUrl,
+  MetadataDocumentsService,
+} from '../../clients/registration/metadata-documents.service.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import { pathOf, type Request } from '../../platform/http/request.js';
 import { Fault } from '../../platform/runtime/errors.js';
@@ -19,8 +22,8 @@ const USUAL_ID = /^(?!secret_)([\da-f]{32}|[a-z._-]+\d{0,2})$/;
 @Injectable()
 export class ClientLookup {
   constructor(
-    private readonly clients: Clients,
-    private readonly documents: MetadataDocuments,
+    private readonly clients: ClientsService,
+    private readonly documents: MetadataDocumentsService,
   ) {}
 
   /** The client if it can be used, or the reason why not. */
@@ -39,7 +42,7 @@ export class ClientLookup {
 
   /** An id that may be a secret, sent in the wrong field, is not repeated. A chosen secret can look like any id. */
   private async explainUnknown(id: string): Promise<Explanation> {
-    const owner = await this.clients.ownerOfSecret(unwrapped(id));
+    const owner = await this.clients.ownerOfSecret(trimSecret(id));
     if (owner) {
       return {
         cause: 'no client has this client_id',
@@ -48,8 +51,8 @@ export class ClientLookup {
         fix: 'Send the id as client_id and the secret as client_secret. If a browser carried it, rotate it.',
       };
     }
-    const slip = explainMistakenValue('client_id', id);
-    if (slip) return { ...slip, cause: `no client has this client_id: ${slip.cause}` };
+    const mistake = explainMistakenValue('client_id', id);
+    if (mistake) return { ...mistake, cause: `no client has this client_id: ${mistake.cause}` };
     return {
       cause: 'no client has this client_id',
       received:

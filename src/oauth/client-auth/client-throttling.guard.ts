@@ -2,8 +2,8 @@ import { type ExecutionContext, Injectable } from '@nestjs/common';
 import type { ThrottlerLimitDetail } from '@nestjs/throttler';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { networkOf } from '../../platform/http/addresses.js';
-import { formOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { formOf } from '../../platform/http/request-params.js';
 import { type Request, requestOf } from '../../platform/http/request.js';
 import { ThrottlingGuard } from '../../platform/throttling/throttling.guard.js';
 

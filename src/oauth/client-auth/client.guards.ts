@@ -2,7 +2,7 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import { usesSecret } from '../../clients/client-rules.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
-import { formOf } from '../../platform/http/parameters.js';
+import { formOf } from '../../platform/http/request-params.js';
 import { type Request, requestOf } from '../../platform/http/request.js';
 import { ASSERTION_TYPE } from './assertion.js';
 import { invalidClient } from './client-auth-method.js';
@@ -28,8 +28,8 @@ export class ClientAuthenticationGuard implements CanActivate {
     const request = requestOf(context);
     const caller = await this.authenticator.identify(request);
     if (!caller) {
-      const slip = formOf(request).explainMissing('client_id');
-      if (slip) throw invalidClient(request, slip, `Client authentication failed: ${slip.cause}`);
+      const mistake = formOf(request).explainMissing('client_id');
+      if (mistake) throw invalidClient(request, mistake, `Client authentication failed: ${mistake.cause}`);
       const fix =
         'Send client_id and the credentials in the form body or by HTTP Basic; the query is not read.';
       throw invalidClient(request, { cause: 'the request names no client', fix });

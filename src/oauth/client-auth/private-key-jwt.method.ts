@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { ClientKeys } from '../../clients/client-keys.js';
+import { ClientKeysService } from '../../clients/client-keys.service.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Settings } from '../../platform/config/settings.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import type { Explanation } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { pathOf, type Request } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
 import { Clock, epochSeconds, HOUR } from '../../platform/runtime/clock.js';
-import { SpentProofs } from '../../tokens/spent-proofs.js';
+import { ReplayCache } from '../../tokens/replay-cache.js';
 import { assertionOf, CLOCK_SKEW, findTimeFault, type Assertion } from './assertion.js';
 import { explainOtherMethod, type ClientAuthMethod, type Credentials } from './client-auth-method.js';
 
@@ -17,14 +17,14 @@ export class PrivateKeyJwt implements ClientAuthMethod {
   readonly name = 'private_key_jwt';
 
   constructor(
-    private readonly keys: ClientKeys,
-    private readonly spent: SpentProofs,
+    private readonly keys: ClientKeysService,
+    private readonly spent: ReplayCache,
     private readonly site: Site,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
-  read(request: Request, form: Parameters): Credentials | undefined {
+  read(request: Request, form: RequestParams): Credentials | undefined {
     const assertion = assertionOf(request, form);
     if (!assertion?.selfIssued) return undefined;
     return {

@@ -1,17 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { unescape } from 'node:querystring';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 import { invalidClient, type ClientAuthMethod, type Credentials } from './client-auth-method.js';
-import { SecretCheck } from './secret-check.js';
+import { ClientSecretVerifier } from './client-secret-verifier.js';
 
 @Injectable()
 export class ClientSecretPost implements ClientAuthMethod {
   readonly name = 'client_secret_post';
 
-  constructor(private readonly check: SecretCheck) {}
+  constructor(private readonly check: ClientSecretVerifier) {}
 
-  read(request: Request, form: Parameters): Credentials | undefined {
+  read(request: Request, form: RequestParams): Credentials | undefined {
     const secret = form.get('client_secret');
     if (secret === undefined) return undefined;
     return {
@@ -25,7 +25,7 @@ export class ClientSecretPost implements ClientAuthMethod {
 export class ClientSecretBasic implements ClientAuthMethod {
   readonly name = 'client_secret_basic';
 
-  constructor(private readonly check: SecretCheck) {}
+  constructor(private readonly check: ClientSecretVerifier) {}
 
   read(request: Request): Credentials | undefined {
     const { authorization } = request.headers;

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { ClientKeys } from '../../clients/client-keys.js';
+import { ClientKeysService } from '../../clients/client-keys.service.js';
 import { CLIENT_ALGORITHMS, type WorkloadIdentity } from '../../clients/client-metadata.js';
 import type { Client } from '../../clients/client.entity.js';
-import { Clients } from '../../clients/clients.js';
+import { ClientsService } from '../../clients/clients.service.js';
 import { Settings } from '../../platform/config/settings.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import type { Explanation } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
 import { assertionOf, findTimeFault, type Assertion } from './assertion.js';
@@ -28,13 +28,13 @@ export class WorkloadIdentityMethod implements ClientAuthMethod {
   readonly name = 'workload_identity';
 
   constructor(
-    private readonly clients: Clients,
-    private readonly keys: ClientKeys,
+    private readonly clients: ClientsService,
+    private readonly keys: ClientKeysService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
-  read(request: Request, form: Parameters): Credentials | undefined {
+  read(request: Request, form: RequestParams): Credentials | undefined {
     const assertion = assertionOf(request, form);
     if (!assertion || assertion.selfIssued) return undefined;
     return {

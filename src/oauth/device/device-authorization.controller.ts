@@ -3,7 +3,7 @@ import { ApiOkResponse, ApiOperation, ApiProperty, ApiTags } from '@nestjs/swagg
 import { clientOf } from '../../clients/admitted-client.js';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
-import { formOf } from '../../platform/http/parameters.js';
+import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
@@ -14,8 +14,8 @@ import {
   CLIENT_SECURITY,
   ClientAuthenticationGuard,
 } from '../client-auth/client.guards.js';
-import { RequestedAccess } from '../requested-access.js';
-import { DEVICE_CODE_LIFETIME, DeviceCodes, POLL_INTERVAL } from './device-codes.js';
+import { RequestedAccessService } from '../requested-access.service.js';
+import { DEVICE_CODE_LIFETIME, DeviceCodesService, POLL_INTERVAL } from './device-codes.service.js';
 
 export class DeviceAuthorizationReply {
   @ApiProperty({ description: 'For the token endpoint.' }) device_code!: string;
@@ -31,8 +31,8 @@ export class DeviceAuthorizationReply {
 @Controller('oauth/device_authorization')
 export class DeviceAuthorizationController {
   constructor(
-    private readonly codes: DeviceCodes,
-    private readonly requested: RequestedAccess,
+    private readonly codes: DeviceCodesService,
+    private readonly requested: RequestedAccessService,
     private readonly site: Site,
   ) {}
 

@@ -1,20 +1,20 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
-import type { SignedIn } from '../../sessions/sessions.js';
-import { Problems } from '../../sign-in/problems.js';
+import { ViewsService } from '../../platform/views/views.service.js';
+import type { SignedIn } from '../../sessions/sessions.service.js';
+import { FormErrorsService } from '../../sign-in/form-errors.service.js';
 import { CurrentSession, SessionGuard } from '../../sign-in/session.guard.js';
-import { SignInLinks } from '../../sign-in/sign-in-links.js';
+import { SignInLinksService } from '../../sign-in/sign-in-links.service.js';
 import { ConsentPage, isMoreThanShown, SHOWN } from '../authorize/consent-page.js';
 import { DECISION, readDecision } from '../authorize/resume.controller.js';
-import { DeviceApproval, type DeviceQuestion } from './device-approval.js';
+import { DeviceApprovalService, type DeviceQuestion } from './device-approval.service.js';
 import { normaliseUserCode } from './user-code.js';
 
 const ENTRY = template(import.meta.url, 'enter-code.hbs');
@@ -26,11 +26,11 @@ const TITLE = 'Connect a device';
 @Controller('device')
 export class DeviceController {
   constructor(
-    private readonly approval: DeviceApproval,
+    private readonly approval: DeviceApprovalService,
     private readonly consentPage: ConsentPage,
-    private readonly links: SignInLinks,
-    private readonly problems: Problems,
-    private readonly views: Views,
+    private readonly links: SignInLinksService,
+    private readonly problems: FormErrorsService,
+    private readonly views: ViewsService,
   ) {}
 
   @Get()
@@ -40,7 +40,7 @@ export class DeviceController {
   @ApiPage('The form for the code or, with a right one, the consent page.')
   @ApiRedirect('To sign in first.')
   async ask(
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
     @CurrentSession() signedIn: SignedIn,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -68,7 +68,7 @@ export class DeviceController {
   @ApiPage('What was decided, or the consent page again if there is more to allow than it showed.')
   @ApiRedirect('To sign in first.')
   async decide(
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @CurrentSession() signedIn: SignedIn,
     @Res() reply: Reply,
   ): Promise<void> {
@@ -111,7 +111,7 @@ export class DeviceController {
       await work(normaliseUserCode(typed));
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      const problem = this.problems.note(reply, error);
+      const problem = this.problems.record(reply, error);
       const returnTo = withQuery('/device', { user_code: normaliseUserCode(typed) });
       const switchAccountLink = error.code === 'access_denied' && this.links.signIn({ returnTo });
       this.views.send(reply, ENTRY, { title: TITLE, typed, problem, switchAccountLink });

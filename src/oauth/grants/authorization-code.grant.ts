@@ -6,17 +6,17 @@ import { Refusal, type Explanation } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import type { AuthorizationCode, CodeChallenge } from '../../tokens/authorization-code.entity.js';
-import { AuthorizationCodes } from '../../tokens/authorization-codes.js';
+import { AuthorizationCodesService } from '../../tokens/authorization-codes.service.js';
 import { explainMistakenValue } from '../../tokens/mistaken-value.js';
-import { RefreshTokens } from '../../tokens/refresh-tokens.js';
+import { RefreshTokensService } from '../../tokens/refresh-tokens.service.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
-import { Users } from '../../users/users.js';
+import { UsersService } from '../../users/users.service.js';
 import { findUnmetRequirement } from '../authorize/client-requirements.js';
 import { findVerifierFault, WRONG_VERIFIER } from '../pkce.js';
-import { RequestedAccess } from '../requested-access.js';
+import { RequestedAccessService } from '../requested-access.service.js';
 import {
   delegationOf,
-  type Entitlement,
+  type GrantResult,
   explainOtherClient,
   findKeyFault,
   type Grant,
@@ -36,17 +36,17 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
   readonly type = 'authorization_code';
 
   constructor(
-    private readonly codes: AuthorizationCodes,
-    private readonly refreshTokens: RefreshTokens,
+    private readonly codes: AuthorizationCodesService,
+    private readonly refreshTokens: RefreshTokensService,
     private readonly revoker: TokenRevoker,
-    private readonly requested: RequestedAccess,
-    private readonly users: Users,
+    private readonly requested: RequestedAccessService,
+    private readonly users: UsersService,
 
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest<'authorization_code'>): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<'authorization_code'>): Promise<GrantResult> {
     const { form, origin, hints } = request;
     const sent = form.require('code');
     const code = await this.codes.find(sent);
@@ -126,7 +126,7 @@ function findBindingFault(
   return undefined;
 }
 
-/** A slip in the caller's own PKCE code gives nothing away, so it is told. A verifier that is simply wrong is not. */
+/** A bug in the caller's own PKCE code gives nothing away, so it is told. A verifier that is simply wrong is not. */
 function assertVerifier(
   challenge: CodeChallenge | undefined,
   form: TokenRequest<'authorization_code'>['form'],
@@ -135,8 +135,8 @@ function assertVerifier(
   const fault = findVerifierFault(challenge, verifier);
   if (fault === WRONG_VERIFIER) throw invalidGrant(PRESENTED, fault);
   if (!fault) return;
-  const slip = (verifier === undefined && form.explainMissing('code_verifier')) || fault;
-  throw new Refusal('invalid_grant', slip.cause, slip);
+  const mistake = (verifier === undefined && form.explainMissing('code_verifier')) || fault;
+  throw new Refusal('invalid_grant', mistake.cause, mistake);
 }
 
 function eventOf(type: EventFacts['type'], { clientId, userId, granted }: AuthorizationCode): EventFacts {

@@ -2,15 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock, timestamp } from '../../platform/runtime/clock.js';
-import { Sessions } from '../../sessions/sessions.js';
-import { RefreshTokens } from '../../tokens/refresh-tokens.js';
-import { Users } from '../../users/users.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { RefreshTokensService } from '../../tokens/refresh-tokens.service.js';
+import { UsersService } from '../../users/users.service.js';
 import type { DeviceCode } from '../device/device-code.entity.js';
-import { DeviceCodes } from '../device/device-codes.js';
-import { RequestedAccess } from '../requested-access.js';
+import { DeviceCodesService } from '../device/device-codes.service.js';
+import { RequestedAccessService } from '../requested-access.service.js';
 import {
   delegationOf,
-  type Entitlement,
+  type GrantResult,
   explainOtherClient,
   type Grant,
   invalidGrant,
@@ -30,15 +30,15 @@ export class DeviceCodeGrant implements Grant<typeof DEVICE_CODE> {
   readonly type = DEVICE_CODE;
 
   constructor(
-    private readonly codes: DeviceCodes,
-    private readonly refreshTokens: RefreshTokens,
-    private readonly requested: RequestedAccess,
-    private readonly users: Users,
-    private readonly sessions: Sessions,
+    private readonly codes: DeviceCodesService,
+    private readonly refreshTokens: RefreshTokensService,
+    private readonly requested: RequestedAccessService,
+    private readonly users: UsersService,
+    private readonly sessions: SessionsService,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest<typeof DEVICE_CODE>): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<typeof DEVICE_CODE>): Promise<GrantResult> {
     const { client, form, hints } = request;
     const code = await this.codes.find(form.require('device_code'));
     if (!code)

@@ -3,13 +3,13 @@ import type { Client } from '../../clients/client.entity.js';
 import type { GrantParameter, GrantType } from '../../clients/grant-types.js';
 import type { EventFacts } from '../../events/event-types.js';
 import type { Hints } from '../../platform/http/hints.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Origin } from '../../platform/runtime/origin.js';
-import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
+import type { AccessTokenClaims } from '../../tokens/access-tokens.service.js';
 import type { Authorization } from '../../tokens/authorization.js';
 import type { Delegation } from '../../tokens/token-issuer.js';
-import type { Users } from '../../users/users.js';
+import type { UsersService } from '../../users/users.service.js';
 
 export const GRANTS = Symbol('grants');
 
@@ -17,7 +17,7 @@ export interface TokenRequest<Type extends GrantType = GrantType> {
   /** Authenticated, and allowed to use the grant. */
   client: Client;
   /** Only the parameters that `GRANT_RULES` lists for the grant. */
-  form: Parameters<GrantParameter<Type>>;
+  form: RequestParams<GrantParameter<Type>>;
   origin: Origin;
   hints: Hints;
   /** The DPoP key that the request proves. */
@@ -25,7 +25,7 @@ export interface TokenRequest<Type extends GrantType = GrantType> {
 }
 
 /** What a request asks for. The token endpoint then has `AccessPolicy` narrow or refuse it. */
-export interface Entitlement extends Access, Pick<AccessQuestion, 'consent'> {
+export interface GrantResult extends Access, Pick<AccessQuestion, 'consent'> {
   /** The scopes that are refused, rather than left out, if the client cannot have them. */
   named?: string[];
   delegation?: Delegation;
@@ -41,7 +41,7 @@ export interface Entitlement extends Access, Pick<AccessQuestion, 'consent'> {
 export interface Grant<Type extends GrantType = GrantType> {
   readonly type: Type;
   /** Checks the request without spending anything, so that a failed attempt can be put right and repeated. */
-  evaluate(request: TokenRequest<Type>): Promise<Entitlement>;
+  evaluate(request: TokenRequest<Type>): Promise<GrantResult>;
 }
 
 /** @param presented what the caller is told is invalid, such as `authorization code` */
@@ -59,7 +59,7 @@ export function explainOtherClient(presented: string, expected: string, received
 }
 
 export async function delegationOf(
-  users: Users,
+  users: UsersService,
   authorization: Authorization,
   presented: string,
 ): Promise<Delegation> {

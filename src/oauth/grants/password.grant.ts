@@ -4,12 +4,12 @@ import { AccessPolicy } from '../../access/access-policy.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
 import type { Authorization } from '../../tokens/authorization.js';
-import { RefreshTokens } from '../../tokens/refresh-tokens.js';
-import { PasswordCheck, WRONG_CREDENTIALS } from '../../users/password-check.js';
+import { RefreshTokensService } from '../../tokens/refresh-tokens.service.js';
+import { PasswordVerifier, WRONG_CREDENTIALS } from '../../users/password-verifier.js';
 import { whilePasswordIsUnchanged } from '../../users/unchanged-password.js';
 import { hintWithheld } from '../access-refusals.js';
-import { RequestedAccess } from '../requested-access.js';
-import type { Entitlement, Grant, TokenRequest } from './grant.js';
+import { RequestedAccessService } from '../requested-access.service.js';
+import type { GrantResult, Grant, TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.3. RFC 9700 §2.4 forbids it, so it is only for clients that list it. */
 @Injectable()
@@ -17,14 +17,14 @@ export class PasswordGrant implements Grant<'password'> {
   readonly type = 'password';
 
   constructor(
-    private readonly passwords: PasswordCheck,
+    private readonly passwords: PasswordVerifier,
     private readonly policy: AccessPolicy,
-    private readonly refreshTokens: RefreshTokens,
-    private readonly requested: RequestedAccess,
+    private readonly refreshTokens: RefreshTokensService,
+    private readonly requested: RequestedAccessService,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest<'password'>): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<'password'>): Promise<GrantResult> {
     const { client, form, origin, hints } = request;
     const asked = await this.requested.read(client, this.type, form, hints);
     const clientId = client.id;

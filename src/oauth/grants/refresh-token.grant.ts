@@ -5,15 +5,15 @@ import { Clock } from '../../platform/runtime/clock.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { hadConsent } from '../../tokens/authorization.js';
 import type { RefreshFamily } from '../../tokens/refresh-family.entity.js';
-import { RefreshLifetimes } from '../../tokens/refresh-lifetimes.js';
-import { type PresentedRefreshToken, RefreshTokens } from '../../tokens/refresh-tokens.js';
+import { RefreshLifetimesService } from '../../tokens/refresh-lifetimes.service.js';
+import { type PresentedRefreshToken, RefreshTokensService } from '../../tokens/refresh-tokens.service.js';
 import { TokenRevoker } from '../../tokens/token-revoker.js';
-import { Users } from '../../users/users.js';
+import { UsersService } from '../../users/users.service.js';
 import { assertWithin } from '../access-refusals.js';
-import { RequestedAccess } from '../requested-access.js';
+import { RequestedAccessService } from '../requested-access.service.js';
 import {
   delegationOf,
-  type Entitlement,
+  type GrantResult,
   explainOtherClient,
   findKeyFault,
   type Grant,
@@ -29,24 +29,26 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
   readonly type = 'refresh_token';
 
   constructor(
-    private readonly refreshTokens: RefreshTokens,
-    private readonly lifetimes: RefreshLifetimes,
+    private readonly refreshTokens: RefreshTokensService,
+    private readonly lifetimes: RefreshLifetimesService,
     private readonly revoker: TokenRevoker,
-    private readonly requested: RequestedAccess,
-    private readonly users: Users,
+    private readonly requested: RequestedAccessService,
+    private readonly users: UsersService,
 
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
 
-  async evaluate(request: TokenRequest<'refresh_token'>): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<'refresh_token'>): Promise<GrantResult> {
     const { client, form, hints } = request;
     const presented = await this.usableToken(request);
     const { granted } = presented.family;
     const asked = form.words('scope');
     const held = asked.filter((scope) => granted.scopes.includes(scope));
     assertWithin(
-      held.length < asked.length ? await this.requested.demandedAgain(client, granted, asked, hints) : asked,
+      held.length < asked.length
+        ? await this.requested.requiredOnRefresh(client, granted, asked, hints)
+        : asked,
       [...granted.scopes, 'offline_access'],
       'part of the original grant',
       'Ask for it in a new authorization request.',

@@ -2,15 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { TOKEN_EXCHANGE } from '../../clients/grant-types.js';
-import { Resources } from '../../clients/resources.js';
+import { ResourcesService } from '../../clients/resources.service.js';
 import { Refusal, type Explanation } from '../../platform/http/refusal.js';
-import type { AccessTokenClaims } from '../../tokens/access-tokens.js';
+import type { AccessTokenClaims } from '../../tokens/access-tokens.service.js';
+import type { ActiveToken } from '../../tokens/token-access.service.js';
 import { TokenInspector } from '../../tokens/token-inspector.js';
 import { ACCESS_TOKEN_TYPE, type Delegation } from '../../tokens/token-issuer.js';
-import type { ActiveToken } from '../../tokens/token-rights.js';
 import { assertWithin } from '../access-refusals.js';
-import { RequestedAccess } from '../requested-access.js';
-import type { Entitlement, Grant, TokenRequest } from './grant.js';
+import { RequestedAccessService } from '../requested-access.service.js';
+import type { GrantResult, Grant, TokenRequest } from './grant.js';
 
 const TOKEN_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];
 const MAX_CHAIN = 5;
@@ -24,11 +24,11 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
 
   constructor(
     private readonly inspector: TokenInspector,
-    private readonly resources: Resources,
-    private readonly requested: RequestedAccess,
+    private readonly resources: ResourcesService,
+    private readonly requested: RequestedAccessService,
   ) {}
 
-  async evaluate(request: TokenRequest<typeof TOKEN_EXCHANGE>): Promise<Entitlement> {
+  async evaluate(request: TokenRequest<typeof TOKEN_EXCHANGE>): Promise<GrantResult> {
     const { client, form } = request;
     if (!TOKEN_TYPES.includes(form.get('requested_token_type') ?? ACCESS_TOKEN_TYPE)) {
       throw Refusal.invalidField('requested_token_type', `must be ${ACCESS_TOKEN_TYPE}`);

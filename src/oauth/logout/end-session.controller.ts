@@ -2,8 +2,8 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import type { Client } from '../../clients/client.entity.js';
 import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
-import { isCrossSitePost } from '../../platform/http/cookies.js';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { isCrossSitePost } from '../../platform/http/cookies.service.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import type { Hints } from '../../platform/http/hints.js';
 import {
   ApiForm,
@@ -13,18 +13,18 @@ import {
   ApiRefusals,
   type ParameterDocs,
 } from '../../platform/http/openapi.js';
-import { type Parameters, queryOrFormOf } from '../../platform/http/parameters.js';
 import { wantsPage } from '../../platform/http/refusal.filter.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { type RequestParams, queryOrFormOf } from '../../platform/http/request-params.js';
 import type { Reply, Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
-import { Sessions, type SignedIn } from '../../sessions/sessions.js';
-import { type Problem, Problems } from '../../sign-in/problems.js';
-import { type IdTokenHint, IdTokens } from '../../tokens/id-tokens.js';
-import { foreignHint, RequestReader } from '../authorize/request-reader.js';
+import { ViewsService } from '../../platform/views/views.service.js';
+import { SessionsService, type SignedIn } from '../../sessions/sessions.service.js';
+import { type FormError, FormErrorsService } from '../../sign-in/form-errors.service.js';
+import { type IdTokenHint, IdTokensService } from '../../tokens/id-tokens.service.js';
+import { invalidIdTokenHint, AuthorizationRequestParser } from '../authorize/authorization-request-parser.js';
 import { readDecision } from '../authorize/resume.controller.js';
 
 const PAGE = template(import.meta.url, 'end-session.hbs');
@@ -54,12 +54,12 @@ interface LogoutRequest {
 @Controller(ROUTE)
 export class EndSessionController {
   constructor(
-    private readonly sessions: Sessions,
-    private readonly idTokens: IdTokens,
-    private readonly reader: RequestReader,
-    private readonly forms: FormTokens,
-    private readonly problems: Problems,
-    private readonly views: Views,
+    private readonly sessions: SessionsService,
+    private readonly idTokens: IdTokensService,
+    private readonly reader: AuthorizationRequestParser,
+    private readonly forms: FormTokensService,
+    private readonly problems: FormErrorsService,
+    private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
 
@@ -79,7 +79,7 @@ export class EndSessionController {
     } catch (error) {
       if (!wantsPage(request)) throw error;
       // Nothing of a faulty request is used, but its user still wants to sign out.
-      const problem = this.problems.note(reply, error);
+      const problem = this.problems.record(reply, error);
       return signedIn
         ? this.confirm(reply, {}, signedIn, problem)
         : this.views.send(reply, PAGE, { title: 'You are signed out', problem });
@@ -110,11 +110,11 @@ export class EndSessionController {
     void reply.redirect(this.site.path(ROUTE, query), 303);
   }
 
-  private async read(request: Request, parameters: Parameters): Promise<LogoutRequest> {
+  private async read(request: Request, parameters: RequestParams): Promise<LogoutRequest> {
     const token = parameters.get('id_token_hint');
     const hint = token === undefined ? undefined : await this.idTokens.readHint(token);
     const clientId = parameters.get('client_id') ?? hint?.clientId;
-    if (hint && hint.clientId !== clientId) throw foreignHint();
+    if (hint && hint.clientId !== clientId) throw invalidIdTokenHint();
     hintAtLostReturn(request, parameters, clientId);
     // Without a client, no URI can be checked; the user can still sign out.
     if (clientId === undefined) return {};
@@ -137,7 +137,7 @@ export class EndSessionController {
     reply: Reply,
     { client, redirectUri, state }: LogoutRequest,
     { session, user }: SignedIn,
-    problem?: Problem,
+    problem?: FormError,
   ): void {
     const fields = { client_id: client?.id, post_logout_redirect_uri: redirectUri, state };
     this.views.send(reply, PAGE, {
@@ -151,7 +151,7 @@ export class EndSessionController {
   }
 }
 
-function hintAtLostReturn(hints: Hints, parameters: Parameters, clientId: string | undefined): void {
+function hintAtLostReturn(hints: Hints, parameters: RequestParams, clientId: string | undefined): void {
   const fix = 'Send post_logout_redirect_uri, with id_token_hint or client_id.';
   const foreign = ['redirect_uri', 'returnTo', 'logout_uri', 'post_logout_redirect_url'].find((name) =>
     parameters.wasSent(name),

@@ -1,18 +1,18 @@
 import { Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiPropertyOptional, ApiTags } from '@nestjs/swagger';
 import type { Client } from '../../clients/client.entity.js';
-import { Resources } from '../../clients/resources.js';
+import { ResourcesService } from '../../clients/resources.service.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Settings } from '../../platform/config/settings.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
-import { formOf } from '../../platform/http/parameters.js';
 import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
+import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
+import type { ActiveToken, KnownToken } from '../../tokens/token-access.service.js';
 import { TokenInspector } from '../../tokens/token-inspector.js';
 import { tokenTypeOf } from '../../tokens/token-issuer.js';
-import type { ActiveToken, KnownToken } from '../../tokens/token-rights.js';
 import { claimsOfScopes } from '../../users/claims.js';
 import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import { CLIENT_PARAMETERS, CLIENT_SECURITY, IntrospectionGuard } from '../client-auth/client.guards.js';
@@ -67,7 +67,7 @@ export class IntrospectionReply {
 export class IntrospectionController {
   constructor(
     private readonly inspector: TokenInspector,
-    private readonly resources: Resources,
+    private readonly resources: ResourcesService,
     private readonly events: EventRecorder,
     private readonly refusals: RefusalLog,
     private readonly settings: Settings,

@@ -1,14 +1,14 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { AccessPolicy } from '../../access/access-policy.js';
 import { findClientDenial } from '../../access/admission-rules.js';
-import { Clients } from '../../clients/clients.js';
+import { ClientsService } from '../../clients/clients.service.js';
 import { parametersOf } from '../../clients/grant-types.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import type { EventFacts } from '../../events/event-types.js';
-import { Metrics } from '../../metrics/metrics.js';
+import { MetricsService } from '../../metrics/metrics.service.js';
 import { RUN_TOGETHER } from '../../platform/http/missing-parameter.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { TokenIssuer, type TokenReply } from '../../tokens/token-issuer.js';
 import { assertObtainable, hintWithheld, refusalOf } from '../access-refusals.js';
@@ -23,16 +23,16 @@ export class TokenEndpoint {
     @Inject(GRANTS) readonly grants: Grant[],
     private readonly issuer: TokenIssuer,
     private readonly policy: AccessPolicy,
-    private readonly clients: Clients,
+    private readonly clients: ClientsService,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
-    metrics: Metrics,
+    metrics: MetricsService,
   ) {
     this.issued = metrics.counter('oauth_token_issued_total', 'Access tokens issued.', ['grant_type']);
     for (const { type } of grants) this.issued.inc({ grant_type: type }, 0);
   }
 
-  async handle(request: Omit<TokenRequest, 'form'>, posted: Parameters): Promise<TokenReply> {
+  async handle(request: Omit<TokenRequest, 'form'>, posted: RequestParams): Promise<TokenReply> {
     const { client, origin, hints, keyThumbprint } = request;
     const issuedAtMs = this.clock.now();
     const grant = this.grantNamed(posted.require('grant_type'));

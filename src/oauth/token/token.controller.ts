@@ -3,10 +3,10 @@ import { ApiHeader, ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger
 import { clientOf } from '../../clients/admitted-client.js';
 import { GRANT_TYPES, ruleOf } from '../../clients/grant-types.js';
 import { ApiForm, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
-import { formOf } from '../../platform/http/parameters.js';
+import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
-import { DpopProofs } from '../../tokens/dpop-proofs.js';
+import { DpopProofsService } from '../../tokens/dpop-proofs.service.js';
 import { TokenReply } from '../../tokens/token-issuer.js';
 import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import {
@@ -28,7 +28,7 @@ const GRANT_PARAMETERS: ParameterDocs = Object.fromEntries(
 export class TokenController {
   constructor(
     private readonly endpoint: TokenEndpoint,
-    private readonly proofs: DpopProofs,
+    private readonly proofs: DpopProofsService,
   ) {}
 
   @Post()

@@ -6,7 +6,7 @@ import { RoutePolicy } from '../../platform/http/route-policy.js';
 import { Route } from '../../platform/http/route.js';
 import { claimsOf, claimsOfScopes } from '../../users/claims.js';
 import { Profile } from '../../users/user-fields.js';
-import { Users } from '../../users/users.js';
+import { UsersService } from '../../users/users.service.js';
 
 export class UserInfo extends Profile {
   @ApiProperty({ description: "The user's stable id." }) sub!: string;
@@ -23,7 +23,7 @@ const CLAIMS = ApiOkResponse({ description: "The claims of the token's scopes.",
 @ApiRefusals({ 401: 'The access token is missing or invalid.', 403: 'The token lacks the scope openid.' })
 @Controller('oauth/userinfo')
 export class UserInfoController {
-  constructor(private readonly users: Users) {}
+  constructor(private readonly users: UsersService) {}
 
   @Get()
   @Route(POLICY)

@@ -4,13 +4,7 @@ import type { Environment } from './environment.js';
 import { expandHome } from './home.js';
 import type { Setting } from './setting-kinds.js';
 import { readTextFile } from './text-file.js';
-import {
-  hasCurlyQuotes,
-  hasCutPassword,
-  holdsReference,
-  referenceIn,
-  withoutLineEnd,
-} from './typing-slips.js';
+import { hasCurlyQuotes, hasCutPassword, holdsReference, referenceIn, withoutLineEnd } from './typos.js';
 
 type Warn = (warning: string) => void;
 
@@ -26,19 +20,19 @@ export function readSetting(name: string, setting: Setting, environment: Environ
   const given = (fromFile ?? readVariable(name, setting, environment, warn)) || fallback;
   const written = given || setting.default;
   if (written === undefined) return undefined;
-  const slip = given && (fromFile ? findQuotes(given) : findSlip(given, environment));
-  const value = parseOrRefuse(name, setting, written, slip);
-  if (slip) warn(`${name} ${slip}.`);
+  const mistake = given && (fromFile ? findQuotes(given) : findTypo(given, environment));
+  const value = parseOrRefuse(name, setting, written, mistake);
+  if (mistake) warn(`${name} ${mistake}.`);
   return value;
 }
 
-function parseOrRefuse(name: string, { kind, secret }: Setting, written: string, slip?: string): unknown {
+function parseOrRefuse(name: string, { kind, secret }: Setting, written: string, mistake?: string): unknown {
   const value = kind.parse(written);
   if (value !== undefined) return value;
 
   const echo = secret || /:\/\/.*@/s.test(written) ? '' : `, not ${JSON.stringify(written)}`;
   const problem = `must be ${kind.expects}${echo}`;
-  if (slip) throw new OperatorError(`${name} ${problem}. It ${slip}.`);
+  if (mistake) throw new OperatorError(`${name} ${problem}. It ${mistake}.`);
   if (written.startsWith('tcp://')) {
     throw new OperatorError(
       `${name} ${problem}, which Kubernetes set from a Service of that name (set enableServiceLinks: false).`,
@@ -89,14 +83,14 @@ function readPath(name: string, written: string, environment: Environment, warn:
     if (path !== written) warn(`${name} leads to ./${written}, which exists; move that away to use ${path}.`);
     return written;
   }
-  const slip = path.startsWith('~')
+  const mistake = path.startsWith('~')
     ? 'starts with a ~ that leads to no home folder'
-    : findSlip(path, environment);
-  if (slip) throw new OperatorError(`${name} ${slip}; write the path out.`);
+    : findTypo(path, environment);
+  if (mistake) throw new OperatorError(`${name} ${mistake}; write the path out.`);
   return path;
 }
 
-function findSlip(value: string, environment: Environment): string | undefined {
+function findTypo(value: string, environment: Environment): string | undefined {
   return (
     findQuotes(value) ??
     (referenceIn(value, environment) || holdsReference(value) ? NOT_FILLED_IN : undefined)

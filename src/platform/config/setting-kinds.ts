@@ -1,7 +1,7 @@
-import { hasCutPassword } from './typing-slips.js';
+import { hasCutPassword } from './typos.js';
 
 /** How a setting's text becomes a value. `parse` answers `undefined` for text that is not what `expects` says. */
-export interface Kind<Value> {
+export interface SettingType<Value> {
   expects: string;
   parse(text: string): Value | undefined;
   /** What is wrong with text that did not parse, as the rest of a sentence, where `expects` says too little. */
@@ -9,7 +9,7 @@ export interface Kind<Value> {
 }
 
 export interface Setting<Value = unknown> {
-  kind: Kind<Value>;
+  kind: SettingType<Value>;
   description: string;
   /** Written as an operator would write it. */
   default?: string;
@@ -39,31 +39,31 @@ export type ValuesOf<Group extends SettingGroup> = {
     : never;
 };
 
-export function text(minLength = 1): Kind<string> {
+export function text(minLength = 1): SettingType<string> {
   return {
     expects: minLength > 1 ? `at least ${minLength} characters long` : 'text',
     parse: (value) => (value.length >= minLength ? value : undefined),
   };
 }
 
-export function matching(pattern: RegExp, expects: string): Kind<string> {
+export function matching(pattern: RegExp, expects: string): SettingType<string> {
   return { expects, parse: (value) => (pattern.test(value) ? value : undefined) };
 }
 
-export function integer(min: number, max: number, noun = 'a whole number'): Kind<number> {
+export function integer(min: number, max: number, noun = 'a whole number'): SettingType<number> {
   return {
     expects: `${noun} from ${min} to ${max}`,
     parse: (value) => (/^\d+$/.test(value) && +value >= min && +value <= max ? +value : undefined),
   };
 }
 
-export function seconds(min: number, max: number): Kind<number> {
+export function seconds(min: number, max: number): SettingType<number> {
   return integer(min, max, 'a number of seconds');
 }
 
 export const port = integer(1, 65_535, 'a port number');
 
-export const flag: Kind<boolean> = {
+export const flag: SettingType<boolean> = {
   expects: 'true or false',
   parse(value) {
     if (/^(true|1|yes|on)$/i.test(value)) return true;
@@ -71,14 +71,14 @@ export const flag: Kind<boolean> = {
   },
 };
 
-export function oneOf<const Choice extends string>(...choices: readonly Choice[]): Kind<Choice> {
+export function oneOf<const Choice extends string>(...choices: readonly Choice[]): SettingType<Choice> {
   return {
     expects: `one of ${choices.join(', ')}`,
     parse: (value) => choices.find((choice) => choice.toLowerCase() === value.toLowerCase()),
   };
 }
 
-export function listOf<Item>(item: Kind<Item>): Kind<Item[]> {
+export function listOf<Item>(item: SettingType<Item>): SettingType<Item[]> {
   return {
     expects: `a comma-separated list, each item ${item.expects}`,
     parse(value) {
@@ -91,7 +91,7 @@ export function listOf<Item>(item: Kind<Item>): Kind<Item[]> {
   };
 }
 
-export function url(...schemes: string[]): Kind<string> {
+export function url(...schemes: string[]): SettingType<string> {
   return {
     expects: `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`,
     parse: (value) =>

@@ -18,7 +18,7 @@ export function openKeyring(database: Database, secretKey: string, previousKey?:
   const wrapper = new Keyring(secretKey);
   const wrappers = previousKey === undefined ? [wrapper] : [wrapper, new Keyring(previousKey)];
 
-  return database.inTurn('root key', systemOrigin(), async (tx) => {
+  return database.exclusiveTransaction('root key', systemOrigin(), async (tx) => {
     const stored = await tx.manager.find(WrappedRootKey, { order: { generation: 'DESC' } });
     const [own, previous] = wrappers.map((one) =>
       stored.find(({ fingerprint }) => fingerprint.equals(one.key('fingerprint'))),

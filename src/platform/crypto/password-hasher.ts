@@ -35,17 +35,17 @@ export class PasswordHasher {
   }
 
   hash(password: string): Promise<string> {
-    return this.inTurn(() => hash(password.normalize('NFKC'), COST));
+    return this.limited(() => hash(password.normalize('NFKC'), COST));
   }
 
   /** Without a stored hash it does the same work, so that timing does not tell which accounts exist. */
   async verify(password: string, stored: string | null | undefined): Promise<boolean> {
     const decoy = await (this.decoy ??= hash(randomToken(), COST));
-    const matches = await this.inTurn(() => verify(stored ?? decoy, password.normalize('NFKC')));
+    const matches = await this.limited(() => verify(stored ?? decoy, password.normalize('NFKC')));
     return matches && Boolean(stored);
   }
 
-  private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  private async limited<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.limit.pendingCount >= MAX_WAITING) {
       throw Refusal.unavailable(`${MAX_WAITING} password checks are already waiting`, BUSY_FIX);
     }

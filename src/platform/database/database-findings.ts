@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { OperatorError } from '../runtime/errors.js';
-import { checkOut } from './watched-client.js';
+import { checkOut } from './pooled-client.js';
 
 interface Facts {
   version: number;

@@ -5,13 +5,13 @@ import type { Settings } from '../config/settings.js';
 import { messageOf, OperatorError } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Origin } from '../runtime/origin.js';
+import { CircuitBreaker } from './circuit-breaker.js';
 import type { ConnectionOptions } from './connection-options.js';
 import { Connector } from './connection/connector.js';
 import { labelOf } from './connection/servers.js';
-import { HangBreaker } from './hang-breaker.js';
+import { PooledClient, guardedPool, type QueryListener, type ConnectionContext } from './pooled-client.js';
 import { PreparedQueries } from './prepared-queries.js';
 import { allowLongWork, Transaction } from './transaction.js';
-import { WatchedClient, watchedPool, type QueryListener, type Watch } from './watched-client.js';
 
 const PING_TIMEOUT_MS = 2000;
 const LOCK_PAUSE_MS = 50;
@@ -27,7 +27,7 @@ export class Database {
   readonly source: DataSource;
   readonly prepared: PreparedQueries;
   private readonly queryListeners: QueryListener[] = [];
-  private ping?: Promise<boolean>;
+  private pendingPing?: Promise<boolean>;
 
   constructor(
     connection: ConnectionOptions,
@@ -38,11 +38,11 @@ export class Database {
     const onQuery: QueryListener = (seconds, sql) =>
       this.queryListeners.forEach((listener) => listener(seconds, sql));
     const connector = new Connector(connection, timeoutMs);
-    const breaker = new HangBreaker(() => probe({ connector, timeoutMs }));
+    const breaker = new CircuitBreaker(() => probe({ connector, timeoutMs }));
     this.source = new DataSource({
       ...driverOptions({ connector, timeoutMs, onQuery, breaker }),
       connectTimeoutMS: timeoutMs,
-      driver: { ...pg, Pool: watchedPool(breaker) },
+      driver: { ...pg, Pool: guardedPool(breaker) },
       // Every entity of the modules that are loaded.
       entities: getMetadataArgsStorage().tables.map((table) => table.target),
       namingStrategy: new SnakeCaseColumns(),
@@ -61,12 +61,12 @@ export class Database {
   }
 
   /** Whether the database answers promptly. Callers at the same moment share one query. */
-  answers(): Promise<boolean> {
-    this.ping ??= this.manager
+  ping(): Promise<boolean> {
+    this.pendingPing ??= this.manager
       .query('SELECT 1')
       .then(Boolean, () => false)
-      .finally(() => (this.ping = undefined));
-    return Promise.race([this.ping, sleep(PING_TIMEOUT_MS, false, { ref: false })]);
+      .finally(() => (this.pendingPing = undefined));
+    return Promise.race([this.pendingPing, sleep(PING_TIMEOUT_MS, false, { ref: false })]);
   }
 
   async transaction<Result>(origin: Origin, work: (tx: Transaction) => Promise<Result>): Promise<Result> {
@@ -84,7 +84,7 @@ export class Database {
    * A transaction that waits for its lock as long as another replica's start takes. It asks again and again,
    * because one query that waited that long would count as a hang.
    */
-  async inTurn<Result>(
+  async exclusiveTransaction<Result>(
     lock: string,
     origin: Origin,
     work: (tx: Transaction) => Promise<Result>,
@@ -113,8 +113,8 @@ export class Database {
 }
 
 /** On a connection of its own, which the breaker does not hold back. */
-async function probe(watch: Watch): Promise<void> {
-  const client = new WatchedClient({ watch });
+async function probe(watch: ConnectionContext): Promise<void> {
+  const client = new PooledClient({ watch });
   try {
     await client.open();
     await client.query('SELECT 1');
@@ -123,12 +123,12 @@ async function probe(watch: Watch): Promise<void> {
   }
 }
 
-export function driverOptions(watch: Watch) {
+export function driverOptions(watch: ConnectionContext) {
   return {
     type: 'postgres',
     driver: pg,
     installExtensions: false,
-    extra: { Client: WatchedClient, watch },
+    extra: { Client: PooledClient, watch },
     // An idle connection that breaks is simply replaced.
     poolErrorHandler: () => undefined,
   } as const;

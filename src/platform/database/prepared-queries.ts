@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import { checkOut, type WatchedClient } from './watched-client.js';
+import { checkOut, type PooledClient } from './pooled-client.js';
 
 /** A plan that was made for an empty table must not outlive a burst of rows for long. */
 const REPLAN_AFTER_MS = 5000;
@@ -10,7 +10,7 @@ const REPLAN_AFTER_MS = 5000;
  */
 export class PreparedQueries {
   private readonly names = new Map<string, string>();
-  private readonly plannedAt = new WeakMap<WatchedClient, number>();
+  private readonly plannedAt = new WeakMap<PooledClient, number>();
 
   constructor(private readonly source: DataSource) {}
 

@@ -1,6 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { isIP } from 'node:net';
-import type { Kind } from '../config/setting-kinds.js';
+import type { SettingType } from '../config/setting-kinds.js';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
@@ -23,7 +23,7 @@ export function networkOf(address: string): string {
   return `${new ipaddr.IPv6([...parsed.parts.slice(0, 4), 0, 0, 0, 0]).toString()}/64`;
 }
 
-export const addressRange: Kind<string> = {
+export const addressRange: SettingType<string> = {
   expects: 'an IP address or a CIDR range',
   parse: (value) =>
     /[.:]/.test(value) && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value)) ? value : undefined,

@@ -1,7 +1,7 @@
 import { type CanActivate, createParamDecorator, Injectable, type Type } from '@nestjs/common';
 import type { Transaction } from '../database/transaction.js';
-import { queryOf } from './parameters.js';
 import { type Explanation, Refusal } from './refusal.js';
+import { queryOf } from './request-params.js';
 import { type Request, requestOf } from './request.js';
 import { StrategyGuard } from './strategy.guard.js';
 
@@ -28,16 +28,16 @@ declare module 'fastify' {
 }
 
 /** Provided by the module that issues tokens, for routes in any layer. */
-export abstract class BearerTokens {
+export abstract class BearerAuthenticator {
   /** @throws Refusal unless the request carries an active access token with that scope */
-  abstract admit(request: Request, scope: string): Promise<Bearer>;
+  abstract authenticate(request: Request, scope: string): Promise<Bearer>;
 }
 
 export function bearerGuard(scope: string): Type<CanActivate> {
   @Injectable()
   class BearerGuard extends StrategyGuard {
-    constructor(tokens: BearerTokens) {
-      super('bearer', (request) => tokens.admit(request, scope));
+    constructor(tokens: BearerAuthenticator) {
+      super('bearer', (request) => tokens.authenticate(request, scope));
     }
   }
   return BearerGuard;
@@ -49,8 +49,9 @@ export const CurrentBearer = createParamDecorator((_: unknown, context) => reque
 /** RFC 6750 §3.1: the challenge names no error when no token was sent. */
 export function missingToken(request: Request, description: string, howToGetOne: string): Refusal {
   const headers = { 'www-authenticate': 'Bearer' };
-  const slip = explainMisplacedToken(request);
-  if (slip) return new Refusal('invalid_token', `${description}; ${slip.cause}`, { ...slip, headers });
+  const mistake = explainMisplacedToken(request);
+  if (mistake)
+    return new Refusal('invalid_token', `${description}; ${mistake.cause}`, { ...mistake, headers });
   return new Refusal('invalid_token', description, {
     cause: 'the request has no Authorization header',
     fix: `${howToGetOne} Send it as Authorization: Bearer TOKEN. If you do, a proxy or a redirect drops the header.`,

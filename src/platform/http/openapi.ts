@@ -1,7 +1,7 @@
 import { applyDecorators } from '@nestjs/common';
 import { ApiBody, ApiConsumes, ApiProduces, ApiProperty, ApiQuery, ApiResponse } from '@nestjs/swagger';
-import { FORM_TYPE } from './parameters.js';
 import { ERROR_CODES } from './refusal.js';
+import { FORM_TYPE } from './request-params.js';
 
 export class ErrorReply {
   @ApiProperty({ description: `One of: ${ERROR_CODES.join(', ')}.`, example: 'invalid_request' })

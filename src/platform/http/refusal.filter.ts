@@ -4,14 +4,14 @@ import { codeOf, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
 import { AddressThrottlingGuard } from '../throttling/address-throttling.guard.js';
 import { ERROR_PAGE } from '../views/error-page.js';
-import { Views } from '../views/views.js';
+import { ViewsService } from '../views/views.service.js';
 import { MAX_BODY_BYTES } from './body.js';
+import { nextLinkFor } from './error-page-link.js';
 import { RefusalLog } from './refusal-log.js';
 import { Refusal } from './refusal.js';
 import { header, type Reply, type Request } from './request.js';
 import { Site } from './site.js';
 import { unknownAddress } from './unknown-address.js';
-import { wayOnFrom } from './way-on.js';
 
 const FRAMEWORK_REFUSALS: Record<number, [description: string, fix: string]> = {
   413: [`The body must not be larger than ${MAX_BODY_BYTES / 1024} KiB`, 'Send less in one request.'],
@@ -23,7 +23,7 @@ const FRAMEWORK_REFUSALS: Record<number, [description: string, fix: string]> = {
 };
 
 /** Thrown by a guard to send the browser elsewhere, usually to sign in. */
-export class Redirection extends Error {
+export class RedirectException extends Error {
   constructor(readonly location: string) {
     super(`Redirect to ${location}`);
   }
@@ -36,7 +36,7 @@ export class RefusalFilter implements ExceptionFilter {
     private readonly log: RefusalLog,
     private readonly logger: Logger,
     private readonly throttling: AddressThrottlingGuard,
-    private readonly views: Views,
+    private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
 
@@ -45,7 +45,7 @@ export class RefusalFilter implements ExceptionFilter {
   }
 
   async answer(error: unknown, request: Request, reply: Reply): Promise<void> {
-    if (error instanceof Redirection) return void reply.redirect(error.location, 302);
+    if (error instanceof RedirectException) return void reply.redirect(error.location, 302);
 
     // A request that was turned away before its route's limit still counts, against its address,
     // unless the fault is ours: an outage must not turn into 429s.
@@ -58,7 +58,7 @@ export class RefusalFilter implements ExceptionFilter {
       this.views.send(reply, ERROR_PAGE, {
         refusal,
         requestId: request.id,
-        next: wayOnFrom(request, refusal, this.site),
+        next: nextLinkFor(request, refusal, this.site),
       });
     } else {
       void reply.type('application/json; charset=utf-8').send(refusal.body());

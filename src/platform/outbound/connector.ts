@@ -7,14 +7,14 @@ import type { Settings } from '../config/settings.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { messageOf } from '../runtime/errors.js';
 import { AddressRule, ForbiddenAddress } from './address-rule.js';
-import { portOf, Proxies, type Proxy } from './proxies.js';
+import { portOf, Proxies, type ProxyServer } from './proxies.js';
 import { quote } from './quote.js';
 import { hostOf, serverNameOf, trustedAuthorities } from './tls-options.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
 /** Who chose a URL. An operator's may be private, and a client's is held to the {@link AddressRule}. */
-export type Chooser = 'operator' | 'client';
+export type UrlSource = 'operator' | 'client';
 
 /**
  * Opens the sockets of outbound HTTP, direct or through a proxy. For a client's URL it connects to the very address
@@ -40,12 +40,12 @@ export class Connector {
    * The proxy that is sent the request itself, as is usual for plain HTTP. Others only open a tunnel, which is also
    * the one way to give a proxy an address and the server a name.
    */
-  forwarderOf(target: URL, chooser: Chooser): Proxy | undefined {
+  forwarderOf(target: URL, chooser: UrlSource): ProxyServer | undefined {
     const isPinned = chooser === 'client' && !this.settings.outboundProxyResolves && !isIP(hostOf(target));
     return target.protocol === 'http:' && !isPinned ? this.proxies.for(target) : undefined;
   }
 
-  connect(target: URL, chooser: Chooser, closing: AbortSignal): Promise<Socket> {
+  connect(target: URL, chooser: UrlSource, closing: AbortSignal): Promise<Socket> {
     const open = async (signal: AbortSignal): Promise<Socket> => {
       const proxy = this.proxies.for(target);
       const addresses = chooser === 'client' ? await this.check(hostOf(target), proxy) : undefined;
@@ -62,7 +62,7 @@ export class Connector {
   }
 
   /** @returns the addresses to connect to, or none if the name is left to the proxy */
-  private async check(host: string, proxy: Proxy | undefined): Promise<LookupAddress[] | undefined> {
+  private async check(host: string, proxy: ProxyServer | undefined): Promise<LookupAddress[] | undefined> {
     const leftToProxy = proxy !== undefined && this.settings.outboundProxyResolves;
     try {
       const addresses = await this.rule.resolve(host);
@@ -106,7 +106,7 @@ export class Connector {
 }
 
 /** RFC 9110 §9.3.6. */
-async function tunnel(socket: Socket, proxy: Proxy, authority: string): Promise<void> {
+async function tunnel(socket: Socket, proxy: ProxyServer, authority: string): Promise<void> {
   const headers = { host: authority, connection: 'keep-alive', ...proxy.headers };
   const asking = request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket });
   const [{ statusCode = 0, statusMessage }, , body] = (await once(asking.end(), 'connect').catch(
@@ -119,7 +119,7 @@ async function tunnel(socket: Socket, proxy: Proxy, authority: string): Promise<
   throw proxyRefusal(proxy, statusCode, quote(statusMessage ?? '', proxy.secrets), body);
 }
 
-export function proxyRefusal(proxy: Proxy, status: number, reason: string, body: Buffer): Error {
+export function proxyRefusal(proxy: ProxyServer, status: number, reason: string, body: Buffer): Error {
   const words = [`${status} ${reason}`.trim(), quote(body.toString(), proxy.secrets)].filter(Boolean);
   return new Error(`the proxy ${proxy.url.host} answered ${words.join(': ')}`);
 }

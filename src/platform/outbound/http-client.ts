@@ -5,13 +5,13 @@ import type { Agent } from 'undici';
 import { Settings } from '../config/settings.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { VERSION } from '../runtime/package.js';
-import { Connector, proxyRefusal, type Chooser } from './connector.js';
-import { placeOf, quote } from './quote.js';
+import { Connector, proxyRefusal, type UrlSource } from './connector.js';
+import { redactUrl, quote } from './quote.js';
 
 const PROXY_AUTHENTICATION_REQUIRED = 407;
 
 export interface HttpRequest {
-  chosenBy: Chooser;
+  chosenBy: UrlSource;
   /** GET unless there is a body, and then POST. */
   method?: string;
   /** In lower case. */
@@ -38,7 +38,7 @@ export class HttpClient {
   onReply?: (url: URL, reply: HttpReply) => void;
   private readonly connector: Connector;
   /** Kept apart, so that a client's URL never gets a connection that was opened for an operator's. */
-  private readonly agents: Partial<Record<Chooser, Promise<Agent>>> = {};
+  private readonly agents: Partial<Record<UrlSource, Promise<Agent>>> = {};
   private readonly closing = new AbortController();
 
   constructor(settings: Settings) {
@@ -102,7 +102,7 @@ export class HttpClient {
     return reply;
   }
 
-  private async createAgent(chooser: Chooser): Promise<Agent> {
+  private async createAgent(chooser: UrlSource): Promise<Agent> {
     const { Agent } = await import('undici');
     return new Agent({
       connect: ({ protocol, host }, done) => {
@@ -136,6 +136,6 @@ export function wordsOf(
   const inQuery = [...url.searchParams.values()].filter((value) => value.length >= 8);
   const { location, 'www-authenticate': challenge } = headers;
   const redirect = typeof location === 'string' && URL.parse(location, url.href);
-  const said = redirect ? `a redirect to ${placeOf(redirect)}` : body.toString() || String(challenge ?? '');
+  const said = redirect ? `a redirect to ${redactUrl(redirect)}` : body.toString() || String(challenge ?? '');
   return quote(said, [...secrets, ...inUrl, ...inQuery]);
 }

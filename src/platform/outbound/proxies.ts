@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings.js';
 import { addressRange, AddressRanges, isLoopbackHost } from '../http/addresses.js';
 import { hostOf } from './tls-options.js';
 
-export interface Proxy {
+export interface ProxyServer {
   /** Without credentials, so that it can be shown. */
   url: URL;
   headers: { 'proxy-authorization'?: string };
@@ -16,7 +16,7 @@ type Exception = (host: string, port: number) => boolean;
 export class Proxies {
   /** About what is set and cannot be used. These variables are the whole machine's, so they never stop a start. */
   readonly warnings: string[] = [];
-  private readonly byProtocol: Record<string, Proxy | undefined>;
+  private readonly byProtocol: Record<string, ProxyServer | undefined>;
   private readonly exceptions: Exception[];
 
   constructor({
@@ -38,7 +38,7 @@ export class Proxies {
     });
   }
 
-  for(target: URL): Proxy | undefined {
+  for(target: URL): ProxyServer | undefined {
     const proxy = this.byProtocol[target.protocol];
     if (!proxy) return undefined;
     // To a proxy on another machine, loopback would mean that machine.
@@ -47,7 +47,7 @@ export class Proxies {
     return this.exceptions.some((matches) => matches(host, portOf(target))) ? undefined : proxy;
   }
 
-  private read(written: string | undefined, variable: string): Proxy | undefined {
+  private read(written: string | undefined, variable: string): ProxyServer | undefined {
     if (!written) return undefined;
     // The credentials end at the last @, so that they need not be percent-encoded.
     const [, scheme = 'http', credentials, address] =

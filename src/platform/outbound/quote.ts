@@ -33,7 +33,7 @@ function formEncoded(value: string): string {
 }
 
 /** A URL without the parts that may hold a secret. */
-export function placeOf(url: string | URL): string {
+export function redactUrl(url: string | URL): string {
   const parsed = URL.parse(String(url));
   return parsed ? parsed.origin + parsed.pathname : 'an address that is no URL';
 }

@@ -22,16 +22,16 @@ export async function start(client: RedisClient, life: AbortController): Promise
   client.on('error', (error: Error) => (cause ??= error));
   life.signal.addEventListener('abort', () => client.disconnect());
   // A server that is full, or in protected mode, says so and hangs up before the library listens.
-  let lastWords: string | undefined;
+  let lastOutput: string | undefined;
   if (!client.isCluster) {
     const redis = client as Redis;
     redis.once('connect', () =>
-      redis.stream.once('data', (data) => (lastWords = /^-(.+)/.exec(String(data))?.[1])),
+      redis.stream.once('data', (data) => (lastOutput = /^-(.+)/.exec(String(data))?.[1])),
     );
   }
   await client
     .connect()
-    .catch((error: Error) => (cause = lastWords ? new Error(lastWords) : (cause ?? error)));
+    .catch((error: Error) => (cause = lastOutput ? new Error(lastOutput) : (cause ?? error)));
   if (cause) throw cause;
   client.on('end', () => life.abort(cause ?? new Error('Redis closed the connection')));
 }

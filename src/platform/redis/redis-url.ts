@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import type { Kind } from '../config/setting-kinds.js';
+import type { SettingType } from '../config/setting-kinds.js';
 import { hostOf, type TlsFiles } from '../outbound/tls-options.js';
 import { UrlParameters } from '../outbound/url-parameters.js';
 
@@ -33,7 +33,7 @@ export interface RedisUrl {
 }
 
 /** @param single the kind of a URL with one host */
-export function redisUrl(single: Kind<string>): Kind<string> {
+export function redisUrl(single: SettingType<string>): SettingType<string> {
   return {
     ...single,
     expects: single.expects.replace(

@@ -11,7 +11,7 @@ async function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal):
   }
 }
 
-export class Timeout extends Error {
+export class TimeoutError extends Error {
   constructor(ms: number) {
     super(`there was no answer within ${ms / 1000} s`);
   }
@@ -31,7 +31,7 @@ export async function withDeadline<Result>(
   const controller = new AbortController();
   const follow = (): void => controller.abort(outer?.reason);
   outer?.addEventListener('abort', follow);
-  const timer = setTimeout(() => controller.abort(new Timeout(ms)), ms);
+  const timer = setTimeout(() => controller.abort(new TimeoutError(ms)), ms);
   try {
     return await untilAborted(work(controller.signal), controller.signal);
   } finally {

@@ -6,13 +6,13 @@ import { RedisConnector } from '../redis/redis-connector.js';
 
 const TIMEOUT_MS = 500;
 
-/** In one window of one limit. Payers beyond it are counted by each replica alone. */
-export const MAX_SHARED_PAYERS = 100_000;
+/** In one window of one limit. Callers beyond it are counted by each replica alone. */
+export const MAX_SHARED_TRACKERS = 100_000;
 
 /** A limit's window is one hash, which expires whole. So Redis holds four keys, however many callers there are. */
 const COUNT = `
   local hits = 0
-  if redis.call('HLEN', KEYS[1]) < ${MAX_SHARED_PAYERS} or redis.call('HEXISTS', KEYS[1], ARGV[1]) == 1 then
+  if redis.call('HLEN', KEYS[1]) < ${MAX_SHARED_TRACKERS} or redis.call('HEXISTS', KEYS[1], ARGV[1]) == 1 then
     hits = redis.call('HINCRBY', KEYS[1], ARGV[1], 1)
   end
   if redis.call('PTTL', KEYS[1]) < 0 then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
@@ -25,7 +25,7 @@ const PROBE = `
   return { redis.call('HLEN', KEYS[1]), redis.call('HEXISTS', KEYS[1], ''), redis.call('PTTL', KEYS[1]) }`;
 
 export type CountingRedis = RedisClient & {
-  count(window: string, payer: string, windowMs: number): Promise<[hits: number, remainingMs: number]>;
+  count(window: string, tracker: string, windowMs: number): Promise<[hits: number, remainingMs: number]>;
   probe(window: string): Promise<unknown>;
 };
 
@@ -53,10 +53,10 @@ export class SharedWindows {
   count(
     redis: CountingRedis,
     limit: string,
-    payer: string,
+    tracker: string,
     windowMs: number,
   ): ReturnType<CountingRedis['count']> {
-    return redis.count(this.prefix + limit, digest(payer), windowMs);
+    return redis.count(this.prefix + limit, digest(tracker), windowMs);
   }
 
   /** Each window, since a Cluster keeps them on different nodes. */

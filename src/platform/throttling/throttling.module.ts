@@ -1,3 +1,9 @@
+/**
+ * Rate limits, as the named limits of @nestjs/throttler. A route has one, which it shares with the other
+ * routes that name it. With Redis the replicas count together. While Redis is away each counts alone, and no
+ * request fails for it.
+ */
+
 import { Module, type OnApplicationShutdown } from '@nestjs/common';
 import { InjectThrottlerStorage, ThrottlerModule, type ThrottlerStorage } from '@nestjs/throttler';
 import { Settings } from '../config/settings.js';

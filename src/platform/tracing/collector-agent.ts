@@ -2,7 +2,7 @@ import { Agent, type ClientRequest } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Settings } from '../config/settings.js';
 import { Connector } from '../outbound/connector.js';
-import type { Proxy } from '../outbound/proxies.js';
+import type { ProxyServer } from '../outbound/proxies.js';
 import { secureContextOf } from '../outbound/tls-options.js';
 import { withDeadline } from '../runtime/deadline.js';
 
@@ -30,7 +30,7 @@ export async function connectToCollector(target: URL, settings: Settings): Promi
 
 /** Gives the OTLP exporter, which makes its own requests, the proxies and the authorities of every other call. */
 export class CollectorAgent extends Agent {
-  private readonly forwarder?: Proxy;
+  private readonly forwarder?: ProxyServer;
 
   constructor(
     private readonly target: URL,

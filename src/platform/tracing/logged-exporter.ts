@@ -76,7 +76,7 @@ export class LoggedExporter implements SpanExporter {
 }
 
 /** Makes a collector's words fit for the log. It may repeat the credentials that it refuses, and may answer in protobuf. */
-export function presenterFor(url: string): (words: string) => string {
+export function redactorFor(url: string): (words: string) => string {
   const { search, password } = new URL(url);
   const headers = [process.env.OTEL_EXPORTER_OTLP_HEADERS, process.env.OTEL_EXPORTER_OTLP_TRACES_HEADERS];
   const secrets = [...headers.join().split(','), ...search.split('&'), `=${password}`]

@@ -21,7 +21,7 @@ import { originOf, type Reply, type Request } from '../http/request.js';
 import { messageOf } from '../runtime/errors.js';
 import type { Logger } from '../runtime/logger.js';
 import { VERSION } from '../runtime/package.js';
-import { LoggedExporter, presenterFor } from './logged-exporter.js';
+import { LoggedExporter, redactorFor } from './logged-exporter.js';
 
 const FLUSH_LIMIT_MS = 6000;
 
@@ -40,7 +40,7 @@ export class Tracing {
     settings: Settings,
     private readonly logger: Logger,
   ) {
-    const presentable = presenterFor(url);
+    const presentable = redactorFor(url);
     // The SDK reports a value that it cannot use, and spans that were dropped or rejected, only in this way.
     const warn = (...words: unknown[]): void => {
       const cause = words.filter((word) => typeof word === 'string').join(' ');

@@ -3,12 +3,12 @@ import { ApiExcludeController } from '@nestjs/swagger';
 import { Refusal } from '../http/refusal.js';
 import type { Reply } from '../http/request.js';
 import { Route } from '../http/route.js';
-import { Assets } from './assets.js';
+import { AssetsService } from './assets.service.js';
 
 @ApiExcludeController()
 @Controller('assets')
 export class AssetsController {
-  constructor(private readonly assets: Assets) {}
+  constructor(private readonly assets: AssetsService) {}
 
   @Get(':name')
   @Route({ access: 'anyone', limit: 'none' })

@@ -1,9 +1,9 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { ClientDirectory } from '../../clients/client-directory.js';
 import { type DeclaredClient, definitionOf } from '../../clients/client-fields.js';
-import { Clients } from '../../clients/clients.js';
-import { Resources } from '../../clients/resources.js';
-import { Scopes } from '../../clients/scopes.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
+import { ClientsService } from '../../clients/clients.service.js';
+import { ResourcesService } from '../../clients/resources.service.js';
+import { ScopesService } from '../../clients/scopes.service.js';
 import { readEnvironment } from '../../platform/config/environment.js';
 import { Settings } from '../../platform/config/settings.js';
 import { PasswordHasher } from '../../platform/crypto/password-hasher.js';
@@ -13,10 +13,10 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { OperatorError } from '../../platform/runtime/errors.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
-import { Groups } from '../../users/groups.js';
+import { GroupsService } from '../../users/groups.service.js';
 import { NewUser } from '../../users/user-fields.js';
 import { hasUnprovenEmail, User } from '../../users/user.entity.js';
-import { ADMINISTRATORS_LOCK, Users } from '../../users/users.js';
+import { ADMINISTRATORS_LOCK, UsersService } from '../../users/users.service.js';
 import type { ConfigFile, Declared } from './config-file.js';
 
 /** Makes the database agree with the configuration file at each start. A record that already matches is left alone. */
@@ -24,12 +24,12 @@ import type { ConfigFile, Declared } from './config-file.js';
 export class ConfigApplier implements OnApplicationBootstrap {
   constructor(
     private readonly database: Database,
-    private readonly scopes: Scopes,
-    private readonly resources: Resources,
-    private readonly groups: Groups,
-    private readonly clients: Clients,
-    private readonly directory: ClientDirectory,
-    private readonly users: Users,
+    private readonly scopes: ScopesService,
+    private readonly resources: ResourcesService,
+    private readonly groups: GroupsService,
+    private readonly clients: ClientsService,
+    private readonly queries: ClientQueryService,
+    private readonly users: UsersService,
     private readonly passwords: PasswordHasher,
     private readonly settings: Settings,
     private readonly logger: Logger,
@@ -43,7 +43,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
     const file = ConfigFile.read(path, 'OAUTH2_CONFIG_FILE', readEnvironment());
     for (const warning of file.warnings) this.logger.warn(warning);
     // Replicas take turns by this lock, which could deadlock if it came after those of users' rows.
-    await this.database.inTurn(ADMINISTRATORS_LOCK, systemOrigin('configuration file'), (tx) =>
+    await this.database.exclusiveTransaction(ADMINISTRATORS_LOCK, systemOrigin('configuration file'), (tx) =>
       this.apply(tx, file),
     );
     this.logger.info('configuration file applied', { path, declares: file.summary() });
@@ -85,7 +85,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
   private async saveClient(tx: Transaction, declared: DeclaredClient): Promise<void> {
     const { disabled = false, ...given } = definitionOf(declared);
     const definition = { ...given, disabled, source: 'file' } as const;
-    const existing = await this.directory.find(declared.client_id, tx);
+    const existing = await this.queries.find(declared.client_id, tx);
     const { secret: generated } = await (existing
       ? this.clients.update(tx, existing.id, definition)
       : this.clients.create(tx, definition));
@@ -95,7 +95,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
 
   /** They are disabled rather than deleted, and handed to the dashboard, where they can be enabled or deleted. */
   private async releaseClientsOtherThan(tx: Transaction, declaredIds: Set<string>): Promise<void> {
-    for (const { id } of await this.directory.declared(tx)) {
+    for (const { id } of await this.queries.declared(tx)) {
       if (!declaredIds.has(id)) await this.clients.update(tx, id, { source: 'admin', disabled: true });
     }
   }

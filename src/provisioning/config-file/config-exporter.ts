@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import { ClientDirectory } from '../../clients/client-directory.js';
+import { ClientQueryService } from '../../clients/client-query.service.js';
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
-import { resourceFieldsOf, Resources } from '../../clients/resources.js';
-import { Scopes } from '../../clients/scopes.js';
-import { everyItem } from '../../platform/database/directory.js';
+import { resourceFieldsOf, ResourcesService } from '../../clients/resources.service.js';
+import { ScopesService } from '../../clients/scopes.service.js';
+import { allPages } from '../../platform/database/paginator.js';
 import { isJsonObject } from '../../platform/http/body.js';
-import { groupFieldsOf, Groups } from '../../users/groups.js';
+import { groupFieldsOf, GroupsService } from '../../users/groups.service.js';
 import { userFieldsOf } from '../../users/user-columns.js';
-import { UserDirectory } from '../../users/user-directory.js';
+import { UserQueryService } from '../../users/user-query.service.js';
 import { escapeReferences } from './expansion.js';
 
 const HEADER = `# An export has no secrets and no passwords. While a client's variable is not set, the client keeps the
@@ -19,16 +19,16 @@ const HEADER = `# An export has no secrets and no passwords. While a client's va
 @Injectable()
 export class ConfigExporter {
   constructor(
-    private readonly scopes: Scopes,
-    private readonly resources: Resources,
-    private readonly groups: Groups,
-    private readonly clients: ClientDirectory,
-    private readonly users: UserDirectory,
+    private readonly scopes: ScopesService,
+    private readonly resources: ResourcesService,
+    private readonly groups: GroupsService,
+    private readonly clients: ClientQueryService,
+    private readonly users: UserQueryService,
   ) {}
 
   async toYaml(): Promise<string> {
     const { stringify } = await import('yaml');
-    const clients = await everyItem((query) => this.clients.search(query));
+    const clients = await allPages((query) => this.clients.search(query));
     const variables = new Set<string>();
     const lists = {
       scopes: (await this.scopes.stored()).map(({ name, description }) => declare({ name, description })),
@@ -37,7 +37,7 @@ export class ConfigExporter {
       clients: clients
         .filter(({ source }) => source === 'admin' || source === 'file')
         .map((client) => declareClient(client, variables)),
-      users: (await everyItem((query) => this.users.search(query)))
+      users: (await allPages((query) => this.users.search(query)))
         .filter((user) => !user.selfRegistered)
         .map(userFieldsOf)
         // Unlike other flags, it is true by default.

@@ -4,7 +4,7 @@ import { isJsonObject } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
 import { OperatorError } from '../../platform/runtime/errors.js';
-import { emailKey } from '../../users/email-keys.js';
+import { emailKey } from '../../users/email-keys.service.js';
 import { Declarations, type ItemOf, LIST_NAMES, type ListName, LISTS } from './declarations.js';
 import { Expansion } from './expansion.js';
 import { YamlSource } from './yaml-source.js';
@@ -52,7 +52,7 @@ export class ConfigFile {
     this.warnings = [...expansion.warnings, ...this.warningsAboutUsers()].slice(0, MAX_PROBLEMS_SHOWN);
     const unshown = this.problems.splice(MAX_PROBLEMS_SHOWN).length;
     if (unshown > 0) this.problems.push(`There are ${unshown} more mistakes.`);
-    // A slip may be the cause of a mistake.
+    // What a warning is about may be the cause of an error.
     if (this.problems.length > 0) throw new OperatorError([...this.problems, ...this.warnings].join('\n'));
   }
 

@@ -1,8 +1,8 @@
 import { assertNotReserved, DeclaredClient, definitionOf } from '../../clients/client-fields.js';
 import { checkSecret, completeSettings, usesSecret } from '../../clients/client-rules.js';
 import { comparableUri } from '../../clients/resource.entity.js';
-import { checkResource, ResourceFields } from '../../clients/resources.js';
-import { ScopeFields } from '../../clients/scopes.js';
+import { checkResource, ResourceFields } from '../../clients/resources.service.js';
+import { ScopeFields } from '../../clients/scopes.service.js';
 import { ObjectListField, TextField } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { checkUserFields, GroupFields, NewUser } from '../../users/user-fields.js';

@@ -1,10 +1,10 @@
 import type { Type } from '@nestjs/common';
 import type { Environment } from '../../platform/config/environment.js';
-import { withoutLineEnd } from '../../platform/config/typing-slips.js';
+import { withoutLineEnd } from '../../platform/config/typos.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { findSlipInText, findSlipInValue, isSecret, refuseReferenceAsSecret } from './slips.js';
+import { findTypoInText, findTypoInValue, isSecret, refuseReferenceAsSecret } from './typos.js';
 import type { YamlSource } from './yaml-source.js';
 
 /** `${NAME}` or `${NAME:-fallback}`. `$${` stands for a literal `${`, and any other `${` is a mistake. */
@@ -55,14 +55,14 @@ export class Expansion {
 
     refuseReferenceAsSecret(value, path, this.environment);
     const text = this.substitute(isSecret(path) ? withoutLineEnd(value) : value, path);
-    this.warn(path, findSlipInText(value, path, this.environment) ?? findSlipInValue(text, path));
+    this.warn(path, findTypoInText(value, path, this.environment) ?? findTypoInValue(text, path));
     if (text === '' && value.includes('${')) return null;
     if (type === 'integer' && /^\d+$/.test(text)) return Number(text);
     return type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
   }
 
-  private warn(path: string, slip: string | undefined): void {
-    if (slip) this.warnings.push(this.source.describe(path, `${path} ${slip}.`));
+  private warn(path: string, mistake: string | undefined): void {
+    if (mistake) this.warnings.push(this.source.describe(path, `${path} ${mistake}.`));
   }
 
   private substitute(text: string, path: string): string {

@@ -1,26 +1,26 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
-import { Form, Parameters, queryOrFormOf } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { Form, RequestParams, queryOrFormOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { RoutePolicy } from '../../platform/http/route-policy.js';
 import { Route } from '../../platform/http/route.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
-import type { SignedIn } from '../../sessions/sessions.js';
-import { type BrowserState, BrowserStates } from '../browser-states.js';
-import { type Problem, Problems } from '../problems.js';
+import { ViewsService } from '../../platform/views/views.service.js';
+import type { SignedIn } from '../../sessions/sessions.service.js';
+import { type BrowserState, BrowserStatesService } from '../browser-states.service.js';
+import { type FormError, FormErrorsService } from '../form-errors.service.js';
 import { CurrentSession } from '../session.guard.js';
-import { PURPOSE, PURPOSE_FORM, readPurpose } from '../sign-in-links.js';
-import { WRONG_CODE } from './code-check.js';
+import { PURPOSE, PURPOSE_FORM, readPurpose } from '../sign-in-links.service.js';
+import { WRONG_CODE } from './code-verifier.js';
 import { EnrolmentGuard } from './enrolment.guard.js';
-import { Enrolment } from './enrolment.js';
+import { EnrolmentService } from './enrolment.service.js';
 import { FirstFactorGuard } from './first-factor.guard.js';
-import { PasskeyRegistration } from './passkey-registration.js';
-import { PASSKEY_FIELDS } from './passkeys.js';
-import { Totp } from './totp.js';
+import { PasskeyRegistrationService } from './passkey-registration.service.js';
+import { PASSKEY_FIELDS } from './passkeys.service.js';
+import { TotpService } from './totp.service.js';
 
 const TOTP_PAGE = template(import.meta.url, 'add-totp.hbs');
 const PASSKEY_PAGE = template(import.meta.url, 'add-passkey.hbs');
@@ -32,13 +32,13 @@ const ENROLLING: RoutePolicy = { access: [FirstFactorGuard, EnrolmentGuard], pag
 @Controller('auth/second-factor')
 export class EnrolmentController {
   constructor(
-    private readonly enrolment: Enrolment,
-    private readonly totp: Totp,
-    private readonly registration: PasskeyRegistration,
-    private readonly states: BrowserStates,
-    private readonly problems: Problems,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly enrolment: EnrolmentService,
+    private readonly totp: TotpService,
+    private readonly registration: PasskeyRegistrationService,
+    private readonly states: BrowserStatesService,
+    private readonly problems: FormErrorsService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
   ) {}
 
   @Get('totp')
@@ -63,7 +63,7 @@ export class EnrolmentController {
   @ApiRedirect('Added.', 303)
   async addTotp(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     const state = this.states.read<string>(
@@ -83,7 +83,7 @@ export class EnrolmentController {
       reply,
       signedIn,
       state,
-      this.problems.note(
+      this.problems.record(
         reply,
         new Refusal('invalid_request', WRONG_CODE, {
           cause: 'the code does not fit the key on the page',
@@ -110,14 +110,14 @@ export class EnrolmentController {
   @ApiRedirect('Added.', 303)
   async addPasskey(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     try {
       const proven = await this.registration.verify(reply.request, form, signedIn);
       await this.enrolment.complete(reply, signedIn, proven, readPurpose(form).returnTo);
     } catch (error) {
-      await this.showPasskey(reply, signedIn, this.problems.note(reply, error));
+      await this.showPasskey(reply, signedIn, this.problems.record(reply, error));
     }
   }
 
@@ -125,7 +125,7 @@ export class EnrolmentController {
     reply: Reply,
     signedIn: SignedIn,
     state: BrowserState<string>,
-    problem?: Problem,
+    problem?: FormError,
   ): Promise<void> {
     this.views.send(reply, TOTP_PAGE, {
       title: 'Set up an authenticator app',
@@ -136,7 +136,7 @@ export class EnrolmentController {
     });
   }
 
-  private async showPasskey(reply: Reply, signedIn: SignedIn, problem?: Problem): Promise<void> {
+  private async showPasskey(reply: Reply, signedIn: SignedIn, problem?: FormError): Promise<void> {
     const passkey = await this.registration.offer(reply, signedIn);
     this.views.send(reply, PASSKEY_PAGE, {
       title: 'Add a passkey',

@@ -1,18 +1,18 @@
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { queryOrFormOf } from '../../platform/http/parameters.js';
-import { Redirection } from '../../platform/http/refusal.filter.js';
+import { RedirectException } from '../../platform/http/refusal.filter.js';
+import { queryOrFormOf } from '../../platform/http/request-params.js';
 import { pathOf, requestOf } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
 import { RecentSignInGuard } from '../recent-sign-in.guard.js';
-import { readPurpose, SignInLinks } from '../sign-in-links.js';
-import { mayEnrol } from './enrolment.js';
+import { readPurpose, SignInLinksService } from '../sign-in-links.service.js';
+import { mayEnrol } from './enrolment.service.js';
 
 /** Follows `FirstFactorGuard`. Adding a factor takes a recent sign-in, with the factor that the user already has. */
 @Injectable()
 export class EnrolmentGuard implements CanActivate {
   constructor(
     private readonly recent: RecentSignInGuard,
-    private readonly links: SignInLinks,
+    private readonly links: SignInLinksService,
   ) {}
 
   canActivate(context: ExecutionContext): boolean {
@@ -25,7 +25,7 @@ export class EnrolmentGuard implements CanActivate {
       clientId,
     };
     this.recent.assert(signedIn, here);
-    if (!mayEnrol(signedIn)) throw new Redirection(this.links.secondFactor(here));
+    if (!mayEnrol(signedIn)) throw new RedirectException(this.links.secondFactor(here));
     return true;
   }
 }

@@ -4,10 +4,10 @@ import { Injectable } from '@nestjs/common';
 import { parse as uuidBytes } from 'uuid';
 import { parseAddress } from '../../platform/http/addresses.js';
 import { isJsonObject, parseJson } from '../../platform/http/body.js';
-import type { Parameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { Site } from '../../platform/http/site.js';
-import { Assets } from '../../platform/views/assets.js';
+import { AssetsService } from '../../platform/views/assets.service.js';
 import { registerPartial } from '../../platform/views/template.js';
 import type { Factor } from '../../users/factors/factor.entity.js';
 
@@ -31,7 +31,7 @@ export class RelyingParty {
 
   constructor(
     private readonly site: Site,
-    assets: Assets,
+    assets: AssetsService,
   ) {
     this.id = new URL(site.origin).hostname;
     this.usable = !parseAddress(this.id) && (site.secure || /(^|\.)localhost$/.test(this.id));
@@ -62,7 +62,7 @@ export function descriptorsOf(factors: Factor[]): { type: string; id: string; tr
 
 /** Checks only what is read before the library has verified the rest. */
 export function credentialIn<Credential extends { id: string; response: object }>(
-  form: Parameters,
+  form: RequestParams,
 ): Credential {
   const credential = parseJson(form.require('credential'), 'credential');
   if (!isJsonObject(credential) || typeof credential.id !== 'string' || !isJsonObject(credential.response))

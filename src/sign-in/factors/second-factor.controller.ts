@@ -1,24 +1,24 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
-import { FormTokens } from '../../platform/http/form-tokens.js';
+import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
-import { Form, Parameters, QueryParameters } from '../../platform/http/parameters.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
-import { Views } from '../../platform/views/views.js';
+import { ViewsService } from '../../platform/views/views.service.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
-import { Sessions, type SignedIn } from '../../sessions/sessions.js';
-import { Factors } from '../../users/factors/factors.js';
-import { Problems, type Problem } from '../problems.js';
+import { SessionsService, type SignedIn } from '../../sessions/sessions.service.js';
+import { FactorsService } from '../../users/factors/factors.service.js';
+import { FormErrorsService, type FormError } from '../form-errors.service.js';
 import { CurrentSession } from '../session.guard.js';
-import { PURPOSE, PURPOSE_FORM, readPurpose, SignInLinks } from '../sign-in-links.js';
-import { CodeCheck } from './code-check.js';
+import { PURPOSE, PURPOSE_FORM, readPurpose, SignInLinksService } from '../sign-in-links.service.js';
+import { CodeVerifier } from './code-verifier.js';
 import { FirstFactorGuard } from './first-factor.guard.js';
-import { PASSKEY_FIELDS, Passkeys } from './passkeys.js';
+import { PASSKEY_FIELDS, PasskeysService } from './passkeys.service.js';
 import { RelyingParty } from './relying-party.js';
 
 const CHECK_PAGE = template(import.meta.url, 'second-factor.hbs');
@@ -28,16 +28,16 @@ const CHOICE_PAGE = template(import.meta.url, 'choose-factor.hbs');
 @Controller('auth/second-factor')
 export class SecondFactorController {
   constructor(
-    private readonly codes: CodeCheck,
-    private readonly passkeys: Passkeys,
+    private readonly codes: CodeVerifier,
+    private readonly passkeys: PasskeysService,
     private readonly party: RelyingParty,
-    private readonly factors: Factors,
-    private readonly sessions: Sessions,
+    private readonly factors: FactorsService,
+    private readonly sessions: SessionsService,
     private readonly database: Database,
-    private readonly problems: Problems,
-    private readonly links: SignInLinks,
-    private readonly forms: FormTokens,
-    private readonly views: Views,
+    private readonly problems: FormErrorsService,
+    private readonly links: SignInLinksService,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
 
@@ -49,7 +49,7 @@ export class SecondFactorController {
   @ApiRedirect('The session has shown one already, or there is no session.')
   async ask(
     @CurrentSession() signedIn: SignedIn,
-    @QueryParameters() query: Parameters,
+    @QueryParameters() query: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     if (isMultiFactor(signedIn.session))
@@ -69,7 +69,7 @@ export class SecondFactorController {
   @ApiRedirect('Accepted.', 303)
   async check(
     @CurrentSession() signedIn: SignedIn,
-    @Form() form: Parameters,
+    @Form() form: RequestParams,
     @Res() reply: Reply,
   ): Promise<void> {
     const { session } = signedIn;
@@ -82,12 +82,12 @@ export class SecondFactorController {
         );
       }
     } catch (error) {
-      return this.show(reply, signedIn, form, this.problems.note(reply, error));
+      return this.show(reply, signedIn, form, this.problems.record(reply, error));
     }
     void reply.redirect(this.site.path(readPurpose(form).returnTo), 303);
   }
 
-  private async verify(request: Request, { user }: SignedIn, form: Parameters): Promise<string> {
+  private async verify(request: Request, { user }: SignedIn, form: RequestParams): Promise<string> {
     const code = form.get('code');
     const recoveryCode = form.get('recovery_code');
     if (code) return this.codes.appCode(request, user.id, code);
@@ -102,8 +102,8 @@ export class SecondFactorController {
   private async show(
     reply: Reply,
     { session, user }: SignedIn,
-    given: Parameters,
-    problem?: Problem,
+    given: RequestParams,
+    problem?: FormError,
   ): Promise<void> {
     const purpose = readPurpose(given);
     const factors = await this.factors.withKeys(user.id);

@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Query } from '../../platform/http/site.js';
-import type { Registration, Trip } from './provider.js';
+import type { Registration, AuthorizationChecks } from './provider.js';
 import type { Upstream } from './upstream.js';
 
 export const OPENID_SCOPE = 'openid email profile';
 
 export function authorizationQuery(
   { clientId, redirectUri }: Registration,
-  { state, verifier }: Trip,
+  { state, verifier }: AuthorizationChecks,
 ): Query {
   return {
     response_type: 'code',
@@ -21,7 +21,7 @@ export function authorizationQuery(
 }
 
 /** RFC 9207. The built-in providers send `iss` at some times and not at others, so it may be absent. */
-export function assertCallbackIssuer(callback: Parameters, accepts: (issuer: string) => boolean): void {
+export function assertCallbackIssuer(callback: RequestParams, accepts: (issuer: string) => boolean): void {
   const issuer = callback.get('iss');
   if (issuer !== undefined && !accepts(issuer))
     throw new Error(`the callback names another issuer, ${issuer}`);
@@ -32,8 +32,8 @@ export function redeemCode(
   upstream: Upstream,
   tokenUrl: string,
   { clientId, clientSecret, redirectUri }: Registration,
-  callback: Parameters,
-  { verifier }: Trip,
+  callback: RequestParams,
+  { verifier }: AuthorizationChecks,
 ): Promise<Record<string, unknown>> {
   return upstream.object(tokenUrl, {
     method: 'POST',

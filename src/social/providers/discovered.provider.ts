@@ -1,10 +1,16 @@
 import type { Configuration } from 'openid-client';
 import { isSafeUpstream } from '../../platform/config/groups/social.settings.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { withQuery } from '../../platform/http/site.js';
 import { HOUR } from '../../platform/runtime/clock.js';
 import { authorizationQuery, OPENID_SCOPE } from './code-flow.js';
-import { isTrue, type Provider, type Registration, type Trip, type UpstreamUser } from './provider.js';
+import {
+  isTrue,
+  type Provider,
+  type Registration,
+  type AuthorizationChecks,
+  type UpstreamUser,
+} from './provider.js';
 import type { Upstream } from './upstream.js';
 
 const REDISCOVER_AFTER_MS = HOUR * 1000;
@@ -30,17 +36,20 @@ export class DiscoveredProvider implements Provider {
     this.issuer = server.issuer;
   }
 
-  async authorizationUrl(trip: Trip, afresh: boolean): Promise<string> {
+  async authorizationUrl(checks: AuthorizationChecks, forceLogin: boolean): Promise<string> {
     const { authorization_endpoint = '' } = (await this.configuration()).serverMetadata();
     return withQuery(new URL(authorization_endpoint).href, {
-      ...authorizationQuery(this.registration, trip),
+      ...authorizationQuery(this.registration, checks),
       scope: OPENID_SCOPE,
-      nonce: trip.nonce,
-      prompt: afresh ? 'login' : undefined,
+      nonce: checks.nonce,
+      prompt: forceLogin ? 'login' : undefined,
     });
   }
 
-  async identify(callback: Parameters, { state, nonce, verifier }: Trip): Promise<UpstreamUser> {
+  async identify(
+    callback: RequestParams,
+    { state, nonce, verifier }: AuthorizationChecks,
+  ): Promise<UpstreamUser> {
     const { authorizationCodeGrant, fetchUserInfo } = await import('openid-client');
     const configuration = await this.configuration();
     const answer = { code: callback.require('code'), state, iss: callback.get('iss') };

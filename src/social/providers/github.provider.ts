@@ -1,10 +1,10 @@
 import type { Settings } from '../../platform/config/settings.js';
 import { isJsonObject } from '../../platform/http/body.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { withQuery } from '../../platform/http/site.js';
-import { UpstreamError } from './answer.js';
 import { assertCallbackIssuer, authorizationQuery, redeemCode } from './code-flow.js';
-import type { Provider, Registration, Trip, UpstreamUser } from './provider.js';
+import type { Provider, Registration, AuthorizationChecks, UpstreamUser } from './provider.js';
+import { UpstreamError } from './upstream-response.js';
 import type { Upstream } from './upstream.js';
 
 const MAX_EMAIL_PAGES = 5;
@@ -34,22 +34,22 @@ export class GitHubProvider implements Provider {
       githubApiUrl ?? (githubUrl === 'https://github.com' ? 'https://api.github.com' : `${githubUrl}/api/v3`);
   }
 
-  authorizationUrl(trip: Trip, afresh: boolean): string {
+  authorizationUrl(checks: AuthorizationChecks, forceLogin: boolean): string {
     return withQuery(`${this.oauth}/authorize`, {
-      ...authorizationQuery(this.registration, trip),
+      ...authorizationQuery(this.registration, checks),
       scope: `read:user user:email${this.settings.githubSignUpOrganizations.length > 0 ? ' read:org' : ''}`,
-      prompt: afresh ? 'select_account' : undefined,
+      prompt: forceLogin ? 'select_account' : undefined,
     });
   }
 
-  async identify(callback: Parameters, trip: Trip): Promise<UpstreamUser> {
+  async identify(callback: RequestParams, checks: AuthorizationChecks): Promise<UpstreamUser> {
     assertCallbackIssuer(callback, (named) => named === this.oauth);
     const tokens = await redeemCode(
       this.upstream,
       `${this.oauth}/access_token`,
       this.registration,
       callback,
-      trip,
+      checks,
     );
     if (typeof tokens.access_token !== 'string' || !/^[!-~]+$/.test(tokens.access_token))
       throw new Error('the token reply has no access token');

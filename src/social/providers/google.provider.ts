@@ -1,15 +1,21 @@
 import type { Settings } from '../../platform/config/settings.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { withQuery } from '../../platform/http/site.js';
 import { assertCallbackIssuer, authorizationQuery, OPENID_SCOPE, redeemCode } from './code-flow.js';
-import { IdTokenCheck } from './id-token-check.js';
-import { isTrue, type Provider, type Registration, type Trip, type UpstreamUser } from './provider.js';
+import { IdTokenVerifier } from './id-token-verifier.js';
+import {
+  isTrue,
+  type Provider,
+  type Registration,
+  type AuthorizationChecks,
+  type UpstreamUser,
+} from './provider.js';
 import type { Upstream } from './upstream.js';
 
 export class GoogleProvider implements Provider {
   readonly label = 'Google';
   readonly issuer: string;
-  private readonly idTokens: IdTokenCheck;
+  private readonly idTokens: IdTokenVerifier;
 
   constructor(
     private readonly registration: Registration,
@@ -17,20 +23,20 @@ export class GoogleProvider implements Provider {
     private readonly settings: Settings,
   ) {
     this.issuer = settings.googleIssuer;
-    this.idTokens = new IdTokenCheck(upstream, settings.googleJwksUrl, registration.clientId);
+    this.idTokens = new IdTokenVerifier(upstream, settings.googleJwksUrl, registration.clientId);
   }
 
-  authorizationUrl(trip: Trip, afresh: boolean): string {
+  authorizationUrl(checks: AuthorizationChecks, forceLogin: boolean): string {
     return withQuery(this.settings.googleAuthorizationUrl, {
-      ...authorizationQuery(this.registration, trip),
+      ...authorizationQuery(this.registration, checks),
       scope: OPENID_SCOPE,
-      nonce: trip.nonce,
+      nonce: checks.nonce,
       // Google has no `prompt=login`.
-      prompt: afresh ? 'select_account' : undefined,
+      prompt: forceLogin ? 'select_account' : undefined,
     });
   }
 
-  async identify(callback: Parameters, trip: Trip): Promise<UpstreamUser> {
+  async identify(callback: RequestParams, checks: AuthorizationChecks): Promise<UpstreamUser> {
     const { issuer, settings } = this;
     // The legacy form has no scheme.
     const isGoogle = (named: unknown): boolean => named === issuer || named === issuer.split('://')[1];
@@ -40,9 +46,9 @@ export class GoogleProvider implements Provider {
       settings.googleTokenUrl,
       this.registration,
       callback,
-      trip,
+      checks,
     );
-    const { claims } = await this.idTokens.verify(tokens.id_token, trip);
+    const { claims } = await this.idTokens.verify(tokens.id_token, checks);
     if (!isGoogle(claims.iss)) throw new Error(`the ID token names another issuer, ${claims.iss}`);
 
     // Any other address was checked once, when the account was made, and may have changed hands since.

@@ -1,10 +1,16 @@
 import { GUID } from '../../platform/config/groups/social.settings.js';
 import type { Settings } from '../../platform/config/settings.js';
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 import { withQuery } from '../../platform/http/site.js';
 import { assertCallbackIssuer, authorizationQuery, OPENID_SCOPE, redeemCode } from './code-flow.js';
-import { IdTokenCheck } from './id-token-check.js';
-import { isTrue, type Provider, type Registration, type Trip, type UpstreamUser } from './provider.js';
+import { IdTokenVerifier } from './id-token-verifier.js';
+import {
+  isTrue,
+  type Provider,
+  type Registration,
+  type AuthorizationChecks,
+  type UpstreamUser,
+} from './provider.js';
 import type { Upstream } from './upstream.js';
 
 const PERSONAL_ACCOUNTS = '9188040d-6c67-4c5b-b112-36a304b66dad';
@@ -14,7 +20,7 @@ export class MicrosoftProvider implements Provider {
   readonly issuer: string;
   private readonly tenant: string;
   private readonly base: string;
-  private readonly idTokens: IdTokenCheck;
+  private readonly idTokens: IdTokenVerifier;
   private issuerOfDomain?: unknown;
 
   constructor(
@@ -25,19 +31,19 @@ export class MicrosoftProvider implements Provider {
     this.issuer = settings.microsoftAuthority;
     this.tenant = settings.microsoftTenantId.toLowerCase();
     this.base = `${settings.microsoftAuthority}/${this.tenant}`;
-    this.idTokens = new IdTokenCheck(upstream, `${this.base}/discovery/v2.0/keys`, registration.clientId);
+    this.idTokens = new IdTokenVerifier(upstream, `${this.base}/discovery/v2.0/keys`, registration.clientId);
   }
 
-  authorizationUrl(trip: Trip, afresh: boolean): string {
+  authorizationUrl(checks: AuthorizationChecks, forceLogin: boolean): string {
     return withQuery(`${this.base}/oauth2/v2.0/authorize`, {
-      ...authorizationQuery(this.registration, trip),
+      ...authorizationQuery(this.registration, checks),
       scope: OPENID_SCOPE,
-      nonce: trip.nonce,
-      prompt: afresh ? 'login' : undefined,
+      nonce: checks.nonce,
+      prompt: forceLogin ? 'login' : undefined,
     });
   }
 
-  async identify(callback: Parameters, trip: Trip): Promise<UpstreamUser> {
+  async identify(callback: RequestParams, checks: AuthorizationChecks): Promise<UpstreamUser> {
     const { microsoftSignUpTenants } = this.settings;
     assertCallbackIssuer(callback, (named) => named === this.issuerOf(named.split('/').at(-2) ?? ''));
     const tokens = await redeemCode(
@@ -45,9 +51,9 @@ export class MicrosoftProvider implements Provider {
       `${this.base}/oauth2/v2.0/token`,
       this.registration,
       callback,
-      trip,
+      checks,
     );
-    const { claims, key } = await this.idTokens.verify(tokens.id_token, trip);
+    const { claims, key } = await this.idTokens.verify(tokens.id_token, checks);
 
     const { tid, oid, iss } = claims;
     if (typeof tid !== 'string' || !GUID.test(tid)) throw new Error("the ID token's tid is not a tenant id");

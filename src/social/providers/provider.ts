@@ -1,4 +1,4 @@
-import type { Parameters } from '../../platform/http/parameters.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
 
 /** Our registration at a provider. */
 export interface Registration {
@@ -7,8 +7,8 @@ export interface Registration {
   redirectUri: string;
 }
 
-/** The values of one trip to a provider and back. */
-export interface Trip {
+/** What ties a callback to the authorization request that led to it. */
+export interface AuthorizationChecks {
   state: string;
   nonce: string;
   verifier: string;
@@ -33,8 +33,8 @@ export interface Provider {
   /** Whose identities it can vouch for. */
   readonly issuer: string;
   /** @param afresh asks the provider not to pass the user through on its own session */
-  authorizationUrl(trip: Trip, afresh: boolean): string | Promise<string>;
-  identify(callback: Parameters, trip: Trip): Promise<UpstreamUser>;
+  authorizationUrl(checks: AuthorizationChecks, forceLogin: boolean): string | Promise<string>;
+  identify(callback: RequestParams, checks: AuthorizationChecks): Promise<UpstreamUser>;
   /** Asks, afresh, for all that a sign-in needs and that takes no user. @throws what a sign-in would meet */
   check(): Promise<void>;
 }

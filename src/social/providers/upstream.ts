@@ -1,10 +1,10 @@
 import { isJsonObject } from '../../platform/http/body.js';
 import type { HttpClient } from '../../platform/outbound/http-client.js';
-import { placeOf } from '../../platform/outbound/quote.js';
-import { Timeout } from '../../platform/runtime/deadline.js';
+import { redactUrl } from '../../platform/outbound/quote.js';
+import { TimeoutError } from '../../platform/runtime/deadline.js';
 import { messageOf } from '../../platform/runtime/errors.js';
 import type { FailureLog } from '../../platform/runtime/failure-log.js';
-import { answerOf, UpstreamError, type Answer } from './answer.js';
+import { upstreamResponseOf, UpstreamError, type UpstreamResponse } from './upstream-response.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 const SECRET_PARAMETERS = ['code', 'code_verifier'];
@@ -14,9 +14,9 @@ export class UpstreamOutage extends Error {
   readonly timedOut: boolean;
 
   constructor(url: string, error: unknown) {
-    const timedOut = error instanceof Timeout;
+    const timedOut = error instanceof TimeoutError;
     super(
-      `${placeOf(url)} ${timedOut ? 'did not answer in time' : `could not be reached: ${messageOf(error)}`}`,
+      `${redactUrl(url)} ${timedOut ? 'did not answer in time' : `could not be reached: ${messageOf(error)}`}`,
     );
     this.timedOut = timedOut;
   }
@@ -39,7 +39,7 @@ export class Upstream {
     return new Response(bytes.length > 0 ? bytes : null, { status, headers });
   };
 
-  async json(url: string, init: RequestInit = {}): Promise<Answer> {
+  async json(url: string, init: RequestInit = {}): Promise<UpstreamResponse> {
     const headers = Object.fromEntries(new Headers(init.headers));
     const form = init.body instanceof URLSearchParams ? init.body : undefined;
     if (form) headers['content-type'] ??= 'application/x-www-form-urlencoded';
@@ -55,9 +55,9 @@ export class Upstream {
       .catch((error: unknown) => {
         throw new UpstreamOutage(url, error);
       });
-    if (reply.truncated) throw new Error(`${placeOf(url)} sent more than 1 MiB`);
+    if (reply.truncated) throw new Error(`${redactUrl(url)} sent more than 1 MiB`);
     const sent = SECRET_PARAMETERS.map((name) => form?.get(name) ?? undefined);
-    return answerOf(url, reply, [this.clientSecret, headers.authorization?.split(' ')[1], ...sent]);
+    return upstreamResponseOf(url, reply, [this.clientSecret, headers.authorization?.split(' ')[1], ...sent]);
   }
 
   async object(url: string, init?: RequestInit): Promise<Record<string, unknown>> {
@@ -70,7 +70,7 @@ export class Upstream {
   /** @throws unless the URL serves at least one key */
   async checkKeySet(url: string): Promise<void> {
     const { keys } = await this.object(url);
-    if (!Array.isArray(keys) || keys.length === 0) throw new Error(`${placeOf(url)} serves no keys`);
+    if (!Array.isArray(keys) || keys.length === 0) throw new Error(`${redactUrl(url)} serves no keys`);
   }
 
   /** For an endpoint that cannot be asked anything without a user. */

@@ -51,7 +51,7 @@ export class CodeGuessLimiter {
     });
   }
 
-  async forgive(subject: string): Promise<void> {
+  async reset(subject: string): Promise<void> {
     await this.database.manager.delete(GuessCounter, { key: this.key(subject) });
   }
 

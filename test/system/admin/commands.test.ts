@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { VERSION } from '../../../src/platform/runtime/package.js';
-import { Identities } from '../../../src/users/identities/identities.js';
+import { IdentitiesService } from '../../../src/users/identities/identities.service.js';
 import { AdminApi, equip } from '../../support/administration.js';
 import { ADMIN, SECRET_KEY } from '../../support/api.js';
 import { createDatabase } from '../../support/database.js';
@@ -97,7 +97,7 @@ describe('with a database', () => {
   test('it takes a password from standard input, and refuses a short one or an unknown user', async () => {
     const user = await portico.createUser();
     const identity = { provider: 'google', issuer: 'https://google.example', subject: '1', label: 'Ada' };
-    await portico.transaction((tx) => portico.app.get(Identities).link(tx, user.id, identity));
+    await portico.transaction((tx) => portico.app.get(IdentitiesService).link(tx, user.id, identity));
     const reset = (email: string, input: string) =>
       run(`admin reset-password ${email} --password-stdin`, settings, { input });
     const [done, short, unknown] = await Promise.all([

@@ -1,4 +1,4 @@
-import { ParkedEvents } from '../../../src/events/outbox/parked-events.js';
+import { ParkedEventsService } from '../../../src/events/outbox/parked-events.service.js';
 import { RabbitSink } from '../../../src/events/sinks/rabbit.sink.js';
 import { loadSettings } from '../../../src/platform/config/load-settings.js';
 import { AdminApi } from '../../support/administration.js';
@@ -31,9 +31,9 @@ const idsOf = (messages) => messages.map(({ envelope }) => envelope.event.id);
 const drained = (portico: Portico) =>
   eventually(async () => (await portico.sql('TABLE event_outbox')).length === 0);
 const firstParked = (portico: Portico) =>
-  eventually(async () => (await portico.app.get(ParkedEvents).list({ limit: 1 })).items[0]);
+  eventually(async () => (await portico.app.get(ParkedEventsService).list({ limit: 1 })).items[0]);
 const replayAll = (portico: Portico) =>
-  portico.transaction((tx) => portico.app.get(ParkedEvents).replayAll(tx));
+  portico.transaction((tx) => portico.app.get(ParkedEventsService).replayAll(tx));
 
 describe('Redis', () => {
   const on = (stream: string, more = {}) => ({
@@ -78,7 +78,9 @@ describe('Redis', () => {
     withPortico(on('trimmed', { EVENTS_MAX_ATTEMPTS: '1', EVENTS_REDIS_MAXLEN: '5' }), async (portico) => {
       await redis.command('CONFIG', 'SET', 'maxmemory', '1');
       const ids = await ingestMany(portico, 40);
-      await soon(async () => expect((await portico.app.get(ParkedEvents).sinks())[0].error).toMatch(/^OOM/));
+      await soon(async () =>
+        expect((await portico.app.get(ParkedEventsService).sinks())[0].error).toMatch(/^OOM/),
+      );
       await redis.command('CONFIG', 'SET', 'maxmemory', '0');
       await drained(portico);
       const kept = idsOf(await entriesOf('trimmed'));
@@ -173,7 +175,7 @@ test('a wrong password shows as the cause, and is itself never shown', () =>
     },
     async (portico) => {
       const sinks = await eventually(async () => {
-        const found = await portico.app.get(ParkedEvents).sinks();
+        const found = await portico.app.get(ParkedEventsService).sinks();
         expect(found.map(({ error }) => error)).toEqual([
           expect.stringMatching(/WRONGPASS/),
           expect.stringMatching(/ACCESS.REFUSED/),

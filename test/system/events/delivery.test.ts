@@ -1,8 +1,8 @@
 import { Webhook } from 'standardwebhooks';
 import { createApplication } from '../../../src/cli/application.js';
-import { AuditLog } from '../../../src/events/audit/audit-log.js';
+import { AuditLogService } from '../../../src/events/audit/audit-log.service.js';
 import { EventRecorder } from '../../../src/events/event-recorder.js';
-import { ParkedEvents } from '../../../src/events/outbox/parked-events.js';
+import { ParkedEventsService } from '../../../src/events/outbox/parked-events.service.js';
 import { Publisher } from '../../../src/events/publishing/publisher.js';
 import { loadSettings } from '../../../src/platform/config/load-settings.js';
 import { openPlatform } from '../../../src/platform/open-platform.js';
@@ -25,7 +25,7 @@ async function start(settings = {}) {
 }
 afterEach(() => portico.stop());
 
-const parked = () => portico.app.get(ParkedEvents);
+const parked = () => portico.app.get(ParkedEventsService);
 const arrival = (ids: string[]) => eventually(() => ids.every((id) => receiver.ids.includes(id)));
 const drained = () => eventually(async () => (await portico.sql('TABLE event_outbox')).length === 0);
 const saved = (group: string) => ({ type: 'group_saved', metadata: { group } }) as const;
@@ -115,7 +115,9 @@ test('a filter keeps types from the sinks, but not from the audit log', async ()
   await portico.token(await portico.register());
   await ingestMany(portico, 1, { event_type: 'cart_filled' });
   await ingestMany(portico, 1);
-  expect((await portico.app.get(AuditLog).search({ type: 'cart_filled', limit: 5 })).items).toHaveLength(1);
+  expect(
+    (await portico.app.get(AuditLogService).search({ type: 'cart_filled', limit: 5 })).items,
+  ).toHaveLength(1);
   await drained();
   await portico.stop();
   expect(receiver.envelopes.map(({ event }) => event.event_type).sort()).toEqual([

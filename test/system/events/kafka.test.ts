@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ParkedEvents } from '../../../src/events/outbox/parked-events.js';
+import { ParkedEventsService } from '../../../src/events/outbox/parked-events.service.js';
 import { KafkaSink } from '../../../src/events/sinks/kafka.sink.js';
 import { loadSettings } from '../../../src/platform/config/load-settings.js';
 import { findFreePort } from '../../../src/platform/http/ports.js';
@@ -41,7 +41,7 @@ test("over mutual TLS with SASL, a user's events keep their order in one partiti
   withPortico({ ...secured, EVENTS_KAFKA_TOPIC: 'secured' }, async (portico) => {
     await eventually(async () => (await sinkHealth(portico)).kafka);
     const ids = await ingestMany(portico, 5, { user_id: 'ada' });
-    await eventually(async () => (await portico.app.get(ParkedEvents).sinks())[0].backlog === 0);
+    await eventually(async () => (await portico.app.get(ParkedEventsService).sinks())[0].backlog === 0);
     const records = (await kafka.read('secured')).filter(({ key }) => key === 'ada');
     // The gateway lets the mock store a batch that it then reports as too large.
     expect([...new Set(records.map((record) => record.envelope.event.id))]).toEqual(ids);

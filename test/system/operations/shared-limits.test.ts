@@ -1,4 +1,4 @@
-import { MAX_SHARED_PAYERS } from '../../../src/platform/throttling/shared-windows.js';
+import { MAX_SHARED_TRACKERS } from '../../../src/platform/throttling/shared-windows.js';
 import { createDatabase } from '../../support/database.js';
 import { RedisServer } from '../../support/redis.js';
 import { eventually } from '../../support/wait.js';
@@ -52,12 +52,12 @@ test('a full window grows no further, and newcomers are still limited', async ()
   const [key] = (await redis.command('KEYS', '*:token')) as string[];
   await redis.command(
     'EVAL',
-    `for n = 2, ${MAX_SHARED_PAYERS} do redis.call('HSET', KEYS[1], n, 1) end`,
+    `for n = 2, ${MAX_SHARED_TRACKERS} do redis.call('HSET', KEYS[1], n, 1) end`,
     1,
     key,
   );
   expect(await tokensGranted()).toBe(2 * LIMIT);
-  expect(await redis.command('HLEN', key)).toBe(MAX_SHARED_PAYERS);
+  expect(await redis.command('HLEN', key)).toBe(MAX_SHARED_TRACKERS);
   await redis.command('DEL', key);
 });
 

@@ -1,8 +1,8 @@
 import { findConnectionStringFault } from '../../database/connection/connection-string.js';
 import { SSL_MODES } from '../../database/connection/keywords.js';
-import { integer, oneOf, seconds, text, type Kind, type SettingGroup } from '../setting-kinds.js';
+import { integer, oneOf, seconds, text, type SettingType, type SettingGroup } from '../setting-kinds.js';
 
-const connectionString: Kind<string> = {
+const connectionString: SettingType<string> = {
   expects: 'a URL that starts with postgres://',
   parse: (value) => (findConnectionStringFault(value.trim()) ? undefined : value.trim()),
   explain: (value) => findConnectionStringFault(value.trim()),

@@ -1,7 +1,7 @@
 import { REDIS_SCHEMES, redisUrl } from '../../redis/redis-url.js';
 import { DAY } from '../../runtime/clock.js';
 import { flag, integer, listOf, matching, oneOf, seconds, text, url } from '../setting-kinds.js';
-import type { Kind, SettingGroup, ValuesOf } from '../setting-kinds.js';
+import type { SettingType, SettingGroup, ValuesOf } from '../setting-kinds.js';
 
 export const SINK_NAMES = ['in_memory', 'console', 'redis', 'rabbit', 'kafka', 'webhook'] as const;
 
@@ -9,7 +9,7 @@ export type SinkName = (typeof SINK_NAMES)[number];
 
 const backends = listOf(oneOf(...SINK_NAMES, 'both'));
 
-const sinkNames: Kind<SinkName[]> = {
+const sinkNames: SettingType<SinkName[]> = {
   expects: backends.expects,
   parse(value) {
     const names = backends.parse(value)?.flatMap((name) => (name === 'both' ? SINK_NAMES.slice(0, 2) : name));
@@ -17,7 +17,7 @@ const sinkNames: Kind<SinkName[]> = {
   },
 };
 
-const webhookKey: Kind<Buffer> = {
+const webhookKey: SettingType<Buffer> = {
   expects: 'whsec_ and then 24 to 64 bytes in base64, such as `openssl rand -base64 32` prints',
   parse(value) {
     const key = Buffer.from(/^(?:whsec_)?([A-Za-z\d+/]+={0,2})$/.exec(value)?.[1] ?? '', 'base64');
@@ -25,19 +25,19 @@ const webhookKey: Kind<Buffer> = {
   },
 };
 
-const brokerAddress: Kind<string> = {
+const brokerAddress: SettingType<string> = {
   expects: 'host:port',
   parse: (value) =>
     /^[\w.-]+:[1-9]\d*$/.test(value) && URL.canParse(`kafka://${value}`) ? value : undefined,
 };
 
-const brokerName: Kind<string> = {
+const brokerName: SettingType<string> = {
   expects: 'a name of up to 255 bytes',
   parse: (value) => (/^\P{Cc}+$/u.test(value) && Buffer.byteLength(value) <= 255 ? value : undefined),
 };
 
 /** A bare / ? or # ends a password early, and its start would then show in errors as the broker's port. */
-function brokerUrl(...schemes: string[]): Kind<string> {
+function brokerUrl(...schemes: string[]): SettingType<string> {
   const anyUrl = url(...schemes);
   return {
     expects: `${anyUrl.expects}, with any % / ? # or @ in its credentials and path percent-encoded`,

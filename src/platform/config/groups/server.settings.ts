@@ -1,8 +1,8 @@
 import { addressRange } from '../../http/addresses.js';
 import { flag, integer, listOf, oneOf, port, seconds, text, url } from '../setting-kinds.js';
-import type { Kind, SettingGroup } from '../setting-kinds.js';
+import type { SettingType, SettingGroup } from '../setting-kinds.js';
 
-const issuerUrl: Kind<string> = {
+const issuerUrl: SettingType<string> = {
   expects: 'an http or https URL without a query or fragment, such as https://id.example.com',
   parse: (value) =>
     /^https?:\/\/[\w.:[\]-]+(\/[\w~-][\w.~-]*)*\/?$/.test(value) && URL.canParse(value) ? value : undefined,

@@ -1,6 +1,6 @@
 import { isLoopbackHost } from '../../http/addresses.js';
 import { flag, integer, listOf, matching, oneOf, text, url } from '../setting-kinds.js';
-import type { Kind, Setting, SettingGroup } from '../setting-kinds.js';
+import type { SettingType, Setting, SettingGroup } from '../setting-kinds.js';
 
 /** Each provider, with the setting that it needs besides its client id and secret. */
 export const PROVIDER_NEEDS = {
@@ -23,14 +23,17 @@ export function isSafeUpstream(address: string): boolean {
   return !username && (protocol === 'https:' || (protocol === 'http:' && isLoopbackHost(hostname)));
 }
 
-const endpoint: Kind<string> = {
+const endpoint: SettingType<string> = {
   expects: 'an https URL, or an http URL on loopback',
   parse: (value) => (isSafeUpstream(value) ? value : undefined),
 };
 
-const base: Kind<string> = { ...endpoint, parse: (value) => endpoint.parse(value)?.replace(/\/+$/, '') };
+const base: SettingType<string> = {
+  ...endpoint,
+  parse: (value) => endpoint.parse(value)?.replace(/\/+$/, ''),
+};
 
-const domain: Kind<string> = {
+const domain: SettingType<string> = {
   expects: 'a host name or an https URL',
   parse: (value) => base.parse(value.includes('://') ? value : `https://${value}`),
 };

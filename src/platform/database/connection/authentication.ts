@@ -35,7 +35,7 @@ export class Authentication {
   }
 
   /** Asked before a password is sent, and again when the server says that it is satisfied. */
-  objectionTo(method: AuthMethod): Error | undefined {
+  findAuthFault(method: AuthMethod): Error | undefined {
     const object = (keyword: Keyword, problem: string): Error =>
       new Error(`${this.parameters.find(keyword)?.source} ${problem}`);
     if (this.channelBinding === 'require' && method !== 'scram-sha-256-plus')

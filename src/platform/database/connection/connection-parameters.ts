@@ -1,7 +1,7 @@
 import type { Environment } from '../../config/environment.js';
 import { nearestName } from '../../config/nearest-name.js';
-import type { Kind } from '../../config/setting-kinds.js';
-import { withoutLineEnd } from '../../config/typing-slips.js';
+import type { SettingType } from '../../config/setting-kinds.js';
+import { withoutLineEnd } from '../../config/typos.js';
 import { OperatorError } from '../../runtime/errors.js';
 import { parseConnectionString } from './connection-string.js';
 import { findUnused, type Keyword, keywordOf, KEYWORDS } from './keywords.js';
@@ -49,14 +49,14 @@ export class ConnectionParameters {
     return this.find(keyword)?.value;
   }
 
-  read<Value>(keyword: Keyword, kind: Kind<Value>): Value | undefined {
+  read<Value>(keyword: Keyword, kind: SettingType<Value>): Value | undefined {
     const value = this.get(keyword);
     if (value === undefined) return undefined;
     return kind.parse(value) ?? this.refuse(keyword, `must be ${kind.expects}, not ${JSON.stringify(value)}`);
   }
 
   /** For a parameter that protects nothing, where a wrong value need not stop the start. */
-  readOrIgnore<Value>(keyword: Keyword, kind: Kind<Value>): Value | undefined {
+  readOrIgnore<Value>(keyword: Keyword, kind: SettingType<Value>): Value | undefined {
     const value = kind.parse(this.get(keyword) ?? '');
     if (value === undefined) this.ignore([keyword], `it must be ${kind.expects}`);
     return value;

@@ -53,7 +53,7 @@ export class Connector {
 
   private async openOn(server: Server, cancelled: AbortSignal): Promise<Session> {
     const deadline = performance.now() + this.serverTimeoutMs;
-    const ways = this.waysTo(server);
+    const ways = this.tlsAttemptsFor(server);
     const problems = new Set<string>();
     for (const useTls of ways) {
       const client = new ServerClient(this.options, server, useTls);
@@ -88,7 +88,7 @@ export class Connector {
   }
 
   /** Whether to use TLS, for each try. */
-  private waysTo(server: Server): boolean[] {
+  private tlsAttemptsFor(server: Server): boolean[] {
     const { mode } = this.options.tls;
     if (mode === 'disable' || isSocket(server)) return [false];
     if (mode === 'allow') return [false, true];

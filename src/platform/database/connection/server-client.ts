@@ -53,7 +53,7 @@ export class ServerClient extends pg.Client {
 
   async signIn(): Promise<void> {
     await this.connect();
-    const objection = this.options.authentication.objectionTo(this.provenMethod);
+    const objection = this.options.authentication.findAuthFault(this.provenMethod);
     if (objection) throw objection;
   }
 
@@ -69,7 +69,7 @@ export class ServerClient extends pg.Client {
   }
 
   private askedFor(method: AuthMethod): void {
-    const objection = this.options.authentication.objectionTo(method);
+    const objection = this.options.authentication.findAuthFault(method);
     if (objection) this.abort(objection);
   }
 }

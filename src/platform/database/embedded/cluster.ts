@@ -48,12 +48,12 @@ export class Cluster {
       '--locale-provider=builtin',
       '--builtin-locale=C.UTF-8',
     ]);
-    const lastWords = collectLastWords(initdb);
+    const lastOutput = collectOutput(initdb);
     const [status] = (await once(initdb, 'close')) as [number | null];
     if (status !== 0) {
-      const problem = lastWords().includes('could not look up effective user')
+      const problem = lastOutput().includes('could not look up effective user')
         ? 'it needs a uid that /etc/passwd knows. Run as such a user, or set OAUTH2_DATABASE_URL.'
-        : lastWords();
+        : lastOutput();
       throw new OperatorError(`The embedded database could not be created: ${problem}`);
     }
     renameSync(join(staging, 'data'), this.path);
@@ -111,7 +111,7 @@ export class Cluster {
     args: (folder: string) => string[],
     lock?: FileLock,
   ): ChildProcess {
-    this.handOver(folder);
+    this.changeOwner(folder);
     // Another account may not be able to reach the folder by its path, but can through an open descriptor.
     const viaDescriptor = this.account !== undefined && process.platform === 'linux';
     const descriptor = openSync(folder, 'r');
@@ -133,7 +133,7 @@ export class Cluster {
     }
   }
 
-  private handOver(folder: string): void {
+  private changeOwner(folder: string): void {
     chmodSync(folder, 0o700);
     if (!this.account || statSync(folder).uid === this.account.uid) return;
     for (const entry of [...readdirSync(folder, { recursive: true, encoding: 'utf8' }), '.']) {
@@ -152,7 +152,7 @@ export function readPostmaster(cluster: string): { pid: number; port: number; re
 }
 
 /** Keeps the end of what a program writes to standard error, and offers the line that explains its failure. */
-export function collectLastWords(child: ChildProcess): () => string {
+export function collectOutput(child: ChildProcess): () => string {
   let tail = '';
   child.on('error', (error) => (tail += `\nerror: ${error.message}`));
   child.stderr?.on('data', (chunk: Buffer) => (tail = (tail + chunk.toString()).slice(-4000)));

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { findFreePort } from '../../http/ports.js';
 import { Fault, messageOf, OperatorError } from '../../runtime/errors.js';
 import { locateBinaries, prepareBinaries, type Account, type Binaries } from './binaries.js';
-import { Cluster, collectLastWords, readPostmaster, SUPERUSER } from './cluster.js';
+import { Cluster, collectOutput, readPostmaster, SUPERUSER } from './cluster.js';
 import type { DataFolder } from './data-folder.js';
 
 /** PostgreSQL refuses to run as root. This is `nobody`, the one other account that every system has. */
@@ -85,15 +85,15 @@ export class EmbeddedDatabase {
     } finally {
       lock.close();
     }
-    const lastWords = collectLastWords(server);
+    const lastOutput = collectOutput(server);
     const closed = new Promise((resolve) => server.once('close', resolve));
     this.server = { process: server, closed };
     this.watch(server);
 
     while (!readPostmaster(this.folder.cluster)?.ready) {
-      if (await Promise.race([closed.then(() => true), sleep(15, false)])) return new Fault(lastWords());
+      if (await Promise.race([closed.then(() => true), sleep(15, false)])) return new Fault(lastOutput());
     }
-    void closed.then(() => this.recover(lastWords()));
+    void closed.then(() => this.recover(lastOutput()));
     return undefined;
   }
 
@@ -111,9 +111,9 @@ export class EmbeddedDatabase {
     server.once('exit', () => watchdog.kill());
   }
 
-  private async recover(lastWords: string): Promise<void> {
+  private async recover(lastOutput: string): Promise<void> {
     if (this.stopping) return;
-    this.warn(`The embedded database stopped and is being restarted: ${lastWords}`);
+    this.warn(`The embedded database stopped and is being restarted: ${lastOutput}`);
     await this.launch().catch((error: unknown) => this.warn(messageOf(error)));
   }
 }

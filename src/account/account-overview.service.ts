@@ -1,0 +1,98 @@
+import { Injectable } from '@nestjs/common';
+import { ClientsService } from '../clients/clients.service.js';
+import { ScopesService } from '../clients/scopes.service.js';
+import { FormTokensService } from '../platform/http/form-tokens.service.js';
+import type { Reply } from '../platform/http/request.js';
+import { Mailer } from '../platform/mail/mailer.js';
+import { registerPartial, template } from '../platform/views/template.js';
+import { ViewsService } from '../platform/views/views.service.js';
+import { describeDevice } from '../sessions/device-name.js';
+import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
+import { RelyingParty } from '../sign-in/factors/relying-party.js';
+import type { FormError } from '../sign-in/form-errors.service.js';
+import { SocialProvidersService } from '../social/social-providers.service.js';
+import { ConsentsService } from '../tokens/consents.service.js';
+import { RefreshTokensService } from '../tokens/refresh-tokens.service.js';
+import { FactorsService } from '../users/factors/factors.service.js';
+import { RecoveryCodesService } from '../users/factors/recovery-codes.service.js';
+import { IdentitiesService } from '../users/identities/identities.service.js';
+import { hasAddress } from '../users/user.entity.js';
+
+registerPartial('account-action', import.meta.url, 'action.hbs');
+
+const PAGE = template(import.meta.url, 'account.hbs');
+
+@Injectable()
+export class AccountOverviewService {
+  constructor(
+    private readonly factors: FactorsService,
+    private readonly recoveryCodes: RecoveryCodesService,
+    private readonly identities: IdentitiesService,
+    private readonly providers: SocialProvidersService,
+    private readonly party: RelyingParty,
+    private readonly sessions: SessionsService,
+    private readonly consents: ConsentsService,
+    private readonly refreshTokens: RefreshTokensService,
+    private readonly clients: ClientsService,
+    private readonly scopes: ScopesService,
+    private readonly mailer: Mailer,
+    private readonly forms: FormTokensService,
+    private readonly views: ViewsService,
+  ) {}
+
+  async send(
+    reply: Reply,
+    { session, user }: SignedIn,
+    remarks: { note?: string; problem?: FormError },
+  ): Promise<void> {
+    const factors = await this.factors.listFor(user.id);
+    this.views.send(reply, PAGE, {
+      title: 'Your account',
+      ...remarks,
+      formToken: this.forms.issue(reply, session.id),
+      name: user.profile.name,
+      email: hasAddress(user) && user.email,
+      emailVerified: user.emailVerified,
+      canMail: this.mailer.configured,
+      admin: user.admin,
+      hasPassword: user.passwordHash !== null,
+      factors,
+      hasApp: factors.some(({ kind }) => kind === 'totp'),
+      passkeysWork: this.party.usable,
+      recoveryCodes: await this.recoveryCodes.countFor(user.id),
+      ...(await this.providersOf(user.id)),
+      sessions: (await this.sessions.listFor(user.id)).map(({ id, userAgent, address, authenticatedAt }) => ({
+        id,
+        address,
+        authenticatedAt,
+        device: describeDevice(userAgent),
+        current: id === session.id,
+      })),
+      apps: await this.appsOf(user.id),
+    });
+  }
+
+  private async providersOf(userId: string): Promise<object> {
+    const identities = (await this.identities.listFor(userId)).map((identity) => {
+      const { id, label } = identity;
+      const provider = this.providers.find(identity.provider)?.label ?? identity.provider;
+      return { id, label, provider, usable: this.providers.canSignIn(identity) };
+    });
+    const { offered } = this.providers;
+    return { identities, offered, showProviders: identities.length + offered.length > 0 };
+  }
+
+  /** An app that skips consent, or uses the password grant, shows only in its refresh tokens. */
+  private async appsOf(userId: string): Promise<object[]> {
+    const families = await this.refreshTokens.listFor(userId);
+    const grants = [...(await this.consents.listFor(userId)), ...families.map(({ granted }) => granted)];
+    const descriptions = await this.scopes.all();
+    const apps = [];
+    for (const id of new Set(grants.map(({ clientId }) => clientId))) {
+      const scopes = new Set(grants.flatMap((grant) => (grant.clientId === id ? grant.scopes : [])));
+      const name = (await this.clients.find(id))?.name ?? id;
+      apps.push({ id, name, scopes: [...scopes].map((scope) => descriptions.get(scope) || scope) });
+    }
+    return apps;
+  }
+}

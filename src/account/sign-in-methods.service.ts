@@ -1,0 +1,54 @@
+import { Injectable } from '@nestjs/common';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { RelyingParty } from '../sign-in/factors/relying-party.js';
+import { SocialProvidersService } from '../social/social-providers.service.js';
+import { FactorsService } from '../users/factors/factors.service.js';
+import { IdentitiesService } from '../users/identities/identities.service.js';
+import { UsersService } from '../users/users.service.js';
+
+/**
+ * Removals that must not shut their own user out. Each removes first and looks at what is left, holding the user
+ * all the while, so that two at once cannot each rely on what the other takes away.
+ */
+@Injectable()
+export class SignInMethodsService {
+  constructor(
+    private readonly users: UsersService,
+    private readonly factors: FactorsService,
+    private readonly identities: IdentitiesService,
+    private readonly providers: SocialProvidersService,
+    private readonly party: RelyingParty,
+  ) {}
+
+  /** @param demanded whether an operator demands a second factor of this user */
+  async removeFactor(tx: Transaction, userId: string, id: string, demanded: boolean): Promise<void> {
+    await this.factors.remove(tx, userId, id);
+    await this.assertOneIsLeft(tx, userId);
+    if (demanded && (await this.factors.listFor(userId, tx)).length === 0)
+      throw new Refusal('conflict', 'Your account must have a second factor. Add another one first.', {
+        cause: `user ${userId} must have a second factor, and this is the last`,
+        fix: 'Add another one first.',
+      });
+  }
+
+  async unlink(tx: Transaction, userId: string, id: string): Promise<void> {
+    await this.identities.unlink(tx, userId, id);
+    await this.assertOneIsLeft(tx, userId);
+  }
+
+  private async assertOneIsLeft(tx: Transaction, userId: string): Promise<void> {
+    if ((await this.users.lock(tx, userId)).passwordHash) return;
+    if ((await this.identities.listFor(userId, tx)).some((identity) => this.providers.canSignIn(identity)))
+      return;
+    if (
+      this.party.usable &&
+      (await this.factors.listFor(userId, tx)).some(({ signsInAlone }) => signsInAlone)
+    )
+      return;
+    throw new Refusal('conflict', 'This is your last way to sign in. Add another one first.', {
+      cause: `user ${userId} would have no way to sign in`,
+      fix: 'Add another one first.',
+    });
+  }
+}

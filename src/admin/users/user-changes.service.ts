@@ -1,0 +1,35 @@
+import { Injectable } from '@nestjs/common';
+import type { Transaction } from '../../platform/database/transaction.js';
+import type { Request } from '../../platform/http/request.js';
+import type { UserFields } from '../../users/user-fields.js';
+import { normaliseEmail, type User } from '../../users/user.entity.js';
+import { UsersService } from '../../users/users.service.js';
+import type { Lock } from '../edits/edits.service.js';
+import { OwnAccountGuard } from './own-account.guard.js';
+
+/** What an administrator can change about a user, in the dashboard and through the API alike. */
+@Injectable()
+export class UserChangesService {
+  constructor(
+    private readonly users: UsersService,
+    private readonly ownAccount: OwnAccountGuard,
+  ) {}
+
+  /** For a change to the user's own fields, or their deletion. */
+  lockOn(id: string): Lock<User> {
+    return (tx) => this.users.lockForEdit(tx, id);
+  }
+
+  /** For a change to what they hold, such as sessions, which need not wait for changes to other administrators. */
+  lockOnAccess(id: string): Lock<User> {
+    return (tx) => this.users.lock(tx, id);
+  }
+
+  /** Administrators who set their own password keep the session that they do it in, or they would never see a generated one. */
+  update(tx: Transaction, request: Request, user: User, fields: UserFields): Promise<User> {
+    // Whoever chooses the address gets the reset links.
+    const changesEmail = fields.email && normaliseEmail(fields.email) !== user.email;
+    if (changesEmail || fields.password || fields.remove_password) this.ownAccount.assert(request, user.id);
+    return this.users.update(tx, user.id, fields, request.signedIn?.session.id);
+  }
+}

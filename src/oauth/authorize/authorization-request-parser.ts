@@ -1,0 +1,173 @@
+import { Injectable } from '@nestjs/common';
+import { Client } from '../../clients/client.entity.js';
+import type { Hints } from '../../platform/http/hints.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { RequestParams } from '../../platform/http/request-params.js';
+import type { Request } from '../../platform/http/request.js';
+import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
+import { IdTokensService } from '../../tokens/id-tokens.service.js';
+import { claimsOfScopes } from '../../users/claims.js';
+import { ClientLookup } from '../client-auth/client-lookup.js';
+import { readChallenge } from '../pkce.js';
+import { RequestedAccessService } from '../requested-access.service.js';
+import {
+  type AuthorizationRequest,
+  type Destination,
+  PROMPTS,
+  RESPONSE_MODES,
+} from './authorization-request.js';
+import { readClaimsParameter } from './claims-parameter.js';
+import { assertRegistered, findUnmetRequirement } from './client-requirements.js';
+
+const MAX_VALUE_LENGTH = 4096;
+const NO_OPENID = {
+  cause:
+    'the request is about the user, but its scope lacks openid: there will be no ID token, and UserInfo will refuse',
+  fix: 'Add openid to the scope.',
+};
+const NO_REQUEST_OBJECTS = {
+  cause: 'the request has a request object (RFC 9101), which this server does not read',
+  fix: 'Send plain parameters, or push them to /oauth/par.',
+};
+
+/** Checks an authorization request, in the order that decides where its errors may go (RFC 6749 §4.1.2.1). */
+@Injectable()
+export class AuthorizationRequestParser {
+  constructor(
+    private readonly lookup: ClientLookup,
+    private readonly requested: RequestedAccessService,
+    private readonly idTokens: IdTokensService,
+  ) {}
+
+  async readClient(request: Request, clientId: string): Promise<Client> {
+    const found = await this.lookup.find(request, clientId);
+    if (found instanceof Client) return found;
+    throw new Refusal('invalid_client', 'The app that sent you here is unknown or disabled', {
+      ...found,
+      status: 400,
+    });
+  }
+
+  readDestination(client: Client, parameters: RequestParams): Destination {
+    const redirectUri = parameters.require('redirect_uri');
+    assertRegistered(client, redirectUri);
+    // A repeated parameter is refused in the next step, and that refusal has to go somewhere.
+    const [state, mode] = ['state', 'response_mode'].map((name) => parameters.all(name)[0]);
+    if (state && state.length > MAX_VALUE_LENGTH) throw tooLong('state');
+    return { redirectUri, state, responseMode: mode === 'form_post' ? mode : 'query' };
+  }
+
+  async readRest(
+    client: Client,
+    destination: Destination,
+    parameters: RequestParams,
+    hints: Hints,
+  ): Promise<AuthorizationRequest> {
+    checkResponseType(parameters);
+    const { scopes, resources } = await this.requested.read(client, 'authorization_code', parameters, hints);
+    if (
+      !scopes.includes('openid') &&
+      (parameters.wasSent('nonce') || claimsOfScopes(parameters.words('scope')).length > 0)
+    )
+      hints.hint('openid', () => NO_OPENID);
+    const challenge = readChallenge(parameters);
+    const mistake = challenge ? undefined : parameters.explainMissing('code_challenge');
+    if (mistake) hints.hint('pkce', () => ({ ...mistake, cause: `PKCE is off: ${mistake.cause}` }));
+    const unmet = findUnmetRequirement(client, { ...destination, challenge });
+    if (unmet) throw unmet;
+
+    const { claims, subject, acrValues } = readClaimsParameter(readBounded(parameters, 'claims'));
+    const acceptable = acrValues.length > 0 ? acrValues : parameters.words('acr_values');
+    return {
+      ...destination,
+      state: parameters.get('state'),
+      clientId: client.id,
+      scopes,
+      resources,
+      keyThumbprint: readBounded(parameters, 'dpop_jkt'),
+      prompts: readPrompts(parameters),
+      challenge,
+      nonce: readBounded(parameters, 'nonce'),
+      maxAge: readMaxAge(parameters) ?? client.settings.default_max_age,
+      loginHint: readBounded(parameters, 'login_hint')?.slice(0, 254).toWellFormed(),
+      expectedUserId: (await this.hintedUser(client, parameters)) ?? subject,
+      needsSecondFactor: acceptable.includes(MULTI_FACTOR) && !acceptable.includes(SINGLE_FACTOR),
+      claims: scopes.includes('openid') ? claims : undefined,
+    };
+  }
+
+  private async hintedUser(client: Client, parameters: RequestParams): Promise<string | undefined> {
+    const token = parameters.get('id_token_hint');
+    if (token === undefined) return undefined;
+    const hint = await this.idTokens.readHint(token);
+    if (hint.clientId !== client.id) throw invalidIdTokenHint();
+    return hint.userId;
+  }
+}
+
+function checkResponseType(parameters: RequestParams): void {
+  if (parameters.get('request'))
+    throw new Refusal('request_not_supported', 'Request objects are not supported', NO_REQUEST_OBJECTS);
+  if (parameters.get('request_uri'))
+    throw new Refusal('request_uri_not_supported', 'Request objects are not supported', NO_REQUEST_OBJECTS);
+  if (parameters.get('registration'))
+    throw new Refusal('registration_not_supported', 'Use the registration endpoint', {
+      cause: 'the request has a registration parameter',
+      fix: 'Register at /clients/register first.',
+    });
+  const received = parameters.require('response_type');
+  if (received !== 'code')
+    throw new Refusal('unsupported_response_type', 'response_type must be code', {
+      cause: 'the implicit and hybrid flows are not offered',
+      expected: 'code',
+      received,
+      fix: 'Set response_type=code, with PKCE. The tokens then come from /oauth/token.',
+    });
+  const mode = parameters.get('response_mode');
+  if (mode && !RESPONSE_MODES.some((known) => known === mode)) {
+    throw Refusal.invalidParameter(
+      'response_mode',
+      `must be ${RESPONSE_MODES.join(' or ')}`,
+      "Set the library's response mode to query.",
+    );
+  }
+}
+
+function readPrompts(parameters: RequestParams): string[] {
+  const prompts = parameters.words('prompt');
+  if (!prompts.every((prompt) => PROMPTS.some((known) => known === prompt))) {
+    throw Refusal.invalidField('prompt', `must be any of ${PROMPTS.join(', ')}`);
+  }
+  if (prompts.includes('none') && prompts.length > 1)
+    throw Refusal.invalidField('prompt', 'cannot combine none with another value');
+  return prompts;
+}
+
+function readMaxAge(parameters: RequestParams): number | undefined {
+  const text = parameters.get('max_age');
+  if (text !== undefined && !/^\d{1,15}$/.test(text))
+    throw Refusal.invalidField('max_age', 'must be a whole number of seconds');
+  return text === undefined ? undefined : Number(text);
+}
+
+function readBounded(parameters: RequestParams, name: string): string | undefined {
+  const value = parameters.get(name);
+  if (value && value.length > MAX_VALUE_LENGTH) throw tooLong(name);
+  return value;
+}
+
+export function invalidIdTokenHint(): Refusal {
+  return Refusal.invalidParameter(
+    'id_token_hint',
+    'was issued to another client',
+    'Send an ID token that this client_id was given.',
+  );
+}
+
+function tooLong(name: string): Refusal {
+  return Refusal.invalidParameter(
+    name,
+    `must be at most ${MAX_VALUE_LENGTH} characters long`,
+    "Keep larger data in the app's own session.",
+  );
+}

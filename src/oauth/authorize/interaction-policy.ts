@@ -1,0 +1,93 @@
+import { Injectable } from '@nestjs/common';
+import { AccessPolicy } from '../../access/access-policy.js';
+import type { Access, GrantedAccess } from '../../access/access.js';
+import type { Client } from '../../clients/client.entity.js';
+import type { GrantType } from '../../clients/grant-types.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { Clock } from '../../platform/runtime/clock.js';
+import { isMultiFactor } from '../../sessions/assurance.js';
+import type { SignedIn } from '../../sessions/sessions.service.js';
+import { scopesOfClaims } from '../../users/claims.js';
+import { refusalOf } from '../access-refusals.js';
+import { RequestedAccessService } from '../requested-access.service.js';
+import type { AuthorizationRequest } from './authorization-request.js';
+
+export type Interaction =
+  | { needs: 'sign-in' | 'second-factor'; cause: string }
+  | {
+      needs: 'consent';
+      signedIn: SignedIn;
+      /** For the tokens. */
+      allowed: GrantedAccess;
+      /** What the user is asked for: those, and the scopes of any claims that were requested by name. */
+      asked: Access;
+    };
+
+/** A device's request names no more than its access. */
+type Wishes = Access &
+  Partial<Pick<AuthorizationRequest, 'prompts' | 'maxAge' | 'expectedUserId' | 'needsSecondFactor'>>;
+
+/** Decides what a request still needs from its user. It is asked again after each page, so no page can be skipped. */
+@Injectable()
+export class InteractionPolicy {
+  constructor(
+    private readonly policy: AccessPolicy,
+    private readonly requested: RequestedAccessService,
+    private readonly clock: Clock,
+  ) {}
+
+  /** @param startedAt when the request arrived, if the user has been sent to a page since */
+  async of(
+    client: Client,
+    grantType: GrantType,
+    request: Wishes,
+    signedIn: SignedIn | undefined,
+    startedAt?: Date,
+  ): Promise<Interaction> {
+    if (!signedIn)
+      return { needs: 'sign-in', cause: 'the browser has no session; in a frame, its cookie may be blocked' };
+    const { session, user } = signedIn;
+    const justSignedIn = startedAt !== undefined && session.authenticatedAt >= startedAt;
+    const cause = this.findReasonToSignIn(client, request, signedIn, justSignedIn);
+    if (cause) return { needs: 'sign-in', cause };
+
+    const access = await this.requested.within(request, []);
+    const subject = { user, methods: session.methods, present: true };
+    const allowed = await this.policy.decide({ client, grantType, subject, ...access });
+    if (allowed.denial?.rule === 'second factor' || (request.needsSecondFactor && !isMultiFactor(session)))
+      return { needs: 'second-factor', cause: 'the session lacks a second factor' };
+    if (allowed.denial) throw refusalOf(allowed.denial, 'access_denied');
+
+    const { idToken = [], userInfo = [] } = allowed.claims ?? {};
+    const scopes = [...new Set([...allowed.scopes, ...scopesOfClaims([...idToken, ...userInfo])])];
+    return { needs: 'consent', signedIn, allowed, asked: { scopes, resources: allowed.resources } };
+  }
+
+  private findReasonToSignIn(
+    client: Client,
+    request: Wishes,
+    { session, user }: SignedIn,
+    justSignedIn: boolean,
+  ): string | undefined {
+    const {
+      expectedUserId = user.id,
+      prompts = [],
+      maxAge = client.settings.default_max_age ?? Infinity,
+    } = request;
+    if (expectedUserId !== user.id) {
+      const cause = 'the client asked for another user than the one who is signed in';
+      if (justSignedIn)
+        throw new Refusal('login_required', 'Another user signed in than the app asked for', {
+          cause,
+          fix: 'Leave id_token_hint out to let any user sign in.',
+        });
+      return cause;
+    }
+    if (justSignedIn) return undefined;
+    if (prompts.includes('login') || prompts.includes('select_account'))
+      return 'the client asked for a new sign-in';
+    return this.clock.now() - session.authenticatedAt.getTime() >= maxAge * 1000
+      ? 'the sign-in is older than max_age'
+      : undefined;
+  }
+}

@@ -1,0 +1,32 @@
+import { mediaTypeOf, rawBodyOf } from './body.js';
+import type { Refusal } from './refusal.js';
+import { header, pathOf, type Request } from './request.js';
+import { withQuery, type Site } from './site.js';
+
+/** The link on an error page that lets its reader go on with what they were doing. */
+export function nextLinkFor(request: Request, refusal: Refusal, site: Site): Refusal['next'] {
+  if (refusal.next) return refusal.next;
+  if (request.method === 'GET') {
+    const passes = refusal.status === 429 || refusal.status >= 500;
+    return passes ? { label: 'Try again', href: site.url(request.url) } : undefined;
+  }
+  const form = formPageOf(request, site);
+  return form ? { label: 'Back to the form', href: site.path(form) } : undefined;
+}
+
+/** The route of our own page that a form was posted from. */
+export function formPageOf(request: Request, site: Site): string | undefined {
+  const referrer = URL.parse(header(request, 'referer') ?? '');
+  if (!referrer || (referrer.origin !== site.origin && referrer.host !== request.headers.host))
+    return undefined;
+  const route = site.routeOf(referrer.pathname + referrer.search);
+  // A browser would read the second slash as the start of another host's name.
+  if (route.startsWith('//')) return undefined;
+  if (route !== pathOf(request) || mediaTypeOf(request) !== 'application/x-www-form-urlencoded') return route;
+  // A form that was shown again after a mistake has lost its query, and carries that in its fields.
+  const fields = new URLSearchParams(rawBodyOf(request).toString());
+  const carried = ['return_to', 'client_id', 'token'].map(
+    (name) => [name, fields.get(name) || undefined] as const,
+  );
+  return withQuery(route, Object.fromEntries(carried));
+}

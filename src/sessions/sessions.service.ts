@@ -1,0 +1,215 @@
+import { randomUUID } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { type FindOptionsWhere, In, MoreThan, Not } from 'typeorm';
+import { validate as isUuid } from 'uuid';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Settings } from '../platform/config/settings.js';
+import { Keyring } from '../platform/crypto/keyring.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { batchedFinder } from '../platform/database/batch-loader.js';
+import { Database } from '../platform/database/database.js';
+import { Hooks } from '../platform/database/hooks.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { CookiesService } from '../platform/http/cookies.service.js';
+import { FormSubmissionsService } from '../platform/http/form-submissions.service.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { header, originOf, type Reply, type Request } from '../platform/http/request.js';
+import { Clock } from '../platform/runtime/clock.js';
+import type { User } from '../users/user.entity.js';
+import { UsersService } from '../users/users.service.js';
+import { isDueForTouch, sessionEnd } from './session-lifetime.js';
+import { Session } from './session.entity.js';
+
+const COOKIE = 'session';
+const SECRET_PURPOSE = 'session';
+
+export interface SignedIn {
+  session: Session;
+  user: User;
+}
+
+/** Browser sessions. The cookie holds a random secret, and the database its keyed hash. */
+@Injectable()
+export class SessionsService {
+  /** Runs before sessions are ended on purpose, not when they expire. */
+  readonly ending = new Hooks<Session[]>();
+  private readonly bySecretHash;
+  private readonly byId;
+
+  constructor(
+    private readonly database: Database,
+    private readonly users: UsersService,
+    private readonly cookies: CookiesService,
+    private readonly keyring: Keyring,
+    private readonly events: EventRecorder,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+    submissions: FormSubmissionsService,
+  ) {
+    // By its cookie, not its id: a reply must not put back a cookie that has been replaced since.
+    submissions.conditions.set(
+      'session',
+      async (hash) => (await this.bySecretHash(Buffer.from(hash, 'hex'))) !== undefined,
+    );
+    this.bySecretHash = batchedFinder(database, Session, 'secretHash');
+    this.byId = batchedFinder(database, Session, 'id');
+    users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
+      this.endWhere(tx, { userId, ...(keptSessionId && { id: Not(keptSessionId) }) }, reason),
+    );
+  }
+
+  async current(request: Request): Promise<SignedIn | undefined> {
+    const secret = this.cookies.read(request, COOKIE);
+    if (!secret) return undefined;
+    const session = await this.bySecretHash(this.keyring.hash(SECRET_PURPOSE, secret));
+    if (!session || !this.isAlive(session)) return undefined;
+    const user = await this.users.find(session.userId);
+    if (!user || user.disabled) return undefined;
+    await this.noteUse(session);
+    restOn(request, session);
+    return { session, user };
+  }
+
+  /** When a session ends unless it is used again. Undefined for one that is gone. */
+  async endOf(id: string | undefined): Promise<Date | undefined> {
+    const session = id && (await this.byId(id));
+    return session ? sessionEnd(session, this.settings) : undefined;
+  }
+
+  async keepAlive(id: string | undefined): Promise<void> {
+    const session = id && this.settings.sessionIdleTimeout && (await this.byId(id));
+    if (session && this.isAlive(session)) await this.noteUse(session);
+  }
+
+  /** Signs the browser in. The cookie always changes; the session's id stays if the same user signs in again. */
+  async begin(reply: Reply, user: User, methods: string[], clientId?: string): Promise<Session> {
+    const { request } = reply;
+    const previous = (await this.current(request))?.session;
+    const continued = previous?.userId === user.id ? previous : undefined;
+    const secret = randomToken();
+    const session: Session = {
+      id: continued?.id ?? randomUUID(),
+      secretHash: this.keyring.hash(SECRET_PURPOSE, secret),
+      userId: user.id,
+      methods,
+      authenticatedAt: this.clock.date(),
+      lastUsedAt: null,
+      address: request.address,
+      userAgent: header(request, 'user-agent')?.slice(0, 300) ?? '',
+      createdAt: continued?.createdAt ?? this.clock.date(),
+      expiresAt: this.clock.secondsFromNow(this.settings.sessionExpiration),
+    };
+    await this.database.transaction(originOf(request), async (tx) => {
+      const { passwordHash, disabled } = await this.users.lock(tx, user.id);
+      if (disabled || passwordHash !== user.passwordHash) {
+        throw new Refusal(
+          'access_denied',
+          'Your account changed while you were signing in. Please try again.',
+          {
+            cause: `user ${user.id} was disabled, or their password changed, during the sign-in`,
+            fix: 'Sign in again, with the new password.',
+          },
+        );
+      }
+      if (previous && !continued) await this.endWhere(tx, { id: previous.id }, 'another user signed in');
+      await tx.manager.upsert(Session, session, ['id']);
+      const metadata = { methods: methods.join(' '), session_id: session.id };
+      this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
+    });
+    this.cookies.write(reply, COOKIE, secret, this.settings.sessionExpiration);
+    restOn(request, session);
+    return session;
+  }
+
+  /** Locks the session's user, and refuses if the session has ended meanwhile, so that nothing slips in behind a reset. */
+  async lockUser(tx: Transaction, { id, userId }: Session): Promise<User> {
+    const user = await this.users.lock(tx, userId);
+    if (await tx.manager.existsBy(Session, { id })) return user;
+    throw new Refusal('access_denied', 'Your session has just ended. Please sign in again.', {
+      cause: 'the session ended while the request ran',
+      fix: 'Sign in again.',
+    });
+  }
+
+  /** The cookie changes again. The time of signing in does not, or a factor could pass off an old session as recent. */
+  async addSecondFactor(tx: Transaction, reply: Reply, session: Session, method: string): Promise<void> {
+    const { id, userId, secretHash, expiresAt } = session;
+    const secret = randomToken();
+    const methods = [...new Set([...session.methods, method, 'mfa'])];
+    const changes = { methods, secretHash: this.keyring.hash(SECRET_PURPOSE, secret) };
+    const { affected } = await tx.manager.update(Session, { id, secretHash }, changes);
+    if (!affected)
+      throw new Refusal('access_denied', 'Your session has just changed. Please sign in again.', {
+        cause: 'another tab changed or ended the session while the request ran',
+        fix: 'Sign in again.',
+      });
+    const metadata = { methods: methods.join(' '), session_id: id };
+    this.events.record(tx, {
+      type: 'second_factor_verified',
+      userId,
+      clientId: reply.request.clientId,
+      metadata,
+    });
+    const secondsLeft = Math.ceil((expiresAt.getTime() - this.clock.now()) / 1000);
+    tx.afterCommit(() => {
+      this.cookies.write(reply, COOKIE, secret, secondsLeft);
+      restOn(reply.request, changes);
+    });
+  }
+
+  async signOut(reply: Reply, session: Session, clientId?: string): Promise<void> {
+    await this.database.transaction(originOf(reply.request), async (tx) => {
+      await this.remove(tx, [session]);
+      const metadata = { session_id: session.id };
+      this.events.record(tx, { type: 'user_logout', userId: session.userId, clientId, metadata });
+    });
+    this.cookies.clear(reply, COOKIE);
+  }
+
+  /** Each with the time at which it ends unless it is used again. */
+  async listFor(userId: string): Promise<Session[]> {
+    const where = { userId, expiresAt: MoreThan(this.clock.date()) };
+    const order = { authenticatedAt: 'DESC' } as const;
+    const sessions = await this.database.manager.find(Session, { where, order, take: 200 });
+    return sessions
+      .filter((session) => this.isAlive(session))
+      .map((session) => ({ ...session, expiresAt: sessionEnd(session, this.settings) }));
+  }
+
+  async end(tx: Transaction, userId: string, sessionId: string): Promise<void> {
+    const ended =
+      isUuid(sessionId) && (await this.endWhere(tx, { userId, id: sessionId }, 'ended on request'));
+    if (!ended) throw Refusal.notFound('session');
+  }
+
+  async endOthers(tx: Transaction, { id, userId }: Session): Promise<void> {
+    await this.endWhere(tx, { userId, id: Not(id) }, 'ended on request');
+  }
+
+  private isAlive(session: Session): boolean {
+    return !this.clock.hasPassed(sessionEnd(session, this.settings));
+  }
+
+  private async noteUse(session: Session): Promise<void> {
+    if (isDueForTouch(session, this.settings, this.clock.now()))
+      await this.database.manager.update(Session, { id: session.id }, { lastUsedAt: this.clock.date() });
+  }
+
+  private async endWhere(tx: Transaction, where: FindOptionsWhere<Session>, reason: string): Promise<number> {
+    const sessions = await tx.manager.findBy(Session, where);
+    if (sessions.length > 0) await this.remove(tx, sessions);
+    for (const { id, userId } of sessions) {
+      this.events.record(tx, { type: 'session_ended', userId, metadata: { session_id: id, reason } });
+    }
+    return sessions.length;
+  }
+
+  private async remove(tx: Transaction, sessions: Session[]): Promise<void> {
+    await this.ending.run(tx, sessions);
+    await tx.manager.delete(Session, { id: In(sessions.map(({ id }) => id)) });
+  }
+}
+
+function restOn({ submission }: Request, { secretHash }: Pick<Session, 'secretHash'>): void {
+  submission?.restsOn.set('session', secretHash.toString('hex'));
+}

@@ -1,0 +1,126 @@
+import { Injectable } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
+import { ArrayContains, In, type EntityManager } from 'typeorm';
+import { describeChanges } from '../events/audit/field-changes.js';
+import { EventRecorder } from '../events/event-recorder.js';
+import { Database } from '../platform/database/database.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { Clock } from '../platform/runtime/clock.js';
+import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
+import { Group } from './group.entity.js';
+import type { GroupFields } from './user-fields.js';
+import { User } from './user.entity.js';
+
+const STRICT = { requireSecondFactor: true };
+
+/** What can be changed about a group, under the names of the fields that set it. */
+function groupSettingsOf({
+  description,
+  requireSecondFactor,
+}: Omit<Group, 'updatedAt'>): Omit<GroupFields, 'name'> {
+  return { description, require_second_factor: requireSecondFactor };
+}
+
+@Injectable()
+export class GroupsService {
+  private readonly needingSecondFactor: ReadThroughCache<Group[]>;
+
+  constructor(
+    private readonly database: Database,
+    private readonly events: EventRecorder,
+    private readonly clock: Clock,
+  ) {
+    this.needingSecondFactor = new ReadThroughCache(clock, () => database.manager.findBy(Group, STRICT));
+  }
+
+  list(manager = this.database.manager): Promise<Group[]> {
+    return manager.find(Group, { order: { name: 'ASC' } });
+  }
+
+  async countMembers(names: readonly string[]): Promise<Map<string, number>> {
+    const rows = await this.database.manager.query<{ name: string; count: number }[]>(
+      'SELECT name, (SELECT count(*)::int FROM users WHERE groups @> ARRAY[name]) AS count FROM unnest($1::text[]) AS name',
+      [names],
+    );
+    return new Map(rows.map(({ name, count }) => [name, count]));
+  }
+
+  /** At most a second stale, unless it is given a manager to read through. */
+  async anyRequiresSecondFactor(names: readonly string[], manager?: EntityManager): Promise<boolean> {
+    if (names.length === 0) return false;
+    const strict = await (manager?.findBy(Group, STRICT) ?? this.needingSecondFactor.get());
+    return strict.some(({ name }) => names.includes(name));
+  }
+
+  /** Holds all groups against other changes until the transaction ends. Missing ones can still be created. */
+  lock(tx: Transaction): Promise<void> {
+    return tx.lock('groups');
+  }
+
+  /** Creates or replaces a group. */
+  async save(tx: Transaction, { name, description, require_second_factor }: GroupFields): Promise<void> {
+    const group = {
+      name,
+      description: description ?? '',
+      requireSecondFactor: require_second_factor ?? false,
+    };
+    await this.lock(tx);
+    const stored = await tx.manager.findOneBy(Group, { name });
+    const old = stored ? groupSettingsOf(stored) : {};
+    const current = groupSettingsOf(group);
+    if (isDeepStrictEqual(old, current)) return;
+    await tx.manager.upsert(Group, { ...group, updatedAt: this.clock.date() }, ['name']);
+    const metadata = { group: name, created: String(!stored), changes: describeChanges(old, current) };
+    this.events.record(tx, { type: 'group_saved', metadata });
+    tx.afterCommit(() => this.needingSecondFactor.forget());
+  }
+
+  /** It holds off the deletion of the others until the transaction ends. */
+  async findMissing(tx: Transaction, names: readonly string[]): Promise<string[]> {
+    if (names.length === 0) return [];
+    const held = await tx.manager.find(Group, {
+      where: { name: In(names) },
+      lock: { mode: 'for_key_share' },
+    });
+    return names.filter((name) => !held.some((group) => group.name === name));
+  }
+
+  /** For a new member. It overwrites no group that is being created. */
+  async createMissing(tx: Transaction, names: readonly string[]): Promise<void> {
+    const missing = await this.findMissing(tx, names);
+    if (missing.length === 0) return;
+    const created = await tx.manager.query<{ name: string }[]>(
+      `INSERT INTO user_groups (name, description, require_second_factor, updated_at)
+       SELECT name, '', false, $2 FROM unnest($1::text[]) AS name ORDER BY name ON CONFLICT DO NOTHING RETURNING name`,
+      [missing, this.clock.date()],
+    );
+    for (const { name } of created)
+      this.events.record(tx, { type: 'group_saved', metadata: { group: name, created: 'true' } });
+  }
+
+  /** Clients that list the group keep the name, so that losing their only group does not open them to everyone. */
+  async delete(tx: Transaction, name: string): Promise<void> {
+    await this.lock(tx);
+    const { affected } = await tx.manager.delete(Group, { name });
+    if (!affected)
+      throw new Refusal('not_found', 'There is no such group', {
+        cause: 'no group has this name',
+        fix: 'Use a name from the list of groups.',
+      });
+    await tx.manager
+      .createQueryBuilder()
+      .update(User)
+      .set({ groups: () => 'array_remove(groups, :name)' })
+      .where({ groups: ArrayContains([name]) })
+      .setParameter('name', name)
+      .execute();
+    this.events.record(tx, { type: 'group_deleted', metadata: { group: name } });
+    tx.afterCommit(() => this.needingSecondFactor.forget());
+  }
+}
+
+/** Under the names of the fields that set them, as forms, the API and the exported file show them. */
+export function groupFieldsOf(group: Group): GroupFields {
+  return { name: group.name, ...groupSettingsOf(group) };
+}

@@ -1,0 +1,65 @@
+import { Injectable } from '@nestjs/common';
+import { PasswordHasher } from '../platform/crypto/password-hasher.js';
+import type { Explanation } from '../platform/http/refusal.js';
+import type { Origin } from '../platform/runtime/origin.js';
+import { emailKey } from './email-keys.service.js';
+import { FailedSignInsService } from './failed-sign-ins.service.js';
+import { GuessLimiter } from './guess-limiter.js';
+import type { User } from './user.entity.js';
+import { UsersService } from './users.service.js';
+
+export const WRONG_CREDENTIALS = 'The email address or the password is wrong';
+
+export interface PasswordAttempt {
+  username: string;
+  password: string;
+  browser?: string;
+  clientId?: string;
+}
+
+/** The one place where a password is checked, for the form and the password grant alike. */
+@Injectable()
+export class PasswordVerifier {
+  constructor(
+    private readonly users: UsersService,
+    private readonly passwords: PasswordHasher,
+    private readonly guesses: GuessLimiter,
+    private readonly failures: FailedSignInsService,
+  ) {}
+
+  /** @throws Refusal that reads the same, and takes as long, whether or not the account exists */
+  async verify(origin: Origin, { username, password, browser, clientId }: PasswordAttempt): Promise<User> {
+    const guess = { subject: `password ${emailKey(username)}`, address: origin.address, browser };
+    let account: User | undefined;
+    const check = async (): Promise<User | undefined> => {
+      account = await this.users.findByEmail(username);
+      const matches = await this.passwords.verify(password, account?.passwordHash);
+      return matches && !account?.disabled ? account : undefined;
+    };
+    const user = await this.passwords.admit(() => this.guesses.attempt(guess, check));
+    if (user) return user;
+
+    const failure = { method: 'pwd', userId: account?.id, clientId, ...explainFailure(account, password) };
+    return this.failures.refuse(origin, WRONG_CREDENTIALS, failure);
+  }
+}
+
+/** An unknown name is never repeated: it may be a password typed into the wrong field. */
+function explainFailure(account: User | undefined, password: string): Explanation {
+  if (!account)
+    return {
+      cause: 'no user has that email address',
+      fix: 'Check the address, or create the user. In a form body, a + must be sent as %2B.',
+    };
+  if (account.disabled) return { cause: `user ${account.id} is disabled`, fix: 'Enable them again.' };
+  const fix =
+    account.passwordHash && /[\r\n]$/.test(password)
+      ? 'It ends with a line break. Trim it.'
+      : 'Have the user reset their password, or send them a link from the dashboard.';
+  return {
+    cause: account.passwordHash
+      ? `wrong password for user ${account.id}`
+      : `user ${account.id} has no password`,
+    fix,
+  };
+}
