@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { PROVIDER_NAMES, PROVIDER_NEEDS } from '../platform/config/groups/social.settings.js';
+import { addressVariableOf, PROVIDER_NAMES } from '../platform/config/groups/social.settings.js';
 import { Settings } from '../platform/config/settings.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { HttpClient } from '../platform/outbound/http-client.js';
@@ -50,7 +50,7 @@ export class SocialProvidersService {
         fix: 'Use one of those names. Any other OpenID provider is set up as oidc, with OAUTH2_OIDC_ISSUER.',
       });
     const prefix = `OAUTH2_${known.toUpperCase()}_CLIENT`;
-    const first = [PROVIDER_NEEDS[known], `${prefix}_ID`].filter(Boolean).join(', ');
+    const first = [addressVariableOf(known), `${prefix}_ID`].filter(Boolean).join(', ');
     const fix = `Set ${first} and ${prefix}_SECRET.`;
     throw new Refusal('not_found', `Sign-in with ${known} is not configured. ${fix}`, {
       cause: `${prefix}_ID is not set`,

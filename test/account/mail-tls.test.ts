@@ -59,7 +59,10 @@ describe.each(['smtp', 'smtps'])('%s:// with a server that has TLS', (scheme) =>
   });
 
   test('a server whose certificate is not trusted gets neither', async () => {
-    expect(await send(scheme, '')).toEqual({ failure: expect.stringMatching(/certificate/), received: [] });
+    expect(await send(scheme, '')).toEqual({
+      failure: { cause: expect.stringMatching(/certificate/) },
+      received: [],
+    });
   });
 });
 

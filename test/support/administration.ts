@@ -52,7 +52,7 @@ export class AdminApi {
   }
 }
 
-export async function signedIn(portico: Portico, user: TestUser = ADMIN): Promise<Visitor> {
+export async function signedIn(portico: Api, user: TestUser = ADMIN): Promise<Visitor> {
   const visitor = portico.visitor();
   await visitor.signIn(user);
   return visitor;

@@ -1,15 +1,10 @@
-import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { PACKAGE_ROOT } from '../../../src/platform/runtime/package.js';
-import { copySources } from '../../support/checkout.js';
-import { Program, scratchFolder } from '../../support/process.js';
+import { Program } from '../../support/process.js';
+import { SourceCopy } from '../../support/source-copy.js';
 
-test('a copied grant does not compile until it says who may use it and what it takes, nor a refusal without its cause and fix', async () => {
-  const folder = scratchFolder();
-  copySources(folder);
-  symlinkSync(join(PACKAGE_ROOT, 'node_modules'), join(folder, 'node_modules'));
+test('a copied grant does not compile until it says who may use it and what it takes, nor a refusal without its cause and fix, nor a user field without its column', async () => {
+  const copy = new SourceCopy();
   const rewrite = (from: string, to: string, change: (text: string) => string) =>
-    writeFileSync(join(folder, 'src', to), change(readFileSync(join(folder, 'src', from), 'utf8')));
+    copy.write(`src/${to}`, change(copy.read(`src/${from}`)));
   const original = 'oauth/grants/client-credentials.grant.ts';
   const table = 'clients/grant-types.ts';
   const addRow = (row: string) =>
@@ -30,8 +25,9 @@ test('a copied grant does not compile until it says who may use it and what it t
     (text) =>
       `${text} new Refusal('conflict', 'No'); new Refusal('conflict', 'No', { cause: '' }); new Refusal('conflict', 'No', { fix: '' });`,
   );
+  copy.replace('src/users/user-fields.ts', 'class UserFields {', 'class UserFields { shoe_size?: number;');
   const compiler = new Program(process.execPath, ['node_modules/typescript/bin/tsc', '--noEmit'], {
-    cwd: folder,
+    cwd: copy.folder,
   });
   await compiler.ended;
 
@@ -42,4 +38,5 @@ test('a copied grant does not compile until it says who may use it and what it t
   );
   expect(compiler.output).toMatch(/oauth\.module\.ts.*'vague' is missing/);
   expect(compiler.output).toMatch(/curt\.ts.*Expected 3 arguments[^]*'fix' is missing[^]*'cause' is missing/);
+  expect(compiler.output).toMatch(/user-columns\.ts[^]*"shoeSize"/);
 }, 180_000);

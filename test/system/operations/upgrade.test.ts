@@ -30,6 +30,24 @@ describe.each(Object.entries(RELEASES))('%s', (_, commit) => {
     released = await buildRelease(commit);
   });
 
+  test('OpenAPI keeps its operation ids and schema names, on which generated clients depend', async () => {
+    const namesIn = async (api: Api) => {
+      const { paths, components } = (await api.call('/openapi.json')).json;
+      const operations = Object.values(paths).flatMap((path) => Object.values(path));
+      return [...operations.map(({ operationId }) => operationId), ...Object.keys(components.schemas)];
+    };
+    const { api, program } = await spawnServer(
+      { SECRET_KEY, DATABASE_URL: await createDatabase() },
+      released,
+    );
+    const before = await namesIn(api);
+    await program.stop();
+    await withPortico({}, async (portico) => {
+      const now = await namesIn(portico);
+      expect(before.filter((name) => !now.includes(name))).toEqual([]);
+    });
+  });
+
   test('its data folder opens whole, and its configuration file applies', async () => {
     const [site, standIns, receiver] = await Promise.all([
       LoopbackSite.start({ tls: true }),

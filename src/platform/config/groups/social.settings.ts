@@ -2,19 +2,24 @@ import { isLoopbackHost } from '../../http/addresses.js';
 import { flag, integer, listOf, matching, oneOf, text, url } from '../setting-kinds.js';
 import type { SettingType, Setting, SettingGroup } from '../setting-kinds.js';
 
-/** Each provider, with the setting that it needs besides its client id and secret. */
-export const PROVIDER_NEEDS = {
+/** Each provider, with how the setting for its address ends, if it needs one besides its client id and secret. */
+const PROVIDERS = {
   google: undefined,
   microsoft: undefined,
   github: undefined,
-  okta: 'OAUTH2_OKTA_DOMAIN',
-  auth0: 'OAUTH2_AUTH0_DOMAIN',
-  oidc: 'OAUTH2_OIDC_ISSUER',
+  okta: 'Domain',
+  auth0: 'Domain',
+  oidc: 'Issuer',
 } as const;
 
-export type ProviderName = keyof typeof PROVIDER_NEEDS;
+export type ProviderName = keyof typeof PROVIDERS;
 
-export const PROVIDER_NAMES = Object.keys(PROVIDER_NEEDS) as ProviderName[];
+export const PROVIDER_NAMES = Object.keys(PROVIDERS) as ProviderName[];
+
+export function addressVariableOf(name: ProviderName): string | undefined {
+  const ending = PROVIDERS[name];
+  return ending && `OAUTH2_${name}_${ending}`.toUpperCase();
+}
 
 /** The client secret travels to these. */
 export function isSafeUpstream(address: string): boolean {
@@ -151,18 +156,13 @@ export const socialSettings = {
     },
   },
   findConflict(settings: Record<string, unknown>) {
-    const addresses: Record<string, unknown> = {
-      okta: settings.oktaDomain,
-      auth0: settings.auth0Domain,
-      oidc: settings.oidcIssuer,
-    };
     for (const name of PROVIDER_NAMES) {
       const [id, secret] = ['ID', 'SECRET'].map((part) => `OAUTH2_${name.toUpperCase()}_CLIENT_${part}`);
       const isOn = settings[`${name}ClientId`] !== undefined;
       if (isOn !== (settings[`${name}ClientSecret`] !== undefined))
         return `Set both ${id} and ${secret}, or neither.`;
-      if (isOn && PROVIDER_NEEDS[name] && !addresses[name])
-        return `${PROVIDER_NEEDS[name]} is required with ${id}.`;
+      if (isOn && PROVIDERS[name] && !settings[`${name}${PROVIDERS[name]}`])
+        return `${addressVariableOf(name)} is required with ${id}.`;
     }
     return undefined;
   },
