@@ -1,4 +1,4 @@
-// How an API checks Portico's access tokens by itself, without a call for each request (RFC 9068 §4).
+// How a server without a framework verifies Portico's access tokens, with no call per request (RFC 9068 §4).
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 
 export const ISSUER = process.env.ISSUER ?? 'http://localhost:8080';

@@ -1,13 +1,10 @@
-// An API that takes only tokens that were made out to it.
-import { createServer } from 'node:http';
-import { checkToken } from './access-tokens.js';
+// Compiles and runs the NestJS API in nest-api/. `nest start` does the same, but needs Node 22.
+import { execFileSync } from 'node:child_process';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
 
-const port = process.env.PORT ?? 4000;
-const audience = `http://localhost:${port}`;
+const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const project = join(import.meta.dirname, 'nest-api');
+execFileSync(process.execPath, [compiler, '--project', project], { stdio: 'inherit' });
 
-createServer(async (request, response) => {
-  const { claims, status, challenge } = await checkToken(request, { audience, scope: 'notes:read' });
-  if (!claims) return response.writeHead(status, { 'www-authenticate': challenge }).end();
-  response.writeHead(200, { 'content-type': 'application/json' });
-  response.end(JSON.stringify({ owner: claims.sub, notes: ['Buy milk', 'Rotate the secret'] }));
-}).listen(port, '127.0.0.1', () => console.log(`The API is ready at ${audience}`));
+await import('./nest-api/dist/main.js');
