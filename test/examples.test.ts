@@ -4,9 +4,11 @@ import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/
 import { decodeJwt } from 'jose';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { ClientSettings } from '../src/clients/client-metadata.js';
 import { findFreePort } from '../src/platform/http/ports.js';
 import { passPages } from './support/api.js';
-import { call } from './support/http.js';
+import { clientKey, withHeader } from './support/client-key.js';
+import { type Answer, call, type Call } from './support/http.js';
 import { LoopbackSite } from './support/loopback-site.js';
 import { Portico } from './support/portico.js';
 import { Program, scratchFolder } from './support/process.js';
@@ -56,11 +58,86 @@ test('the web app signs its user in, shows what the API answers, and signs them 
   expect((await atPortico.open(toPortico.location.href)).url).toContain('/auth/login');
 });
 
-test('the API refuses no token, and a token that is not made out to it', async () => {
-  const bearer = (await portico.token(await portico.createClient({ scope: 'notes:read' }))).json.access_token;
-  expect([(await call(`${api}/notes`)).status, (await call(`${api}/notes`, { bearer })).status]).toEqual([
-    401, 401,
-  ]);
+describe('the NestJS API', () => {
+  const notes = (request: Call) => call(`${api}/notes`, request);
+  const verdictOf = ({ status, headers }: Answer) => [status, headers.get('www-authenticate')];
+  const challenge = (...details: string[]) => [`Bearer realm="${api}"`, ...details].join(', ');
+
+  async function tokenOf(settings: ClientSettings = {}, request?: Call): Promise<string> {
+    const client = await portico.createClient({ scope: 'notes:read', default_resource: api, ...settings });
+    const answer = await portico.token(client, {}, request);
+    expect(answer.status).toBe(200);
+    return answer.json.access_token;
+  }
+
+  test('needs a token everywhere but on a public route, and names no error when none was sent', async () => {
+    expect(verdictOf(await notes({}))).toEqual([401, challenge()]);
+    expect(verdictOf(await notes({ basic: { id: 'a', secret: 'b' } }))).toEqual([401, challenge()]);
+    expect((await call(`${api}/health`)).json).toEqual({ status: 'ok' });
+  });
+
+  test.each(['Bearer', 'Bearer one two'])('answers 400 to the header "%s"', async (authorization) => {
+    expect(verdictOf(await notes({ headers: { authorization } }))).toEqual([
+      400,
+      challenge('error="invalid_request"'),
+    ]);
+  });
+
+  test('lets a token do what its scopes allow, and no more', async () => {
+    const [reader, writer] = [await tokenOf(), await tokenOf({ scope: 'notes:read notes:write' })];
+    expect(verdictOf(await notes({ method: 'DELETE', bearer: reader }))).toEqual([
+      403,
+      challenge('error="insufficient_scope"', 'scope="notes:write"'),
+    ]);
+    expect((await notes({ method: 'DELETE', bearer: writer })).status).toBe(204);
+    expect((await notes({ bearer: writer })).json.notes).toEqual([]);
+    expect((await notes({ bearer: reader })).json.notes).toContain('Buy milk');
+  });
+
+  test.each<[string, RegExp, () => Promise<string>]>([
+    ['is no JWT', /Invalid Compact JWS/, async () => 'nonsense'],
+    ['is for another audience', /"aud"/, () => tokenOf({ default_resource: undefined })],
+    ['has the type of an ID token', /"typ"/, () => tokenOf({ token_format: 'jwt' })],
+    ['is unsigned', /"alg"/, async () => withHeader(await tokenOf(), { alg: 'none', typ: 'at+jwt' })],
+    ['claims a shared key', /"alg"/, async () => withHeader(await tokenOf(), { alg: 'HS256' }, 'AAAA')],
+    ['has a forged signature', /signature/, async () => (await tokenOf()).replace(/[^.]+$/, 'AAAA')],
+    [
+      'is bound to a key',
+      /DPoP/,
+      async () => {
+        const dpop = await (await clientKey()).proof('POST', `${portico.url}/oauth/token`);
+        return tokenOf({}, { headers: { dpop } });
+      },
+    ],
+    [
+      'has expired',
+      /"exp"/,
+      async () => {
+        portico.clock.advance(-5);
+        return tokenOf({ access_token_lifetime: 1 }).finally(() => portico.clock.reset());
+      },
+    ],
+    [
+      'comes from another issuer with the same keys',
+      /"iss"/,
+      async () => {
+        const other = await portico.replica({ ISSUER: 'http://localhost:{port}' });
+        const job = { id: 'notes-job', secret: 'example-job-secret' };
+        return (await other.token(job, { resource: api }).finally(() => other.stop())).json.access_token;
+      },
+    ],
+  ])('refuses a token that %s', async (_fault, reason, make) => {
+    const answer = await notes({ bearer: await make() });
+    expect(verdictOf(answer)).toEqual([401, challenge('error="invalid_token"')]);
+    expect(answer.json.error_description).toMatch(reason);
+  });
+
+  test("answers 503, not 401, while the issuer's keys cannot be fetched", async () => {
+    const [PORT, unused] = [await findFreePort(), await findFreePort()];
+    const env = { PORT: String(PORT), ISSUER: `http://127.0.0.1:${unused}` };
+    await new Program(process.execPath, ['examples/nest-api/dist/main.js'], { env }).printed(/is ready/);
+    expect((await call(`http://localhost:${PORT}/notes`, { bearer: await tokenOf() })).status).toBe(503);
+  });
 });
 
 test.each(['registering', 'a metadata document'])(
