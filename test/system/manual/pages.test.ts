@@ -21,7 +21,8 @@ function linksOf(page: string): { path: string; anchor?: string }[] {
 
 test.each(PAGES)('the links of %s lead to files and headings that exist', (page) => {
   const broken = linksOf(page).filter(
-    ({ path, anchor }) => !existsSync(join(PACKAGE_ROOT, path)) || (anchor && !anchorsOf(path).includes(anchor)),
+    ({ path, anchor }) =>
+      !existsSync(join(PACKAGE_ROOT, path)) || (anchor && !anchorsOf(path).includes(anchor)),
   );
   expect(broken).toEqual([]);
 });
@@ -38,7 +39,8 @@ test('commands are marked `sh` and settings `dotenv`, which is how the other tes
 
 test('every setting that a page names is in the settings reference', () => {
   const reference = read('docs/settings.md');
-  const isKnown = (name: string) => [name, name.replace(/_FILE$/, '')].some((one) => reference.includes(`\`${one}\``));
+  const isKnown = (name: string) =>
+    [name, name.replace(/_FILE$/, '')].some((one) => reference.includes(`\`${one}\``));
   const named = PAGES.flatMap((page) => read(page).match(/\bOAUTH2_\w*[A-Z]\b/g) ?? []);
   expect([...new Set(named)].filter((name) => !isKnown(name))).toEqual([
     // These are oauth2-proxy's own.

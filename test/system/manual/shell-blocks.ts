@@ -26,6 +26,13 @@ export class ShellBlocks {
     });
   }
 
+  /** For a block that a `beforeAll` pastes, because several tests need what it starts. */
+  runsInSetUp(page: string, words: string): void {
+    const block = blockWith(page, words);
+    this.accounted.push(block);
+    afterAll(() => expect(Terminal.history).toContain(block.code));
+  }
+
   cannotRun(list: { page: string; words: string; reason: string }[]): void {
     this.accounted.push(...list.map(({ page, words }) => blockWith(page, words)));
   }
@@ -35,6 +42,8 @@ export class ShellBlocks {
     return this.pages
       .flatMap(blocksOf)
       .filter(({ language }) => language === 'sh')
-      .filter(({ page, code }) => !this.accounted.some((known) => known.page === page && known.code === code));
+      .filter(
+        ({ page, code }) => !this.accounted.some((known) => known.page === page && known.code === code),
+      );
   }
 }
