@@ -54,7 +54,7 @@ ${NOTICE}
 
 Registration, the dashboard, the admin API and the configuration file use the same names.
 
-## What a client can say about itself
+## Fields that a client can set when it registers
 
 ${table(heads, rowsOf(Object.entries(own)))}
 

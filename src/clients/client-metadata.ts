@@ -91,10 +91,13 @@ export class ClientMetadata {
   @TextField({ description: 'Where a logout token is posted when a session that used it ends.', ...WEB_PAGE })
   backchannel_logout_uri?: string;
 
-  @FlagField({ description: 'Recorded for information: logout tokens always carry `sid`.' })
+  @FlagField({ description: 'Stored, but has no effect: logout tokens always carry `sid`.' })
   backchannel_logout_session_required?: boolean;
 
-  @TextField({ description: 'Recorded for information.', choices: ['web', 'native'] })
+  @TextField({
+    description: 'It changes no rule, and only picks the code samples that the dashboard shows.',
+    choices: ['web', 'native'],
+  })
   application_type?: 'web' | 'native';
 
   @TextField({
@@ -117,7 +120,7 @@ export class ClientMetadata {
   client_uri?: string;
 
   @TextField({
-    description: 'Recorded, but never loaded: it would tell the client who is signing in.',
+    description: 'Stored but never shown, because loading it would tell the client who is signing in.',
     ...WEB_PAGE,
   })
   logo_uri?: string;
@@ -235,7 +238,7 @@ export class ClientSettings extends ClientMetadata {
   refresh_token_lifetime?: number;
 
   @IntegerField({
-    description: 'Seconds after which a grant can no longer be refreshed, however often it has been.',
+    description: 'Seconds for which a grant can be refreshed in total, counted from its first token.',
     minimum: 1,
     maximum: MAX_REFRESH_LIFETIME,
   })

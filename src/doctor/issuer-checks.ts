@@ -29,7 +29,7 @@ export function issuerChecks(deployment: Deployment, http: HttpClient): Check[] 
     const { echo } = await visit().catch(() => ({ echo: undefined }));
     if (!echo || !http.isForwarded(issuer)) return echo && checkCallerAddress(echo, new URL(issuer));
     return warning(
-      'It cannot be told, since the request went out through HTTP_PROXY',
+      'It cannot be checked, since the request went out through HTTP_PROXY',
       "Add the issuer's host to `NO_PROXY`.",
     );
   };

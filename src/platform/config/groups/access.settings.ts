@@ -34,12 +34,13 @@ export const accessSettings = {
     registration: {
       kind: oneOf('open', 'token', 'closed'),
       defaultNote: '`open` when local, else `token`',
-      description: 'Who may call `/clients/register`: anyone, holders of an initial access token, or no one.',
+      description:
+        'Who may call `/clients/register`: anyone (`open`), holders of a registration token (`token`), or no one (`closed`).',
     },
     registrationToken: {
       kind: text(32),
       secret: true,
-      description: 'An initial access token for registration. 32 characters or more.',
+      description: 'A registration token (the initial access token of RFC 7591). 32 characters or more.',
     },
     registrationScopes: {
       kind: listOf(matching(/^(?!admin$|events:write$)/, 'a scope other than admin and events:write')),

@@ -43,14 +43,14 @@ export const databaseSettings = {
       exact: true,
       defaultNote: 'generated into the data folder',
       description:
-        'Protects the secrets in the database. 32 characters or more; required with an external one.',
+        'Protects the secrets in the database. 32 characters or more; required with an external database.',
     },
     previousSecretKey: {
       kind: text(32),
       secret: true,
       exact: true,
       description:
-        'The old secret key, while changing to a new one. Starting without it retires the old key.',
+        'The old secret key, while changing to a new one. Once a server starts without it, the old key stops working.',
     },
   },
 } satisfies SettingGroup;

@@ -71,7 +71,7 @@ const settings = {
   },
   eventsTypes: {
     kind: listOf(matching(/^[^*]+\*?$/, 'an event type, or the start of one and then *')),
-    description: 'The event types of the filter. `token_*` stands for all that start so.',
+    description: 'The event types of the filter. A final `*` is a wildcard, as in `token_*`.',
   },
   eventsMaxAttempts: {
     kind: integer(1, 1000),
@@ -161,7 +161,8 @@ const settings = {
   eventsWebhookSecret: {
     kind: listOf(webhookKey),
     secret: true,
-    description: 'Signs webhooks: `whsec_` and 24 to 64 bytes in base64. List two while you change it.',
+    description:
+      'Signs webhooks: `whsec_` and 24 to 64 bytes in base64. To rotate it, list both the old and the new one.',
   },
 } satisfies SettingGroup['settings'];
 

@@ -16,7 +16,7 @@ export const limitSettings = {
     rateLimitAuthorize: {
       kind: perMinute,
       default: '10',
-      description: 'Requests a minute to `/oauth/authorize`, per address.',
+      description: 'Requests a minute to `/oauth/authorize`, per IP address.',
     },
     rateLimitToken: {
       kind: perMinute,
@@ -31,14 +31,14 @@ export const limitSettings = {
     rateLimitOther: {
       kind: perMinute,
       default: '100',
-      description: 'Requests a minute to all other routes together, per address.',
+      description: 'Requests a minute to all other routes together, per IP address.',
     },
     redisUrl: {
       kind: redisUrl(url(...REDIS_SCHEMES)),
       secret: true,
       defaultNote: 'each replica counts alone',
       description:
-        'A Redis server, Cluster or Sentinel set through which replicas share these limits. While it is down, each counts alone.',
+        'A Redis server, Cluster or Sentinel set through which replicas share these limits. While it is down, each replica counts separately.',
     },
   },
 } satisfies SettingGroup;

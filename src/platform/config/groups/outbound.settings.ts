@@ -13,7 +13,7 @@ export const outboundSettings = {
       kind: listOf(addressRange),
       default: '',
       description:
-        'Private addresses and CIDR ranges where key sets, metadata documents and logout URIs may be.',
+        'Private IP addresses and CIDR ranges that Portico may call for the key sets, metadata documents and logout URIs of clients.',
     },
     outboundCaFile: {
       kind: text(),
@@ -44,7 +44,7 @@ export const outboundSettings = {
       kind: flag,
       default: 'false',
       description:
-        'Gives the proxy the host names that clients supply, not their checked addresses. The proxy must then refuse private addresses itself.',
+        'For the URLs that clients supply, lets the proxy resolve the host name, where Portico would resolve and check it first. The proxy must then refuse private addresses itself.',
     },
   },
 } satisfies SettingGroup;

@@ -25,18 +25,20 @@ export const serverSettings = {
     },
     managementPort: {
       kind: port,
-      description: 'A second port, without rate limits, for the probes. When set, only it serves `/metrics`.',
+      description:
+        'A second port, without rate limits, for the probes. When it is set, `/metrics` and `/health/details` are served only there.',
     },
     trustedProxies: {
       kind: listOf(addressRange),
       default: '',
-      description: 'Addresses and CIDR ranges whose word on the caller and `X-Request-Id` is believed.',
+      description:
+        'The IP addresses and CIDR ranges of proxies that are trusted to report the address of the caller and `X-Request-Id`.',
     },
     proxyHeader: {
       kind: oneOf('x-forwarded-for', 'forwarded', 'x-real-ip'),
       default: 'x-forwarded-for',
       description:
-        'The header in which those proxies name the caller: `x-forwarded-for`, `forwarded` or `x-real-ip`.',
+        'The header in which those proxies send the IP address of the caller: `x-forwarded-for`, `forwarded` or `x-real-ip`.',
     },
     keepAliveTimeout: {
       kind: seconds(1, 3600),

@@ -73,7 +73,7 @@ export const socialSettings = {
       kind: listOf(matching(DOMAIN_NAME, 'a domain, such as example.com')),
       default: '',
       description:
-        'Limits new users to verified addresses at these domains. With several limits, meeting one is enough.',
+        'Limits new users to verified addresses at these domains. If several sign-up limits are set, a new user has to meet only one.',
     },
     microsoftSignUpTenants: {
       kind: listOf(matching(GUID, 'a tenant id')),
@@ -146,7 +146,7 @@ export const socialSettings = {
     ...credentials('auth0', 'Auth0'),
     auth0Domain: { kind: domain, description: 'Such as `example.eu.auth0.com`, or your custom domain.' },
 
-    ...credentials('oidc', 'any other OpenID provider'),
+    ...credentials('oidc', 'the generic OpenID provider'),
     oidcIssuer: { kind: endpoint, description: "That provider's issuer, exactly as it publishes it." },
     oidcName: { kind: text(), default: 'single sign-on', description: 'What the pages call that provider.' },
     oidcAuthMethod: {

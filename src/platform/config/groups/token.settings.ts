@@ -32,17 +32,17 @@ export const tokenSettings = {
     refreshTokenExpiration: {
       kind: seconds(1, MAX_REFRESH_LIFETIME),
       default: String(30 * DAY),
-      description: 'The lifetime of a refresh token. Each rotation starts it anew.',
+      description: 'The lifetime of a refresh token. Each new one gets the full lifetime.',
     },
     refreshTokenMaxLifetime: {
       kind: seconds(1, MAX_REFRESH_LIFETIME),
       defaultNote: 'no limit',
-      description: 'How long after its first token a grant can be refreshed, however often it has been.',
+      description: 'The total time for which a grant can be refreshed, counted from its first token.',
     },
     refreshTokenGrace: {
       kind: seconds(0, 300),
       default: '30',
-      description: 'How long a rotated refresh token can be retried for the same successor.',
+      description: 'How long a used refresh token can be sent again and get the same new one.',
     },
     authorizationCodeExpiration: {
       kind: seconds(1, 600),
@@ -52,7 +52,7 @@ export const tokenSettings = {
     keyRotationInterval: {
       kind: seconds(2 * DAY, 3650 * DAY),
       default: String(90 * DAY),
-      description: 'How long a signing key signs before the next one takes over.',
+      description: 'How long a signing key is used before the next one replaces it.',
     },
   },
 } satisfies SettingGroup;
