@@ -27,6 +27,16 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          name: '@nestjs/throttler',
+          importNames: ['Throttle', 'SkipThrottle'],
+          message: 'Our guards do not read these. Use the limit of @Route.',
+        },
+      ],
+    },
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
   },
 );

@@ -4,6 +4,7 @@ import type { Client } from '../../clients/client.entity.js';
 import { ResourcesService } from '../../clients/resources.service.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Settings } from '../../platform/config/settings.js';
+import { FastReply } from '../../platform/http/fast-reply.js';
 import { ApiForm, ApiRefusals } from '../../platform/http/openapi.js';
 import { RefusalLog } from '../../platform/http/refusal-log.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
@@ -75,6 +76,7 @@ export class IntrospectionController {
 
   @Post()
   @HttpCode(200)
+  @FastReply()
   @Route({ access: [IntrospectionGuard, ClientThrottlingGuard], limit: 'introspect', cors: true })
   @ApiOperation({
     summary: 'Check a token',

@@ -2,6 +2,7 @@ import { Controller, Header, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiHeader, ApiOkResponse, ApiOperation, ApiTags } from '@nestjs/swagger';
 import { clientOf } from '../../clients/admitted-client.js';
 import { GRANT_TYPES, ruleOf } from '../../clients/grant-types.js';
+import { FastReply } from '../../platform/http/fast-reply.js';
 import { ApiForm, ApiRefusals, type ParameterDocs } from '../../platform/http/openapi.js';
 import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Request } from '../../platform/http/request.js';
@@ -33,6 +34,7 @@ export class TokenController {
 
   @Post()
   @HttpCode(200)
+  @FastReply()
   @Header('Pragma', 'no-cache')
   @Route({ access: [ClientAuthenticationGuard, ClientThrottlingGuard], limit: 'token', cors: true })
   @ApiOperation({ summary: 'Get tokens', security: CLIENT_SECURITY })

@@ -1,7 +1,7 @@
 import { type ExecutionContext, Injectable } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { type Request, requestOf } from '../http/request.js';
-import { limitNameOf, namedThrottler, WINDOW_MS } from './named-limits.js';
+import { limitNameOf } from './named-limits.js';
 import { ThrottlingGuard } from './throttling.guard.js';
 
 /** Limits every route by the caller's address, except those that first have to learn which client is calling. */
@@ -18,17 +18,6 @@ export class AddressThrottlingGuard extends ThrottlingGuard {
    * @throws Refusal if the address is over the limit
    */
   async count(request: Request): Promise<void> {
-    const context = new ExecutionContextHost([request, request.response]);
-    if (await this.shouldSkip(context)) return;
-    const throttler = namedThrottler(limitNameOf(request), this.settings);
-    await this.handleRequest({
-      context,
-      throttler,
-      limit: throttler.limit,
-      ttl: WINDOW_MS,
-      blockDuration: WINDOW_MS,
-      getTracker: () => this.getTracker(request),
-      generateKey: (...parts) => this.generateKey(...parts),
-    });
+    await super.canActivate(new ExecutionContextHost([request, request.response]));
   }
 }

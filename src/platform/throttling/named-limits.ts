@@ -1,9 +1,7 @@
 import { minutes, type ThrottlerOptions } from '@nestjs/throttler';
 import type { Settings } from '../config/settings.js';
-import { type Request, requestOf } from '../http/request.js';
+import { type Request } from '../http/request.js';
 import { LIMIT_NAMES, type LimitName } from '../http/route-policy.js';
-
-export const WINDOW_MS = minutes(1);
 
 /** The setting that holds each limit, and the first thing to try for a caller who is over it. */
 export const LIMITS = {
@@ -18,15 +16,8 @@ export function limitNameOf({ policy }: Request): LimitName {
   return policy?.limit === undefined || policy.limit === 'none' ? 'other' : policy.limit;
 }
 
-export function namedThrottler(name: LimitName, settings: Settings): ThrottlerOptions & { limit: number } {
-  return {
-    name,
-    limit: settings[LIMITS[name].setting],
-    ttl: WINDOW_MS,
-    skipIf: (context) => limitNameOf(requestOf(context)) !== name,
-  };
-}
+export type NamedLimit = ThrottlerOptions & { name: LimitName; limit: number; ttl: number };
 
-export function namedThrottlers(settings: Settings): ThrottlerOptions[] {
-  return LIMIT_NAMES.map((name) => namedThrottler(name, settings));
+export function namedLimits(settings: Settings): NamedLimit[] {
+  return LIMIT_NAMES.map((name) => ({ name, limit: settings[LIMITS[name].setting], ttl: minutes(1) }));
 }

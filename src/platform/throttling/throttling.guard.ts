@@ -6,7 +6,6 @@ import {
   ThrottlerGuard,
   type ThrottlerLimitDetail,
   type ThrottlerModuleOptions,
-  type ThrottlerRequest,
   type ThrottlerStorage,
 } from '@nestjs/throttler';
 import { Settings, variableName } from '../config/settings.js';
@@ -14,7 +13,7 @@ import { networkOf } from '../http/addresses.js';
 import { HttpServer } from '../http/http-server.js';
 import { type Explanation, Refusal } from '../http/refusal.js';
 import { type Reply, type Request, requestOf } from '../http/request.js';
-import { limitNameOf, LIMITS } from './named-limits.js';
+import { limitNameOf, LIMITS, type NamedLimit } from './named-limits.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -30,19 +29,39 @@ export abstract class ThrottlingGuard extends ThrottlerGuard {
     @InjectThrottlerOptions() options: ThrottlerModuleOptions,
     @InjectThrottlerStorage() storage: ThrottlerStorage,
     reflector: Reflector,
-    protected readonly settings: Settings,
+    private readonly settings: Settings,
     private readonly http: HttpServer,
   ) {
     super(options, storage, reflector);
   }
 
-  protected override shouldSkip(context: ExecutionContext): Promise<boolean> {
+  /**
+   * Goes straight to the one limit that the route names. The stock method reads decorators for every limit
+   * on every request, which slows the token endpoint measurably.
+   */
+  override canActivate(context: ExecutionContext): Promise<boolean> {
     const request = requestOf(context);
-    const exempt =
+    if (this.isExempt(request) || this.isCounted(request)) return Promise.resolve(true);
+    const name = limitNameOf(request);
+    const throttler = this.throttlers.find((named) => named.name === name) as NamedLimit;
+    request.counted = true;
+    return this.handleRequest({
+      context,
+      throttler,
+      limit: this.ownLimitOf?.(request) ?? throttler.limit,
+      ttl: throttler.ttl,
+      blockDuration: throttler.ttl,
+      getTracker: () => this.getTracker(request),
+      generateKey: (_, tracker) => `${name} ${tracker}`,
+    });
+  }
+
+  private isExempt(request: Request): boolean {
+    return (
       !this.settings.rateLimitEnabled ||
       request.policy?.limit === 'none' ||
-      this.http.isOnManagementPort(request);
-    return Promise.resolve(exempt || this.isCounted(request));
+      this.http.isOnManagementPort(request)
+    );
   }
 
   protected isCounted(request: Request): boolean {
@@ -52,19 +71,8 @@ export abstract class ThrottlingGuard extends ThrottlerGuard {
   /** A limit that the caller has in place of the named one. */
   protected ownLimitOf?(request: Request): number | undefined;
 
-  protected override handleRequest(throttled: ThrottlerRequest): Promise<boolean> {
-    const request = requestOf(throttled.context);
-    const limit = this.ownLimitOf?.(request);
-    request.counted = true;
-    return super.handleRequest(limit ? { ...throttled, limit } : throttled);
-  }
-
   protected override getTracker(request: Request): Promise<string> {
     return Promise.resolve(`address ${networkOf(request.address)}`);
-  }
-
-  protected override generateKey(_: ExecutionContext, tracker: string, name: string): string {
-    return `${name} ${tracker}`;
   }
 
   /** The library appends the limit's name. A request has only one limit, and clients look for the plain headers. */

@@ -11,7 +11,7 @@ import { Clock } from '../runtime/clock.js';
 import { Logger } from '../runtime/logger.js';
 import { AddressThrottlingGuard } from './address-throttling.guard.js';
 import { MemoryCounters } from './memory-counters.js';
-import { namedThrottlers } from './named-limits.js';
+import { namedLimits } from './named-limits.js';
 import { RedisCounters } from './redis-counters.js';
 import { SharedWindows } from './shared-windows.js';
 
@@ -24,7 +24,7 @@ import { SharedWindows } from './shared-windows.js';
         const windows = settings.redisUrl && new SharedWindows(settings.redisUrl, settings);
         const storage = windows ? new RedisCounters(windows, local, logger, clock) : local;
         if (storage instanceof RedisCounters) await storage.start();
-        return { throttlers: namedThrottlers(settings), storage };
+        return { throttlers: namedLimits(settings), storage };
       },
     }),
   ],
