@@ -85,7 +85,8 @@ describe('the NestJS API', () => {
   });
 
   test('lets a token do what its scopes allow, and no more', async () => {
-    const [reader, writer] = [await tokenOf(), await tokenOf({ scope: 'notes:read notes:write' })];
+    const reader = await tokenOf();
+    const writer = await tokenOf({ scope: 'notes:read notes:write' });
     expect(verdictOf(await notes({ method: 'DELETE', bearer: reader }))).toEqual([
       403,
       challenge('error="insufficient_scope"', 'scope="notes:write"'),
@@ -134,7 +135,8 @@ describe('the NestJS API', () => {
   });
 
   test("answers 503, not 401, while the issuer's keys cannot be fetched", async () => {
-    const [PORT, unused] = [await findFreePort(), await findFreePort()];
+    const PORT = await findFreePort();
+    const unused = await findFreePort();
     const env = { PORT: String(PORT), ISSUER: `http://127.0.0.1:${unused}` };
     await new Program(process.execPath, ['examples/nest-api/dist/main.js'], { env }).printed(/is ready/);
     expect((await call(`http://localhost:${PORT}/notes`, { bearer: await tokenOf() })).status).toBe(503);

@@ -5,41 +5,58 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { watch } from 'chokidar';
 import { Compiler, OUTPUT } from './compiler.js';
-import { startServer } from './server.js';
+import { Server } from './server.js';
 
 /** A formatter or a checkout writes many files, one after the other. */
 const SETTLE_MS = 100;
 
-const load = (path) => import(join(OUTPUT, 'platform', path));
-
-async function startDatabase(settings) {
-  if (settings.databaseUrl) return undefined;
-  const { DataFolder } = await load('database/embedded/data-folder.js');
-  const { EmbeddedDatabase } = await load('database/embedded/embedded-database.js');
-  return EmbeddedDatabase.start(new DataFolder(settings.dataDir), console.error);
-}
-
-async function develop(compiler, watcher) {
-  const { readEnvironment } = await load('config/environment.js');
-  const { loadSettings } = await load('config/load-settings.js');
-  const settings = loadSettings(readEnvironment());
-  if (settings.configFile) watcher.add(settings.configFile);
-
-  const database = await startDatabase(settings);
-  while (!isStopping) {
-    changed.clear();
-    const stopServer = (await compiler.compile()) && startServer(process.argv.slice(2));
-    if (!stopServer) console.log('The server waits until this compiles.');
-    while (changed.size === 0 && !isStopping) await new Promise((resolve) => (wake = resolve));
-    await Promise.all([stopServer && stopServer(), sleep(SETTLE_MS)]);
-    if (!isStopping) console.log(`\nRestarting for ${[...changed].slice(0, 3).join(', ')}`);
-  }
-  await database?.stop();
-}
-
+const nodeOptions = process.argv.slice(2);
+/** Two processes cannot share the inspector's port. */
+const canStartEarly = !nodeOptions.some((option) => option.startsWith('--inspect'));
+const compiler = new Compiler();
 const changed = new Set();
 let isStopping = false;
 let wake;
+let database;
+let nextServer;
+
+const load = (path) => import(join(OUTPUT, 'platform', path));
+
+/** Compiles, reads the settings, and starts the database the first time. Answers whether a server can start. */
+async function prepare() {
+  if (!(await compiler.compile())) return false;
+  const { OperatorError } = await load('runtime/errors.js');
+  const { readEnvironment } = await load('config/environment.js');
+  const { loadSettings } = await load('config/load-settings.js');
+  const { DataFolder } = await load('database/embedded/data-folder.js');
+  const { EmbeddedDatabase } = await load('database/embedded/embedded-database.js');
+  try {
+    const { configFile, databaseUrl, dataDir } = loadSettings(readEnvironment());
+    if (configFile) watcher.add(configFile);
+    if (!databaseUrl) database ??= await EmbeddedDatabase.start(new DataFolder(dataDir), console.error);
+    return true;
+  } catch (error) {
+    console.error(error instanceof OperatorError ? error.message : error);
+    return false;
+  }
+}
+
+function startServer() {
+  const server = nextServer ?? new Server(nodeOptions);
+  server.start();
+  nextServer = canStartEarly ? new Server(nodeOptions) : undefined;
+  return server;
+}
+
+function noteChange(event, path) {
+  // Editors keep their swap files and backups beside the source.
+  if (/(\.sw.|~|\.tmp)$|\/\.#/.test(path)) return;
+  if (event === 'change' && path.startsWith('migrations/'))
+    console.log(`If ${path} has run on this database already, it does not run again.`);
+  compiler.invalidate(path);
+  changed.add(path);
+  wake?.();
+}
 
 // The handlers stay: under npm, one Ctrl-C arrives twice.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
@@ -49,22 +66,14 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   });
 }
 
-const compiler = new Compiler();
-const watcher = watch(['src', 'migrations', '.env'], { ignoreInitial: true }).on('all', (_, path) => {
-  // Editors keep their swap files and backups beside the source.
-  if (/(\.sw.|~|\.tmp)$|\/\.#/.test(path)) return;
-  compiler.invalidate(path);
-  changed.add(path);
-  wake?.();
-});
-const [isCompiled] = await Promise.all([compiler.compile(), once(watcher, 'ready')]);
-if (!isCompiled) process.exit(1);
-
-const { OperatorError } = await load('runtime/errors.js');
-try {
-  await develop(compiler, watcher);
-} catch (error) {
-  console.error(error instanceof OperatorError ? error.message : error);
-  process.exitCode = 1;
+const watcher = watch(['src', 'migrations', '.env'], { ignoreInitial: true }).on('all', noteChange);
+await once(watcher, 'ready');
+while (!isStopping) {
+  changed.clear();
+  const server = (await prepare()) && !isStopping ? startServer() : undefined;
+  if (!server && !isStopping) console.log('The server starts when you have mended this and saved.');
+  while (changed.size === 0 && !isStopping) await new Promise((resolve) => (wake = resolve));
+  await Promise.all([server?.stop(), sleep(SETTLE_MS)]);
+  if (!isStopping) console.log(`\nRestarting for ${[...changed].slice(0, 3).join(', ')}`);
 }
-await watcher.close();
+await Promise.all([nextServer?.stop(), database?.stop(), watcher.close()]);

@@ -3,7 +3,7 @@ import type { EntityManager } from 'typeorm';
 import { ruleOf } from '../clients/grant-types.js';
 import { ResourcesService } from '../clients/resources.service.js';
 import { scopesOfClaims } from '../users/claims.js';
-import type { Access, AccessDecision, AccessQuestion, GrantedAccess, Withheld } from './access.js';
+import type { Access, AccessDecision, AccessQuestion, GrantedAccess, WithheldScope } from './access.js';
 import { findClientDenial, findResourceDenial, findUserDenial } from './admission-rules.js';
 import { findReasonToWithhold, type ScopeContext } from './scope-rules.js';
 import { SecondFactorPolicy } from './second-factor-policy.js';
@@ -42,7 +42,7 @@ export class AccessPolicy {
 
 function allow({ scopes: asked, resources, claims }: Access, context: ScopeContext): GrantedAccess {
   const scopes: string[] = [];
-  const withheld: Withheld[] = [];
+  const withheld: WithheldScope[] = [];
   for (const scope of asked) {
     const reason = findReasonToWithhold(scope, context);
     if (reason) withheld.push(reason);

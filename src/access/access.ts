@@ -44,7 +44,7 @@ export interface Denial {
 }
 
 /** A rule that leaves one scope out. */
-export interface Withheld {
+export interface WithheldScope {
   scope: string;
   rule: 'client' | 'self-registered' | 'resource' | 'needs a user' | 'refresh' | 'administrator';
   explanation: Explanation;
@@ -52,7 +52,7 @@ export interface Withheld {
 
 export interface GrantedAccess extends Access {
   denial?: undefined;
-  withheld: Withheld[];
+  withheld: WithheldScope[];
 }
 
 export type AccessDecision = GrantedAccess | { denial: Denial };

@@ -3,7 +3,7 @@ import type { OpenScopes } from '../clients/resources.service.js';
 import { PRIVILEGED_SCOPES } from '../clients/scopes.service.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { claimsOfScopes } from '../users/claims.js';
-import type { AccessQuestion, Withheld } from './access.js';
+import type { AccessQuestion, WithheldScope } from './access.js';
 
 /** They mean nothing without a user, and a client has to ask for them. */
 export const SIGN_IN_SCOPES = ['openid', 'offline_access'];
@@ -23,9 +23,9 @@ export interface ScopeContext extends Pick<AccessQuestion, 'client' | 'subject'>
 }
 
 /** Why a scope is left out, if it is. */
-export function findReasonToWithhold(scope: string, context: ScopeContext): Withheld | undefined {
+export function findReasonToWithhold(scope: string, context: ScopeContext): WithheldScope | undefined {
   const { client, subject, apis } = context;
-  const because = (rule: Withheld['rule'], cause: string, fix: string): Withheld => ({
+  const because = (rule: WithheldScope['rule'], cause: string, fix: string): WithheldScope => ({
     scope,
     rule,
     explanation: { cause, fix },

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { examine, findingsOf } from '../doctor/examination.js';
 import { failure, type Finding, ok, type Verdict } from '../doctor/finding.js';
+import { examine, findingsOf } from '../doctor/run-checks.js';
 import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
 import type { Settings } from '../platform/config/settings.js';
 import { readKeyring } from '../platform/crypto/open-keyring.js';

@@ -250,14 +250,14 @@ export class ClientSettings extends ClientMetadata {
   refresh_tokens_end_with_session?: boolean;
 
   @IntegerField({
-    description: 'Its own limit of token requests a minute.',
+    description: 'Token requests allowed a minute, in place of `OAUTH2_RATE_LIMIT_TOKEN`.',
     minimum: 1,
     maximum: MAX_RATE_LIMIT,
   })
   token_rate_limit?: number;
 
   @IntegerField({
-    description: 'Its own limit of introspections a minute.',
+    description: 'Introspections allowed a minute, in place of `OAUTH2_RATE_LIMIT_INTROSPECT`.',
     minimum: 1,
     maximum: MAX_RATE_LIMIT,
   })

@@ -1,6 +1,6 @@
 /**
- * Owns clients, scopes and APIs (resources), and serves dynamic registration (RFC 7591, RFC 7592). Every
- * write of a client goes through `ClientsService`, whoever asks. Secrets are stored hashed, and also
+ * Owns clients, scopes and APIs (resources), and serves dynamic registration (RFC 7591, RFC 7592). Clients
+ * are created and changed through `ClientsService`, whoever asks. Secrets are stored hashed, and also
  * encrypted where HS256 needs them. A URL that a client supplies is only ever called through
  * `ClientUrlFetcher`.
  */

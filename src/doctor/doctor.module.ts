@@ -1,5 +1,5 @@
 /**
- * Checks a deployment, for `portico doctor` and for the dashboard. Both start from `examination.ts`. A check
+ * Checks a deployment, for `portico doctor` and for the dashboard. Both start from `run-checks.ts`. A check
  * changes nothing, has a deadline, and gives a fix with whatever it finds wrong.
  */
 

@@ -8,8 +8,8 @@ import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
 import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { examine, findingsOf, type Outcome } from './examination.js';
 import type { Finding } from './finding.js';
+import { examine, findingsOf, type Outcome } from './run-checks.js';
 import { laterWarnings } from './setting-checks.js';
 
 /** How long a page waits for the checks, and how long it shows their findings again. */

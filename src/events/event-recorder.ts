@@ -4,7 +4,7 @@ import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import { ActivityCounter } from './activity/activity-counter.js';
 import { AuditSampler } from './audit/audit-sampler.js';
-import { EventStore, type Change } from './event-store.js';
+import { EventStore, type SqlChange } from './event-store.js';
 import type { EventFacts } from './event-types.js';
 import { Publisher } from './publishing/publisher.js';
 import { ServerEvent } from './server-event.js';
@@ -33,7 +33,7 @@ export class EventRecorder {
    * The same for hot paths, in one statement without a surrounding transaction.
    * @returns whether the change took effect; if not, there are no events
    */
-  async recordWith(origin: Origin, events: EventFacts[], change: Change): Promise<boolean> {
+  async recordWith(origin: Origin, events: EventFacts[], change: SqlChange): Promise<boolean> {
     const now = this.clock.now();
     const made = events.map((facts) => new ServerEvent(origin, facts, now));
     const changed = await this.store.commitWith(change, made);

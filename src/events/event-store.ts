@@ -7,12 +7,12 @@ import { Publisher } from './publishing/publisher.js';
 import type { StorableEvent } from './server-event.js';
 
 /** Common table expressions, as they follow `WITH`. The one named `change` returns a row if it took effect. */
-export interface Change {
+export interface SqlChange {
   sql: string;
   parameters: unknown[];
 }
 
-const ALWAYS: Change = { sql: 'change AS (SELECT 1)', parameters: [] };
+const ALWAYS: SqlChange = { sql: 'change AS (SELECT 1)', parameters: [] };
 const IF_CHANGED = 'WHERE EXISTS (SELECT FROM change)';
 
 /** Writes events to the audit log and the outbox, in one statement with the change that they tell of. */
@@ -24,7 +24,7 @@ export class EventStore {
   ) {}
 
   /** Commits at once. @returns whether the change took effect; if not, there are no events */
-  async commitWith(change: Change, events: StorableEvent[]): Promise<boolean> {
+  async commitWith(change: SqlChange, events: StorableEvent[]): Promise<boolean> {
     const { sql, parameters } = this.statementFor(events, change);
     const changed = (await this.database.prepared.run(sql, parameters)).length > 0;
     if (changed) this.publisher.committed(events);
@@ -37,7 +37,7 @@ export class EventStore {
     await manager.query(sql, parameters);
   }
 
-  private statementFor(events: StorableEvent[], change: Change): Change {
+  private statementFor(events: StorableEvent[], change: SqlChange): SqlChange {
     const deliveries = this.publisher.deliveriesOf(events);
     const parameters = [...change.parameters];
     const parts = [change.sql, `audited AS (${auditInsert(events, parameters)} ${IF_CHANGED})`];

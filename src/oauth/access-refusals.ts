@@ -1,4 +1,4 @@
-import type { GrantedAccess, Denial, Withheld } from '../access/access.js';
+import type { GrantedAccess, Denial, WithheldScope } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
@@ -59,7 +59,7 @@ export function assertWithin(named: string[], held: string[], what: string, fix:
 }
 
 /** The reply's `scope` says what was granted, but few apps read it. */
-export function hintWithheld(hints: Hints, withheld: Withheld[]): void {
+export function hintWithheld(hints: Hints, withheld: WithheldScope[]): void {
   if (withheld.length === 0) return;
   hints.hint('scope', () => ({
     cause: withheld

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.entity.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import type { Change } from '../events/event-store.js';
+import type { SqlChange } from '../events/event-store.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
@@ -67,7 +67,7 @@ export class AuthorizationCodesService {
   }
 
   /** Of any number of attempts, this change takes effect for exactly one. */
-  spending({ hash }: AuthorizationCode): Change {
+  spending({ hash }: AuthorizationCode): SqlChange {
     const sql =
       'change AS (UPDATE authorization_codes SET spent = true WHERE hash = $1 AND NOT spent RETURNING 1)';
     return { sql, parameters: [hash] };

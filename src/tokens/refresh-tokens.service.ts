@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import type { Client } from '../clients/client.entity.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import type { Change } from '../events/event-store.js';
+import type { SqlChange } from '../events/event-store.js';
 import type { EventFacts } from '../events/event-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
@@ -37,7 +37,7 @@ export interface PresentedRefreshToken {
   token: string;
   family: RefreshFamily;
   /** `retried`: it was rotated moments ago and its successor is unused. `reused`: any other old token. */
-  standing: 'current' | 'retried' | 'reused';
+  status: 'current' | 'retried' | 'reused';
 }
 
 @Injectable()
@@ -73,10 +73,10 @@ export class RefreshTokensService {
           fix: 'Have the user sign in again. The audit log says what revoked it.',
         },
       };
-    if (family.tokenHash.equals(this.codec.hash(token))) return { token, family, standing: 'current' };
+    if (family.tokenHash.equals(this.codec.hash(token))) return { token, family, status: 'current' };
     const inGrace = this.clock.now() - family.rotatedAt.getTime() < this.settings.refreshTokenGrace * 1000;
     const retried = inGrace && family.tokenHash.equals(this.codec.hash(this.codec.successorOf(token, id)));
-    return { token, family, standing: retried ? 'retried' : 'reused' };
+    return { token, family, status: retried ? 'retried' : 'reused' };
   }
 
   /**
@@ -102,11 +102,11 @@ export class RefreshTokensService {
    * The same in one statement, for a grant whose round trips matter.
    * @returns undefined if `spend` did not take effect
    */
-  async issueWith(
+  async issueInOneStatement(
     sender: Sender,
     authorization: Authorization,
     events: EventFacts[],
-    spend: Change,
+    spend: SqlChange,
   ): Promise<{ refreshToken?: string } | undefined> {
     const created = this.newFamily(sender, authorization);
     const change = created ? withFamily(spend, created.family) : spend;
@@ -183,7 +183,7 @@ export class RefreshTokensService {
   }
 }
 
-function withFamily({ sql, parameters }: Change, family: RefreshFamily): Change {
+function withFamily({ sql, parameters }: SqlChange, family: RefreshFamily): SqlChange {
   const { id, clientId, userId, granted, tokenHash, createdAt, rotatedAt, expiresAt } = family;
   const row = [id, clientId, userId, granted, tokenHash, createdAt, rotatedAt, expiresAt];
   const places = row.map((_, index) => `$${parameters.length + index + 1}`);

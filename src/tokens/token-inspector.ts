@@ -98,7 +98,7 @@ export class TokenInspector {
       const ended = this.clock.hasPassed(found.family.expiresAt) ? 'expired' : undefined;
       return { ...known, active: false, ended, fault: ending.explain() };
     }
-    if (found.standing === 'current') return known;
+    if (found.status === 'current') return known;
     return {
       ...known,
       active: false,

@@ -48,7 +48,7 @@ export class EmailKeysService implements OnModuleInit {
     }
   }
 
-  /** The user who has this very spelling, or else the first who has another. */
+  /** The user with exactly this address, or else the first with an equivalent spelling of it. */
   async holderOf(email: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
     const spelt = normaliseEmail(email);
     const key = emailKey(email);

@@ -1,7 +1,7 @@
 /**
  * Owns users, groups, passwords, second factors, linked identities and one-time links. An edit of a user goes
  * through `UsersService`, which records the event, keeps one administrator, and ends sessions and tokens when
- * it has to. Every password is checked by `PasswordVerifier`, within the guessing limits.
+ * it has to. A password that signs someone in is checked by `PasswordVerifier`, within the guessing limits.
  */
 
 import { Module } from '@nestjs/common';

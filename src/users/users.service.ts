@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
-import { type EntityManager, Not } from 'typeorm';
+import { type EntityManager, IsNull, Not } from 'typeorm';
 import { v7 as uuidv7, validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
@@ -102,6 +102,7 @@ export class UsersService {
 
   async update(tx: Transaction, id: string, fields: UserFields, keptSessionId?: string): Promise<User> {
     if (fields.admin === false || fields.disabled) await this.keepAnAdministrator(tx, id);
+    if (fields.remove_password) await this.keepAnAdministratorsPassword(tx, id);
     const user = await this.lock(tx, id);
     const wanted = await this.columnsFrom(tx, fields, user.groups);
 
@@ -161,6 +162,18 @@ export class UsersService {
         field: 'admin',
       });
     }
+  }
+
+  private async keepAnAdministratorsPassword(tx: Transaction, id: string): Promise<void> {
+    const user = await this.lockForEdit(tx, id);
+    if (!user.admin || user.disabled || !user.passwordHash) return;
+    const others = { admin: true, disabled: false, id: Not(id), passwordHash: Not(IsNull()) };
+    if (await tx.manager.existsBy(User, others)) return;
+    throw new Refusal('conflict', 'The last administrator who has a password must keep it', {
+      cause: 'no other enabled administrator has a password',
+      fix: 'Give another administrator a password first.',
+      field: 'remove_password',
+    });
   }
 
   /** Forms have refused a common one by now. What programs send is only warned of, unless a setting says otherwise. */

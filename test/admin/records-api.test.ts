@@ -2,7 +2,7 @@ import { fieldsOf } from '../../src/platform/http/fields.js';
 import { UserFields } from '../../src/users/user-fields.js';
 import { AdminApi, equip, signedIn } from '../support/administration.js';
 import { ADMIN, CALLBACK } from '../support/api.js';
-import { Portico } from '../support/portico.js';
+import { Portico, withPortico } from '../support/portico.js';
 
 let portico: Portico;
 let api: AdminApi;
@@ -196,6 +196,18 @@ describe('users', () => {
     const history = await (await signedIn(portico)).open(`/admin/audit?user=${user.id}`);
     expect(history.text).toMatch(/ removed .* password/);
   });
+
+  test('one administrator keeps a password, even when two are removed at once', () =>
+    withPortico({}, async (own) => {
+      const ops = await AdminApi.of(own);
+      await own.createUser({ admin: true });
+      await own.createUser({ admin: true, disabled: true });
+      const both = await ops.all('users', { admin: 'true', disabled: 'false' });
+      const answers = await Promise.all(
+        both.map(({ id }) => ops.send('PATCH', `users/${id}`, { remove_password: true })),
+      );
+      expect(answers.map(({ status }) => status).sort()).toEqual([200, 409]);
+    }));
 
   test('the last administrator stays, even when two are removed at once', async () => {
     const second = await portico.createUser({ admin: true });

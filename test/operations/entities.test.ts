@@ -1,4 +1,6 @@
 import { Database } from '../../src/platform/database/database.js';
+import { emptyColumns, STORED_USER_FIELDS } from '../../src/users/user-columns.js';
+import { User } from '../../src/users/user.entity.js';
 import { Portico } from '../support/portico.js';
 
 let portico: Portico;
@@ -42,4 +44,24 @@ test('the entities have the columns that the migrations make, with their types, 
   );
 
   expect(declared.map(describeColumn).sort()).toEqual(migrated.map(describeColumn).sort());
+});
+
+test("a user from before a field's migration has the empty value that a new user gets", async () => {
+  const { columns } = portico.app.get(Database).source.getMetadata(User);
+  const stored = await portico.sql(
+    "SELECT column_name AS name, is_nullable = 'YES' AS nullable, column_default FROM information_schema.columns WHERE table_name = 'users'",
+  );
+  for (const { column, isNullable } of STORED_USER_FIELDS) {
+    const { databaseName } = columns.find(({ propertyName }) => propertyName === column);
+    const { nullable, column_default } = stored.find(({ name }) => name === databaseName);
+    // The first release's columns need no default.
+    const [{ value }] = column_default
+      ? await portico.sql(`SELECT ${column_default} AS value`)
+      : [{ value: emptyColumns()[column] }];
+    expect({ column, nullable, value }).toEqual({
+      column,
+      nullable: isNullable,
+      value: emptyColumns()[column],
+    });
+  }
 });

@@ -112,7 +112,7 @@ export class LinkController {
     this.views.send(reply, MESSAGE_PAGE, { title: 'Your address is confirmed', text: user.email, next });
   }
 
-  /** Or the owner of an address could, with one click, vouch for a stranger who signed up with it. */
+  /** A user who only claimed the address must be signed in. Otherwise its real owner could verify it for them with one click. */
   private async assertMayVerify(request: Request, token: string, user: User): Promise<void> {
     if (!hasUnprovenEmail(user)) return;
     const purpose = { returnTo: withQuery('/auth/link', { token }) };

@@ -21,7 +21,7 @@ export class AuditListingService {
     const rows: Row[] = [];
     let last: AuditEntry | undefined;
     for await (const entry of this.entries({ ...query, cursor: start })) {
-      if (!shown.delete(markOf(entry)) && !join(rows, entry)) {
+      if (!shown.delete(shortIdOf(entry)) && !join(rows, entry)) {
         if (last && rows.length === query.limit) {
           await this.complete(rows, query, last, shown);
           const cursor = [last.id, ...shown].join('.');
@@ -51,18 +51,18 @@ export class AuditListingService {
       const { items } = await this.log.search({ ...query, userId, cursor: last.id, limit: LOOK_BACK });
       // The rows of later pages take part, or one on this page would get their steps.
       const all = [...rows];
-      for (const entry of items.filter((one) => !shown.has(markOf(one)))) {
+      for (const entry of items.filter((one) => !shown.has(shortIdOf(one)))) {
         if (shown.size >= MAX_CARRIED) return;
         const row = join(all, entry);
         if (!row) all.push([entry]);
-        else if (rows.includes(row)) shown.add(markOf(entry));
+        else if (rows.includes(row)) shown.add(shortIdOf(entry));
       }
     }
   }
 
   private async hasMore(query: AuditQuery, shown: Set<string>): Promise<boolean> {
     const { items } = await this.log.search({ ...query, limit: shown.size + 1 });
-    return items.some((entry) => !shown.has(markOf(entry)));
+    return items.some((entry) => !shown.has(shortIdOf(entry)));
   }
 
   private async *entries(query: AuditQuery): AsyncGenerator<AuditEntry> {
@@ -85,6 +85,6 @@ function join(rows: Row[], entry: AuditEntry): Row | undefined {
   return row;
 }
 
-function markOf({ id }: AuditEntry): string {
+function shortIdOf({ id }: AuditEntry): string {
   return id.slice(-10);
 }

@@ -40,8 +40,8 @@ export class PlaygroundClientsService {
     const remove = async (tx: Transaction, pattern: string): Promise<void> => {
       for (const { id } of await queries.lockBuiltIn(pattern, tx)) await clients.delete(tx, id);
     };
-    users.accessEnded.add((tx, { userId }) => remove(tx, standInId(this.markOf(userId), '%')));
-    clients.accessEnded.add((tx, { clientId }) => remove(tx, standInId('%', this.markOf(clientId))));
+    users.accessEnded.add((tx, { userId }) => remove(tx, standInId(this.digestOf(userId), '%')));
+    clients.accessEnded.add((tx, { clientId }) => remove(tx, standInId('%', this.digestOf(clientId))));
   }
 
   /** Where the flow can return to the cookies that this browser has now. Nowhere, if it is at another site's name. */
@@ -56,7 +56,7 @@ export class PlaygroundClientsService {
 
   /** @returns the id of the built-in client, or of the administrator's stand-in for `client` */
   async prepare(request: Request, userId: string, client?: Client): Promise<string> {
-    const id = client ? standInId(this.markOf(userId), this.markOf(client.id)) : PLAYGROUND_CLIENT_ID;
+    const id = client ? standInId(this.digestOf(userId), this.digestOf(client.id)) : PLAYGROUND_CLIENT_ID;
     const definition: ClientDefinition = {
       source: 'built-in',
       settings: client ? standInSettings(client, this.redirectUris) : playgroundSettings(this.redirectUris),
@@ -78,8 +78,8 @@ export class PlaygroundClientsService {
       : this.keyring.hash('playground secret', id).toString('base64url');
   }
 
-  /** No operator's client has it in its id by chance. */
-  private markOf(id: string): string {
+  /** Keyed, so that no id that an operator chooses can contain it by chance. */
+  private digestOf(id: string): string {
     return this.keyring.hash('playground client', id).toString('hex', 0, 6);
   }
 }

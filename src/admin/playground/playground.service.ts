@@ -125,7 +125,8 @@ export class PlaygroundService {
     route: string,
     { form, bearer }: { form?: Pairs; bearer?: string },
   ): Promise<{ exchange: Exchange; tokens: Tokens }> {
-    const [method, url] = [form ? 'POST' : 'GET', this.site.path(route)] as const;
+    const method = form ? 'POST' : 'GET';
+    const url = this.site.path(route);
     const [name, value] = form
       ? ['Content-Type', 'application/x-www-form-urlencoded']
       : ['Authorization', `Bearer ${bearer}`];

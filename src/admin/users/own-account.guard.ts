@@ -32,7 +32,7 @@ export class OwnAccountGuard implements CanActivate {
     return true;
   }
 
-  /** For a change that only its fields show to be one. It refuses rather than redirects, which would lose a form. */
+  /** For routes where it depends on the fields whether sign-in changes. It refuses, since a redirect would lose the form. */
   assert({ signedIn, bearer }: Request, userId: string): void {
     if ((signedIn?.user.id ?? bearer?.userId) !== userId) return;
     if (this.policy.isRecent(signedIn?.session.authenticatedAt ?? new Date((bearer?.authTime ?? 0) * 1000)))

@@ -67,10 +67,13 @@ export class AdminUsersController {
   @Patch(':id')
   @AdminOperation('Change, disable or enable a user, or set their password', {
     description:
-      "A field that is absent or null stays as it is, and an empty list or object clears it. The caller's own password and address need a recent sign-in.",
+      "A field that is absent stays as it is. So do `email`, `password`, `email_verified`, `admin`, `disabled`, `groups` and `profile` when they are null; an empty list or object clears them. The caller's own password and address need a recent sign-in.",
     ...RECORD,
     conditional: true,
-    refusals: { ...NO_SUCH_USER, 409: 'The address is taken, or no administrator would be left.' },
+    refusals: {
+      ...NO_SUCH_USER,
+      409: 'The address is taken, or no administrator, or none with a password, would be left.',
+    },
   })
   async update(
     @Param('id') id: string,

@@ -16,10 +16,7 @@ export function noCounts(): Counts {
   return { tokens: 0, signIns: 0, failedSignIns: 0, refusals: 0, validations: 0 };
 }
 
-/**
- * The counts of a minute of the whole server, or of an hour of one client.
- * @public Nothing imports it: SQL does the counting, and the expiry sweeper finds it among the entities.
- */
+/** The counts of a minute of the whole server, or of an hour of one client. */
 @Entity('activity')
 export class ActivityBucket implements Counts {
   @PrimaryColumn('text')

@@ -73,7 +73,7 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
       },
       redeem: async (tokenCreated) => {
         const events = [eventOf('authorization_code_validated', code), tokenCreated];
-        const issued = await this.refreshTokens.issueWith(
+        const issued = await this.refreshTokens.issueInOneStatement(
           request,
           authorization,
           events,

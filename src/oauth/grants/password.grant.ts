@@ -58,7 +58,7 @@ export class PasswordGrant implements Grant<'password'> {
           clientId,
           metadata: { methods: 'pwd' },
         } as const;
-        const issued = await this.refreshTokens.issueWith(
+        const issued = await this.refreshTokens.issueInOneStatement(
           request,
           authorization,
           [signIn, tokenCreated],

@@ -91,7 +91,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
       });
       throw invalidGrant(PRESENTED, ending.explain());
     }
-    if (presented.standing === 'reused') throw await this.refuseReuse(origin, presented.family);
+    if (presented.status === 'reused') throw await this.refuseReuse(origin, presented.family);
     return presented;
   }
 

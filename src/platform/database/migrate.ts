@@ -32,7 +32,7 @@ export async function migrate(
     ...driverOptions({ connector, timeoutMs: MIGRATION_TIMEOUT_MS }),
     migrations: readdirSync(FOLDER)
       .filter((file) => file.endsWith('.sql'))
-      .map(migrationFrom),
+      .flatMap(migrationFrom),
     migrationsTableName: 'portico_migrations',
   });
   await connect(source, connection);
@@ -54,14 +54,19 @@ export async function migrate(
   }
 }
 
-function migrationFrom(file: string): new () => MigrationInterface {
-  const [, number = '', title = ''] = /^(\d+)-(.+)\.sql$/.exec(file) ?? [];
+function migrationFrom(file: string): (new () => MigrationInterface) | [] {
+  const [, number, title] = /^(\d+)-(.+)\.sql$/.exec(file) ?? [];
+  if (!number) throw new OperatorError(`migrations/${file} needs a number and a title, as in 0001-core.sql.`);
+  const sql = readFileSync(join(FOLDER, file), 'utf8');
+  // An editor has only just made it. If it counted as applied, what is written into it would never run.
+  if (!sql.trim()) return [];
+  // TypeORM orders migrations by the last 13 digits of their names.
+  const name = `${title}-${number.padStart(13, '0')}`;
   return class SqlMigration implements MigrationInterface {
-    // TypeORM orders migrations by the last 13 digits of their names.
-    readonly name = `${title}-${number.padStart(13, '0')}`;
+    readonly name = name;
 
     async up(runner: QueryRunner): Promise<void> {
-      await runner.query(readFileSync(join(FOLDER, file), 'utf8'));
+      await runner.query(sql);
     }
 
     down(): Promise<void> {

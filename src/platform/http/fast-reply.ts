@@ -5,7 +5,7 @@ type Handler = (...args: unknown[]) => Promise<unknown>;
 
 /**
  * Sends what a hot route's handler returns, in NestJS's place. To clean up after streams, NestJS puts each such
- * request in a WeakMap, where it outlives minor garbage collections. That costs about a tenth of the throughput.
+ * request in a WeakMap, where it outlives minor garbage collections. That costs throughput, and lengthens the slowest replies.
  */
 export function FastReply(): MethodDecorator {
   return (controller, name, descriptor: PropertyDescriptor) => {

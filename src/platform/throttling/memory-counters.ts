@@ -4,7 +4,7 @@ import type { Clock } from '../runtime/clock.js';
 
 export type Count = Awaited<ReturnType<ThrottlerStorage['increment']>>;
 
-/** Fixed-window counters in constant time and bounded memory. The stock storage keeps a timer for every hit. */
+/** Fixed-window counters in constant time and bounded memory. The stock storage keeps and scans a time for every hit. */
 export class MemoryCounters implements ThrottlerStorage {
   private readonly windows = new LRUCache<string, { hits: number; endsAt: number }>({ max: 100_000 });
 

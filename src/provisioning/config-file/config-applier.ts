@@ -66,7 +66,8 @@ export class ConfigApplier implements OnApplicationBootstrap {
     await each(file.list('clients'), (client) => this.saveClient(tx, client));
     await this.releaseClientsOtherThan(tx, new Set(file.list('clients').map(({ item }) => item.client_id)));
     // A new administrator has to exist before the last one can step down.
-    const rank = ({ item }: Declared<NewUser>): number => (item.admin !== false && !item.disabled ? 0 : 1);
+    const rank = ({ item }: Declared<NewUser>): number =>
+      Number(item.admin === false || Boolean(item.disabled || item.remove_password));
     const saved = new Set<string>();
     await each(
       file.list('users').toSorted((a, b) => rank(a) - rank(b)),

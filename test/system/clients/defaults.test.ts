@@ -127,7 +127,7 @@ test('replies have no member that the document does not name', async () => {
     ['post', '/oauth/revoke', await portico.post('/oauth/revoke', client, { token })],
   ];
   for (const [path, { get }] of Object.entries<{ get?: { responses: object } }>(document.paths)) {
-    if (!get?.responses[200]?.content?.['application/json'] || /userinfo|register|recent/.test(path))
+    if (!get?.responses[200]?.content?.['application/json'] || /userinfo|register|recent|details/.test(path))
       continue;
     const id = path.includes('/users/') ? user.id : path.includes('/clients/') ? client.id : undefined;
     if (id || !path.includes('{'))

@@ -84,7 +84,7 @@ describe('the field', () => {
       await save(admin, await open(), changes);
       return (await api.get(`users/${id}`)).cost_centre;
     };
-    expect(valuesOn(await open())).toMatchObject({ cost_centre: 'Sales' });
+    expect(valuesOn(await open())).toMatchObject({ cost_centre: ['Sales'] });
     expect(await saved({ 'profile.name': 'Bo' })).toBe('Sales');
     expect(await saved({ cost_centre: 'Support' })).toBe('Support');
     expect(await saved({ cost_centre: '' })).toBeNull();

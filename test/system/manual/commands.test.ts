@@ -55,7 +55,8 @@ shell.cannotRun([
 ]);
 
 describe("next to the README's server", () => {
-  const [README, firstStart] = ['README.md', blockWith('README.md', 'npm start').code];
+  const README = 'README.md';
+  const firstStart = blockWith('README.md', 'npm start').code;
   let administrator;
 
   const opensDashboard = async (user) => {
@@ -188,10 +189,8 @@ describe('with the clients that a page describes', () => {
   });
 
   shell.test('docs/protocol.md', 'token exchange', ['subject_token'], (commands) => {
-    const [orders, scope] = [
-      parse(blockWith('docs/protocol.md', 'client_ids').code).resources[0],
-      'orders:read',
-    ];
+    const orders = parse(blockWith('docs/protocol.md', 'client_ids').code).resources[0];
+    const scope = 'orders:read';
     const billing = { uri: 'https://billing.example.com', name: 'Billing', scopes: [scope] };
     return withPortico({}, async (portico) => {
       const admin = await AdminApi.of(portico);
@@ -228,7 +227,8 @@ describe('with an external database', () => {
   });
 
   shell.test('docs/operations.md', 'backup and restore', ['pg_dump'], async (commands) => {
-    const [original, NEW_DATABASE_URL] = [await postgres.createDatabase(), await postgres.createDatabase()];
+    const original = await postgres.createDatabase();
+    const NEW_DATABASE_URL = await postgres.createDatabase();
     const PATH = `${dirname(postgresProgram('pg_dump'))}:${process.env.PATH}`;
     let client;
     await withPortico({ DATABASE_URL: original }, async (portico) => {

@@ -43,6 +43,8 @@ test('every setting that a page names is in the settings reference', () => {
     [name, name.replace(/_FILE$/, '')].some((one) => reference.includes(`\`${one}\``));
   const named = PAGES.flatMap((page) => read(page).match(/\bOAUTH2_\w*[A-Z]\b/g) ?? []);
   expect([...new Set(named)].filter((name) => !isKnown(name))).toEqual([
+    // The recipe for a sink adds it.
+    'OAUTH2_EVENTS_FILE_PATH',
     // These are oauth2-proxy's own.
     'OAUTH2_PROXY_CLIENT_SECRET',
     'OAUTH2_PROXY_COOKIE_SECRET',

@@ -1,5 +1,5 @@
 // Every value comes from docs/libraries.md, with the test's own issuer and secrets filled in.
-import { Auth } from '@auth/core';
+import { Auth, setEnvDefaults } from '@auth/core';
 import { parse as parseDotenv } from 'dotenv';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { writeFileSync } from 'node:fs';
@@ -95,11 +95,13 @@ async function signIn(
 recipe('Auth.js', 'the provider signs a user in', async (portico, [code]) => {
   const load = new Function('process', `${code.replace('export ', '')}; return portico;`);
   const providers = [load({ env: { NEXT_APP_SECRET: SECRET } })];
+  const config = { providers, basePath: '/api/auth' };
+  setEnvDefaults({ NODE_ENV: 'production', AUTH_SECRET: SECRET, AUTH_URL: site.url }, config, true);
   const cookies = new Map<string, string>();
   async function app(path: string, body?: URLSearchParams): Promise<Response> {
     const headers = { cookie: [...cookies.values()].join('; ') };
     const request = new Request(new URL(path, site.url), { method: body ? 'POST' : 'GET', body, headers });
-    const reply = await Auth(request, { providers, basePath: '/api/auth', trustHost: true, secret: SECRET });
+    const reply = await Auth(request, config);
     for (const cookie of reply.headers.getSetCookie())
       cookies.set(cookie.split('=')[0], cookie.split(';')[0]);
     return reply;
@@ -175,7 +177,8 @@ recipe('Spring Security', 'the tokens suit its defaults', async (portico, [webAp
 });
 
 recipe('kubectl', "the ID token has the API server's claims", async (portico, [flags, kubeconfig]) => {
-  const [server, { args }] = [valuesIn(flags), parse(kubeconfig).users[0].user.exec];
+  const server = valuesIn(flags);
+  const { args } = parse(kubeconfig).users[0].user.exec;
   const plugin = valuesIn(args.join('\n'));
   const extraScopes = args.flatMap((arg) => /^--oidc-extra-scope=(.+)/.exec(arg)?.[1] ?? []);
   const client = { issuer: plugin['--oidc-issuer-url'], id: plugin['--oidc-client-id'] };
@@ -220,7 +223,8 @@ recipe('Argo CD', 'the web interface and the CLI get the groups', async (portico
 
 recipe('Grafana', 'its three URLs give the name, address and groups', async (portico, [ini]) => {
   const { root_url, client_id, client_secret, scopes, auth_url, token_url, api_url } = valuesIn(ini);
-  const [{ verifier, params }, redirect_uri] = [pkce(), `${root_url}/login/generic_oauth`];
+  const { verifier, params } = pkce();
+  const redirect_uri = `${root_url}/login/generic_oauth`;
   const query = new URLSearchParams({
     response_type: 'code',
     client_id,
