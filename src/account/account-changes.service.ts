@@ -15,7 +15,7 @@ export class AccountChangesService {
     private readonly overview: AccountOverviewService,
     private readonly sessions: SessionsService,
     private readonly database: Database,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly site: Site,
   ) {}
 
@@ -37,7 +37,7 @@ export class AccountChangesService {
     try {
       await change();
     } catch (error) {
-      return this.overview.send(reply, signedIn, { problem: this.problems.record(reply, error) });
+      return this.overview.send(reply, signedIn, { problem: this.formErrors.record(reply, error) });
     }
     void reply.redirect(this.site.path('/account', { note }), 303);
   }

@@ -36,7 +36,7 @@ export class CredentialsController {
     private readonly enrolment: EnrolmentService,
     private readonly policy: SecondFactorPolicy,
     private readonly database: Database,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
   ) {}
@@ -64,7 +64,7 @@ export class CredentialsController {
     try {
       password = await readNewPassword(form, user.email);
     } catch (error) {
-      return this.showPasswordForm(reply, signedIn, this.problems.record(reply, error));
+      return this.showPasswordForm(reply, signedIn, this.formErrors.record(reply, error));
     }
     await this.changes.commit(reply, signedIn, 'password', async (tx) => {
       if (!hasAddress(user))

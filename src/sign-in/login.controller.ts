@@ -29,7 +29,7 @@ export class LoginController {
     private readonly sessions: SessionsService,
     private readonly clients: ClientsService,
     private readonly forms: FormTokensService,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly page: SignInPage,
     private readonly site: Site,
   ) {}
@@ -98,7 +98,7 @@ export class LoginController {
       const { user, methods } = await prove();
       await this.sessions.begin(reply, user, methods, request.clientId);
     } catch (error) {
-      return this.page.send(reply, purpose, { problem: this.problems.record(reply, error) });
+      return this.page.send(reply, purpose, { problem: this.formErrors.record(reply, error) });
     }
     void reply.redirect(this.site.path(purpose.returnTo), 303);
   }

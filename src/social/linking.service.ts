@@ -33,7 +33,7 @@ export class LinkingService {
     private readonly sessions: SessionsService,
     private readonly policy: SecondFactorPolicy,
     private readonly database: Database,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
@@ -102,7 +102,7 @@ export class LinkingService {
     } catch (error) {
       this.views.send(reply, MESSAGE_PAGE, {
         title: 'Nothing was linked',
-        problem: this.problems.record(reply, error),
+        problem: this.formErrors.record(reply, error),
         next: { label: 'Back to your account', href: this.site.path('/account') },
       });
     }

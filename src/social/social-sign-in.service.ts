@@ -26,7 +26,7 @@ export class SocialSignInService {
     private readonly sessions: SessionsService,
     private readonly clients: ClientsService,
     private readonly failures: FailedSignInsService,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly page: SignInPage,
     private readonly site: Site,
   ) {}
@@ -39,7 +39,7 @@ export class SocialSignInService {
     try {
       void reply.redirect(await this.logins.begin(reply, name, intent, forceLogin), 302);
     } catch (error) {
-      await this.page.send(reply, intent, { problem: this.problems.record(reply, error) });
+      await this.page.send(reply, intent, { problem: this.formErrors.record(reply, error) });
     }
   }
 
@@ -52,7 +52,7 @@ export class SocialSignInService {
       if (state.data.linkingFor) await this.linking.finish(reply, name, state, callback);
       else await this.finish(reply, name, state, callback);
     } catch (error) {
-      const problem = this.problems.record(reply, error);
+      const problem = this.formErrors.record(reply, error);
       if (state && error instanceof Refusal) {
         const failure = { method: name, clientId: state.data.clientId, cause: error.explanation.cause };
         await this.failures.record(originOf(reply.request), failure);

@@ -38,7 +38,7 @@ export class LinkController {
     private readonly policy: SecondFactorPolicy,
     private readonly database: Database,
     private readonly signInLinks: SignInLinksService,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
     private readonly site: Site,
@@ -85,7 +85,7 @@ export class LinkController {
       this.forms.assert(reply.request);
       password = await readNewPassword(form, user.email);
     } catch (error) {
-      return this.askPassword(reply, token, user, this.problems.record(reply, error));
+      return this.askPassword(reply, token, user, this.formErrors.record(reply, error));
     }
     await this.database.transaction(originOf(reply.request), async (tx) => {
       const { mailed } = await this.links.spend(tx, token);

@@ -54,7 +54,7 @@ export function resumeRoute({ id }: PendingAuthorization): string {
 export class AuthorizationFlowService {
   constructor(
     private readonly sessions: SessionsService,
-    private readonly nextStep: InteractionPolicy,
+    private readonly interactions: InteractionPolicy,
     private readonly pendings: PendingAuthorizationsService,
     private readonly pushed: PushedRequestsService,
     private readonly backChannel: BackChannelLogoutService,
@@ -84,7 +84,7 @@ export class AuthorizationFlowService {
       assertPushedIfRequired(client, request.pushedId !== undefined);
       const unmet = findUnmetRequirement(client, request);
       if (unmet) throw unmet;
-      const step = await this.nextStep.of(
+      const step = await this.interactions.of(
         client,
         'authorization_code',
         request,

@@ -41,7 +41,7 @@ const PARAMETERS = {
 @Controller('oauth/authorize')
 export class AuthorizeController {
   constructor(
-    private readonly reader: AuthorizationRequestParser,
+    private readonly parser: AuthorizationRequestParser,
     private readonly flow: AuthorizationFlowService,
     private readonly pendings: PendingAuthorizationsService,
     private readonly pushed: PushedRequestsService,
@@ -57,19 +57,19 @@ export class AuthorizeController {
   @ApiPage(PAGE)
   async authorize(@Res() reply: Reply): Promise<void> {
     const parameters = queryOrFormOf(reply.request);
-    const client = await this.reader.readClient(reply.request, parameters.require('client_id'));
+    const client = await this.parser.readClient(reply.request, parameters.require('client_id'));
     if (parameters.wasSent('client_secret')) reply.request.hint('secret', () => EXPOSED_SECRET);
     const requestUri = parameters.get('request_uri');
     if (requestUri?.startsWith(PUSHED_PREFIX))
       return this.begin(reply, client, await this.pushed.open(client, requestUri));
 
-    const destination = this.reader.readDestination(client, parameters);
+    const destination = this.parser.readDestination(client, parameters);
     await this.responder.sendingRefusals(reply, destination, async () => {
       assertPushedIfRequired(client, false);
       await this.begin(
         reply,
         client,
-        await this.reader.readRest(client, destination, parameters, reply.request),
+        await this.parser.readRest(client, destination, parameters, reply.request),
       );
     });
   }

@@ -26,7 +26,7 @@ export class PushedReply {
 @Controller('oauth/par')
 export class ParController {
   constructor(
-    private readonly reader: AuthorizationRequestParser,
+    private readonly parser: AuthorizationRequestParser,
     private readonly pushed: PushedRequestsService,
     private readonly proofs: DpopProofsService,
   ) {}
@@ -53,9 +53,9 @@ export class ParController {
         'cannot be pushed',
         'Push the parameters themselves, and send the request_uri of the reply to /oauth/authorize.',
       );
-    const checked = await this.reader.readRest(
+    const checked = await this.parser.readRest(
       client,
-      this.reader.readDestination(client, form),
+      this.parser.readDestination(client, form),
       form,
       request,
     );

@@ -39,7 +39,7 @@ export function readDecision(form: RequestParams): Decision {
 export class ResumeController {
   constructor(
     private readonly pendings: PendingAuthorizationsService,
-    private readonly reader: AuthorizationRequestParser,
+    private readonly parser: AuthorizationRequestParser,
     private readonly flow: AuthorizationFlowService,
     private readonly endedPage: EndedPage,
     private readonly forms: FormTokensService,
@@ -84,7 +84,7 @@ export class ResumeController {
     const pending = await this.pendings.find(reply, id);
     const { request } = pending;
     // The page for an ended request links to the redirect URI, which may have been removed while it waited.
-    const client = await this.reader.readClient(reply.request, request.clientId);
+    const client = await this.parser.readClient(reply.request, request.clientId);
     assertRegistered(client, request.redirectUri);
     if (pending.finished || this.pendings.isStale(pending))
       return this.endedPage.send(reply, client, pending);

@@ -44,7 +44,7 @@ export class DeviceApprovalService {
     private readonly guesses: GuessLimiter,
     private readonly clients: ClientsService,
     private readonly consents: ConsentsService,
-    private readonly nextStep: InteractionPolicy,
+    private readonly interactions: InteractionPolicy,
     private readonly backChannel: BackChannelLogoutService,
     private readonly links: SignInLinksService,
     private readonly database: Database,
@@ -61,7 +61,7 @@ export class DeviceApprovalService {
     request.clientId = client.id;
 
     const returnTo = withQuery('/device', { user_code: userCode });
-    const step = await this.nextStep.of(client, DEVICE_CODE, code.requested, signedIn, startOf(code));
+    const step = await this.interactions.of(client, DEVICE_CODE, code.requested, signedIn, startOf(code));
     if (step.needs === 'consent') {
       if (request.method === 'POST') hintWithheld(request, step.allowed.withheld);
       return { code, client, returnTo, access: step.allowed };

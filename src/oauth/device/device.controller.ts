@@ -29,7 +29,7 @@ export class DeviceController {
     private readonly approval: DeviceApprovalService,
     private readonly consentPage: ConsentPage,
     private readonly links: SignInLinksService,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly views: ViewsService,
   ) {}
 
@@ -111,7 +111,7 @@ export class DeviceController {
       await work(normaliseUserCode(typed));
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      const problem = this.problems.record(reply, error);
+      const problem = this.formErrors.record(reply, error);
       const returnTo = withQuery('/device', { user_code: normaliseUserCode(typed) });
       const switchAccountLink = error.code === 'access_denied' && this.links.signIn({ returnTo });
       this.views.send(reply, ENTRY, { title: TITLE, typed, problem, switchAccountLink });

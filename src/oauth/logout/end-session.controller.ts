@@ -56,9 +56,9 @@ export class EndSessionController {
   constructor(
     private readonly sessions: SessionsService,
     private readonly idTokens: IdTokensService,
-    private readonly reader: AuthorizationRequestParser,
+    private readonly parser: AuthorizationRequestParser,
     private readonly forms: FormTokensService,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly views: ViewsService,
     private readonly site: Site,
   ) {}
@@ -79,7 +79,7 @@ export class EndSessionController {
     } catch (error) {
       if (!wantsPage(request)) throw error;
       // Nothing of a faulty request is used, but its user still wants to sign out.
-      const problem = this.problems.record(reply, error);
+      const problem = this.formErrors.record(reply, error);
       return signedIn
         ? this.confirm(reply, {}, signedIn, problem)
         : this.views.send(reply, PAGE, { title: 'You are signed out', problem });
@@ -119,7 +119,7 @@ export class EndSessionController {
     // Without a client, no URI can be checked; the user can still sign out.
     if (clientId === undefined) return {};
 
-    const client = await this.reader.readClient(request, clientId);
+    const client = await this.parser.readClient(request, clientId);
     const redirectUri = parameters.get('post_logout_redirect_uri');
     const registered = client.settings.post_logout_redirect_uris ?? [];
     if (redirectUri && !isRegisteredRedirect(redirectUri, registered)) {

@@ -36,7 +36,7 @@ export class EnrolmentController {
     private readonly totp: TotpService,
     private readonly registration: PasskeyRegistrationService,
     private readonly states: BrowserStatesService,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
   ) {}
@@ -83,7 +83,7 @@ export class EnrolmentController {
       reply,
       signedIn,
       state,
-      this.problems.record(
+      this.formErrors.record(
         reply,
         new Refusal('invalid_request', WRONG_CODE, {
           cause: 'the code does not fit the key on the page',
@@ -117,7 +117,7 @@ export class EnrolmentController {
       const proven = await this.registration.verify(reply.request, form, signedIn);
       await this.enrolment.complete(reply, signedIn, proven, readPurpose(form).returnTo);
     } catch (error) {
-      await this.showPasskey(reply, signedIn, this.problems.record(reply, error));
+      await this.showPasskey(reply, signedIn, this.formErrors.record(reply, error));
     }
   }
 

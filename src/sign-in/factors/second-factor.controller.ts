@@ -34,7 +34,7 @@ export class SecondFactorController {
     private readonly factors: FactorsService,
     private readonly sessions: SessionsService,
     private readonly database: Database,
-    private readonly problems: FormErrorsService,
+    private readonly formErrors: FormErrorsService,
     private readonly links: SignInLinksService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
@@ -82,7 +82,7 @@ export class SecondFactorController {
         );
       }
     } catch (error) {
-      return this.show(reply, signedIn, form, this.problems.record(reply, error));
+      return this.show(reply, signedIn, form, this.formErrors.record(reply, error));
     }
     void reply.redirect(this.site.path(readPurpose(form).returnTo), 303);
   }
