@@ -113,9 +113,7 @@ const PAGES = [
     AuditQueriesService,
     ChecklistService,
     ClientChangesService,
-
     ClientFormsService,
-
     DashboardService,
     EditsService,
     FormEditor,

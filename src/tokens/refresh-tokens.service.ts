@@ -48,7 +48,6 @@ export class RefreshTokensService {
   constructor(
     private readonly database: Database,
     private readonly lifetimes: RefreshLifetimesService,
-
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly clock: Clock,

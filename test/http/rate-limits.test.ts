@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { TrustedProxies } from '../../src/platform/http/trusted-proxies.js';
 import { ADMIN } from '../support/api.js';
 import { Portico, withPortico } from '../support/portico.js';
+import { formOn } from '../support/visitor.js';
 
 let portico: Portico;
 let client;
@@ -81,13 +82,12 @@ test("the headers give a client's own limit, scripts may read them, and a route 
 
 test('a form that is sent twice is counted twice, and told so', async () => {
   const page = await portico.call('/auth/login');
-  const hidden = page.text.matchAll(/type="hidden" name="(\w+)" value="([^"]*)"/g);
-  const form = Object.fromEntries([...hidden].map(([, name, value]) => [name, value]));
+  const { hidden } = formOn(page);
   const headers = { cookie: page.headers.getSetCookie()[0].split(';')[0] };
   const send = () =>
     portico.call('/auth/login', {
       headers,
-      form: { ...form, username: ADMIN.email, password: ADMIN.password },
+      form: { ...hidden, username: ADMIN.email, password: ADMIN.password },
     });
   const first = await send();
   const repeated = await send();

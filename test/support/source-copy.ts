@@ -4,9 +4,9 @@ import { PACKAGE_ROOT } from '../../src/platform/runtime/package.js';
 import { copySources } from './checkout.js';
 import { scratchFolder } from './process.js';
 
-/** A checkout that a test can edit, with the packages of this one. */
+/** A checkout that a test can edit, with the packages of this one, and with room for projects next to it. */
 export class SourceCopy {
-  readonly folder = scratchFolder();
+  readonly folder = join(scratchFolder(), 'portico');
 
   constructor() {
     copySources(this.folder);

@@ -41,7 +41,6 @@ export class AuthorizationCodeGrant implements Grant<'authorization_code'> {
     private readonly revoker: TokenRevoker,
     private readonly requested: RequestedAccessService,
     private readonly users: UsersService,
-
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}

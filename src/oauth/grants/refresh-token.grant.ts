@@ -34,7 +34,6 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     private readonly revoker: TokenRevoker,
     private readonly requested: RequestedAccessService,
     private readonly users: UsersService,
-
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}

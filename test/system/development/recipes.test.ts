@@ -9,6 +9,7 @@ import { SourceCopy } from '../../support/source-copy.js';
 import { googleUser, StandIns } from '../../support/stand-ins.js';
 import { save, valuesOn } from '../../support/visitor.js';
 import { eventually } from '../../support/wait.js';
+import { type Block, blocksOf } from '../manual/pages.js';
 
 const KIOSK = 'urn:example:kiosk';
 const OPS = { id: 'ops', secret: 'the secret of the recipes' };
@@ -21,20 +22,20 @@ let server: Api;
 let api: AdminApi;
 
 /** A block is a new file under its path, or changes under theirs. */
-function follow(manual: string): void {
-  for (const [, language, code] of manual.matchAll(/^```(diff|sql|ts)\n([^]*?)^```$/gm)) {
-    if (language !== 'diff') copy.write(/^\S+ (.*)/.exec(code)[1].replace('NNNN', '9999'), code);
-    for (const change of language === 'diff' ? code.split(/^@@ /m).slice(1) : []) {
-      const [path, ...lines] = change.trimEnd().split('\n');
-      const without = (sign: string) =>
-        lines.flatMap((line) => (line.startsWith(sign) ? [] : `\n${line.slice(1)}`)).join('');
-      copy.replace(path, `${without('+')}\n`, `${without('-')}\n`);
-    }
+function follow({ language, code }: Block): void {
+  if (language === 'sql' || language === 'ts')
+    copy.write(/^\S+ (.*)/.exec(code)[1].replace('NNNN', '9999'), code);
+  if (language !== 'diff') return;
+  for (const change of code.split(/^@@ /m).slice(1)) {
+    const [path, ...lines] = change.trimEnd().split('\n');
+    const without = (sign: string) =>
+      lines.flatMap((line) => (line.startsWith(sign) ? [] : `\n${line.slice(1)}`)).join('');
+    copy.replace(path, `${without('+')}\n`, `${without('-')}\n`);
   }
 }
 
 beforeAll(async () => {
-  follow(copy.read('docs/development.md'));
+  blocksOf('docs/development.md').forEach(follow);
   // With the types checked.
   await succeed(process.execPath, ['scripts/build.js'], { cwd: copy.folder });
   const ops = {

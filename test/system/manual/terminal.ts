@@ -1,8 +1,9 @@
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../../src/platform/runtime/package.js';
-import { copySources, NPM_ENVIRONMENT } from '../../support/checkout.js';
-import { Program, scratchFolder } from '../../support/process.js';
+import { NPM_ENVIRONMENT } from '../../support/checkout.js';
+import { Program } from '../../support/process.js';
+import { SourceCopy } from '../../support/source-copy.js';
 
 /** From a port that the manual names to the free one that takes its place. */
 export type Ports = Record<number, number>;
@@ -15,11 +16,9 @@ export function withPorts(text: string, ports: Ports): string {
 
 /** A clone that has been installed and built, in a folder where the reader can create projects next to it. */
 export function builtClone(): string {
-  const clone = join(scratchFolder(), 'portico');
-  copySources(clone);
-  cpSync(join(PACKAGE_ROOT, 'dist'), join(clone, 'dist'), { recursive: true });
-  symlinkSync(join(PACKAGE_ROOT, 'node_modules'), join(clone, 'node_modules'));
-  return clone;
+  const { folder } = new SourceCopy();
+  cpSync(join(PACKAGE_ROOT, 'dist'), join(folder, 'dist'), { recursive: true });
+  return folder;
 }
 
 /** A reader's shell. It keeps its variables and folder between pastes, and ends at the first command that fails. */
