@@ -5,6 +5,7 @@ import { ResourcesService } from '../clients/resources.service.js';
 import { scopesOfClaims } from '../users/claims.js';
 import type { Access, AccessDecision, AccessQuestion, GrantedAccess, WithheldScope } from './access.js';
 import { findClientDenial, findResourceDenial, findUserDenial } from './admission-rules.js';
+import { RulebookService } from './rulebook.service.js';
 import { findReasonToWithhold, type ScopeContext } from './scope-rules.js';
 import { SecondFactorPolicy } from './second-factor-policy.js';
 
@@ -16,15 +17,25 @@ import { SecondFactorPolicy } from './second-factor-policy.js';
 export class AccessPolicy {
   constructor(
     private readonly resources: ResourcesService,
+    private readonly rulebooks: RulebookService,
     private readonly secondFactor: SecondFactorPolicy,
   ) {}
 
   /** @param manager to read through, in place of the caches that may be a second behind another replica */
   async decide(question: AccessQuestion, manager?: EntityManager): Promise<AccessDecision> {
-    const { client, subject, grantType, resources = [] } = question;
+    const { client, subject, service = client, grantType, resources = [] } = question;
+    const rulebook = await this.rulebooks.get(manager);
+    const user = typeof subject === 'object' ? subject.user : undefined;
     const context: ScopeContext = {
       client,
       subject,
+      user,
+      rulebook,
+      roles: subject === 'pending' ? undefined : rulebook.rolesOf(user ?? service.settings),
+      rolesIsOfApi:
+        question.scopes.includes('roles') &&
+        resources.length > 0 &&
+        (await this.resources.anyLists('roles', manager)),
       apis: resources.length > 0 ? await this.resources.named(resources, manager) : [],
       consent: question.consent ?? (grantType ? ruleOf(grantType).consent : subject !== 'client'),
       open: client.isSelfRegistered ? await this.resources.openScopes(manager) : undefined,
@@ -32,8 +43,8 @@ export class AccessPolicy {
     let denial = findClientDenial(question) ?? findResourceDenial(question, context);
     if (!denial && typeof subject === 'object')
       denial = findUserDenial(
-        client,
-        subject.user,
+        subject,
+        context,
         await this.secondFactor.isPendingFor(subject, client, manager),
       );
     return denial ? { denial } : allow(question, context);
@@ -56,5 +67,6 @@ function allow({ scopes: asked, resources, claims }: Access, context: ScopeConte
     resources,
     claims: claims && { idToken: allowed(claims.idToken), userInfo: allowed(claims.userInfo) },
     withheld,
+    basis: context,
   };
 }

@@ -1,10 +1,9 @@
 import type { Client } from '../clients/client.entity.js';
-import { GRANT_TYPES, ruleOf, TOKEN_EXCHANGE, type GrantType } from '../clients/grant-types.js';
+import { GRANT_TYPES, type GrantType, ruleOf, TOKEN_EXCHANGE } from '../clients/grant-types.js';
 import { comparableUri } from '../clients/resource.entity.js';
 import type { Explanation } from '../platform/http/refusal.js';
-import type { User } from '../users/user.entity.js';
-import type { Access, AccessQuestion, Denial } from './access.js';
-import { NEEDS_CONSENT, type ScopeContext } from './scope-rules.js';
+import type { Access, AccessQuestion, Basis, Denial, SignIn } from './access.js';
+import { explainMissingRole, NEEDS_CONSENT, type ScopeContext } from './scope-rules.js';
 
 /** An access token tells whether it was exchanged, but not which other grant gave it. */
 const UNMARKED_GRANTS = GRANT_TYPES.filter((type) => type !== TOKEN_EXCHANGE);
@@ -74,9 +73,14 @@ export function findResourceDenial(
 }
 
 /** @param owesSecondFactor the answer of `SecondFactorPolicy` */
-export function findUserDenial(client: Client, user: User, owesSecondFactor: boolean): Denial | undefined {
+export function findUserDenial(
+  { user, present }: SignIn,
+  basis: Basis,
+  owesSecondFactor: boolean,
+): Denial | undefined {
+  const { client, roles, rulebook } = basis;
   if (user.disabled) return deny('user', { cause: `user ${user.id} is disabled`, fix: 'Enable them again.' });
-  if (client.source === 'built-in' && !user.admin)
+  if (client.source === 'built-in' && rulebook.rightsOf(user, roles).length === 0)
     return deny('user', {
       cause: `user ${user.id} is not an administrator, and the client is a built-in one`,
       fix: 'Sign in as an administrator, or use a client of your own.',
@@ -87,7 +91,14 @@ export function findUserDenial(client: Client, user: User, owesSecondFactor: boo
       fix: 'Have them sign in again, by the code or the device flow.',
     });
   }
-  const allowed = client.settings.allowed_groups ?? [];
+  if (present && user.mustChangePassword)
+    return deny('password', {
+      cause: `user ${user.id} has to choose a new password`,
+      fix: 'Have them sign in once in a browser, where they are asked for one.',
+    });
+  const { allowed_groups: allowed = [], allowed_roles: guards = [] } = client.settings;
+  if (guards.length > 0 && !roles?.find(guards))
+    return deny('role', explainMissingRole(basis, guards, 'this client'));
   if (allowed.length === 0 || allowed.some((group) => user.groups.includes(group))) return undefined;
   return deny('group', {
     cause: `user ${user.id} is in none of the groups that may use this client`,

@@ -1,21 +1,22 @@
-import type { Resource } from '../clients/resource.entity.js';
+import { isLimitedScope, PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
 import type { OpenScopes } from '../clients/resources.service.js';
-import { PRIVILEGED_SCOPES } from '../clients/scopes.service.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { claimsOfScopes } from '../users/claims.js';
-import type { AccessQuestion, WithheldScope } from './access.js';
+import type { AccessQuestion, Basis, WithheldScope } from './access.js';
+
+const MAX_NAMED = 10;
 
 /** They mean nothing without a user, and a client has to ask for them. */
 export const SIGN_IN_SCOPES = ['openid', 'offline_access'];
 
-/** Such a scope belongs to no API. */
+/** Such a scope belongs to no API. `roles` is not one, since an operator may have given an API a scope of that name. */
 export function isIdentityScope(scope: string): boolean {
-  return SIGN_IN_SCOPES.includes(scope) || claimsOfScopes([scope]).length > 0;
+  return SIGN_IN_SCOPES.includes(scope) || (scope !== 'roles' && claimsOfScopes([scope]).length > 0);
 }
 
-export interface ScopeContext extends Pick<AccessQuestion, 'client' | 'subject'> {
-  /** Those that the token is for. */
-  apis: Resource[];
+export interface ScopeContext extends Basis, Pick<AccessQuestion, 'subject'> {
+  /** Some API lists a scope named `roles`. Otherwise it goes with any API, as `groups` does. */
+  rolesIsOfApi: boolean;
   /** A user has been asked, or will be. */
   consent: boolean;
   /** Present when the client is self-registered. */
@@ -24,7 +25,7 @@ export interface ScopeContext extends Pick<AccessQuestion, 'client' | 'subject'>
 
 /** Why a scope is left out, if it is. */
 export function findReasonToWithhold(scope: string, context: ScopeContext): WithheldScope | undefined {
-  const { client, subject, apis } = context;
+  const { client, subject, apis, user, roles, rulebook } = context;
   const because = (rule: WithheldScope['rule'], cause: string, fix: string): WithheldScope => ({
     scope,
     rule,
@@ -48,17 +49,50 @@ export function findReasonToWithhold(scope: string, context: ScopeContext): With
   }
   if (subject === 'client' && SIGN_IN_SCOPES.includes(scope))
     return because('needs a user', `the scope ${scope} needs a user`, 'Use the code or the device flow.');
-  if (apis.length > 0 && !isIdentityScope(scope) && !apis.some((api) => api.scopes.includes(scope)))
+  const isOfApi = apis.length > 0 && (scope === 'roles' ? context.rolesIsOfApi : !isIdentityScope(scope));
+  if (isOfApi && !apis.some((api) => api.scopes.includes(scope)))
     return because(
       'resource',
       `the scope ${scope} is not one of the API's`,
       "Add it to the resource's scopes.",
     );
-  if (typeof subject === 'object' && !subject.user.admin && PRIVILEGED_SCOPES.includes(scope)) {
-    const cause = `user ${subject.user.id} is not an administrator`;
-    return because('administrator', cause, 'Sign in as an administrator.');
+  const guards = rulebook.scope(scope).roles;
+  if (user && PRIVILEGED_SCOPES.includes(scope)) {
+    if (rulebook.rightsOf(user, roles).includes(scope)) return undefined;
+    if (guards.length === 0) {
+      const fix = `Sign in as an administrator${isLimitedScope(scope) ? ", or list one of the user's roles on the scope" : ''}.`;
+      return because('administrator', `user ${user.id} is not an administrator`, fix);
+    }
   }
-  return undefined;
+  if (!roles || guards.length === 0 || roles.find(guards)) return undefined;
+  return { scope, rule: 'role', explanation: explainMissingRole(context, guards, `the scope ${scope}`) };
+}
+
+/** @param guarded what only the holders of `guards` may have */
+export function explainMissingRole(
+  { user, rulebook }: Basis,
+  guards: readonly string[],
+  guarded: string,
+): Explanation {
+  const live = guards.filter((role) => rulebook.hasRole(role));
+  if (live.length === 0)
+    return {
+      cause: `${guarded} is only for holders of ${some(guards)}, and no such role exists`,
+      fix: 'Create the role and give it out, or list another in its place.',
+    };
+  return {
+    cause: `${user ? `user ${user.id}` : 'the client'} holds none of the roles that ${guarded} is for: ${some(live)}`,
+    fix: user
+      ? 'Give the user one of them, or add them to a group that has one.'
+      : "Add one of them to the client's roles.",
+  };
+}
+
+function some(roles: readonly string[]): string {
+  return (
+    roles.slice(0, MAX_NAMED).join(', ') +
+    (roles.length > MAX_NAMED ? ` and ${roles.length - MAX_NAMED} more` : '')
+  );
 }
 
 /** What a client took for itself is its own only for as long as that is open to such clients. */

@@ -7,18 +7,20 @@ import type { SignedIn } from '../sessions/sessions.service.js';
 import { GroupsService } from '../users/groups.service.js';
 import type { User } from '../users/user.entity.js';
 import type { SignIn } from './access.js';
+import { RightsService } from './rights.service.js';
 
 @Injectable()
 export class SecondFactorPolicy {
   constructor(
     private readonly groups: GroupsService,
+    private readonly rights: RightsService,
     private readonly settings: Settings,
   ) {}
 
   /** Whether an operator demands a second factor of this user, here. */
   async isRequired(user: User, client?: Client, manager?: EntityManager): Promise<boolean> {
     return (
-      (user.admin && this.settings.adminRequireSecondFactor) ||
+      (this.settings.adminRequireSecondFactor && (await this.rights.ofUser(user, manager)).length > 0) ||
       client?.settings.require_second_factor === true ||
       this.groups.anyRequiresSecondFactor(user.groups, manager)
     );

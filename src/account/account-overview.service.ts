@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { RightsService } from '../access/rights.service.js';
 import { ClientsService } from '../clients/clients.service.js';
 import { ScopesService } from '../clients/scopes.service.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
@@ -16,7 +17,7 @@ import { RefreshTokensService } from '../tokens/refresh-tokens.service.js';
 import { FactorsService } from '../users/factors/factors.service.js';
 import { RecoveryCodesService } from '../users/factors/recovery-codes.service.js';
 import { IdentitiesService } from '../users/identities/identities.service.js';
-import { hasAddress } from '../users/user.entity.js';
+import { hasAddress, hasLogin } from '../users/user.entity.js';
 
 registerPartial('account-action', import.meta.url, 'action.hbs');
 
@@ -35,6 +36,7 @@ export class AccountOverviewService {
     private readonly refreshTokens: RefreshTokensService,
     private readonly clients: ClientsService,
     private readonly scopes: ScopesService,
+    private readonly rights: RightsService,
     private readonly mailer: Mailer,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
@@ -53,8 +55,10 @@ export class AccountOverviewService {
       name: user.profile.name,
       email: hasAddress(user) && user.email,
       emailVerified: user.emailVerified,
+      username: user.username,
+      hasLogin: hasLogin(user),
       canMail: this.mailer.configured,
-      admin: user.admin,
+      admin: await this.rights.administers(user),
       hasPassword: user.passwordHash !== null,
       factors,
       hasApp: factors.some(({ kind }) => kind === 'totp'),

@@ -16,7 +16,7 @@ import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
 import { FORM_TOKEN } from '../sign-in/sign-in-links.service.js';
 import { RecoveryCodesService } from '../users/factors/recovery-codes.service.js';
-import { hasAddress } from '../users/user.entity.js';
+import { hasLogin, loginOf } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 import { AccountChangesService } from './account-changes.service.js';
 import { ApiChange } from './api-change.js';
@@ -62,16 +62,20 @@ export class CredentialsController {
     const { user, session } = signedIn;
     let password: string;
     try {
-      password = await readNewPassword(form, user.email);
+      password = await readNewPassword(form, user, this.users);
     } catch (error) {
       return this.showPasswordForm(reply, signedIn, this.formErrors.record(reply, error));
     }
     await this.changes.commit(reply, signedIn, 'password', async (tx) => {
-      if (!hasAddress(user))
-        throw new Refusal('conflict', 'A password goes with an email address, and you have none.', {
-          cause: `user ${user.id} has no email address`,
-          fix: 'Have an administrator add one.',
-        });
+      if (!hasLogin(user))
+        throw new Refusal(
+          'conflict',
+          'A password goes with an email address or a username, and you have neither.',
+          {
+            cause: `user ${user.id} has no email address and no username`,
+            fix: 'Have an administrator add one.',
+          },
+        );
       await this.users.update(tx, user.id, { password }, session.id);
     });
   }
@@ -118,7 +122,7 @@ export class CredentialsController {
   private showPasswordForm(reply: Reply, { user, session }: SignedIn, problem?: FormError): void {
     this.views.send(reply, PASSWORD_PAGE, {
       title: user.passwordHash ? 'Change your password' : 'Set a password',
-      email: user.email,
+      login: loginOf(user),
       action: '/account/password',
       replaces: true,
       problem,

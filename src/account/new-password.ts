@@ -3,16 +3,20 @@ import { Refusal } from '../platform/http/refusal.js';
 import type { RequestParams } from '../platform/http/request-params.js';
 import { template } from '../platform/views/template.js';
 import type { FormError } from '../sign-in/form-errors.service.js';
-import { assertUncommonPassword } from '../users/common-passwords.js';
+import type { SignInPurpose } from '../sign-in/sign-in-links.service.js';
 import { PASSWORD_RULE } from '../users/user-fields.js';
+import { User } from '../users/user.entity.js';
+import { UsersService } from '../users/users.service.js';
 
 export interface PasswordForm {
   title: string;
-  email: string;
+  login: string;
   action: string;
   formToken: string;
   /** Of the link that led here. */
   token?: string;
+  /** The user cannot go on without it. The page then carries this on. */
+  demandedFor?: SignInPurpose;
   /** Says that saving ends sessions and tokens. */
   replaces: boolean;
   problem?: FormError;
@@ -29,7 +33,7 @@ export const NEW_PASSWORD: ParameterDocs = {
   confirmation: { description: 'The same again.', required: true },
 };
 
-export async function readNewPassword(form: RequestParams, email: string): Promise<string> {
+export async function readNewPassword(form: RequestParams, user: User, users: UsersService): Promise<string> {
   const password = form.get('new_password') ?? '';
   if (password.length < minLength || password.length > maxLength)
     throw new Refusal(
@@ -45,6 +49,6 @@ export async function readNewPassword(form: RequestParams, email: string): Promi
       cause: 'the two passwords differ',
       fix: 'Type the same one twice.',
     });
-  await assertUncommonPassword(password, email);
+  await users.assertGoodChoice(user, password);
   return password;
 }

@@ -1,9 +1,3 @@
-/**
- * The dashboard and the admin API. Both call the same services, so a rule holds in both. Every route needs an
- * administrator's session or a token with the scope `admin`. An edit locks its record, checks the caller's
- * rights again and compares versions before it writes.
- */
-
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { DoctorModule } from '../doctor/doctor.module.js';
@@ -22,6 +16,7 @@ import { ClientActionsController } from './clients/client-actions.controller.js'
 import { ClientChangesService } from './clients/client-changes.service.js';
 import { ClientFormsController } from './clients/client-forms.controller.js';
 import { ClientFormsService } from './clients/client-forms.service.js';
+import { ClientHookController } from './clients/client-hook.controller.js';
 import { ClientPagesController } from './clients/client-pages.controller.js';
 import { AdminClientsController } from './clients/clients-api.controller.js';
 import { KnownScopesService } from './clients/known-scopes.service.js';
@@ -30,7 +25,9 @@ import { crudPagesController } from './crud/crud-pages.controller.js';
 import { GroupCrudService, GROUPS } from './crud/group-crud.service.js';
 import { GroupMembersController } from './crud/group-members.controller.js';
 import { ResourceCrudService, RESOURCES } from './crud/resource-crud.service.js';
+import { RoleCrudService, ROLES } from './crud/role-crud.service.js';
 import { ScopeCrudService, SCOPES } from './crud/scope-crud.service.js';
+import { ChoicesService } from './dashboard/choices.service.js';
 import { DashboardService } from './dashboard/dashboard.service.js';
 import { FlashService } from './dashboard/flash.service.js';
 import { FormEditor } from './dashboard/form-editor.js';
@@ -43,6 +40,7 @@ import { AdminTokensController } from './inspector/tokens-api.controller.js';
 import { KeyPagesController } from './keys/key-pages.controller.js';
 import { KeySummariesService } from './keys/key-summaries.service.js';
 import { AdminKeysController } from './keys/keys-api.controller.js';
+import { LimitsService } from './limits/limits.service.js';
 import { ChecklistService } from './overview/checklist.service.js';
 import { AdminOverviewController } from './overview/overview-api.controller.js';
 import { OverviewPageController } from './overview/overview-page.controller.js';
@@ -52,6 +50,8 @@ import { PlaygroundPagesController } from './playground/playground-pages.control
 import { PlaygroundService } from './playground/playground.service.js';
 import { StartPage } from './playground/start-page.js';
 import { TrialsService } from './playground/trials.service.js';
+import { PreviewPagesController } from './preview/preview-pages.controller.js';
+import { TokenPreviewsService } from './preview/token-previews.service.js';
 import { RefusalPagesController } from './refusals/refusal-pages.controller.js';
 import { RefusalReportsService } from './refusals/refusal-reports.service.js';
 import { AdminRefusalsController } from './refusals/refusals-api.controller.js';
@@ -66,11 +66,19 @@ import { UserFormsController } from './users/user-forms.controller.js';
 import { UserPagesController } from './users/user-pages.controller.js';
 import { AdminUsersController } from './users/users-api.controller.js';
 
+/**
+ * The dashboard and the admin API. Both call the same services, so a rule holds in both. Every route names the
+ * permission that it needs, which an administrator's session or a token's scope gives. An edit locks its record,
+ * checks the caller's rights again and compares versions before it writes. A limited administrator changes no
+ * user, group or client that has, or would get, a right that they lack.
+ */
+
 const API = [
   AdminClientsController,
   AdminUsersController,
   AdminUserAccessController,
   crudApiController(GROUPS, GroupCrudService),
+  crudApiController(ROLES, RoleCrudService),
   crudApiController(SCOPES, ScopeCrudService),
   crudApiController(RESOURCES, ResourceCrudService),
   AdminRegistrationTokensController,
@@ -87,16 +95,19 @@ const PAGES = [
   ClientPagesController,
   ClientFormsController,
   ClientActionsController,
+  ClientHookController,
   UserPagesController,
   UserFormsController,
   UserActionsController,
   crudPagesController(GROUPS, GroupCrudService),
   GroupMembersController,
+  crudPagesController(ROLES, RoleCrudService),
   crudPagesController(SCOPES, ScopeCrudService),
   crudPagesController(RESOURCES, ResourceCrudService),
   RegistrationTokenPagesController,
   KeyPagesController,
   InspectorPagesController,
+  PreviewPagesController,
   PlaygroundPagesController,
   RefusalPagesController,
   AuditPagesController,
@@ -112,6 +123,7 @@ const PAGES = [
     AuditNamesService,
     AuditQueriesService,
     ChecklistService,
+    ChoicesService,
     ClientChangesService,
     ClientFormsService,
     DashboardService,
@@ -121,6 +133,7 @@ const PAGES = [
     FlashService,
     KeySummariesService,
     KnownScopesService,
+    LimitsService,
     OverviewService,
     OwnAccountGuard,
     TokenReportsService,
@@ -128,8 +141,10 @@ const PAGES = [
     PlaygroundClientsService,
     RefusalReportsService,
     ResourceCrudService,
+    RoleCrudService,
     ScopeCrudService,
     StartPage,
+    TokenPreviewsService,
     TrialsService,
     UserAccessService,
     UserChangesService,

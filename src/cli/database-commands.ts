@@ -14,7 +14,7 @@ import { ConfigExporter } from '../provisioning/config-file/config-exporter.js';
 import { FactorsService } from '../users/factors/factors.service.js';
 import { IdentitiesService } from '../users/identities/identities.service.js';
 import { UserFields } from '../users/user-fields.js';
-import { hasUnprovenEmail } from '../users/user.entity.js';
+import { hasUnprovenEmail, loginOf } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 import { createApplication } from './application.js';
 import { Invocation } from './invocation.js';
@@ -31,7 +31,7 @@ export async function exportConfig({ settings }: Invocation): Promise<void> {
 }
 
 export async function resetPassword({ settings, argument, flags }: Invocation): Promise<void> {
-  const email = argument ?? settings.adminEmail;
+  const login = argument ?? settings.adminEmail;
   const isGiven = flags.includes('password-stdin');
   const password = isGiven
     ? (decodeText(await buffer(process.stdin)) ?? '').replace(/\n+$/, '')
@@ -39,11 +39,11 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
   const { user, providers } = await withServices(settings, (app, { database }) =>
     database.transaction(systemOrigin('command line'), async (tx) => {
       const users = app.get(UsersService);
-      const found = await users.findByEmail(email, tx);
-      if (!found) throw new OperatorError(`There is no user with the address ${email}.`);
+      const found = await users.findByLogin(login, tx);
+      if (!found) throw new OperatorError(`There is no user with the address or username ${login}.`);
       if (hasUnprovenEmail(found))
         throw new OperatorError(
-          `${email} is only claimed by a user who signed up through a provider, and may not be theirs.`,
+          `${found.email} is only claimed by a user who signed up through a provider, and may not be theirs.`,
         );
       if (flags.includes('remove-factors')) await app.get(FactorsService).removeAll(tx, found.id);
       const linked = await app.get(IdentitiesService).listFor(found.id, tx);
@@ -55,7 +55,7 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
       };
     }),
   );
-  console.log(`The password of ${user.email} was reset, and their sessions and tokens were ended.`);
+  console.log(`The password of ${loginOf(user)} was reset, and their sessions and tokens were ended.`);
   if (!isGiven) console.log(`\n  Password  ${password}\n`);
   if (flags.includes('remove-factors')) console.log('Their second factors were removed.');
   else if (user.hasSecondFactor)

@@ -1,9 +1,12 @@
+import { ClaimRule, ClaimRulesField } from '../access/claims/claim-rule.js';
+import { RoleListField } from '../access/roles/role-fields.js';
 import { MAX_RATE_LIMIT } from '../platform/config/groups/limit.settings.js';
 import { MAX_REFRESH_LIFETIME, MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
 import {
   FlagField,
   FreeObjectField,
   IntegerField,
+  ObjectField,
   ObjectListField,
   TextField,
   TextListField,
@@ -176,6 +179,23 @@ export class WorkloadIdentity {
   jwks_uri?: string;
 }
 
+/** A service of the operator's that is asked before each token is issued. */
+export class TokenHook {
+  @TextField({
+    description: 'Where the request is posted.',
+    required: true,
+    example: 'https://hooks.example.com/token',
+    ...WEB_PAGE,
+  })
+  url!: string;
+
+  @TextField({
+    description:
+      'Signs the request: `whsec_` and 24 to 64 bytes in base64. It is never shown again, and stays if it is left out.',
+  })
+  secret?: string | null;
+}
+
 /** The metadata, and what only an operator can decide. */
 export class ClientSettings extends ClientMetadata {
   @FlagField({ description: 'Users are not asked for consent. For your own apps.' })
@@ -202,6 +222,20 @@ export class ClientSettings extends ClientMetadata {
 
   @TextListField({ description: 'Only members of these groups may sign in. Empty means everyone.' })
   allowed_groups?: string[];
+
+  @RoleListField('Only holders of one of these roles may sign in. Empty means everyone.')
+  allowed_roles?: string[];
+
+  @RoleListField('The roles that it holds itself, for its client-credentials tokens.')
+  roles?: string[];
+
+  @ClaimRulesField('Rules that add claims to all of its tokens.')
+  claims?: ClaimRule[];
+
+  @ObjectField(TokenHook, {
+    description: 'Your service, which can add claims to each of its tokens or refuse it.',
+  })
+  token_hook?: TokenHook;
 
   @TextField({
     description: '`fapi2` enforces the FAPI 2.0 Security Profile: private_key_jwt, PAR, S256 and DPoP.',

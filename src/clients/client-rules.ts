@@ -1,8 +1,10 @@
+import { checkClaimRules } from '../access/claims/claim-rule.js';
 import { isLoopbackHost } from '../platform/http/addresses.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { splitWords } from '../platform/http/request-params.js';
-import { FAPI_ALGORITHMS, type ClientSettings } from './client-metadata.js';
-import { GRANT_TYPES, grantsOpenTo, isGrantType, type GrantRule } from './grant-types.js';
+import { WEBHOOK_SECRET_FORM, webhookKeyOf } from '../platform/outbound/webhook-signature.js';
+import { type ClientSettings, FAPI_ALGORITHMS, TokenHook } from './client-metadata.js';
+import { GRANT_TYPES, type GrantRule, grantsOpenTo, isGrantType } from './grant-types.js';
 import { findKeySetFault } from './key-rules.js';
 import { findRedirectFault } from './redirect-uris.js';
 import { SCOPE_NAME } from './scope.entity.js';
@@ -34,6 +36,8 @@ export function completeSettings(given: object, trusted: boolean): ClientSetting
   checkRedirects(settings, trusted && settings.profile !== 'fapi2');
   checkCallbacks(settings, trusted);
   checkCredentials(settings);
+  checkClaimRules(settings.claims ?? []);
+  if (settings.token_hook) checkHook(settings.token_hook);
   if (settings.profile === 'fapi2') checkFapi(settings);
   if (!splitWords(settings.scope).every((scope) => SCOPE_NAME.regex.test(scope))) {
     throw invalidMetadata('scope', `must be names separated by spaces, each ${SCOPE_NAME.expects}`);
@@ -107,12 +111,23 @@ function checkCallbacks(settings: ClientSettings, trusted: boolean): void {
   for (const field of ['jwks_uri', 'backchannel_logout_uri'] as const) {
     const uri = settings[field];
     if (uri === undefined) continue;
-    const { protocol, hostname, username, password } = new URL(uri);
-    if (uri.includes('#') || username || password)
-      throw invalidMetadata(field, 'must not have a fragment, a user name or a password');
+    const { protocol, hostname } = callableUrl(field, uri);
     if (protocol !== 'https:' && !trusted && !isLoopbackHost(hostname))
       throw invalidMetadata(field, 'must use https');
   }
+}
+
+function callableUrl(field: string, uri: string): URL {
+  const url = new URL(uri);
+  if (uri.includes('#') || url.username || url.password)
+    throw invalidMetadata(field, 'must not have a fragment, a user name or a password');
+  return url;
+}
+
+function checkHook({ url, secret }: TokenHook): void {
+  callableUrl('token_hook.url', url);
+  if (secret && !webhookKeyOf(secret))
+    throw invalidMetadata('token_hook.secret', `must be ${WEBHOOK_SECRET_FORM}`);
 }
 
 function checkCredentials(settings: ClientSettings): void {

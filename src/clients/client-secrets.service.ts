@@ -1,13 +1,15 @@
-import { unescape } from 'node:querystring';
 import { Injectable } from '@nestjs/common';
+import { unescape } from 'node:querystring';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import type { ClientSettings } from './client-metadata.js';
+import { invalidMetadata } from './client-rules.js';
 import type { Client } from './client.entity.js';
 
 const PURPOSE = 'client secret';
+const HOOK_PURPOSE = 'token hook secret';
 const MANAGEMENT_PURPOSE = 'registration access token';
 
 export const GENERATED_SECRET = /^secret_[\w-]{43}$/;
@@ -79,6 +81,26 @@ export class ClientSecretsService {
 
   isManagementToken(client: Client, token: string): boolean {
     return this.keyring.matches(MANAGEMENT_PURPOSE, token, client.managementTokenHash);
+  }
+
+  /** Moves the secret of a client's hook out of its settings, which are shown, logged and exported. */
+  sealHook(client: Client): void {
+    const hook = client.settings.token_hook;
+    if (!hook) {
+      client.encryptedHookSecret = null;
+      return;
+    }
+    if (!hook.secret && !client.encryptedHookSecret)
+      throw invalidMetadata('token_hook.secret', 'is required, since there is no stored one to keep');
+    if (hook.secret && hook.secret !== this.hookSecret(client))
+      client.encryptedHookSecret = this.keyring.encrypt(HOOK_PURPOSE, hook.secret);
+    client.settings = { ...client.settings, token_hook: { url: hook.url } };
+  }
+
+  hookSecret({ encryptedHookSecret }: Client): string | undefined {
+    return encryptedHookSecret
+      ? this.keyring.decrypt(HOOK_PURPOSE, encryptedHookSecret).toString()
+      : undefined;
   }
 
   /** The key of a client's HS256 ID tokens. */

@@ -1,6 +1,6 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { splitWords } from '../platform/http/request-params.js';
-import { CLIENT_ALGORITHMS, FAPI_ALGORITHMS, type ClientSettings } from './client-metadata.js';
+import { CLIENT_ALGORITHMS, type ClientSettings, FAPI_ALGORITHMS } from './client-metadata.js';
 import type { GrantType } from './grant-types.js';
 
 /** Who made the client, and so who may change it and how far it is trusted. */
@@ -41,6 +41,13 @@ export class Client {
   @Column('bytea', { nullable: true })
   managementTokenHash!: Buffer | null;
 
+  @Column('bytea', { nullable: true })
+  encryptedHookSecret!: Buffer | null;
+
+  /** A limited administrator chose the hook's URL, so it may lead only where a client's own URLs may. */
+  @Column('boolean')
+  hookIsRestricted!: boolean;
+
   /** The scopes that an operator added to a self-registered client. It has them though they are not open. */
   @Column('text', { array: true })
   operatorScopes!: string[];
@@ -62,6 +69,11 @@ export class Client {
   /** For people to read, so without the controls that could turn the words after it around. */
   get name(): string {
     return this.settings.client_name?.replace(/[\u202a-\u202e\u2066-\u2069]/g, '') ?? this.id;
+  }
+
+  /** Its id, or for a stand-in of the playground that of the client whose place it takes. */
+  get appId(): string {
+    return (this.source === 'built-in' && this.settings.software_id) || this.id;
   }
 
   get isPublic(): boolean {

@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager } from 'typeorm';
+import { validate as isUuid } from 'uuid';
 import { changedNames, describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
@@ -12,7 +13,9 @@ import { isUniqueViolation } from '../platform/database/outage.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { ReadThroughCache, MAX_STALENESS_MS } from '../platform/runtime/read-through-cache.js';
+import { added } from '../platform/runtime/name-lists.js';
+import { MAX_STALENESS_MS, ReadThroughCache } from '../platform/runtime/read-through-cache.js';
+import { User } from '../users/user.entity.js';
 import type { ClientSettings } from './client-metadata.js';
 import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecretsService, generateSecret } from './client-secrets.service.js';
@@ -29,6 +32,8 @@ export interface ClientDefinition {
   secret?: string;
   disabled?: boolean;
   managementToken?: string;
+  /** A limited administrator wrote the settings. */
+  isLimited?: boolean;
 }
 
 export interface SavedClient {
@@ -53,6 +58,10 @@ export class ClientsService {
   readonly accessEnded = new Hooks<{ clientId: string; reason: string; until?: Date }>();
   /** Runs when an id that may have been shut out is given tokens again. */
   readonly accessResumed = new Hooks<string>();
+  /** Runs with the roles that a client is about to gain. */
+  readonly gainingRoles = new Hooks<string[]>();
+  /** Runs with the id of a client that has been deleted. */
+  readonly deleted = new Hooks<string>();
   private readonly cache: ReadThroughCache<Client | undefined>;
   private readonly workloadClients: ReadThroughCache<Client[]>;
 
@@ -124,6 +133,7 @@ export class ClientsService {
       source,
       disabled,
       ...NO_SECRETS,
+      encryptedHookSecret: null,
       operatorScopes: [],
       operatorFields: [],
       createdAt: now,
@@ -135,6 +145,12 @@ export class ClientsService {
     client.settings = completeSettings(definition.settings, !client.isSelfRegistered);
     client.managementTokenHash = managementToken ? this.secrets.hashManagementToken(managementToken) : null;
     const secret = this.reconcileSecret(client, definition.secret);
+    this.secrets.sealHook(client);
+    client.hookIsRestricted = definition.isLimited === true && client.settings.token_hook !== undefined;
+    await this.gainingRoles.run(tx, client.settings.roles ?? []);
+    // Its own tokens would have that user's `sub`.
+    if (isUuid(id) && (await tx.manager.existsBy(User, { id })))
+      throw Refusal.invalidField('client_id', "is a user's id", 'conflict');
     await tx.manager.insert(Client, client).catch((error: unknown) => {
       throw isUniqueViolation(error)
         ? Refusal.invalidField('client_id', 'is already taken', 'conflict')
@@ -162,6 +178,10 @@ export class ClientsService {
     }
     if (!client.isSelfRegistered) client.expiresAt = null;
     const secret = this.reconcileSecret(client, changes.secret);
+    this.secrets.sealHook(client);
+    if (client.settings.token_hook?.url !== before.settings.token_hook?.url)
+      client.hookIsRestricted = changes.isLimited === true;
+    await this.gainingRoles.run(tx, added(before.settings.roles, client.settings.roles));
     if (isDeepStrictEqual(client, before)) return { client };
     if (tx.origin.actor && client.isSelfRegistered)
       keepOperatorDecision(before, client, await this.resources.openScopes(tx.manager));
@@ -220,6 +240,17 @@ export class ClientsService {
     await this.endAccess(tx, id, 'the client was deleted');
     await tx.manager.delete(Client, { id });
     this.events.record(tx, { type: 'client_deleted', clientId: id, metadata: { client_name: client.name } });
+    await this.deleted.run(tx, id);
+  }
+
+  /** For a role that is being deleted. */
+  async withdrawRole(tx: Transaction, role: string): Promise<void> {
+    const [holders] = await tx.manager.query<[{ id: string }[]]>(
+      `UPDATE clients SET settings = jsonb_set(settings, '{roles}', (settings->'roles') - $1::text)
+       WHERE settings->'roles' ? $1 RETURNING id`,
+      [role],
+    );
+    for (const { id } of holders) this.forgetAfter(tx, id);
   }
 
   /** Also ends the tokens that other replicas give before they have heard. */
@@ -258,6 +289,18 @@ export class ClientsService {
 }
 
 /** Under the names that set them. Of the secret, an event says only that it changed. */
-function auditedFieldsOf({ settings, source, disabled, secretHash }: Client): Record<string, unknown> {
-  return { ...settings, source, disabled, client_secret: secretHash };
+function auditedFieldsOf({
+  settings,
+  source,
+  disabled,
+  secretHash,
+  encryptedHookSecret,
+}: Client): Record<string, unknown> {
+  return {
+    ...settings,
+    source,
+    disabled,
+    client_secret: secretHash,
+    'token_hook.secret': encryptedHookSecret,
+  };
 }

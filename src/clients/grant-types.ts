@@ -63,7 +63,7 @@ const GRANT_RULES = {
       scope,
       resource,
       audience,
-      username: "For password: the user's email address.",
+      username: "For password: the user's email address or username.",
       password: "For password: the user's password.",
     },
   },

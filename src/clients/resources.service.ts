@@ -10,9 +10,9 @@ import { FlagField, TextField, TextListField } from '../platform/http/fields.js'
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
+import { PRIVILEGED_SCOPES } from './built-in-scopes.js';
 import { comparableUri, Resource } from './resource.entity.js';
 import { SCOPE_NAME } from './scope.entity.js';
-import { PRIVILEGED_SCOPES } from './scopes.service.js';
 
 export class ResourceFields {
   @TextField({
@@ -104,6 +104,10 @@ export class ResourcesService {
   /** Whether a client is one of the APIs that a token is meant for. */
   async isAudience(clientId: string, audience: string | string[]): Promise<boolean> {
     return (await this.named([audience].flat())).some((api) => api.clientIds.includes(clientId));
+  }
+
+  async anyLists(scope: string, manager?: EntityManager): Promise<boolean> {
+    return [...(await this.byUri(manager)).values()].some((api) => api.scopes.includes(scope));
   }
 
   async openScopes(manager?: EntityManager): Promise<OpenScopes> {

@@ -1,4 +1,5 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { ClaimRule } from '../access/claims/claim-rule.js';
 
 /** RFC 6749 §3.3. */
 export const SCOPE_NAME = {
@@ -14,6 +15,12 @@ export class Scope {
   /** What the consent page says that the scope allows. */
   @Column('text')
   description!: string;
+
+  @Column('text', { array: true })
+  roles!: string[];
+
+  @Column('jsonb')
+  claims!: ClaimRule[];
 
   @Column('timestamptz')
   updatedAt!: Date;

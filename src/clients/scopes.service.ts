@@ -1,51 +1,23 @@
 import { Injectable } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
 import { describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
+import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
-import { TextField } from '../platform/http/fields.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
+import { sortedSet } from '../platform/runtime/name-lists.js';
 import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
-import { Scope, SCOPE_NAME } from './scope.entity.js';
-
-export const BUILT_IN_SCOPES: ReadonlyMap<string, string> = new Map([
-  ['openid', 'Know who you are'],
-  ['profile', 'See your name and profile'],
-  ['email', 'See your email address'],
-  ['address', 'See your postal address'],
-  ['phone', 'See your telephone number'],
-  ['groups', 'See which groups you belong to'],
-  ['offline_access', 'Keep this access while you are away'],
-  ['read', 'Read your data'],
-  ['write', 'Change your data'],
-  ['admin', 'Administer this sign-in service'],
-  ['events:write', 'Submit events to this sign-in service'],
-]);
-
-/** Scopes that act on the server itself. Among users, only administrators are granted them. */
-export const PRIVILEGED_SCOPES: readonly string[] = ['admin', 'events:write'];
-
-export class ScopeFields {
-  @TextField({
-    description: 'The name that clients ask for.',
-    required: true,
-    pattern: SCOPE_NAME,
-    example: 'orders:read',
-  })
-  name!: string;
-
-  @TextField({
-    description: 'What the consent page says that it allows.',
-    minLength: 0,
-    example: 'See your orders',
-  })
-  description?: string | null;
-}
+import { BUILT_IN_SCOPES, isLimitedScope } from './built-in-scopes.js';
+import { builtInScope, checkScope, ScopeFields, scopeFieldsOf } from './scope-fields.js';
+import { Scope } from './scope.entity.js';
 
 /** The catalogue of scopes, for consent pages and discovery. What a client may ask for is in its own settings. */
 @Injectable()
 export class ScopesService {
+  /** Runs when a scope has been saved or deleted. */
+  readonly changed = new Hooks<void>();
   private readonly cache: ReadThroughCache<ReadonlyMap<string, string>>;
 
   constructor(
@@ -57,6 +29,7 @@ export class ScopesService {
       const stored = (await this.stored()).map(({ name, description }) => [name, description] as const);
       return new Map([...BUILT_IN_SCOPES, ...stored]);
     });
+    this.changed.add((tx) => tx.afterCommit(() => this.cache.forget()));
   }
 
   /** Descriptions by name. */
@@ -64,7 +37,7 @@ export class ScopesService {
     return this.cache.get();
   }
 
-  /** Those that an operator added, and built-in ones that were given another description. */
+  /** Those that an operator added, and built-in ones that were changed. */
   stored(manager = this.database.manager): Promise<Scope[]> {
     return manager.find(Scope, { order: { name: 'ASC' } });
   }
@@ -74,24 +47,32 @@ export class ScopesService {
     return tx.lock('scopes');
   }
 
-  async save(tx: Transaction, { name, description }: ScopeFields): Promise<void> {
-    const scope = { name, description: description ?? '' };
+  async save(tx: Transaction, fields: ScopeFields): Promise<void> {
+    checkScope(fields);
+    const { name } = fields;
+    const scope = {
+      name,
+      description: fields.description ?? BUILT_IN_SCOPES.get(name) ?? '',
+      roles: sortedSet(fields.roles),
+      claims: fields.claims ?? [],
+    };
     await this.lock(tx);
     const stored = await tx.manager.findOneBy(Scope, { name });
-    if (stored?.description === scope.description) return;
-    const old = stored?.description ?? BUILT_IN_SCOPES.get(name);
+    const old = stored ? scopeFieldsOf(stored) : builtInScope(name);
+    if (stored && isDeepStrictEqual(old, scope)) return;
     await tx.manager.upsert(Scope, { ...scope, updatedAt: this.clock.date() }, ['name']);
-    const changes = describeChanges({ description: old }, { description: scope.description });
+    const changes = describeChanges({ name, roles: [], claims: [], ...old }, scope);
     this.events.record(tx, {
       type: 'scope_saved',
       metadata: { scope: name, created: String(old === undefined), changes },
     });
-    tx.afterCommit(() => this.cache.forget());
+    await this.changed.run(tx);
   }
 
-  /** A built-in scope goes back to its own description. */
+  /** A built-in scope goes back to how it was built. */
   async delete(tx: Transaction, name: string): Promise<void> {
     await this.lock(tx);
+    await this.assertStaysClosed(tx, name);
     const { affected } = await tx.manager.delete(Scope, { name });
     if (!affected && BUILT_IN_SCOPES.has(name))
       throw new Refusal('conflict', 'A built-in scope cannot be deleted', {
@@ -104,6 +85,24 @@ export class ScopesService {
         fix: 'Use a name from the list of scopes.',
       });
     this.events.record(tx, { type: 'scope_deleted', metadata: { scope: name } });
-    tx.afterCommit(() => this.cache.forget());
+    await this.changed.run(tx);
+  }
+
+  /** A client can ask for a scope that is not declared, and would then get it for everyone. */
+  private async assertStaysClosed(tx: Transaction, name: string): Promise<void> {
+    if (isLimitedScope(name) || !(await tx.manager.findOneBy(Scope, { name }))?.roles.length) return;
+    const [client] = await tx.manager.query<{ id: string }[]>(
+      "SELECT id FROM clients WHERE $1 = ANY (string_to_array(settings->>'scope', ' ')) LIMIT 1",
+      [name],
+    );
+    if (client)
+      throw new Refusal(
+        'conflict',
+        `Deleting the scope would open it to all users of the client ${client.id}; take it off its clients, or take its roles off it, first`,
+        {
+          cause: `the scope ${name} lists roles, and a client still has it`,
+          fix: 'Take it off those clients first. To open it to everyone, empty its roles.',
+        },
+      );
   }
 }

@@ -1,6 +1,6 @@
 import { type INestApplication, Injectable } from '@nestjs/common';
 import { DocumentBuilder, getSchemaPath, type OpenAPIObject, SwaggerModule } from '@nestjs/swagger';
-import { BUILT_IN_SCOPES } from '../clients/scopes.service.js';
+import { BUILT_IN_SCOPES } from '../clients/built-in-scopes.js';
 import { ErrorReply } from '../platform/http/openapi.js';
 import { Site } from '../platform/http/site.js';
 import { VERSION } from '../platform/runtime/package.js';

@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { Controller, Get, Res } from '@nestjs/common';
 import {
   ApiExcludeEndpoint,
@@ -7,7 +6,9 @@ import {
   ApiTags,
   type OpenAPIObject,
 } from '@nestjs/swagger';
-import { assertAdministrator } from '../admin/admin.guards.js';
+import { createRequire } from 'node:module';
+import { RightsService } from '../access/rights.service.js';
+import { assertPermitted } from '../admin/admin.guards.js';
 import { ApiPage } from '../platform/http/openapi.js';
 import { queryOf } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
@@ -19,6 +20,7 @@ import { ViewsService } from '../platform/views/views.service.js';
 import type { SignedIn } from '../sessions/sessions.service.js';
 import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
 import { SignInLinksService } from '../sign-in/sign-in-links.service.js';
+import { actorOf } from '../users/user.entity.js';
 import { OpenApiDocument } from './openapi-document.js';
 import { SWAGGER_CALLBACK, SWAGGER_CLIENT_ID, SwaggerClientService } from './swagger-client.service.js';
 
@@ -31,6 +33,7 @@ export class OpenApiController {
   constructor(
     private readonly document: OpenApiDocument,
     private readonly client: SwaggerClientService,
+    private readonly rights: RightsService,
     private readonly links: SignInLinksService,
     private readonly views: ViewsService,
     private readonly site: Site,
@@ -71,11 +74,11 @@ export class OpenApiController {
   async authorize(@CurrentSession() { user }: SignedIn, @Res() reply: Reply): Promise<void> {
     const { request } = reply;
     if (queryOf(request).get('client_id') === SWAGGER_CLIENT_ID) {
-      assertAdministrator(user, {
+      assertPermitted(user, await this.rights.ofUser(user), 'readAny', {
         label: 'Sign in as someone else',
         href: this.links.signIn({ returnTo: request.url }),
       });
-      await this.client.ensure({ ...originOf(request), actor: user.email });
+      await this.client.ensure({ ...originOf(request), actor: actorOf(user) });
     }
     void reply.redirect(this.site.path('/oauth/authorize') + request.url.replace(/^[^?]*/, ''), 302);
   }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
 import { ClientSettings } from '../clients/client-metadata.js';
 import { ClientsService } from '../clients/clients.service.js';
 import { Database } from '../platform/database/database.js';
@@ -9,7 +10,7 @@ import type { Origin } from '../platform/runtime/origin.js';
 export const SWAGGER_CLIENT_ID = 'portico:swagger-ui';
 export const SWAGGER_CALLBACK = '/swagger-ui/callback';
 /** Those that this server's own routes take. */
-export const SWAGGER_SCOPES = ['admin', 'events:write', 'openid', 'profile', 'email'];
+export const SWAGGER_SCOPES = [...PRIVILEGED_SCOPES, 'openid', 'profile', 'email'];
 
 /** The public client behind Swagger UI's Authorize button. A server whose administrators never press it has none. */
 @Injectable()

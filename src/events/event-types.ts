@@ -36,6 +36,8 @@ export const EVENT_TYPES = {
   account_link_created: 'info',
   group_saved: 'info',
   group_deleted: 'info',
+  role_saved: 'info',
+  role_deleted: 'info',
   scope_saved: 'info',
   scope_deleted: 'info',
   resource_saved: 'info',

@@ -50,11 +50,12 @@ export class EventsController {
   }
 
   @Get('recent')
-  @Route({ access: [bearerGuard('admin')] })
+  @Route({ access: [bearerGuard('admin', 'portico:read')] })
   @ApiOperation({
     summary: 'Read the in_memory sink',
-    description: 'The last 1,000 events of the replica that answers. Takes a token with the scope `admin`.',
-    security: tokenSecurity('admin'),
+    description:
+      'The last 1,000 events of the replica that answers. Takes a token with the scope `admin` or `portico:read`.',
+    security: tokenSecurity('admin', 'portico:read'),
   })
   @ApiOkResponse({ description: 'The events.', type: RecentEventsReply })
   @ApiRefusals({

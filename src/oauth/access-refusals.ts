@@ -1,4 +1,4 @@
-import type { GrantedAccess, Denial, WithheldScope } from '../access/access.js';
+import type { Denial, GrantedAccess, WithheldScope } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
@@ -34,8 +34,11 @@ export function refusalOf(
       return invalidTarget(explanation);
     case 'second factor':
       return new Refusal(aboutUser, 'The user must sign in again, with a second factor', explanation);
+    case 'password':
+      return new Refusal(aboutUser, 'The user must choose a new password', explanation);
     case 'user':
     case 'group':
+    case 'role':
       return new Refusal(aboutUser, 'The user may not use this app', explanation);
   }
 }

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
 import { Client } from '../clients/client.entity.js';
 import { ResourcesService } from '../clients/resources.service.js';
-import { PRIVILEGED_SCOPES, ScopesService } from '../clients/scopes.service.js';
+import { ScopesService } from '../clients/scopes.service.js';
 
 /** The scopes in discovery. Some clients ask for all of them, so those that administer the server are left out. */
 @Injectable()

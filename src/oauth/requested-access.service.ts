@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { AccessPolicy } from '../access/access-policy.js';
 import type { Access } from '../access/access.js';
+import { RulebookService } from '../access/rulebook.service.js';
 import { isIdentityScope, SIGN_IN_SCOPES } from '../access/scope-rules.js';
 import type { Client } from '../clients/client.entity.js';
 import { type GrantType, ruleOf } from '../clients/grant-types.js';
@@ -10,6 +11,7 @@ import { ResourcesService } from '../clients/resources.service.js';
 import { Settings } from '../platform/config/settings.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type RequestParams, splitWords } from '../platform/http/request-params.js';
+import { added } from '../platform/runtime/name-lists.js';
 import { assertObtainable, hintWithheld, invalidTarget, refusalOf } from './access-refusals.js';
 import { AdvertisedScopesService } from './advertised-scopes.service.js';
 
@@ -17,6 +19,10 @@ const MAX_RESOURCES = 10;
 
 type Targets = RequestParams<'resource' | 'audience'>;
 
+const NOT_AT_SIGN_IN = {
+  cause: 'it needs a role, and was not granted at the sign-in',
+  fix: 'Once the user has the role, have them sign in again.',
+};
 const MISNAMED_SCOPE = {
   cause: "the parameter scopes was ignored, and the client's own scopes were used",
   fix: 'Call it scope, and separate the names with spaces.',
@@ -28,6 +34,7 @@ export class RequestedAccessService {
   constructor(
     private readonly resources: ResourcesService,
     private readonly policy: AccessPolicy,
+    private readonly rulebooks: RulebookService,
     private readonly advertised: AdvertisedScopesService,
     private readonly settings: Settings,
   ) {}
@@ -85,7 +92,7 @@ export class RequestedAccessService {
 
   /**
    * The scopes that a refresh insists on. Libraries repeat those of their first request, with the ones that were
-   * left out because the grant's APIs have no use for them.
+   * left out because the user lacks a role, or because the grant's APIs have no use for them.
    */
   async requiredOnRefresh(
     client: Client,
@@ -94,7 +101,7 @@ export class RequestedAccessService {
     hints: Hints,
   ): Promise<string[]> {
     const scopes = await this.advertised.requiredOf(client, named);
-    if (!resources || !named.some((scope) => held.includes(scope))) return scopes;
+    if (!named.some((scope) => held.includes(scope))) return scopes;
     const decision = await this.policy.decide({
       client,
       grantType: 'refresh_token',
@@ -102,9 +109,16 @@ export class RequestedAccessService {
       scopes,
       resources,
     });
-    const foreign = decision.denial ? [] : decision.withheld.filter(({ rule }) => rule === 'resource');
-    hintWithheld(hints, foreign);
-    return scopes.filter((name) => !foreign.some(({ scope }) => scope === name));
+    if (decision.denial) return scopes;
+    const guarded = added(held, decision.scopes).filter((scope) =>
+      decision.basis.rulebook.guardedScopes.includes(scope),
+    );
+    const excused = [
+      ...decision.withheld.filter(({ rule }) => rule === 'resource'),
+      ...guarded.map((scope) => ({ scope, rule: 'role', explanation: NOT_AT_SIGN_IN }) as const),
+    ];
+    hintWithheld(hints, excused);
+    return scopes.filter((name) => !excused.some(({ scope }) => scope === name));
   }
 
   async within({ scopes, resources = [], claims }: Access, named: string[]): Promise<Access> {
@@ -119,11 +133,14 @@ export class RequestedAccessService {
         fix: 'Name it in the authorization request too.',
       });
     }
-    return { scopes, claims, resources: await this.declared(named.length > 0 ? named : resources, scopes) };
+    const uris = named.length > 0 ? named : resources;
+    // Someone without the role for an API's scope still gets the token, and the API can say what it lacks.
+    const guarded = uris.length > 0 ? (await this.rulebooks.get()).guardedScopes : [];
+    return { scopes, claims, resources: await this.declared(uris, scopes, guarded) };
   }
 
   /** The URIs as they are declared. Each API must have a use for one of the scopes. */
-  async declared(uris: string[], scopes: string[]): Promise<string[] | undefined> {
+  async declared(uris: string[], scopes: string[], excused: string[] = []): Promise<string[] | undefined> {
     if (uris.length === 0) return undefined;
     if (uris.length > MAX_RESOURCES)
       throw invalidTarget({
@@ -131,7 +148,7 @@ export class RequestedAccessService {
         fix: 'Ask for one token for each API.',
       });
     const apis = await Promise.all(uris.map((uri) => this.find(uri)));
-    const unserved = apis.find((api) => !serves(api, scopes));
+    const unserved = apis.find((api) => !serves(api, scopes) && !serves(api, excused));
     if (unserved) {
       throw invalidTarget({
         cause: `the request has none of the scopes of ${unserved.uri}`,

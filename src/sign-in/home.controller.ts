@@ -1,5 +1,6 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { RightsService } from '../access/rights.service.js';
 import { SecondFactorPolicy } from '../access/second-factor-policy.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiPage } from '../platform/http/openapi.js';
@@ -8,6 +9,7 @@ import { Route } from '../platform/http/route.js';
 import { template } from '../platform/views/template.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService } from '../sessions/sessions.service.js';
+import { loginOf } from '../users/user.entity.js';
 
 const PAGE = template(import.meta.url, 'home.hbs');
 
@@ -17,6 +19,7 @@ export class HomeController {
   constructor(
     private readonly sessions: SessionsService,
     private readonly policy: SecondFactorPolicy,
+    private readonly rights: RightsService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
   ) {}
@@ -31,8 +34,8 @@ export class HomeController {
     this.views.send(reply, PAGE, {
       title: owed ? 'One more step' : signedIn ? 'You are signed in' : 'Welcome',
       owed,
-      admin: signedIn?.user.admin && !owed,
-      email: signedIn?.user.email,
+      admin: signedIn && !owed && (await this.rights.administers(signedIn.user)),
+      login: signedIn && loginOf(signedIn.user),
       formToken: signedIn && this.forms.issue(reply, signedIn.session.id),
     });
   }

@@ -4,7 +4,7 @@ import { ClientsService } from '../clients/clients.service.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../platform/http/openapi.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { Form, RequestParams, QueryParameters } from '../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
@@ -12,7 +12,7 @@ import { SessionsService, type SignedIn } from '../sessions/sessions.service.js'
 import { PasswordVerifier } from '../users/password-verifier.js';
 import { PASSKEY_FIELDS, PasskeysService } from './factors/passkeys.service.js';
 import { FormErrorsService } from './form-errors.service.js';
-import { PURPOSE, PURPOSE_FORM, readPurpose } from './sign-in-links.service.js';
+import { PURPOSE, PURPOSE_FORM, readPurpose, SignInLinksService } from './sign-in-links.service.js';
 import { SignInPage } from './sign-in-page.js';
 
 interface Proof {
@@ -31,6 +31,7 @@ export class LoginController {
     private readonly forms: FormTokensService,
     private readonly formErrors: FormErrorsService,
     private readonly page: SignInPage,
+    private readonly links: SignInLinksService,
     private readonly site: Site,
   ) {}
 
@@ -39,7 +40,7 @@ export class LoginController {
   @ApiOperation({ summary: 'Show the sign-in page' })
   @ApiQueryParameters({
     ...PURPOSE,
-    login_hint: { description: 'Fills in the email address.' },
+    login_hint: { description: 'Fills in the email address or username.' },
     reason: { description: '`recent` explains that a change needs a new sign-in.', choices: ['recent'] },
   })
   @ApiPage('The sign-in form.')
@@ -52,7 +53,7 @@ export class LoginController {
   @Route({ access: 'anyone', page: true })
   @ApiOperation({ summary: 'Sign in with a password', description: 'A failure shows the form again.' })
   @ApiForm({
-    username: { description: 'The email address, in any letter case.', required: true },
+    username: { description: 'The email address or the username, in any letter case.', required: true },
     password: { description: 'The password.', required: true },
     ...PURPOSE_FORM,
   })
@@ -63,7 +64,7 @@ export class LoginController {
       const username = form.get('username');
       const password = form.get('password');
       if (!username || !password)
-        throw new Refusal('invalid_request', 'Enter your email address and your password', {
+        throw new Refusal('invalid_request', 'Enter your email address or username, and your password', {
           cause: 'the form has no username or no password',
           fix: 'Fill in both.',
         });
@@ -93,13 +94,16 @@ export class LoginController {
     const { request } = reply;
     const purpose = { ...readPurpose(form), loginHint: form.get('username') };
     request.clientId = (await this.clients.find(purpose.clientId ?? ''))?.id;
+    let next = this.site.path(purpose.returnTo);
     try {
       this.forms.assert(request);
       const { user, methods } = await prove();
       await this.sessions.begin(reply, user, methods, request.clientId);
+      // Guarded pages would lead there too, but the start page admits anyone.
+      if (user.mustChangePassword) next = this.links.step('new-password', readPurpose(form));
     } catch (error) {
       return this.page.send(reply, purpose, { problem: this.formErrors.record(reply, error) });
     }
-    void reply.redirect(this.site.path(purpose.returnTo), 303);
+    void reply.redirect(next, 303);
   }
 }

@@ -10,6 +10,7 @@ import { Site } from '../platform/http/site.js';
 import { template } from '../platform/views/template.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
+import { loginOf } from '../users/user.entity.js';
 
 const PAGE = template(import.meta.url, 'logout.hbs');
 
@@ -64,7 +65,7 @@ export class LogoutController {
   private confirm(reply: Reply, { session, user }: SignedIn): void {
     this.views.send(reply, PAGE, {
       title: 'Sign out?',
-      email: user.email,
+      login: loginOf(user),
       formToken: this.forms.issue(reply, session.id),
     });
   }

@@ -1,11 +1,11 @@
-import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { RecentSignInPolicy } from '../access/recent-sign-in-policy.js';
 import { RedirectException } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
 import { RoutePolicy } from '../platform/http/route-policy.js';
 import { withQuery } from '../platform/http/site.js';
 import type { SignedIn } from '../sessions/sessions.service.js';
-import { hasAddress } from '../users/user.entity.js';
+import { hasLogin, loginOf } from '../users/user.entity.js';
 import { SessionGuard } from './session.guard.js';
 import { SignInLinksService, type SignInPurpose } from './sign-in-links.service.js';
 
@@ -25,7 +25,7 @@ export class RecentSignInGuard implements CanActivate {
 
   assert({ session, user }: SignedIn, purpose: SignInPurpose): void {
     if (this.policy.isRecent(session.authenticatedAt)) return;
-    const signIn = this.links.signIn({ ...purpose, loginHint: hasAddress(user) ? user.email : undefined });
+    const signIn = this.links.signIn({ ...purpose, loginHint: hasLogin(user) ? loginOf(user) : undefined });
     throw new RedirectException(withQuery(signIn, { reason: 'recent' }));
   }
 }

@@ -31,6 +31,7 @@ export class SessionGuard extends StrategyGuard {
       const signedIn = await sessions.current(request);
       if (!signedIn) throw new RedirectException(links.signIn(purpose));
       if (await policy.isPending(signedIn)) throw new RedirectException(links.secondFactor(purpose));
+      if (signedIn.user.mustChangePassword) throw new RedirectException(links.step('new-password', purpose));
       if (!reads) forms.assert(request, signedIn.session.id);
       return signedIn;
     });

@@ -19,6 +19,16 @@ export const PURPOSE: ParameterDocs = {
 export const FORM_TOKEN: ParameterDocs = { csrf_token: { description: 'From the page.', required: true } };
 export const PURPOSE_FORM: ParameterDocs = { ...FORM_TOKEN, ...PURPOSE };
 
+export const NEW_PASSWORD_ROUTE = '/auth/new-password';
+
+const STEP_ROUTES = {
+  'sign-in': '/auth/login',
+  'second-factor': '/auth/second-factor',
+  'new-password': NEW_PASSWORD_ROUTE,
+};
+
+export type SignInStep = keyof typeof STEP_ROUTES;
+
 /** Anything else could send the browser to another site. */
 const OWN_ROUTE = /^\/(?!\/)[\w\-.~/?=&%+:@,]{0,2000}$/;
 
@@ -37,11 +47,16 @@ export class SignInLinksService {
   constructor(private readonly site: Site) {}
 
   signIn(purpose: SignInPurpose): string {
-    return this.to('/auth/login', purpose);
+    return this.step('sign-in', purpose);
   }
 
   secondFactor(purpose: SignInPurpose): string {
-    return this.to('/auth/second-factor', purpose);
+    return this.step('second-factor', purpose);
+  }
+
+  /** The page that takes a sign-in one step further. */
+  step(step: SignInStep, purpose: SignInPurpose): string {
+    return this.to(STEP_ROUTES[step], purpose);
   }
 
   to(route: string, { returnTo, clientId, loginHint }: SignInPurpose): string {

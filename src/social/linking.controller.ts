@@ -3,7 +3,7 @@ import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { PROVIDER_NAMES } from '../platform/config/groups/social.settings.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../platform/http/openapi.js';
-import { Form, RequestParams, QueryParameters } from '../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../platform/http/request-params.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
@@ -13,6 +13,7 @@ import type { SignedIn } from '../sessions/sessions.service.js';
 import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
 import { FORM_TOKEN } from '../sign-in/sign-in-links.service.js';
+import { loginOf } from '../users/user.entity.js';
 import { LinkingService } from './linking.service.js';
 import { SocialProvidersService } from './social-providers.service.js';
 
@@ -62,7 +63,7 @@ export class LinkingController {
     this.views.send(reply, JOIN_PAGE, {
       title: `Link ${label}?`,
       label,
-      email: signedIn.user.email,
+      login: loginOf(signedIn.user),
       state: token,
       formToken: this.forms.issue(reply, signedIn.session.id),
     });

@@ -8,12 +8,13 @@ import { originOf, type Reply, type Request } from '../platform/http/request.js'
 import { Site, withQuery } from '../platform/http/site.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
-import { BrowserStatesService, type BrowserState } from '../sign-in/browser-states.service.js';
+import { type BrowserState, BrowserStatesService } from '../sign-in/browser-states.service.js';
 import { FormErrorsService } from '../sign-in/form-errors.service.js';
 import { MESSAGE_PAGE } from '../sign-in/message-page.js';
 import { IdentitiesService, type ProvenIdentity } from '../users/identities/identities.service.js';
+import { loginOf } from '../users/user.entity.js';
 import { SocialProvidersService } from './social-providers.service.js';
-import { UpstreamLoginService, type LoginIntent } from './upstream-login.service.js';
+import { type LoginIntent, UpstreamLoginService } from './upstream-login.service.js';
 
 /** An identity that has been proved, and waits for proof of the account with the same address. */
 export interface PendingLink {
@@ -74,7 +75,7 @@ export class LinkingService {
   readJoin(request: Request, { user }: SignedIn, token?: string): BrowserState<PendingLink> {
     const state = this.states.read<PendingLink>(request, 'join', token);
     if (state.data.userId === user.id) return state;
-    const description = `You signed in as ${user.email}, not as ${state.data.identity.label}, so nothing was linked.`;
+    const description = `You signed in as ${loginOf(user)}, not as ${state.data.identity.label}, so nothing was linked.`;
     throw new Refusal('access_denied', description, {
       cause: 'another user signed in than the one to link',
       fix: 'Sign in with the provider again, and then to the account with the same address.',

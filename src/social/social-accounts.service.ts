@@ -1,12 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { randomUUID } from 'node:crypto';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import { IdentitiesService } from '../users/identities/identities.service.js';
-import { NO_ADDRESS, type User } from '../users/user.entity.js';
+import { noAddress, type User } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 import type { ExternalProfile } from './external-profile.js';
 import { askProvider } from './provider-failures.js';
@@ -57,7 +56,7 @@ export class SocialAccountsService {
     tx: Transaction,
     { identity, email, emailVerified, profile }: ExternalProfile,
   ): Promise<Match> {
-    const fields = { email: email ?? randomUUID() + NO_ADDRESS, email_verified: emailVerified, profile };
+    const fields = { email: email ?? noAddress(), email_verified: emailVerified, profile };
     const user = await this.users.create(tx, fields, { selfRegistered: true });
     await this.identities.link(tx, user.id, identity);
     return { user, linked: true };

@@ -1,13 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
+import { claimsFor } from '../access/claims/token-claims.js';
+import { PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
 import { CLIENT_ALGORITHMS } from '../clients/client-metadata.js';
-import { PRIVILEGED_SCOPES } from '../clients/scopes.service.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
-import { type Bearer, BearerAuthenticator, invalidToken, missingToken } from '../platform/http/bearer.js';
+import {
+  type Bearer,
+  BearerAuthenticator,
+  invalidToken,
+  missingToken,
+  type Scopes,
+} from '../platform/http/bearer.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
 import { formOf, hasForm } from '../platform/http/request-params.js';
 import { originOf, type Request } from '../platform/http/request.js';
+import { actorOf } from '../users/user.entity.js';
 import type { AccessTokenClaims } from './access-tokens.service.js';
 import { DpopProofsService } from './dpop-proofs.service.js';
 import { type ActiveToken, TokenAccessService } from './token-access.service.js';
@@ -31,18 +39,19 @@ export class AccessTokenAuthenticator extends BearerAuthenticator {
     super();
   }
 
-  async authenticate(request: Request, scope: string): Promise<Bearer> {
+  async authenticate(request: Request, scopes: Scopes): Promise<Bearer> {
+    const [scope] = scopes;
     const presented = presentedBy(request);
     if (!presented)
       throw missingToken(
         request,
-        `A bearer token with the scope ${scope} is required`,
+        `A bearer token with the scope ${scopes.join(' or ')} is required`,
         `Get an access token with the scope ${scope}.`,
       );
     // A cache would let a caller who has just lost a right use it on another replica, to take it back.
     const manager = PRIVILEGED_SCOPES.includes(scope) ? this.database.manager : undefined;
     const token = await this.activeToken(request, presented, manager);
-    assertScope(token, scope, presented);
+    assertScope(token, scopes, presented);
 
     const { claims, client, user, allowed } = token;
     this.events.note(originOf(request), { type: 'token_validated', clientId: client.id, userId: user?.id });
@@ -51,12 +60,14 @@ export class AccessTokenAuthenticator extends BearerAuthenticator {
       userId: user?.id,
       authTime: claims.auth_time,
       scopes: allowed.scopes,
-      actor: user ? user.email : `client ${client.id}`,
-      requestedClaims: allowed.claims?.userInfo ?? [],
+      actor: user ? actorOf(user) : `client ${client.id}`,
+      userInfo: () => claimsFor('userinfo', allowed),
       confirm: async (tx) => {
         const now = await this.rights.ofAccessToken(claims, tx.manager);
         if (!now.active) throw inactive(presented, now.fault);
-        assertScope(now, scope, presented);
+        // What an administrator may change depends on all of their rights, not only on the route's scope.
+        const held = allowed.scopes.filter((one) => scopes.includes(one) || PRIVILEGED_SCOPES.includes(one));
+        for (const one of held) assertScope(now, [one], presented);
       },
     };
   }
@@ -105,14 +116,16 @@ export class AccessTokenAuthenticator extends BearerAuthenticator {
   }
 }
 
-function assertScope({ claims, allowed }: ActiveToken, scope: string, { scheme }: Presented): void {
-  if (allowed.scopes.includes(scope)) return;
-  const lost = allowed.withheld.find((one) => one.scope === scope)?.explanation;
-  throw new Refusal('insufficient_scope', `The access token needs the scope ${scope}`, {
+function assertScope({ claims, allowed }: ActiveToken, anyOf: Scopes, { scheme }: Presented): void {
+  if (anyOf.some((one) => allowed.scopes.includes(one))) return;
+  const withheld = allowed.withheld.find((one) => anyOf.includes(one.scope));
+  const scope = withheld?.scope ?? anyOf[0];
+  const lost = withheld?.explanation;
+  throw new Refusal('insufficient_scope', `The access token needs the scope ${anyOf.join(' or ')}`, {
     cause: lost
       ? `the token has lost the scope ${scope}: ${lost.cause}`
-      : `the token lacks the scope ${scope}`,
-    expected: scope,
+      : `the token lacks the scope ${anyOf.join(' or ')}`,
+    expected: anyOf.join(' or '),
     received: claims.scope,
     fix: lost?.fix ?? adviceToGet(scope, claims),
     headers: { 'www-authenticate': `${scheme} error="insufficient_scope", scope="${scope}"` },

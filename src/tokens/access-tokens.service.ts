@@ -1,6 +1,6 @@
-import { createSecretKey, type KeyObject, randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { decodeProtectedHeader, type ProtectedHeaderParameters } from 'jose';
+import { createSecretKey, type KeyObject, randomUUID } from 'node:crypto';
 import { Client } from '../clients/client.entity.js';
 import { KeyStore } from '../keys/key-store.js';
 import { Signer } from '../keys/signer.js';
@@ -31,6 +31,7 @@ export interface AccessTokenClaims {
   acr?: string;
   amr?: string[];
   groups?: string[];
+  roles?: string[];
   userinfo_claims?: string[];
   /** The DPoP key that it is bound to. */
   cnf?: { jkt: string };
@@ -125,9 +126,15 @@ function parseClaims(payload: string): AccessTokenClaims | undefined {
     const claims = JSON.parse(payload) as AccessTokenClaims;
     const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
     const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
-    const { amr = [], groups = [], userinfo_claims: named = [], exchanged_from: earlier = [] } = claims;
+    const {
+      amr = [],
+      groups = [],
+      roles = [],
+      userinfo_claims: named = [],
+      exchanged_from: earlier = [],
+    } = claims;
     const ids = earlier.flatMap(({ jti, client_id, aud = [] }) => [jti, client_id, aud].flat());
-    const lists: unknown[][] = [amr, groups, named, ids, [claims.aud].flat()];
+    const lists: unknown[][] = [amr, groups, roles, named, ids, [claims.aud].flat()];
     const readable = lists.every((list) => list.every((text) => typeof text === 'string'));
     return complete && readable && issuedAtOf(claims) > 0 ? claims : undefined;
   } catch {

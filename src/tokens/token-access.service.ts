@@ -26,6 +26,8 @@ export interface ActiveToken extends Issued {
   client: Client;
   /** What it is still good for, which may be less than its claims say. */
   allowed: GrantedAccess;
+  /** The client that it speaks for, if it has no user. */
+  service?: Client;
 }
 
 interface InactiveToken extends Issued {
@@ -98,7 +100,12 @@ export class TokenAccessService {
     if (claims.grant_id && !user) return orphaned("the token's user");
 
     const subject = user ? { user, methods: held.methods, present: false } : 'client';
-    const own = await this.policy.decide({ client, subject, ...held }, manager);
+    const service = user
+      ? undefined
+      : claims.exchanged_from
+        ? await this.clients.find(claims.sub, manager)
+        : client;
+    const own = await this.policy.decide({ client, subject, service, ...held }, manager);
     if (own.denial) return inactive(own.denial.explanation);
     let allowed: GrantedAccess = own;
 
@@ -111,6 +118,7 @@ export class TokenAccessService {
       const question = {
         client: earlier,
         subject,
+        service,
         grantType,
         scopes: allowed.scopes,
         resources: this.resourcesIn(link.aud),
@@ -127,7 +135,7 @@ export class TokenAccessService {
         withheld: [...allowed.withheld, ...inherited.withheld],
       };
     }
-    return { kind, claims, client, user, active: true, allowed };
+    return { kind, claims, client, user, active: true, allowed, service };
   }
 
   private resourcesIn(audience: string | string[] | undefined): string[] | undefined {

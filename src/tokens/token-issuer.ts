@@ -1,15 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import type { GrantedAccess } from '../access/access.js';
+import { claimsFor } from '../access/claims/token-claims.js';
 import type { Client } from '../clients/client.entity.js';
+import type { GrantType } from '../clients/grant-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { epochSeconds } from '../platform/runtime/clock.js';
 import { assuranceOf } from '../sessions/assurance.js';
-import { claimsOf, claimsOfScopes } from '../users/claims.js';
 import type { User } from '../users/user.entity.js';
-import { AccessTokensService, newTokenId, type AccessTokenClaims } from './access-tokens.service.js';
+import { type AccessTokenClaims, AccessTokensService, newTokenId } from './access-tokens.service.js';
 import type { Authorization } from './authorization.js';
+import type { HookClaims } from './hook-reply.js';
 import { IdTokensService } from './id-tokens.service.js';
+import { TokenHooksService } from './token-hooks.service.js';
 
 export const ACCESS_TOKEN_TYPE = 'urn:ietf:params:oauth:token-type:access_token';
 
@@ -47,6 +50,7 @@ export interface Delegation {
 
 export interface IssueRequest {
   client: Client;
+  grantType: GrantType;
   /** Only `AccessPolicy` makes one. */
   allowed: GrantedAccess;
   delegation?: Delegation;
@@ -58,24 +62,49 @@ export interface IssueRequest {
   issuedAtMs: number;
 }
 
+/** The claims of the tokens of one reply. */
+export interface TokenClaims {
+  access_token: AccessTokenClaims;
+  id_token?: object;
+}
+
 /** Makes the tokens of every grant. It writes nothing. */
 @Injectable()
 export class TokenIssuer {
   constructor(
     private readonly accessTokens: AccessTokensService,
     private readonly idTokens: IdTokensService,
+    private readonly hooks: TokenHooksService,
     private readonly settings: Settings,
   ) {}
 
-  async issue(order: IssueRequest): Promise<{ reply: TokenReply; claims: AccessTokenClaims }> {
-    const { client, allowed, delegation } = order;
+  /** All of `issue` but the signatures. @throws Refusal if the client's hook refuses or fails */
+  async compose(order: IssueRequest, preview = false): Promise<{ tokens: TokenClaims; hooked?: HookClaims }> {
+    const { client, allowed, delegation, grantType, exchanged } = order;
     const plain = this.accessClaims(order);
-    const claims = order.exchanged ? exchangedClaims(plain, order.exchanged) : plain;
+    const own = exchanged ? exchangedClaims(plain, exchanged) : plain;
+    const access = Object.assign(own, claimsFor('access_token', allowed));
+    const id =
+      delegation && allowed.scopes.includes('openid') ? idClaims(order, delegation, access) : undefined;
+    const tokens = { access_token: access, id_token: id };
+    if (!client.settings.token_hook) return { tokens };
+
+    const hooked = await this.hooks.ask({ grantType, allowed, tokens, preview });
+    return {
+      tokens: {
+        access_token: { ...access, ...hooked.access_token },
+        id_token: id && { ...id, ...hooked.id_token },
+      },
+      hooked,
+    };
+  }
+
+  async issue(order: IssueRequest): Promise<{ reply: TokenReply; claims: AccessTokenClaims }> {
+    const { client } = order;
+    const { access_token: claims, id_token: id } = (await this.compose(order)).tokens;
     const [accessToken, idToken] = await Promise.all([
       this.accessTokens.sign(claims, client),
-      delegation && allowed.scopes.includes('openid')
-        ? this.idTokens.sign(client, idClaims(order, delegation, claims))
-        : undefined,
+      id && this.idTokens.sign(client, id),
     ]);
     const reply = {
       access_token: accessToken,
@@ -104,7 +133,7 @@ export class TokenIssuer {
       cnf: keyThumbprint ? { jkt: keyThumbprint } : undefined,
     };
     if (!delegation) return claims;
-    const { user, authorization } = delegation;
+    const { authorization } = delegation;
     const named = allowed.claims?.userInfo ?? [];
     return {
       ...claims,
@@ -112,7 +141,7 @@ export class TokenIssuer {
       auth_time: authorization.authTime,
       acr: assuranceOf(authorization.methods),
       amr: authorization.methods,
-      groups: scopes.includes('groups') ? user.groups : undefined,
+
       userinfo_claims: named.length > 0 ? named : undefined,
     };
   }
@@ -131,15 +160,25 @@ function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims):
   return { ...claims, sub, exp: Math.min(claims.exp, exp), ...lineage };
 }
 
-/** OpenID Connect Core §5.4 puts the claims of scopes in UserInfo, but most libraries look only here. */
 function idClaims(
   { client, allowed }: IssueRequest,
-  { user, authorization, nonce }: Delegation,
+  { authorization, nonce }: Delegation,
   access: AccessTokenClaims,
 ): object {
   const { iss, sub, exp, iat, auth_time, acr, amr } = access;
-  const names = [...(allowed.claims?.idToken ?? [])];
-  if (client.settings.claims_in_id_token !== false) names.push(...claimsOfScopes(allowed.scopes));
+
   const sid = authorization.sessionId;
-  return { iss, sub, aud: client.id, exp, iat, auth_time, nonce, acr, amr, sid, ...claimsOf(user, names) };
+  return {
+    iss,
+    sub,
+    aud: client.id,
+    exp,
+    iat,
+    auth_time,
+    nonce,
+    acr,
+    amr,
+    sid,
+    ...claimsFor('id_token', allowed),
+  };
 }

@@ -1,9 +1,3 @@
-/**
- * Issues, verifies and revokes tokens, and owns codes, refresh tokens and consents. Codes and refresh tokens
- * are stored only as hashes. Access tokens are not stored at all; revocations are. It is global, so that
- * modules in lower layers can guard their routes with `BearerAuthenticator`.
- */
-
 import { Global, Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { KeysModule } from '../keys/keys.module.js';
@@ -21,9 +15,16 @@ import { RefreshTokensService } from './refresh-tokens.service.js';
 import { ReplayCache } from './replay-cache.js';
 import { RevocationsService } from './revocations.service.js';
 import { TokenAccessService } from './token-access.service.js';
+import { TokenHooksService } from './token-hooks.service.js';
 import { TokenInspector } from './token-inspector.js';
 import { TokenIssuer } from './token-issuer.js';
 import { TokenRevoker } from './token-revoker.js';
+
+/**
+ * Issues, verifies and revokes tokens, and owns codes, refresh tokens and consents. Codes and refresh tokens
+ * are stored only as hashes. Access tokens are not stored at all; revocations are. It is global, so that
+ * modules in lower layers can guard their routes with `BearerAuthenticator`.
+ */
 
 const SERVICES = [
   AuthorizationCodesService,
@@ -46,6 +47,7 @@ const SERVICES = [
     AccessTokensService,
     RevocationsService,
     TokenAccessService,
+    TokenHooksService,
     { provide: BearerAuthenticator, useClass: AccessTokenAuthenticator },
   ],
   exports: [...SERVICES, BearerAuthenticator],

@@ -1,7 +1,7 @@
 import { epochSeconds } from '../platform/runtime/clock.js';
 import { hasAddress, type User } from './user.entity.js';
 
-/** OpenID Connect Core §5.4, and `groups`. */
+/** OpenID Connect Core §5.4, and `groups` and `roles`. */
 const CLAIMS_BY_SCOPE = new Map([
   [
     'profile',
@@ -26,6 +26,7 @@ const CLAIMS_BY_SCOPE = new Map([
   ['address', ['address']],
   ['phone', ['phone_number', 'phone_number_verified']],
   ['groups', ['groups']],
+  ['roles', ['roles']],
 ]);
 
 export const USER_CLAIMS = [...CLAIMS_BY_SCOPE.values()].flat();
@@ -40,25 +41,24 @@ export function scopesOfClaims(claims: readonly string[]): string[] {
   );
 }
 
-/** The named claims that the user has. One without a value is left out (§5.3.2). */
-export function claimsOf(user: User, names: readonly string[]): Record<string, unknown> {
-  if (names.length === 0) return {};
+/** The standard claims that a user has, and `groups`. One without a value is left out (§5.3.2). */
+export function claimsOf(user: User): Record<string, unknown> {
   const { profile } = user;
   const values = {
     ...profile,
+    preferred_username: profile.preferred_username ?? user.username,
     address: profile.address && withoutBlanks(profile.address),
     phone_number_verified: profile.phone_number ? profile.phone_number_verified === true : undefined,
     ...(hasAddress(user) && { email: user.email, email_verified: user.emailVerified }),
     groups: user.groups,
     updated_at: epochSeconds(user.updatedAt),
   };
-  return withoutBlanks(values, names) ?? {};
+  return withoutBlanks(values) ?? {};
 }
 
-function withoutBlanks(values: object, names?: readonly string[]): Record<string, unknown> | undefined {
-  const present = Object.entries(values).filter(
-    ([name, value]: [string, unknown]) =>
-      (names?.includes(name) ?? true) && (typeof value === 'string' ? value.trim() !== '' : value != null),
+function withoutBlanks(values: object): Record<string, unknown> | undefined {
+  const present = Object.entries(values).filter(([, value]: [string, unknown]) =>
+    typeof value === 'string' ? value.trim() !== '' : value != null,
   );
   return present.length > 0 ? Object.fromEntries(present) : undefined;
 }

@@ -1,5 +1,7 @@
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
 
+type Named = { email?: string | null; username?: string | null };
+
 let common: Promise<Set<string>> | undefined;
 
 /** The list leaves these to zxcvbn's other matchers. */
@@ -13,11 +15,11 @@ const PADDING = /[\p{P}\p{S}]?\d{0,4}[\p{P}\p{S}]?$/u;
 const MIN_STEM_LENGTH = 4;
 
 /**
- * Whether guessers try it first: it is the user's address or, even without its padding, on zxcvbn's list of leaked
+ * Whether guessers try it first: it is the user's address or username or, even without its padding, on zxcvbn's list of leaked
  * passwords, a run or a repeat.
  */
-export async function isCommonPassword(password: string, email?: string): Promise<boolean> {
-  if (isOwnAddress(password, email)) return true;
+export async function isCommonPassword(password: string, user?: Named): Promise<boolean> {
+  if (isOwnLogin(password, user)) return true;
   // Loaded on first use, since most replicas never see a password being chosen.
   common ??= import('@zxcvbn-ts/language-common').then(
     ({ dictionary }) => new Set(dictionary['passwords-common']),
@@ -35,15 +37,17 @@ export const COMMON_PASSWORD: Explanation = {
   fix: 'Choose another, such as a few unrelated words.',
 };
 
-function isOwnAddress(password: string, email?: string): boolean {
-  return password.trim().toLowerCase() === email?.toLowerCase();
+function isOwnLogin(password: string, user?: Named): boolean {
+  return [user?.email, user?.username].some(
+    (login) => password.trim().toLowerCase() === login?.toLowerCase(),
+  );
 }
 
 /** For a password that a person chooses in a form. */
-export async function assertUncommonPassword(password: string, email?: string): Promise<void> {
-  if (isOwnAddress(password, email))
-    throw new Refusal('invalid_request', 'The password must not be the email address.', {
-      cause: "the password is the user's own address, which guessers try first",
+export async function assertUncommonPassword(password: string, user?: Named): Promise<void> {
+  if (isOwnLogin(password, user))
+    throw new Refusal('invalid_request', 'The password must not be the email address or the username.', {
+      cause: "the password is the user's own address or username, which guessers try first",
       fix: COMMON_PASSWORD.fix,
       field: 'password',
     });

@@ -27,7 +27,7 @@ export class FirstAdministratorService {
       if (await this.users.hasAdministrator(tx)) return undefined;
       const { adminEmail: email, adminPassword } = this.settings;
       const password = adminPassword ?? randomToken(15);
-      if (this.settings.refuseCommonPasswords && (await isCommonPassword(password, email)))
+      if (this.settings.refuseCommonPasswords && (await isCommonPassword(password, { email })))
         throw new OperatorError(
           'OAUTH2_ADMIN_PASSWORD is a common password, and OAUTH2_REFUSE_COMMON_PASSWORDS is on. Choose another.',
         );

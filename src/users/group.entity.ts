@@ -11,6 +11,9 @@ export class Group {
   @Column('boolean')
   requireSecondFactor!: boolean;
 
+  @Column('text', { array: true })
+  roles!: string[];
+
   @Column('timestamptz')
   updatedAt!: Date;
 }

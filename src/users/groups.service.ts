@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
-import { ArrayContains, In, type EntityManager } from 'typeorm';
+import { ArrayContains, type EntityManager, In } from 'typeorm';
 import { describeChanges } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
+import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
+import { added, sortedSet } from '../platform/runtime/name-lists.js';
 import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
 import { Group } from './group.entity.js';
 import type { GroupFields } from './user-fields.js';
@@ -18,12 +20,17 @@ const STRICT = { requireSecondFactor: true };
 function groupSettingsOf({
   description,
   requireSecondFactor,
+  roles,
 }: Omit<Group, 'updatedAt'>): Omit<GroupFields, 'name'> {
-  return { description, require_second_factor: requireSecondFactor };
+  return { description, require_second_factor: requireSecondFactor, roles };
 }
 
 @Injectable()
 export class GroupsService {
+  /** Runs with the roles that a group is about to gain. */
+  readonly gainingRoles = new Hooks<string[]>();
+  /** Runs when a group has been saved or deleted. */
+  readonly changed = new Hooks<void>();
   private readonly needingSecondFactor: ReadThroughCache<Group[]>;
 
   constructor(
@@ -32,6 +39,7 @@ export class GroupsService {
     private readonly clock: Clock,
   ) {
     this.needingSecondFactor = new ReadThroughCache(clock, () => database.manager.findBy(Group, STRICT));
+    this.changed.add((tx) => tx.afterCommit(() => this.needingSecondFactor.forget()));
   }
 
   list(manager = this.database.manager): Promise<Group[]> {
@@ -59,21 +67,26 @@ export class GroupsService {
   }
 
   /** Creates or replaces a group. */
-  async save(tx: Transaction, { name, description, require_second_factor }: GroupFields): Promise<void> {
+  async save(
+    tx: Transaction,
+    { name, description, require_second_factor, roles }: GroupFields,
+  ): Promise<void> {
     const group = {
       name,
       description: description ?? '',
       requireSecondFactor: require_second_factor ?? false,
+      roles: sortedSet(roles),
     };
     await this.lock(tx);
     const stored = await tx.manager.findOneBy(Group, { name });
     const old = stored ? groupSettingsOf(stored) : {};
     const current = groupSettingsOf(group);
     if (isDeepStrictEqual(old, current)) return;
+    await this.gainingRoles.run(tx, added(stored?.roles, roles));
     await tx.manager.upsert(Group, { ...group, updatedAt: this.clock.date() }, ['name']);
     const metadata = { group: name, created: String(!stored), changes: describeChanges(old, current) };
     this.events.record(tx, { type: 'group_saved', metadata });
-    tx.afterCommit(() => this.needingSecondFactor.forget());
+    await this.changed.run(tx);
   }
 
   /** It holds off the deletion of the others until the transaction ends. */
@@ -99,6 +112,14 @@ export class GroupsService {
       this.events.record(tx, { type: 'group_saved', metadata: { group: name, created: 'true' } });
   }
 
+  /** For a role that is being deleted. */
+  async withdrawRole(tx: Transaction, role: string): Promise<void> {
+    await tx.manager.query(
+      'UPDATE user_groups SET roles = array_remove(roles, $1) WHERE roles @> ARRAY[$1]',
+      [role],
+    );
+  }
+
   /** Clients that list the group keep the name, so that losing their only group does not open them to everyone. */
   async delete(tx: Transaction, name: string): Promise<void> {
     await this.lock(tx);
@@ -116,7 +137,7 @@ export class GroupsService {
       .setParameter('name', name)
       .execute();
     this.events.record(tx, { type: 'group_deleted', metadata: { group: name } });
-    tx.afterCommit(() => this.needingSecondFactor.forget());
+    await this.changed.run(tx);
   }
 }
 

@@ -2,13 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import type { Origin } from '../platform/runtime/origin.js';
-import { emailKey } from './email-keys.service.js';
 import { FailedSignInsService } from './failed-sign-ins.service.js';
 import { GuessLimiter } from './guess-limiter.js';
+import { emailKey } from './logins.service.js';
 import type { User } from './user.entity.js';
 import { UsersService } from './users.service.js';
 
-export const WRONG_CREDENTIALS = 'The email address or the password is wrong';
+export const WRONG_CREDENTIALS = 'The email address, the username or the password is wrong';
 
 export interface PasswordAttempt {
   username: string;
@@ -29,14 +29,17 @@ export class PasswordVerifier {
 
   /** @throws Refusal that reads the same, and takes as long, whether or not the account exists */
   async verify(origin: Origin, { username, password, browser, clientId }: PasswordAttempt): Promise<User> {
-    const guess = { subject: `password ${emailKey(username)}`, address: origin.address, browser };
     let account: User | undefined;
-    const check = async (): Promise<User | undefined> => {
-      account = await this.users.findByEmail(username);
-      const matches = await this.passwords.verify(password, account?.passwordHash);
-      return matches && !account?.disabled ? account : undefined;
-    };
-    const user = await this.passwords.admit(() => this.guesses.attempt(guess, check));
+    const check = async (): Promise<User | undefined> =>
+      (await this.passwords.verify(password, account?.passwordHash)) && !account?.disabled
+        ? account
+        : undefined;
+    const user = await this.passwords.admit(async () => {
+      account = await this.users.findByLogin(username);
+      // Guesses by address and by username count together.
+      const subject = `password ${emailKey(account?.email ?? username)}`;
+      return this.guesses.attempt({ subject, address: origin.address, browser }, check);
+    });
     if (user) return user;
 
     const failure = { method: 'pwd', userId: account?.id, clientId, ...explainFailure(account, password) };
@@ -48,8 +51,8 @@ export class PasswordVerifier {
 function explainFailure(account: User | undefined, password: string): Explanation {
   if (!account)
     return {
-      cause: 'no user has that email address',
-      fix: 'Check the address, or create the user. In a form body, a + must be sent as %2B.',
+      cause: 'no user has that email address or username',
+      fix: 'Check it, or create the user. In a form body, a + must be sent as %2B.',
     };
   if (account.disabled) return { cause: `user ${account.id} is disabled`, fix: 'Enable them again.' };
   const fix =

@@ -1,11 +1,13 @@
 import { type FieldDefinition, fieldsOf } from '../platform/http/fields.js';
-import { UserFields } from './user-fields.js';
-import type { User } from './user.entity.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { sortedSet } from '../platform/runtime/name-lists.js';
+import { checkUserFields, missingLogin, UserFields } from './user-fields.js';
+import { addressOf, hasAddress, hasLogin, noAddress, normaliseEmail, type User } from './user.entity.js';
 
 // Each field of `UserFields` is stored in the entity's property of the same name, in camel case.
 
-/** These say what to do with the password, and are not stored as they are. */
-const NOT_STORED = ['password', 'remove_password'] as const;
+/** These say what to do with the password or the address, and are not stored as they are. */
+const NOT_STORED = ['password', 'remove_password', 'remove_email'] as const;
 
 /** Programs rely on null leaving these as they are, so only an empty value clears them. Null clears any other. */
 const KEPT_BY_NULL: readonly string[] = ['email', 'email_verified', 'admin', 'disabled', 'groups', 'profile'];
@@ -19,7 +21,9 @@ type StoredField = Exclude<keyof UserFields, (typeof NOT_STORED)[number]>;
 /** A field without its property in `User` does not compile here. */
 type FieldColumns = Pick<User, CamelCase<StoredField>>;
 
-export type StoredUserFields = { [Name in StoredField]: User[CamelCase<Name> & keyof User] };
+export type StoredUserFields = {
+  [Name in StoredField]: Name extends 'email' ? string | null : User[CamelCase<Name> & keyof User];
+};
 
 export const STORED_USER_FIELDS = Object.entries(fieldsOf(UserFields))
   .filter(([name]) => !NOT_STORED.some((other) => other === name))
@@ -28,7 +32,7 @@ export const STORED_USER_FIELDS = Object.entries(fieldsOf(UserFields))
     column: name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()) as keyof FieldColumns,
     definition,
     isKeptByNull: KEPT_BY_NULL.includes(name),
-    isNullable: !KEPT_BY_NULL.includes(name) && emptyValueOf(definition) === null,
+    isNullable: emptyValueOf(definition) === null,
   }));
 
 /** What a new user has, until a field says otherwise. */
@@ -37,8 +41,28 @@ export function emptyColumns(): FieldColumns {
   return Object.fromEntries(entries) as FieldColumns;
 }
 
-/** The columns that the given fields set or clear. */
-export function columnsOf(fields: UserFields): Partial<FieldColumns> {
+/** The columns that the given fields set or clear on this user, apart from the password's hash. */
+export function changedColumns(fields: UserFields, user: User): Partial<User> {
+  checkUserFields(fields);
+  const columns: Partial<User> = columnsOf(fields);
+  if (columns.email) columns.email = normaliseEmail(columns.email);
+  else if (fields.remove_email && hasAddress(user)) columns.email = noAddress();
+  if (columns.username) columns.username = columns.username.normalize('NFC');
+  if (columns.groups) columns.groups = sortedSet(columns.groups);
+  if (columns.roles) columns.roles = sortedSet(columns.roles);
+  if (columns.email && columns.email !== user.email) columns.emailVerified ??= false;
+  if (fields.password || fields.remove_password) columns.mustChangePassword ??= false;
+
+  const result = { ...user, ...columns };
+  // A provider may have given neither. That is no reason to refuse other changes.
+  const needsLogin = fields.remove_email || result.mustChangePassword || (user.username && !result.username);
+  if (needsLogin && !hasLogin(result)) throw missingLogin();
+  if (fields.email_verified && addressOf(result) === null)
+    throw Refusal.invalidField('email_verified', 'cannot be true for a user without an address');
+  return columns;
+}
+
+function columnsOf(fields: UserFields): Partial<FieldColumns> {
   const entries = STORED_USER_FIELDS.flatMap(({ name, column, definition, isKeptByNull }) => {
     const value = fields[name];
     if (value === undefined || (value === null && isKeptByNull)) return [];
@@ -50,7 +74,7 @@ export function columnsOf(fields: UserFields): Partial<FieldColumns> {
 /** Under the names of the fields that set them, as forms, the API, the audit log and the exported file show them. */
 export function userFieldsOf(user: User): StoredUserFields {
   const entries = STORED_USER_FIELDS.map(({ name, column }) => [name, user[column]]);
-  return Object.fromEntries(entries) as StoredUserFields;
+  return { ...Object.fromEntries(entries), email: addressOf(user) } as StoredUserFields;
 }
 
 function emptyValueOf({ schema: { type }, nested }: FieldDefinition): unknown {

@@ -1,5 +1,11 @@
-import { ValidateIf } from 'class-validator';
-import { FlagField, ObjectField, TextField, TextListField } from '../platform/http/fields.js';
+import { RoleListField } from '../access/roles/role-fields.js';
+import {
+  FlagField,
+  FreeObjectField,
+  ObjectField,
+  TextField,
+  TextListField,
+} from '../platform/http/fields.js';
 import { Refusal } from '../platform/http/refusal.js';
 
 export const PASSWORD_RULE = { minLength: 8, maxLength: 1024 };
@@ -50,8 +56,21 @@ export class Profile {
  * configuration file all follow from this class. A field that is absent stays as it is.
  */
 export class UserFields {
-  @TextField({ description: 'The address that the user signs in with.', ...EMAIL_RULE })
+  @TextField({
+    description: 'An address that the user signs in with. A user needs this, a username, or both.',
+    ...EMAIL_RULE,
+  })
   email?: string | null;
+
+  @FlagField({ description: 'True leaves them without an address. They need a username then.' })
+  remove_email?: boolean | null;
+
+  @TextField({
+    description:
+      "A name that the user signs in with, in any letter case. It cannot be another user's address.",
+    maxLength: 254,
+  })
+  username?: string | null;
 
   @TextField({ description: 'Changing it ends all sessions and tokens.', ...PASSWORD_RULE })
   password?: string | null;
@@ -60,6 +79,12 @@ export class UserFields {
     description: 'True leaves them without a password, and ends all sessions and tokens if they had one.',
   })
   remove_password?: boolean | null;
+
+  @FlagField({
+    description:
+      'They have to choose a new password before they can sign in. Setting a password without this clears it.',
+  })
+  must_change_password?: boolean | null;
 
   @FlagField({ description: 'Whether the address is known to be theirs.' })
   email_verified?: boolean | null;
@@ -70,24 +95,53 @@ export class UserFields {
   @FlagField({ description: 'A disabled user cannot sign in, and loses all sessions and tokens.' })
   disabled?: boolean | null;
 
-  @TextListField({ description: 'Group names. A group that does not exist is created.', ...GROUP_NAME_RULE })
+  @TextListField({
+    description: 'Group names. A group that does not exist is created.',
+    maxItems: 1000,
+    ...GROUP_NAME_RULE,
+  })
   groups?: string[] | null;
+
+  @RoleListField('The roles that they hold themselves, besides those of their groups.')
+  roles?: string[] | null;
+
+  @FreeObjectField({
+    description:
+      'Your own facts about them, for claim rules and the token hook: at most 16 KiB, replaced as a whole.',
+    maxKiB: 16,
+  })
+  attributes?: Record<string, unknown> | null;
 
   @ObjectField(Profile, { description: 'Standard claims, replaced as a whole.' })
   profile?: Profile | null;
 }
 
-export class NewUser extends UserFields {
-  // Replaces the inherited condition, which lets the field be absent.
-  @ValidateIf(() => true)
-  @TextField({ description: 'The address that the user signs in with.', required: true, ...EMAIL_RULE })
-  declare email: string;
-}
+/** It needs an address or a username. */
+export class NewUser extends UserFields {}
 
-/** The rules that span several fields. */
-export function checkUserFields({ password, remove_password }: UserFields): void {
+/** The rules beyond those of single fields. */
+export function checkUserFields({
+  email,
+  remove_email,
+  username,
+  password,
+  remove_password,
+}: UserFields): void {
   if (password && remove_password)
     throw Refusal.invalidField('remove_password', 'cannot be true together with a password');
+  if (email && remove_email)
+    throw Refusal.invalidField('remove_email', 'cannot be true together with an email');
+  if (username && /^\s|\s$|[\p{Cc}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/u.test(username))
+    throw Refusal.invalidField('username', 'must be one line without outer spaces or invisible characters');
+}
+
+export function checkNewUser(fields: NewUser): void {
+  if (!fields.email && !fields.username) throw missingLogin();
+  checkUserFields(fields);
+}
+
+export function missingLogin(): Refusal {
+  return Refusal.invalidField('email', 'is required for a user who has no username');
 }
 
 export class GroupFields {
@@ -99,4 +153,7 @@ export class GroupFields {
 
   @FlagField({ description: 'Members must sign in with a second factor.' })
   require_second_factor?: boolean | null;
+
+  @RoleListField('The roles that its members hold.')
+  roles?: string[] | null;
 }

@@ -1,13 +1,23 @@
 import { Injectable } from '@nestjs/common';
-import { In } from 'typeorm';
+import { ArrayOverlap, In } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { Database } from '../platform/database/database.js';
-import { Paginator, type ResultPage, type PageQuery } from '../platform/database/paginator.js';
+import { type PageQuery, Paginator, type ResultPage } from '../platform/database/paginator.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { User } from './user.entity.js';
+import { addressOf, loginOf, NO_ADDRESS, User } from './user.entity.js';
+
+/** An index of migration 0008 has the same expression. */
+const BY_LOGIN = `coalesce(CASE WHEN email LIKE '%${NO_ADDRESS}' THEN username_key END, email)`;
+
+export interface Holders {
+  roles: string[];
+  groups: string[];
+}
 
 export interface UserQuery extends PageQuery {
   group?: string;
+  /** Only users who hold one of these roles, or are in one of these groups. */
+  holding?: Holders;
   admin?: boolean;
   disabled?: boolean;
 }
@@ -18,16 +28,17 @@ export class UserQueryService {
   private readonly paginator: Paginator<User>;
 
   constructor(private readonly database: Database) {
-    const listing = { entity: User, terms: 'user_search_terms', order: 'email', isId: isUuid };
+    const listing = { entity: User, terms: 'user_search_terms', order: BY_LOGIN, isId: isUuid };
     this.paginator = new Paginator(database, listing);
   }
 
-  /** By email address. The search looks at addresses and names, or is a user's id. */
-  async search({ group, admin, disabled, ...query }: UserQuery): Promise<ResultPage<User>> {
+  /** By address, or else username. The search looks at those and at names, or is a user's id. */
+  async search({ group, holding, admin, disabled, ...query }: UserQuery): Promise<ResultPage<User>> {
     const id = query.search && isUuid(query.search) ? query.search : undefined;
     return this.paginator.page(id ? { ...query, search: undefined } : query, {
       'id = ?': id,
       'groups @> ARRAY[?]': group,
+      '(roles && ?roles OR groups && ?groups)': holding,
       'admin = ?': admin,
       'disabled = ?': disabled,
     });
@@ -40,13 +51,29 @@ export class UserQueryService {
   }
 
   /** By id, for those that exist. */
-  async emailsOf(ids: (string | undefined)[]): Promise<Map<string, string>> {
-    const where = { id: In([...new Set(ids)].filter((id) => isUuid(id))) };
-    const users = await this.database.manager.find(User, { select: { id: true, email: true }, where });
-    return new Map(users.map(({ id, email }) => [id, email]));
+  async loginsOf(ids: (string | undefined)[]): Promise<Map<string, string>> {
+    return new Map((await this.some(ids)).map((user) => [user.id, loginOf(user)]));
   }
 
-  countAdministratorsWithoutSecondFactor(): Promise<number> {
-    return this.database.manager.countBy(User, { admin: true, disabled: false, hasSecondFactor: false });
+  async emailsOf(ids: (string | undefined)[]): Promise<Map<string, string | undefined>> {
+    return new Map((await this.some(ids)).map((user) => [user.id, addressOf(user) ?? undefined]));
+  }
+
+  /** @param limited who is a limited administrator */
+  countAdministratorsWithoutSecondFactor(limited: Holders): Promise<number> {
+    const kinds = [
+      { admin: true },
+      { roles: ArrayOverlap(limited.roles) },
+      { groups: ArrayOverlap(limited.groups) },
+    ];
+    return this.database.manager.countBy(
+      User,
+      kinds.map((kind) => ({ ...kind, disabled: false, hasSecondFactor: false })),
+    );
+  }
+
+  private some(ids: (string | undefined)[]): Promise<User[]> {
+    const where = { id: In([...new Set(ids)].filter((id) => isUuid(id))) };
+    return this.database.manager.find(User, { select: { id: true, email: true, username: true }, where });
   }
 }

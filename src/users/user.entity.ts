@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import type { Profile } from './user-fields.js';
 
@@ -7,16 +8,22 @@ export class User {
   @PrimaryColumn('uuid')
   id!: string;
 
-  /** In lower case. */
+  /** In lower case. A user without an address has a stand-in: ask `hasAddress`. */
   @Column('text')
   email!: string;
 
   @Column('boolean')
   emailVerified!: boolean;
 
+  @Column('text', { nullable: true })
+  username!: string | null;
+
   /** Null for a user who signs in some other way. */
   @Column('text', { nullable: true })
   passwordHash!: string | null;
+
+  @Column('boolean')
+  mustChangePassword!: boolean;
 
   @Column('boolean')
   hasSecondFactor!: boolean;
@@ -34,6 +41,12 @@ export class User {
   @Column('text', { array: true })
   groups!: string[];
 
+  @Column('text', { array: true })
+  roles!: string[];
+
+  @Column('jsonb')
+  attributes!: object;
+
   @Column('jsonb')
   profile!: Profile;
 
@@ -44,11 +57,37 @@ export class User {
   updatedAt!: Date;
 }
 
-/** Stands in when a provider gives no address. RFC 2606 keeps `.invalid` from ever receiving mail. */
+/** Stands in for a missing address. RFC 2606 keeps `.invalid` from ever receiving mail. */
 export const NO_ADDRESS = '@no-address.invalid';
+
+export function noAddress(): string {
+  return randomUUID() + NO_ADDRESS;
+}
 
 export function hasAddress({ email }: { email: string }): boolean {
   return !email.endsWith(NO_ADDRESS);
+}
+
+export type Logins = Pick<User, 'email' | 'username'>;
+
+/** Null for a user who has only a username. One who has neither shows the stand-in, which programs rely on. */
+export function addressOf(user: Logins): string | null {
+  return user.username && !hasAddress(user) ? null : user.email;
+}
+
+/** What pages and logs call a user. */
+export function loginOf(user: Logins): string {
+  return user.username && !hasAddress(user) ? user.username : user.email;
+}
+
+/** What the audit log calls a user who acts. A bare username could pass for another kind of actor, such as `system`. */
+export function actorOf(user: Logins): string {
+  return addressOf(user) ?? `user ${user.username}`;
+}
+
+/** Whether there is a name for a password to go with. */
+export function hasLogin(user: Logins): boolean {
+  return user.username !== null || hasAddress(user);
 }
 
 /** The user only claimed their address. Its real owner may be someone else, who must not be led into this account. */

@@ -6,7 +6,6 @@
 
 import { Module } from '@nestjs/common';
 import { MailModule } from '../platform/mail/mail.module.js';
-import { EmailKeysService } from './email-keys.service.js';
 import { CodeGuessLimiter } from './factors/code-guess-limiter.js';
 import { FactorsService } from './factors/factors.service.js';
 import { RecoveryCodesService } from './factors/recovery-codes.service.js';
@@ -16,6 +15,7 @@ import { GroupsService } from './groups.service.js';
 import { GuessLimiter } from './guess-limiter.js';
 import { IdentitiesService } from './identities/identities.service.js';
 import { AccountLinksService } from './links/account-links.service.js';
+import { LoginsService } from './logins.service.js';
 import { PasswordVerifier } from './password-verifier.js';
 import { UserQueryService } from './user-query.service.js';
 import { UsersService } from './users.service.js';
@@ -35,5 +35,5 @@ const SERVICES = [
   UsersService,
 ];
 
-@Module({ imports: [MailModule], providers: [...SERVICES, EmailKeysService], exports: SERVICES })
+@Module({ imports: [MailModule], providers: [...SERVICES, LoginsService], exports: SERVICES })
 export class UsersModule {}

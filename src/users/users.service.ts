@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
+import { isDeepStrictEqual } from 'node:util';
 import { type EntityManager, IsNull, Not } from 'typeorm';
 import { v7 as uuidv7, validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
@@ -13,16 +13,19 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
+import { added } from '../platform/runtime/name-lists.js';
 import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
-import { EmailKeysService, takenEmail } from './email-keys.service.js';
 import { GroupsService } from './groups.service.js';
+import { LoginsService, takenLogin } from './logins.service.js';
 import { describeUserChanges } from './user-audit.js';
-import { emptyColumns, columnsOf } from './user-columns.js';
-import { checkUserFields, type UserFields } from './user-fields.js';
-import { normaliseEmail, User } from './user.entity.js';
+import { changedColumns, emptyColumns } from './user-columns.js';
+import { checkNewUser, NewUser, type UserFields } from './user-fields.js';
+import { addressOf, noAddress, User } from './user.entity.js';
 
 /** Held by whatever could leave the server without an administrator, or with two first ones. */
 export const ADMINISTRATORS_LOCK = 'administrators';
+
+const LOGINS = ['email', 'username'] as const;
 
 export interface AccessEnded {
   userId: string;
@@ -35,12 +38,14 @@ export interface AccessEnded {
 export class UsersService {
   /** Runs when a user's sessions and tokens must end. */
   readonly accessEnded = new Hooks<AccessEnded>();
+  /** Runs with the roles that a user is about to gain. */
+  readonly gainingRoles = new Hooks<string[]>();
   private readonly byId;
 
   constructor(
     private readonly database: Database,
     private readonly groups: GroupsService,
-    private readonly emails: EmailKeysService,
+    private readonly logins: LoginsService,
     private readonly passwords: PasswordHasher,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
@@ -56,7 +61,18 @@ export class UsersService {
   }
 
   findByEmail(email: string, tx?: Transaction): Promise<User | undefined> {
-    return this.emails.holderOf(email, (tx ?? this.database).manager);
+    return this.logins.byAddress(email, (tx ?? this.database).manager);
+  }
+
+  /** By address or username. Both are looked up, so that the time taken does not tell which one exists. */
+  async findByLogin(login: string, tx?: Transaction): Promise<User | undefined> {
+    const byAddress = await this.findByEmail(login, tx);
+    const byUsername = await this.findByUsername(login, tx);
+    return byAddress ?? byUsername;
+  }
+
+  findByUsername(username: string, tx?: Transaction): Promise<User | undefined> {
+    return this.logins.byUsername(username, (tx ?? this.database).manager);
   }
 
   /** Holds the user against other changes until the transaction ends. */
@@ -76,26 +92,28 @@ export class UsersService {
     return user;
   }
 
-  async create(
-    tx: Transaction,
-    fields: UserFields & { email: string },
-    { selfRegistered = false } = {},
-  ): Promise<User> {
+  async create(tx: Transaction, fields: NewUser, { selfRegistered = false } = {}): Promise<User> {
+    checkNewUser(fields);
     const now = this.clock.date();
-    const user: User = {
+    const blank: User = {
       id: uuidv7(),
       ...emptyColumns(),
+      email: noAddress(),
       passwordHash: null,
       hasSecondFactor: false,
       createdAt: now,
       updatedAt: now,
       selfRegistered,
-      ...(await this.columnsFrom(tx, fields)),
     };
+    const user = { ...blank, ...(await this.columnsFrom(tx, fields, blank)) };
     await tx.manager.insert(User, user).catch(refuseTakenEmail);
-    await this.emails.claim(tx, user);
+    await this.logins.claim(tx, user, user.username ? LOGINS : ['email']);
     await this.checkPassword(tx, user, fields);
-    const metadata = { email: user.email, admin: String(user.admin) };
+    const metadata = {
+      ...loginsOf(user),
+      admin: String(user.admin),
+      roles: user.roles.join(', ').slice(0, 1000).toWellFormed() || undefined,
+    };
     this.events.record(tx, { type: 'user_created', userId: user.id, metadata });
     return user;
   }
@@ -104,9 +122,7 @@ export class UsersService {
     if (fields.admin === false || fields.disabled) await this.keepAnAdministrator(tx, id);
     if (fields.remove_password) await this.keepAnAdministratorsPassword(tx, id);
     const user = await this.lock(tx, id);
-    const wanted = await this.columnsFrom(tx, fields, user.groups);
-
-    if (wanted.email && wanted.email !== user.email) wanted.emailVerified ??= false;
+    const wanted = await this.columnsFrom(tx, fields, user);
     const changed = (Object.keys(wanted) as (keyof User)[]).filter(
       (key) => !isDeepStrictEqual(wanted[key], user[key]),
     );
@@ -114,7 +130,11 @@ export class UsersService {
 
     const changes = { ...wanted, updatedAt: this.clock.date() };
     await tx.manager.update(User, { id }, changes).catch(refuseTakenEmail);
-    if (changed.includes('email')) await this.emails.claim(tx, { ...user, ...wanted });
+    await this.logins.claim(
+      tx,
+      { ...user, ...wanted },
+      LOGINS.filter((field) => changed.includes(field)),
+    );
     await this.checkPassword(tx, { ...user, ...wanted }, fields);
     const userId = user.id;
     const details = changed.filter((key) => key !== 'passwordHash');
@@ -142,7 +162,27 @@ export class UsersService {
     const user = await this.lock(tx, id);
     await this.accessEnded.run(tx, { userId: user.id, reason: 'the user was deleted' });
     await tx.manager.delete(User, { id });
-    this.events.record(tx, { type: 'user_deleted', userId: user.id, metadata: { email: user.email } });
+    this.events.record(tx, { type: 'user_deleted', userId: user.id, metadata: loginsOf(user) });
+  }
+
+  /** For a password that a user chooses for themselves. */
+  async assertGoodChoice(user: User, password: string): Promise<void> {
+    await assertUncommonPassword(password, user);
+    if (
+      user.mustChangePassword &&
+      (await this.passwords.admit(() => this.passwords.verify(password, user.passwordHash)))
+    )
+      throw new Refusal('invalid_request', 'Choose another password than the one that you have now.', {
+        cause: 'the new password is the one that has to be changed',
+        fix: 'Choose another.',
+      });
+  }
+
+  /** For a role that is being deleted. */
+  async withdrawRole(tx: Transaction, role: string): Promise<void> {
+    await tx.manager.query('UPDATE users SET roles = array_remove(roles, $1) WHERE roles @> ARRAY[$1]', [
+      role,
+    ]);
   }
 
   hasAdministrator(tx: Transaction, otherThan?: string): Promise<boolean> {
@@ -177,33 +217,23 @@ export class UsersService {
   }
 
   /** Forms have refused a common one by now. What programs send is only warned of, unless a setting says otherwise. */
-  private async checkPassword(
-    tx: Transaction,
-    { id: userId, email }: User,
-    { password }: UserFields,
-  ): Promise<void> {
+  private async checkPassword(tx: Transaction, user: User, { password }: UserFields): Promise<void> {
     if (!password) return;
-    if (this.settings.refuseCommonPasswords) return assertUncommonPassword(password, email);
-    if (await isCommonPassword(password, email))
+    if (this.settings.refuseCommonPasswords) return assertUncommonPassword(password, user);
+    if (await isCommonPassword(password, user))
       tx.afterCommit(() =>
         this.logger.warn('a common password was set', {
           request_id: tx.origin.requestId,
-          user_id: userId,
+          user_id: user.id,
           fix: COMMON_PASSWORD.fix,
         }),
       );
   }
 
-  private async columnsFrom(
-    tx: Transaction,
-    fields: UserFields,
-    heldGroups: string[] = [],
-  ): Promise<Partial<User>> {
-    checkUserFields(fields);
-    const columns: Partial<User> = columnsOf(fields);
-    if (columns.email) columns.email = normaliseEmail(columns.email);
-    if (columns.groups) columns.groups = [...new Set(columns.groups)].sort();
-    await this.groups.createMissing(tx, columns.groups?.filter((name) => !heldGroups.includes(name)) ?? []);
+  private async columnsFrom(tx: Transaction, fields: UserFields, user: User): Promise<Partial<User>> {
+    const columns = changedColumns(fields, user);
+    await this.groups.createMissing(tx, added(user.groups, columns.groups));
+    await this.gainingRoles.run(tx, added(user.roles, columns.roles));
     if (fields.password) columns.passwordHash = await this.passwords.hash(fields.password);
     else if (fields.remove_password) columns.passwordHash = null;
     return columns;
@@ -211,5 +241,9 @@ export class UsersService {
 }
 
 function refuseTakenEmail(error: unknown): never {
-  throw isUniqueViolation(error) ? takenEmail() : error;
+  throw isUniqueViolation(error) ? takenLogin('email') : error;
+}
+
+function loginsOf(user: User): Record<string, string | undefined> {
+  return { email: addressOf(user) ?? undefined, username: user.username ?? undefined };
 }

@@ -1,6 +1,6 @@
 // What people do at the pages: click twice, choose easy passwords, spell their address otherwise, and get lost.
 import fc from 'fast-check';
-import { emailKey, EmailKeysService } from '../../src/users/email-keys.service.js';
+import { emailKey, LoginsService } from '../../src/users/logins.service.js';
 import { AdminApi } from '../support/administration.js';
 import { ADMIN, DEVICE, pkce } from '../support/api.js';
 import { App, follow, headingOf, problemOn, recoveryCodesOn, signedIn } from '../support/authenticators.js';
@@ -205,7 +205,7 @@ describe('two spellings of one address', () => {
       [twin, '"eve"@example.com'],
     ])
       await portico.sql('UPDATE users SET email = $2 WHERE id = $1', [id, email]);
-    await portico.app.get(EmailKeysService).onModuleInit();
+    await portico.app.get(LoginsService).onModuleInit();
     await portico.visitor().signIn({ ...twin, email: '"eve"@example.com' });
     expect(await admin.all(`users/${twin.id}/sessions`)).toHaveLength(1);
     expect(

@@ -2,7 +2,7 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters } from '../../platform/http/openapi.js';
-import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Mailer } from '../../platform/mail/mailer.js';
@@ -54,7 +54,7 @@ export class ForgotPasswordController {
   @Post()
   @Route({ access: 'anyone', page: true })
   @ApiOperation({ summary: 'Mail a password reset link' })
-  @ApiForm({ email: { description: "The account's address.", required: true }, ...PURPOSE_FORM })
+  @ApiForm({ email: { description: "The account's address or username.", required: true }, ...PURPOSE_FORM })
   @ApiPage('The same page, whether or not there is such an account.')
   request(@Form() form: RequestParams, @Res() reply: Reply): void {
     this.forms.assert(reply.request);

@@ -1,11 +1,12 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { lacking, RightsService } from '../../access/rights.service.js';
 import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { Database } from '../../platform/database/database.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRefusals } from '../../platform/http/openapi.js';
 import { RedirectException } from '../../platform/http/refusal.filter.js';
-import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
@@ -16,7 +17,7 @@ import { type FormError, FormErrorsService } from '../../sign-in/form-errors.ser
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
 import { FORM_TOKEN, SignInLinksService } from '../../sign-in/sign-in-links.service.js';
 import { AccountLinksService } from '../../users/links/account-links.service.js';
-import { hasUnprovenEmail, type User } from '../../users/user.entity.js';
+import { hasUnprovenEmail, loginOf, type User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
 import { PASSWORD_PAGE, readNewPassword } from '../new-password.js';
 import { ResetRequestsService } from './reset-requests.service.js';
@@ -36,6 +37,7 @@ export class LinkController {
     private readonly users: UsersService,
     private readonly sessions: SessionsService,
     private readonly policy: SecondFactorPolicy,
+    private readonly rights: RightsService,
     private readonly database: Database,
     private readonly signInLinks: SignInLinksService,
     private readonly formErrors: FormErrorsService,
@@ -83,16 +85,19 @@ export class LinkController {
     let password: string;
     try {
       this.forms.assert(reply.request);
-      password = await readNewPassword(form, user.email);
+      password = await readNewPassword(form, user, this.users);
     } catch (error) {
       return this.askPassword(reply, token, user, this.formErrors.record(reply, error));
     }
     await this.database.transaction(originOf(reply.request), async (tx) => {
-      const { mailed } = await this.links.spend(tx, token);
+      const { mailed, makerRights } = await this.links.spend(tx, token);
+      const locked = await this.users.lock(tx, user.id);
+      if (makerRights && lacking(makerRights, await this.rights.ofUser(locked, tx.manager)).length > 0)
+        throw this.links.deadLink("the link's user has gained a right that its maker lacks");
       const provesAddress = mailed && !hasUnprovenEmail(user);
       await this.users.update(tx, user.id, { password, ...(provesAddress && { email_verified: true }) });
     });
-    const href = this.signInLinks.signIn({ ...this.resets.takePurpose(reply), loginHint: user.email });
+    const href = this.signInLinks.signIn({ ...this.resets.takePurpose(reply), loginHint: loginOf(user) });
     const text = `You can sign in with it now.${user.passwordHash ? ' If someone else knew the old one, check the passkeys and linked providers on your account page.' : ''}`;
     this.views.send(reply, MESSAGE_PAGE, {
       title: 'Your password is saved',
@@ -126,7 +131,7 @@ export class LinkController {
     const replaces = user.passwordHash !== null;
     this.views.send(reply, PASSWORD_PAGE, {
       title: replaces ? 'Choose a new password' : 'Choose your password',
-      email: user.email,
+      login: loginOf(user),
       action: '/auth/link',
       token,
       replaces,

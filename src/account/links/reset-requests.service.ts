@@ -1,5 +1,4 @@
-import { Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
-import pLimit from 'p-limit';
+import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
 import { Database } from '../../platform/database/database.js';
 import { CookiesService } from '../../platform/http/cookies.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -14,6 +13,7 @@ import { readPurpose, type SignInPurpose } from '../../sign-in/sign-in-links.ser
 import { AccountLinksService } from '../../users/links/account-links.service.js';
 import { hasUnprovenEmail } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
+import pLimit from 'p-limit';
 
 const PURPOSE_COOKIE = 'after_reset';
 const CONCURRENCY = 4;
@@ -33,7 +33,7 @@ export class ResetRequestsService implements BeforeApplicationShutdown {
     private readonly logger: Logger,
   ) {}
 
-  accept(reply: Reply, email: string, { returnTo, clientId }: SignInPurpose): void {
+  accept(reply: Reply, login: string, { returnTo, clientId }: SignInPurpose): void {
     if (this.unfinished.size >= MAX_WAITING)
       throw Refusal.unavailable(
         `${MAX_WAITING} reset mails are already waiting`,
@@ -44,7 +44,7 @@ export class ResetRequestsService implements BeforeApplicationShutdown {
     this.cookies.write(reply, PURPOSE_COOKIE, purpose, HOUR);
 
     const origin = originOf(reply.request);
-    const work = this.limit(() => this.mail(origin, email))
+    const work = this.limit(() => this.mail(origin, login))
       .catch((error: unknown) => new Fault(messageOf(error)))
       .then((fault) => {
         if (fault)
@@ -65,9 +65,9 @@ export class ResetRequestsService implements BeforeApplicationShutdown {
     await Promise.all(this.unfinished);
   }
 
-  private async mail(origin: Origin, email: string): Promise<Fault | undefined> {
-    const user = await this.users.findByEmail(email);
-    if (!user) return new Fault('no user has that email address');
+  private async mail(origin: Origin, login: string): Promise<Fault | undefined> {
+    const user = await this.users.findByLogin(login);
+    if (!user) return new Fault('no user has that email address or username');
     if (hasUnprovenEmail(user))
       return new Fault(`user ${user.id} signed up with an address that is not verified`);
     const link = await this.database.transaction(origin, (tx) =>

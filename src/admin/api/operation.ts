@@ -17,9 +17,10 @@ import {
 import { Route } from '../../platform/http/route.js';
 import { BearerActorGuard } from '../admin.guards.js';
 import { UnconditionalGuard } from '../edits/preconditions.js';
+import { byPermission, type Permission, scopesFor } from '../limits/permissions.js';
 import { DEFAULT_LIMIT, MAX_LIMIT } from '../list-query.js';
 
-const AdminBearerGuard = bearerGuard('admin');
+const BEARER_GUARDS = byPermission((permission) => bearerGuard(...scopesFor(permission)));
 
 interface OperationDoc {
   description?: string;
@@ -50,10 +51,14 @@ const NO_IF_MATCH = applyDecorators(
 );
 
 /** A route of the admin API: who may call it, and its entry in OpenAPI. */
-export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodDecorator {
+export function AdminOperation(
+  permission: Permission,
+  summary: string,
+  doc: OperationDoc = {},
+): MethodDecorator {
   const { reply, status = reply ? 200 : 204 } = doc;
   return applyDecorators(
-    AdminRoute(summary, doc),
+    AdminRoute(permission, summary, doc),
     HttpCode(status),
     ApiResponse({
       status,
@@ -65,7 +70,12 @@ export function AdminOperation(summary: string, doc: OperationDoc = {}): MethodD
 }
 
 /** The same for a list of `item`, which is read a page at a time. */
-export function AdminList(summary: string, item: Type<object>, doc: OperationDoc = {}): MethodDecorator {
+export function AdminList(
+  permission: Permission,
+  summary: string,
+  item: Type<object>,
+  doc: OperationDoc = {},
+): MethodDecorator {
   const paging: ParameterDocs = {
     limit: {
       description: `Items on a page, from 1 to ${MAX_LIMIT}; ${DEFAULT_LIMIT} by default.`,
@@ -78,7 +88,7 @@ export function AdminList(summary: string, item: Type<object>, doc: OperationDoc
     next_cursor: { type: 'string', description: 'Absent on the last page.' },
   };
   return applyDecorators(
-    AdminRoute(summary, { ...doc, query: { ...doc.query, ...paging } }),
+    AdminRoute(permission, summary, { ...doc, query: { ...doc.query, ...paging } }),
     ApiExtraModels(item),
     ApiResponse({
       status: 200,
@@ -90,19 +100,25 @@ export function AdminList(summary: string, item: Type<object>, doc: OperationDoc
 
 /** For a route that documents its own reply. */
 export function AdminRoute(
+  permission: Permission,
   summary: string,
   { description, query = {}, refusals, conditional }: OperationDoc,
 ): MethodDecorator {
+  const scopes = scopesFor(permission);
+  const outOfReach =
+    permission === 'users' || permission === 'clients'
+      ? ' Or the record has, or would get, a right that the caller lacks.'
+      : '';
   return applyDecorators(
-    Route({ access: [AdminBearerGuard, BearerActorGuard] }),
+    Route({ access: [BEARER_GUARDS[permission], BearerActorGuard] }),
     conditional ? IF_MATCH : NO_IF_MATCH,
     ApiTags('Administration'),
-    ApiOperation({ summary, description, security: tokenSecurity('admin') }),
+    ApiOperation({ summary, description, security: tokenSecurity(...scopes) }),
     ApiQueryParameters(query),
     ApiRefusals({
       400: 'A field or a parameter is invalid.',
       401: 'There is no active access token.',
-      403: 'The token lacks the scope `admin`.',
+      403: `The token lacks the scope \`${scopes.join('` or `')}\`.${outOfReach}`,
       ...refusals,
     }),
   );

@@ -1,7 +1,7 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional, ApiResponse } from '@nestjs/swagger';
-import { AuditLogService, type AuditEntry } from '../../events/audit/audit-log.service.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { type AuditEntry, AuditLogService } from '../../events/audit/audit-log.service.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { AdminList, AdminRoute, listReply, type ListReply } from '../api/operation.js';
 import { AuditExportService } from './audit-export.service.js';
@@ -37,13 +37,13 @@ export class AdminAuditController {
   ) {}
 
   @Get()
-  @AdminList('Search the audit log, newest first', AuditEvent, { query: AUDIT_FILTERS })
+  @AdminList('read', 'Search the audit log, newest first', AuditEvent, { query: AUDIT_FILTERS })
   async list(@QueryParameters() query: RequestParams): Promise<ListReply<AuditEvent>> {
     return listReply(await this.log.search(await this.queries.read(query)), describe);
   }
 
   @Get('export')
-  @AdminRoute('Export the audit log as CSV', { query: AUDIT_FILTERS })
+  @AdminRoute('read', 'Export the audit log as CSV', { query: AUDIT_FILTERS })
   @ApiResponse({
     status: 200,
     description: 'Every matching event.',

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { ClientQueryService } from '../../clients/client-query.service.js';
-import { AuditLogService, type AuditEntry, type AuditQuery } from '../../events/audit/audit-log.service.js';
+import { type AuditEntry, AuditLogService, type AuditQuery } from '../../events/audit/audit-log.service.js';
 import { UserQueryService } from '../../users/user-query.service.js';
 import type { Phrase } from './phrases.js';
 
@@ -35,11 +35,11 @@ export class AuditNamesService {
   async of(entries: AuditEntry[]): Promise<(entry: AuditEntry) => Named> {
     const userIds = entries.flatMap(({ userId, error }) => [userId, USER_IN_CAUSE.exec(error ?? '')?.[1]]);
     const clientIds = entries.flatMap((entry) => [entry.clientId, actingClientOf(entry)]);
-    const [emails, clientNames] = await Promise.all([
-      this.users.emailsOf(userIds),
+    const [logins, clientNames] = await Promise.all([
+      this.users.loginsOf(userIds),
       this.clients.namesOf(clientIds),
     ]);
-    const users = await this.phrases(userIds, emails, '/admin/users', 'email', (userId) => ({
+    const users = await this.phrases(userIds, logins, '/admin/users', ['email', 'username'], (userId) => ({
       type: 'user_deleted',
       userId,
     }));
@@ -47,7 +47,7 @@ export class AuditNamesService {
       clientIds,
       clientNames,
       '/admin/clients',
-      'client_name',
+      ['client_name'],
       (clientId) => ({
         type: 'client_deleted',
         clientId,
@@ -71,7 +71,7 @@ export class AuditNamesService {
     ids: (string | undefined)[],
     present: Map<string, string>,
     route: string,
-    nameField: string,
+    nameFields: string[],
     deletionOf: (id: string) => Partial<AuditQuery>,
   ): Promise<Map<string, Phrase>> {
     const phrases = new Map<string, Phrase>();
@@ -83,7 +83,7 @@ export class AuditNamesService {
         name === undefined && lookUps++ < MAX_LOOK_UPS
           ? (await this.log.search({ ...deletionOf(id), ingested: false, limit: 1 })).items
           : [];
-      const text = name ?? deletions[0]?.metadata[nameField] ?? id;
+      const text = name ?? nameFields.map((field) => deletions[0]?.metadata[field]).find(Boolean) ?? id;
       phrases.set(id, { text, isName: true, route: name && `${route}/${encodeURIComponent(id)}` });
     }
     return phrases;

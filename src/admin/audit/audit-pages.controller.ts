@@ -3,7 +3,7 @@ import { EVENT_TYPES } from '../../events/event-types.js';
 import { formOf, queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { AuditExportService } from './audit-export.service.js';
 import { AuditListingService } from './audit-listing.service.js';
@@ -25,7 +25,7 @@ export class AuditPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('read')
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const { items, next } = await this.listing.page(await this.queries.read(query));
@@ -41,7 +41,7 @@ export class AuditPagesController {
 
   /** A POST, since an export is itself recorded. */
   @Post('export')
-  @DashboardRoute()
+  @DashboardRoute('read')
   async export(@Res() reply: Reply): Promise<void> {
     await this.csv.send(reply, await this.queries.read(formOf(reply.request)));
   }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { validate as isUuid } from 'uuid';
 import type { AuditQuery } from '../../events/audit/audit-log.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
@@ -8,7 +9,7 @@ import { FLAG_CHOICES, readFlag, readListQuery, readText } from '../list-query.j
 
 export const AUDIT_FILTERS = {
   type: { description: 'The type of event, such as `client_updated`.' },
-  user: { description: 'The id or the current email address of the user that it is about.' },
+  user: { description: 'The id, or the current email address or username, of the user that it is about.' },
   client_id: { description: 'The client that it is about.' },
   from: { description: 'An RFC 3339 time, or a date in UTC.' },
   to: { description: 'An RFC 3339 time, which is excluded, or a date in UTC, which is included.' },
@@ -32,7 +33,7 @@ export class AuditQueriesService {
       from: readMoment(query, 'from', 0),
       to: readMoment(query, 'to', DAY),
       ingested: readFlag(query, 'ingested'),
-      userId: user?.includes('@') ? ((await this.users.findByEmail(user))?.id ?? user) : user,
+      userId: user && !isUuid(user) ? ((await this.users.findByLogin(user))?.id ?? user) : user,
     };
   }
 }

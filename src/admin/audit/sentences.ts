@@ -2,7 +2,7 @@ import type { AuditEntry } from '../../events/audit/audit-log.service.js';
 import type { FieldChange } from '../../events/audit/field-changes.js';
 import type { EventType } from '../../events/event-types.js';
 import { splitWords } from '../../platform/http/request-params.js';
-import { listed, name, say, type Phrase, type Sentence } from './phrases.js';
+import { listed, name, type Phrase, say, type Sentence } from './phrases.js';
 
 interface Facts {
   /** Who acted: the actor, or else the user or the client that the event is about. */
@@ -93,6 +93,8 @@ export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
     say`${entry.actor ? say`${by} made` : 'Someone asked for'} ${LINKS(data.purpose)} for ${user}`,
   group_saved: (facts) => saved(facts, say`the group ${name(facts.data.group)}`),
   group_deleted: ({ by, data }) => say`${by} deleted the group ${name(data.group)}`,
+  role_saved: (facts) => saved(facts, say`the role ${name(facts.data.role)}`),
+  role_deleted: ({ by, data }) => say`${by} deleted the role ${name(data.role)}`,
   scope_saved: (facts) => saved(facts, say`the scope ${name(facts.data.scope)}`),
   scope_deleted: ({ by, data }) => say`${by} deleted the scope ${name(data.scope)}`,
   resource_saved: (facts) => saved(facts, say`the API ${name(facts.data.resource)}`),

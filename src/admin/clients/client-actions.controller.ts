@@ -1,7 +1,7 @@
 import { Controller, Param, Post, Res } from '@nestjs/common';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Reply } from '../../platform/http/request.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { ClientChangesService } from './client-changes.service.js';
 import { routeOf } from './client-labels.js';
 
@@ -14,7 +14,7 @@ export class ClientActionsController {
   ) {}
 
   @Post('revoke-tokens')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async revokeTokens(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
     await this.dashboard.confirm(reply, {
@@ -33,7 +33,7 @@ export class ClientActionsController {
   }
 
   @Post('disable')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async disable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
     await this.dashboard.confirm(reply, {
@@ -49,7 +49,7 @@ export class ClientActionsController {
   }
 
   @Post('enable')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   enable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.dashboard.edit(reply, this.changes.lockOn(id), async (tx, current) => {
       const { client } = await this.changes.update(tx, current, { disabled: false });
@@ -58,7 +58,7 @@ export class ClientActionsController {
   }
 
   @Post('delete')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async delete(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
     await this.dashboard.confirm(reply, {

@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
+import { RolesService } from '../../access/roles/roles.service.js';
 import {
   assertNotReserved,
-  definitionOf,
   type ClientFields,
+  definitionOf,
   type NewClient,
   type SecretRotation,
 } from '../../clients/client-fields.js';
@@ -12,7 +13,11 @@ import { ClientsService, type SavedClient } from '../../clients/clients.service.
 import { Settings } from '../../platform/config/settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { Request } from '../../platform/http/request.js';
+import { added } from '../../platform/runtime/name-lists.js';
 import type { Lock } from '../edits/edits.service.js';
+import { LimitsService } from '../limits/limits.service.js';
+import { permits } from '../limits/permissions.js';
 
 /** What an administrator can do to a client, in the dashboard and through the API alike. */
 @Injectable()
@@ -20,11 +25,18 @@ export class ClientChangesService {
   constructor(
     private readonly clients: ClientsService,
     private readonly queries: ClientQueryService,
+    private readonly roles: RolesService,
+    private readonly limits: LimitsService,
     private readonly settings: Settings,
   ) {}
 
-  /** Why the client cannot be changed here, if it cannot. Without a file, its former clients are not left stuck. */
-  explainReadOnly({ source }: Client): string | undefined {
+  /** Why this administrator cannot change the client, if they cannot. */
+  async explainReadOnly(request: Request, client: Client): Promise<string | undefined> {
+    return (await this.limits.explainReadOnly(request, 'clients', { client })) ?? this.explainFixed(client);
+  }
+
+  /** Why no one can change the client here, if that is so. Without a file, its former clients are not left stuck. */
+  private explainFixed({ source }: Client): string | undefined {
     if (source === 'built-in') return 'This client is built in and cannot be changed';
     return source === 'file' && this.settings.configFile
       ? 'This client is declared in the configuration file; change it there and restart'
@@ -33,23 +45,32 @@ export class ClientChangesService {
 
   async create(tx: Transaction, fields: NewClient): Promise<SavedClient> {
     assertNotReserved(fields);
-    return this.clients.create(tx, { ...definitionOf(fields), source: 'admin' });
+    return this.checked(
+      tx,
+      await this.clients.create(tx, { ...definitionOf(fields), source: 'admin', isLimited: isLimited(tx) }),
+    );
   }
 
   /** The changes below take the client that this has locked. */
   lockOn(id: string): Lock<Client> {
-    return async (tx) => this.clients.lock(tx, (await this.queries.get(id, tx)).id);
+    return async (tx) => {
+      const client = await this.clients.lock(tx, (await this.queries.get(id, tx)).id);
+      await this.limits.assertMayChange(tx, { client });
+      return client;
+    };
   }
 
   /** A field that is absent stays as it is, and one that is null goes back to its default. */
-  update(tx: Transaction, client: Client, fields: ClientFields): Promise<SavedClient> {
+  async update(tx: Transaction, client: Client, fields: ClientFields): Promise<SavedClient> {
     this.assertChangeable(client);
     const { secret, disabled, settings } = definitionOf(fields);
-    return this.clients.update(tx, client.id, {
+    const saved = await this.clients.update(tx, client.id, {
       secret,
       disabled,
       settings: { ...client.settings, ...settings },
+      isLimited: isLimited(tx),
     });
+    return this.checked(tx, saved, client);
   }
 
   rotateSecret(tx: Transaction, client: Client, { overlap }: SecretRotation): Promise<Required<SavedClient>> {
@@ -67,8 +88,19 @@ export class ClientChangesService {
     return this.clients.revokeTokens(tx, id, "an administrator revoked the client's tokens");
   }
 
+  private async checked(tx: Transaction, saved: SavedClient, before?: Client): Promise<SavedClient> {
+    const { client } = saved;
+    await this.roles.assertExist(
+      tx,
+      'allowed_roles',
+      added(before?.settings.allowed_roles, client.settings.allowed_roles),
+    );
+    await this.limits.assertMayMake(tx, { client });
+    return saved;
+  }
+
   private assertChangeable(client: Client): void {
-    const readOnly = this.explainReadOnly(client);
+    const readOnly = this.explainFixed(client);
     if (readOnly)
       throw new Refusal('conflict', readOnly, {
         cause: `the client's source is ${client.source}`,
@@ -78,4 +110,8 @@ export class ClientChangesService {
             : 'Create a client of your own.',
       });
   }
+}
+
+function isLimited({ origin }: Transaction): boolean {
+  return !permits(origin.rights, 'admin');
 }

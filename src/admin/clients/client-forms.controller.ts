@@ -5,17 +5,17 @@ import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Client } from '../../clients/client.entity.js';
 import type { SavedClient } from '../../clients/clients.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import type { Reply } from '../../platform/http/request.js';
+import type { Reply, Request } from '../../platform/http/request.js';
 import { DAY } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute, type Outcome } from '../dashboard/dashboard.service.js';
-import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
+import { DashboardRoute, DashboardService, type Outcome } from '../dashboard/dashboard.service.js';
+import { type EditPage, FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { ClientChangesService } from './client-changes.service.js';
 import { blanksAsDefaults, withDefaultFlags } from './client-defaults.js';
 import { ClientFormsService, ROTATION_FORM } from './client-forms.service.js';
 import { routeOf } from './client-labels.js';
 import { clientPageLayout } from './client-pages.controller.js';
-import { PRESETS, type Preset } from './client-presets.js';
+import { type Preset, PRESETS } from './client-presets.js';
 
 const PRESETS_PAGE = template(import.meta.url, 'presets.hbs');
 
@@ -30,7 +30,7 @@ export class ClientFormsController {
   ) {}
 
   @Get('new/client')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   choosePreset(@Res() reply: Reply): void {
     const lead = 'What kind of app is it? You can change every setting afterwards.';
     this.dashboard.show(reply, PRESETS_PAGE, {
@@ -42,17 +42,17 @@ export class ClientFormsController {
   }
 
   @Get('new/client/:preset')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async showNew(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
     const preset = presetNamed(name);
-    this.editor.showNew(reply, await this.newPage(preset), withDefaultFlags(preset.settings));
+    this.editor.showNew(reply, await this.newPage(reply.request, preset), withDefaultFlags(preset.settings));
   }
 
   @Post('new/client/:preset')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async create(@Param('preset') name: string, @Res() reply: Reply): Promise<void> {
     const preset = presetNamed(name);
-    const page = await this.newPage(preset);
+    const page = await this.newPage(reply.request, preset);
     await this.editor.create(reply, page, async (tx, posted) => {
       const fields = {
         ...preset.settings,
@@ -66,16 +66,16 @@ export class ClientFormsController {
   }
 
   @Get('clients/:id/settings')
-  @DashboardRoute()
+  @DashboardRoute('readClients')
   async showSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
-    this.editor.show(reply, await this.settingsPage(client), client);
+    this.editor.show(reply, await this.settingsPage(reply.request, client), client);
   }
 
   @Post('clients/:id/settings')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async saveSettings(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
-    const page = await this.settingsPage(await this.queries.get(id));
+    const page = await this.settingsPage(reply.request, await this.queries.get(id));
     await this.editor.save(reply, page, async (tx, posted, client, touched) =>
       outcomeOf(
         await this.changes.update(tx, client, blanksAsDefaults(posted, touched)),
@@ -85,14 +85,14 @@ export class ClientFormsController {
   }
 
   @Get('clients/:id/rotate-secret')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async showRotation(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
     this.editor.show(reply, this.rotationPage(client), client);
   }
 
   @Post('clients/:id/rotate-secret')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   async rotateSecret(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     await this.editor.save(
       reply,
@@ -102,23 +102,23 @@ export class ClientFormsController {
     );
   }
 
-  private async newPage(preset: Preset): Promise<FormPage<NewClient>> {
+  private async newPage({ rights }: Request, preset: Preset): Promise<FormPage<NewClient>> {
     return {
       section: 'clients',
       title: `New ${preset.label.toLowerCase()}`,
-      layout: await this.forms.forNew(preset),
+      layout: await this.forms.forNew(preset, rights),
       button: 'Create client',
       back: '/admin/clients',
     };
   }
 
-  private async settingsPage(client: Client): Promise<EditPage<ClientSettings, Client>> {
+  private async settingsPage(request: Request, client: Client): Promise<EditPage<ClientSettings, Client>> {
     return {
       ...clientPageLayout(client, 'Settings'),
       lock: this.changes.lockOn(client.id),
       valuesOf: ({ settings }) => withDefaultFlags(settings),
-      layout: await this.forms.forSettings(),
-      locked: this.changes.explainReadOnly(client),
+      layout: await this.forms.forSettings(request.rights),
+      locked: await this.changes.explainReadOnly(request, client),
       button: 'Save changes',
       back: routeOf(client),
     };

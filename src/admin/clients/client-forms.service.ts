@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
+import { lacking, type Rights } from '../../access/rights.service.js';
+import { PRIVILEGED_SCOPES } from '../../clients/built-in-scopes.js';
 import { NewClient, SecretRotation } from '../../clients/client-fields.js';
 import { ClientSettings } from '../../clients/client-metadata.js';
 import { Settings } from '../../platform/config/settings.js';
 import { fieldsOf } from '../../platform/http/fields.js';
-import { GroupsService } from '../../users/groups.service.js';
+import { added } from '../../platform/runtime/name-lists.js';
+import { ChoicesService, CLAIMS_FIELD } from '../dashboard/choices.service.js';
 import { FieldLayout } from '../dashboard/field-view.js';
 import { FormLayout, type Section } from '../dashboard/form-layout.js';
-import { groupFieldLayout } from '../users/group-field-layout.js';
 import { AUTH_METHOD_LABELS, GRANT_LABELS } from './client-labels.js';
 import type { Preset } from './client-presets.js';
 import { FOLDED_SECTIONS, redirectFieldLayout, signOutFieldLayout } from './client-sections.js';
@@ -26,31 +28,34 @@ export const ROTATION_FORM = new FormLayout(SecretRotation, [
   },
 ]);
 
-/** The forms for a client. They depend on the scopes and groups that exist, and on the server's defaults. */
+/** The forms for a client. They depend on the scopes, groups and roles that exist, and on the server's defaults. */
 @Injectable()
 export class ClientFormsService {
   constructor(
     private readonly scopes: KnownScopesService,
-    private readonly groups: GroupsService,
+    private readonly choices: ChoicesService,
     private readonly settings: Settings,
   ) {}
 
   /** Only what the preset leaves open. The rest can be changed afterwards. */
-  async forNew({ about, returnExamples, settings }: Preset): Promise<FormLayout<NewClient>> {
+  async forNew(
+    { about, returnExamples, settings }: Preset,
+    rights: Rights = [],
+  ): Promise<FormLayout<NewClient>> {
     const fields = {
       client_name: 'Name',
       ...(returnExamples && {
         redirect_uris: redirectFieldLayout(returnExamples.signIn),
         post_logout_redirect_uris: signOutFieldLayout(returnExamples.signOut),
       }),
-      scope: await this.scopeFieldLayout(),
+      scope: await this.scopeFieldLayout(rights),
       ...(settings.grant_types?.includes('authorization_code') && { skip_consent: 'Skip the consent page' }),
       client_id: { label: 'Client ID', hint: 'Generated if you leave it empty. It cannot be changed later.' },
     };
     return new FormLayout(NewClient, [{ title: 'Basics', about, fields }], Object.keys(fieldsOf(NewClient)));
   }
 
-  async forSettings(): Promise<FormLayout<ClientSettings>> {
+  async forSettings(rights: Rights = []): Promise<FormLayout<ClientSettings>> {
     const {
       accessTokenExpiration,
       refreshTokenExpiration,
@@ -70,7 +75,7 @@ export class ClientFormsService {
         fields: {
           client_name: 'Name',
           redirect_uris: redirectFieldLayout(),
-          scope: await this.scopeFieldLayout(),
+          scope: await this.scopeFieldLayout(rights),
           grant_types: { label: 'Grants', options: GRANT_LABELS, hint: '' },
           token_endpoint_auth_method: {
             label: 'Authentication',
@@ -83,10 +88,16 @@ export class ClientFormsService {
         title: 'Signing in',
         about: 'Who may use it, and what they are asked.',
         fields: {
-          allowed_groups: groupFieldLayout('Allowed groups', await this.groups.list()),
+          allowed_groups: await this.choices.ofGroups('Allowed groups'),
+          allowed_roles: await this.choices.ofRoles('Allowed roles'),
           skip_consent: 'Skip the consent page',
           require_second_factor: 'Require a second factor',
         },
+      },
+      {
+        title: 'Roles and claims',
+        about: 'What its tokens say. Try it in the token preview.',
+        fields: { roles: await this.choices.ofRoles('Its own roles', rights), claims: CLAIMS_FIELD },
       },
       {
         title: 'Tokens and limits',
@@ -110,17 +121,18 @@ export class ClientFormsService {
     return new FormLayout(
       ClientSettings,
       [...sections, ...FOLDED_SECTIONS.map((section) => ({ ...section, folded: true }))],
-      ['response_types'],
+      ['response_types', 'token_hook'],
     );
   }
 
-  private async scopeFieldLayout(): Promise<FieldLayout> {
+  private async scopeFieldLayout(rights: Rights): Promise<FieldLayout> {
     const known = await this.scopes.all();
     const names = [...known.keys()];
+    const offered = added(lacking(rights, PRIVILEGED_SCOPES), names);
     return {
       label: 'Scopes',
       control: 'words',
-      options: new Map(names.slice(0, MAX_SCOPES_LISTED).map((name) => [name, name])),
+      options: new Map(offered.slice(0, MAX_SCOPES_LISTED).map((name) => [name, name])),
       optionHints: known,
       hint: 'What it may ask for. The list has the declared scopes and those of your APIs.',
       warn: (scopes) => scopeWarnings(scopes, names),

@@ -1,4 +1,5 @@
 import { Controller, Get, Param, Res } from '@nestjs/common';
+import { RulebookService } from '../../access/rulebook.service.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
@@ -8,9 +9,11 @@ import type { Reply } from '../../platform/http/request.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import type { PageLayout } from '../dashboard/navigation.js';
 import { pagingOf } from '../dashboard/paging.js';
+import { LimitsService } from '../limits/limits.service.js';
+import { permits } from '../limits/permissions.js';
 import { chartsOf } from '../overview/charts.js';
 import { OverviewService } from '../overview/overview.service.js';
 import { PLAYGROUND_ROUTE } from '../playground/playground-client.js';
@@ -25,12 +28,14 @@ import { KnownScopesService } from './known-scopes.service.js';
 const LIST_PAGE = template(import.meta.url, 'clients.hbs');
 const CLIENT_PAGE = template(import.meta.url, 'client.hbs');
 
-export function clientPageLayout(client: Client, tab: 'Overview' | 'Settings'): PageLayout {
-  const tabs = [
+export function clientPageLayout(client: Client, tab: 'Overview' | 'Settings' | 'Token hook'): PageLayout {
+  const tabs: NonNullable<PageLayout['tabs']> = [
     { label: 'Overview', route: routeOf(client) },
     { label: 'Settings', route: routeOf(client, '/settings') },
-    { label: 'Refusals', route: withQuery('/admin/refusals', { client_id: client.id }) },
-    { label: 'History', route: withQuery('/admin/audit', { client_id: client.id }) },
+    { label: 'Token hook', route: routeOf(client, '/hook') },
+    { label: 'Token preview', route: withQuery('/admin/preview', { client_id: client.id }), needs: 'read' },
+    { label: 'Refusals', route: withQuery('/admin/refusals', { client_id: client.id }), needs: 'read' },
+    { label: 'History', route: withQuery('/admin/audit', { client_id: client.id }), needs: 'read' },
   ];
   return {
     section: 'clients',
@@ -49,20 +54,22 @@ export class ClientPagesController {
     private readonly knownScopes: KnownScopesService,
     private readonly overview: OverviewService,
     private readonly refusals: RefusalReportsService,
+    private readonly limits: LimitsService,
+    private readonly rulebooks: RulebookService,
     private readonly settings: Settings,
     private readonly site: Site,
     private readonly clock: Clock,
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('readClients')
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const { items, next } = await this.queries.search(readClientQuery(query));
     this.dashboard.show(reply, LIST_PAGE, {
       section: 'clients',
       lead: 'The apps and services that can ask for tokens.',
-      action: { label: 'New client', route: '/admin/new/client' },
+      action: { label: 'New client', route: '/admin/new/client', needs: 'clients' },
       sources: SOURCE_LABELS,
       paging: pagingOf('/admin/clients', query, ['search', 'source', 'disabled'], next),
       clients: items.map((client) => ({
@@ -77,13 +84,14 @@ export class ClientPagesController {
   }
 
   @Get(':id')
-  @DashboardRoute()
+  @DashboardRoute('readClients')
   async show(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
-    const [activity, refusals, known] = await Promise.all([
+    const [activity, refusals, known, rulebook] = await Promise.all([
       this.overview.activity('24h', id),
       this.refusals.search({ clientId: id, limit: 3 }),
       this.knownScopes.all(),
+      this.rulebooks.get(),
     ]);
     const notice = this.dashboard.takeNotice(reply);
     // Another tab may have made the change that the notice is about.
@@ -94,10 +102,19 @@ export class ClientPagesController {
       action:
         client.source === 'built-in'
           ? undefined
-          : { label: 'Try in the playground', route: withQuery(PLAYGROUND_ROUTE, { client_id: client.id }) },
+          : {
+              label: 'Try in the playground',
+              route: withQuery(PLAYGROUND_ROUTE, { client_id: client.id }),
+              needs: 'admin' as const,
+            },
       client,
       route: routeOf(client),
-      readOnly: this.changes.explainReadOnly(client),
+      readOnly: await this.changes.explainReadOnly(reply.request, client),
+      isOutOfReach: await this.limits.explainReadOnly(reply.request, 'clients', { client }),
+      allowedRoles: client.settings.allowed_roles?.map((role) => ({
+        name: role,
+        exists: rulebook.hasRole(role),
+      })),
       hasSecret: usesSecret(client.settings),
       authentication: AUTH_METHOD_LABELS.get(client.settings.token_endpoint_auth_method ?? ''),
       grants: grantLabelsOf(client),
@@ -112,7 +129,7 @@ export class ClientPagesController {
         secret,
       }),
       tokens: chartsOf(activity).tokens,
-      refusals: refusals.items,
+      refusals: permits(reply.request.rights, 'read') ? refusals.items : [],
     };
     this.dashboard.show(reply, CLIENT_PAGE, page, notice);
   }

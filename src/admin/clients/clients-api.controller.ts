@@ -7,12 +7,12 @@ import type { Client } from '../../clients/client.entity.js';
 import type { SavedClient } from '../../clients/clients.service.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
 import { EditsService } from '../edits/edits.service.js';
-import { withEtagIfMatch, withEtag } from '../edits/preconditions.js';
+import { withEtag, withEtagIfMatch } from '../edits/preconditions.js';
 import { FLAG_CHOICES } from '../list-query.js';
 import { ClientChangesService } from './client-changes.service.js';
 import { SOURCES } from './client-labels.js';
@@ -66,7 +66,7 @@ export class AdminClientsController {
   ) {}
 
   @Get()
-  @AdminList('List clients', ManagedClient, {
+  @AdminList('readClients', 'List clients', ManagedClient, {
     query: {
       search: { description: 'Matches the name or the id from the start of any word.' },
       source: { description: 'Who made it.', choices: SOURCES },
@@ -78,7 +78,11 @@ export class AdminClientsController {
   }
 
   @Post()
-  @AdminOperation('Create a client', { ...RECORD, status: 201, refusals: { 409: 'The id is taken.' } })
+  @AdminOperation('clients', 'Create a client', {
+    ...RECORD,
+    status: 201,
+    refusals: { 409: 'The id is taken.' },
+  })
   async create(
     @JsonBody(NewClient) fields: NewClient,
     @Res({ passthrough: true }) reply: Reply,
@@ -90,13 +94,13 @@ export class AdminClientsController {
   }
 
   @Get(':id')
-  @AdminOperation('Read a client', { ...RECORD, ...OF_CLIENT })
+  @AdminOperation('readClients', 'Read a client', { ...RECORD, ...OF_CLIENT })
   async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<ManagedClient> {
     return describe({ client: withEtagIfMatch(reply, await this.queries.get(id)) });
   }
 
   @Patch(':id')
-  @AdminOperation('Change, disable or enable a client', {
+  @AdminOperation('clients', 'Change, disable or enable a client', {
     description: 'A field that is absent stays as it is. A setting that is null goes back to its default.',
     ...RECORD,
     ...CHANGE,
@@ -113,13 +117,13 @@ export class AdminClientsController {
   }
 
   @Delete(':id')
-  @AdminOperation('Delete a client, with its tokens and consents', CHANGE)
+  @AdminOperation('clients', 'Delete a client, with its tokens and consents', CHANGE)
   delete(@Param('id') id: string, @Req() request: Request): Promise<void> {
     return this.edit(request, id, (tx, client) => this.changes.delete(tx, client));
   }
 
   @Post(':id/rotate-secret')
-  @AdminOperation("Rotate a client's secret", { ...RECORD, ...CHANGE })
+  @AdminOperation('clients', "Rotate a client's secret", { ...RECORD, ...CHANGE })
   async rotateSecret(
     @Param('id') id: string,
     @JsonBody(SecretRotation) rotation: SecretRotation,
@@ -132,7 +136,7 @@ export class AdminClientsController {
   }
 
   @Post(':id/revoke-tokens')
-  @AdminOperation("Revoke all of a client's tokens", OF_CLIENT)
+  @AdminOperation('clients', "Revoke all of a client's tokens", OF_CLIENT)
   revokeTokens(@Param('id') id: string, @Req() request: Request): Promise<void> {
     return this.edit(request, id, (tx, client) => this.changes.revokeTokens(tx, client));
   }

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { isIdentityScope } from '../../access/scope-rules.js';
+import { BUILT_IN_SCOPES, PRIVILEGED_SCOPES } from '../../clients/built-in-scopes.js';
 import { ResourcesService } from '../../clients/resources.service.js';
-import { BUILT_IN_SCOPES, PRIVILEGED_SCOPES, ScopesService } from '../../clients/scopes.service.js';
+import { ScopesService } from '../../clients/scopes.service.js';
 
 /** The scopes that are declared, and those that an API lists. */
 @Injectable()
@@ -25,6 +26,6 @@ export class KnownScopesService {
 }
 
 function rankOf(scope: string): number {
-  if (isIdentityScope(scope)) return 0;
+  if (isIdentityScope(scope) || scope === 'roles') return 0;
   return PRIVILEGED_SCOPES.includes(scope) ? 2 : 1;
 }

@@ -3,18 +3,18 @@ import { ApiBody, PartialType } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody, validate } from '../../platform/http/validate.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
 import { EditsService } from '../edits/edits.service.js';
-import { withEtagIfMatch, withEtag } from '../edits/preconditions.js';
+import { withEtag, withEtagIfMatch } from '../edits/preconditions.js';
 import { readListQuery } from '../list-query.js';
-import { CrudService, type CrudDefinition } from './crud.service.js';
+import { type CrudDefinition, CrudService } from './crud.service.js';
 
 /** The admin API of one `CrudService`. */
 export function crudApiController<Fields extends object>(
-  { plural, shape, key: keyField }: CrudDefinition<Fields>,
+  { plural, shape, key: keyField, read, write }: CrudDefinition<Fields>,
   service: Type<CrudService<Fields>>,
 ): Type<object> {
   const noun = plural.slice(0, -1);
@@ -31,7 +31,7 @@ export function crudApiController<Fields extends object>(
     ) {}
 
     @Get()
-    @AdminList(`List ${plural}`, shape, {
+    @AdminList(read, `List ${plural}`, shape, {
       query: { search: { description: 'Matches anywhere in the name or the description.' } },
     })
     async list(@QueryParameters() query: RequestParams): Promise<ListReply<Fields>> {
@@ -39,7 +39,11 @@ export function crudApiController<Fields extends object>(
     }
 
     @Post()
-    @AdminOperation(`Create a ${noun}`, { ...record, status: 201, refusals: { 409: 'It exists already.' } })
+    @AdminOperation(write, `Create a ${noun}`, {
+      ...record,
+      status: 201,
+      refusals: { 409: 'It exists already.' },
+    })
     async create(@JsonBody(shape) fields: Fields, @Res({ passthrough: true }) reply: Reply): Promise<Fields> {
       const entry = await this.database.transaction(originOf(reply.request), (tx) =>
         this.crud.create(tx, fields),
@@ -48,14 +52,14 @@ export function crudApiController<Fields extends object>(
     }
 
     @Get(':key')
-    @AdminOperation(`Read a ${noun} by its ${keyField}`, { ...record, ...ofEntry })
+    @AdminOperation(read, `Read a ${noun} by its ${keyField}`, { ...record, ...ofEntry })
     async read(@Param('key') key: string, @Res({ passthrough: true }) reply: Reply): Promise<Fields> {
       return withEtagIfMatch(reply, await this.crud.get(key)).fields;
     }
 
     @Patch(':key')
     @ApiBody({ type: named(`${title}Changes`, PartialType(shape)) })
-    @AdminOperation(`Change a ${noun}`, {
+    @AdminOperation(write, `Change a ${noun}`, {
       description: 'A field that is absent stays as it is, and one that is null goes back to its default.',
       ...record,
       ...ofEntry,
@@ -71,7 +75,7 @@ export function crudApiController<Fields extends object>(
     }
 
     @Delete(':key')
-    @AdminOperation(`Delete a ${noun}`, ofEntry)
+    @AdminOperation(write, `Delete a ${noun}`, ofEntry)
     delete(@Param('key') key: string, @Req() request: Request): Promise<void> {
       return this.edits.commit(request, this.crud.lockOn(key), (tx) => this.crud.delete(tx, key));
     }

@@ -1,14 +1,16 @@
 import { Controller, Get, Inject, Post, Res, type Type } from '@nestjs/common';
 import { queryOf } from '../../platform/http/request-params.js';
-import type { Reply } from '../../platform/http/request.js';
+import type { Reply, Request } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
-import { FormEditor, type EditPage, type FormPage } from '../dashboard/form-editor.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
+import { type EditPage, FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { FormLayout } from '../dashboard/form-layout.js';
 import { pagingOf } from '../dashboard/paging.js';
+import { LimitsService } from '../limits/limits.service.js';
+import { permits } from '../limits/permissions.js';
 import { readListQuery } from '../list-query.js';
-import { CrudService, type CrudDefinition, type Entry } from './crud.service.js';
+import { type CrudDefinition, CrudService, type Entry } from './crud.service.js';
 
 const LIST_PAGE = template(import.meta.url, 'crud-list.hbs');
 
@@ -17,21 +19,13 @@ export function crudPagesController<Fields extends object>(
   kind: CrudDefinition<Fields>,
   service: Type<CrudService<Fields>>,
 ): Type<object> {
-  const { plural: section, noun, shape, form } = kind;
+  const { plural: section, noun, shape, form, read, write } = kind;
   const route = `/admin/${section}`;
-  const newPage: FormPage<Fields> = {
-    section,
-    title: `New ${noun}`,
-    back: route,
-    layout: new FormLayout(shape, [form]),
-    button: `Create ${noun}`,
-  };
   const fixedKey = {
     label: kind.key === 'uri' ? 'URI' : 'Name',
     readonly: true,
     hint: 'It cannot be changed.',
   };
-  const editLayout = new FormLayout(shape, [{ ...form, fields: { ...form.fields, [kind.key]: fixedKey } }]);
 
   @Controller(route)
   class CrudPagesController {
@@ -39,10 +33,11 @@ export function crudPagesController<Fields extends object>(
       @Inject(service) private readonly crud: CrudService<Fields>,
       private readonly dashboard: DashboardService,
       private readonly editor: FormEditor,
+      private readonly limits: LimitsService,
     ) {}
 
     @Get()
-    @DashboardRoute()
+    @DashboardRoute(read)
     async list(@Res() reply: Reply): Promise<void> {
       const query = queryOf(reply.request);
       const { items, next } = await this.crud.search(readListQuery(query));
@@ -52,49 +47,58 @@ export function crudPagesController<Fields extends object>(
         route,
         kind,
         lead: kind.lead,
-        action: { label: `New ${noun}`, route: `${route}/new` },
+        action: { label: `New ${noun}`, route: `${route}/new`, needs: write },
+        mayCreate: permits(reply.request.rights, write),
         paging: pagingOf(route, query, ['search'], next),
-        rows: items.map((entry, index) => {
-          const key = this.crud.keyOf(entry);
-          return { key, route: withQuery(`${route}/edit`, { key }), ...rows[index] };
-        }),
+        rows: await Promise.all(
+          items.map(async (entry, index) => {
+            const key = this.crud.keyOf(entry);
+            const readOnly = await this.explainReadOnly(reply.request, entry);
+            return {
+              key,
+              route: withQuery(`${route}/edit`, { key }),
+              ...rows[index],
+              ...(readOnly && { isPermanent: true }),
+            };
+          }),
+        ),
       });
     }
 
     @Get('new')
-    @DashboardRoute()
-    showNew(@Res() reply: Reply): void {
-      this.editor.showNew(reply, newPage);
+    @DashboardRoute(write)
+    async showNew(@Res() reply: Reply): Promise<void> {
+      this.editor.showNew(reply, await this.newPage(reply.request));
     }
 
     @Post('new')
-    @DashboardRoute()
-    create(@Res() reply: Reply): Promise<void> {
-      return this.editor.create(reply, newPage, async (tx, fields) => {
+    @DashboardRoute(write)
+    async create(@Res() reply: Reply): Promise<void> {
+      await this.editor.create(reply, await this.newPage(reply.request), async (tx, fields) => {
         await this.crud.create(tx, fields);
         return { route, message: `The ${noun} was created.` };
       });
     }
 
     @Get('edit')
-    @DashboardRoute()
+    @DashboardRoute(read)
     async showEdit(@Res() reply: Reply): Promise<void> {
-      const { key, entry } = await this.entryOf(reply);
-      this.editor.show(reply, await this.editPage(key), entry);
+      const { entry } = await this.entryOf(reply);
+      this.editor.show(reply, await this.editPage(reply.request, entry), entry);
     }
 
     @Post('edit')
-    @DashboardRoute()
+    @DashboardRoute(write)
     async save(@Res() reply: Reply): Promise<void> {
-      const { key } = await this.entryOf(reply);
-      await this.editor.save(reply, await this.editPage(key), async (tx, fields) => {
+      const { key, entry } = await this.entryOf(reply);
+      await this.editor.save(reply, await this.editPage(reply.request, entry), async (tx, fields) => {
         await this.crud.save(tx, { ...fields, [kind.key]: key });
         return { route, message: `The ${noun} was saved.` };
       });
     }
 
     @Post('delete')
-    @DashboardRoute()
+    @DashboardRoute(write)
     async delete(@Res() reply: Reply): Promise<void> {
       const { key, entry } = await this.entryOf(reply);
       await this.dashboard.confirm(reply, {
@@ -110,11 +114,36 @@ export function crudPagesController<Fields extends object>(
       });
     }
 
-    private async editPage(key: string): Promise<EditPage<Fields, Entry<Fields>>> {
+    private async newPage(request: Request): Promise<FormPage<Fields>> {
       return {
-        ...newPage,
+        section,
+        title: `New ${noun}`,
+        back: route,
+        layout: await this.layoutOf(request),
+        button: `Create ${noun}`,
+      };
+    }
+
+    private async layoutOf(request: Request, key?: string): Promise<FormLayout<Fields>> {
+      const fields = {
+        ...form.fields,
+        ...(await this.crud.fieldLayouts?.(request, key)),
+        ...(key && { [kind.key]: fixedKey }),
+      };
+      return new FormLayout(shape, [{ ...form, fields }]);
+    }
+
+    private explainReadOnly(request: Request, entry: Fields): Promise<string | undefined> {
+      return this.limits.explainReadOnly(request, write, this.crud.powerOf?.(entry));
+    }
+
+    private async editPage(request: Request, entry: Entry<Fields>): Promise<EditPage<Fields, Entry<Fields>>> {
+      const key = this.crud.keyOf(entry.fields);
+      return {
         ...(await this.crud.pageLayoutOf(key)),
-        layout: editLayout,
+        back: route,
+        layout: await this.layoutOf(request, key),
+        locked: await this.explainReadOnly(request, entry.fields),
         button: 'Save changes',
         lock: this.crud.lockOn(key),
         valuesOf: ({ fields }) => fields,

@@ -1,19 +1,25 @@
 import type { Type } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
-import type { ResultPage, PageQuery } from '../../platform/database/paginator.js';
+import type { PageQuery, ResultPage } from '../../platform/database/paginator.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { Request } from '../../platform/http/request.js';
+import type { FieldLayout } from '../dashboard/field-view.js';
 import type { Section } from '../dashboard/form-layout.js';
 import type { Badge, PageLayout } from '../dashboard/navigation.js';
 import type { Lock } from '../edits/edits.service.js';
+import type { Powerful } from '../limits/limits.service.js';
+import type { Permission } from '../limits/permissions.js';
 import { pageOf } from '../list-query.js';
 
 /** What is fixed about a kind of entry: its names, its fields and the words of its pages. */
 export interface CrudDefinition<Fields> {
   /** Names its routes and its section of the dashboard. */
-  plural: 'scopes' | 'resources' | 'groups';
+  plural: 'scopes' | 'resources' | 'groups' | 'roles';
   noun: string;
   shape: Type<Fields>;
+  read: Permission;
+  write: Permission;
   /** The field that names an entry. It cannot be changed. */
   key: keyof Fields & string;
   lead: string;
@@ -36,7 +42,7 @@ export interface Entry<Fields> {
   updatedAt?: Date;
 }
 
-/** A short list of named entries that operators keep. Scopes, APIs and groups share their pages and their API through it. */
+/** A short list of named entries that operators keep. Scopes, APIs, groups and roles share their pages and their API through it. */
 export abstract class CrudService<Fields extends object> {
   abstract readonly kind: CrudDefinition<Fields>;
 
@@ -54,6 +60,17 @@ export abstract class CrudService<Fields extends object> {
   /** A page of the list. */
   rowsOf(entries: Fields[]): Promise<Row[]> {
     return Promise.resolve(entries.map((entry) => this.rowOf(entry)));
+  }
+
+  /** The fields of its form that depend on what exists, or on who is asking. */
+  fieldLayouts?(request: Request, key?: string): Promise<Record<string, FieldLayout>>;
+
+  /** For an entry that rights can be had through. */
+  powerOf?(entry: Fields): Powerful;
+
+  /** Whether an entry that exists keeps another from being created in its place. */
+  protected isTaken(entry: Entry<Fields> | undefined): boolean {
+    return entry !== undefined;
   }
 
   /** What stands around an entry's form. */
@@ -89,7 +106,7 @@ export abstract class CrudService<Fields extends object> {
 
   async create(tx: Transaction, fields: Fields): Promise<Entry<Fields>> {
     await this.lockAll(tx);
-    if (await this.find(this.keyOf(fields), tx))
+    if (this.isTaken(await this.find(this.keyOf(fields), tx)))
       throw Refusal.invalidField(this.kind.key, 'is already taken', 'conflict');
     return this.save(tx, fields);
   }
@@ -99,7 +116,7 @@ export abstract class CrudService<Fields extends object> {
     return this.get(this.keyOf(fields), tx);
   }
 
-  private async find(key: string, tx?: Transaction): Promise<Entry<Fields> | undefined> {
+  protected async find(key: string, tx?: Transaction): Promise<Entry<Fields> | undefined> {
     return (await this.all(tx?.manager)).find(({ fields }) => this.keyOf(fields) === key);
   }
 }

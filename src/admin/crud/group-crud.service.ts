@@ -1,26 +1,39 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import type { Transaction } from '../../platform/database/transaction.js';
+import type { Request } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
 import { groupFieldsOf, GroupsService } from '../../users/groups.service.js';
 import { GroupFields } from '../../users/user-fields.js';
+import { ChoicesService } from '../dashboard/choices.service.js';
+import type { FieldLayout } from '../dashboard/field-view.js';
 import type { Badge, PageLayout } from '../dashboard/navigation.js';
-import { CrudService, type CrudDefinition, type Entry, type Row } from './crud.service.js';
+import { LimitsService, outOfReach, type Powerful } from '../limits/limits.service.js';
+import { permits } from '../limits/permissions.js';
+import { type CrudDefinition, CrudService, type Entry, type Row } from './crud.service.js';
+import { roleBadges } from './role-crud.service.js';
 
 export const GROUPS: CrudDefinition<GroupFields> = {
   plural: 'groups',
   noun: 'group',
   shape: GroupFields,
+  read: 'readUsers',
+  write: 'users',
   key: 'name',
-  lead: 'Groups go into tokens, and decide who may sign in to a client.',
+  lead: 'Groups go into tokens, give their members roles, and decide who may sign in to a client.',
   form: {
     title: 'Group',
     about: 'Its name goes into the `groups` claim of its members.',
-    fields: { name: 'Name', description: 'Description', require_second_factor: 'Require a second factor' },
+    fields: {
+      name: 'Name',
+      description: 'Description',
+      roles: 'Roles',
+      require_second_factor: 'Require a second factor',
+    },
   },
-  whenEmpty: 'Make a group to keep a client for some of your users, or to tell your apps who has which role.',
+  whenEmpty: 'Make a group to keep a client for some of your users, or to give them all a role.',
   whenDeleted:
-    'Its members leave it. A client that allows only this group then admits no one, until you change it.',
+    'Its members leave it, and lose its roles. A client that allows only this group then admits no one, until you change it.',
 };
 
 export const MEMBERS_ROUTE = '/admin/groups/members';
@@ -37,18 +50,34 @@ function countBadge(count = 0): Badge {
 export class GroupCrudService extends CrudService<GroupFields> {
   readonly kind = GROUPS;
 
-  constructor(private readonly groups: GroupsService) {
+  constructor(
+    private readonly groups: GroupsService,
+    private readonly choices: ChoicesService,
+    private readonly limits: LimitsService,
+  ) {
     super();
   }
 
-  delete(tx: Transaction, name: string): Promise<void> {
-    return this.groups.delete(tx, name);
+  async delete(tx: Transaction, name: string): Promise<void> {
+    await this.assertMayReplace(tx, name);
+    await this.groups.delete(tx, name);
   }
 
-  rowOf({ name, description, require_second_factor }: GroupFields): Row {
+  override powerOf({ roles }: GroupFields): Powerful {
+    return { group: { roles: roles ?? [] } };
+  }
+
+  override async fieldLayouts({ rights }: Request): Promise<Record<string, FieldLayout>> {
+    return { roles: await this.choices.ofRoles('Roles', rights) };
+  }
+
+  rowOf({ name, description, require_second_factor, roles }: GroupFields): Row {
     return {
       about: description,
-      badges: require_second_factor ? [{ label: 'Second factor required', tone: 'info' }] : [],
+      badges: [
+        ...(require_second_factor ? [{ label: 'Second factor required', tone: 'info' } as const] : []),
+        ...roleBadges('Gives', roles),
+      ],
       route: membersRoute(name),
     };
   }
@@ -85,7 +114,19 @@ export class GroupCrudService extends CrudService<GroupFields> {
     return this.groups.lock(tx);
   }
 
-  protected write(tx: Transaction, fields: GroupFields): Promise<void> {
-    return this.groups.save(tx, fields);
+  protected async write(tx: Transaction, fields: GroupFields): Promise<void> {
+    await this.assertMayReplace(tx, fields.name, fields);
+    await this.groups.save(tx, fields);
+    await this.limits.assertMayMake(tx, this.powerOf(fields));
+  }
+
+  private async assertMayReplace(tx: Transaction, name: string, wanted?: GroupFields): Promise<void> {
+    if (permits(tx.origin.rights, 'admin')) return;
+    const stored = (await this.find(name, tx))?.fields;
+    if (!stored) return;
+    await this.limits.assertMayChange(tx, this.powerOf(stored));
+    // It may be what protects a stronger administrator.
+    if (stored.require_second_factor && !wanted?.require_second_factor)
+      throw outOfReach('Only a full administrator can stop a group from requiring a second factor');
   }
 }

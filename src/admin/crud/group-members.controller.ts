@@ -8,11 +8,12 @@ import { template } from '../../platform/views/template.js';
 import { GroupsService } from '../../users/groups.service.js';
 import { UserFields } from '../../users/user-fields.js';
 import { UserQueryService } from '../../users/user-query.service.js';
-import { hasUnprovenEmail, type User } from '../../users/user.entity.js';
+import { hasUnprovenEmail, loginOf, type User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { EditsService } from '../edits/edits.service.js';
+import { LimitsService } from '../limits/limits.service.js';
 import { readListQuery, readText } from '../list-query.js';
 import { UserChangesService } from '../users/user-changes.service.js';
 import { badgesOf, nameOf, routeOf } from '../users/user-labels.js';
@@ -31,16 +32,17 @@ export class GroupMembersController {
     private readonly users: UsersService,
     private readonly edits: EditsService,
     private readonly changes: UserChangesService,
+    private readonly limits: LimitsService,
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('readUsers')
   list(@Res() reply: Reply): Promise<void> {
     return this.show(reply);
   }
 
   @Post()
-  @DashboardRoute()
+  @DashboardRoute('users')
   async add(@Res() reply: Reply): Promise<void> {
     const { request } = reply;
     const group = queryOf(request).require('key');
@@ -51,19 +53,19 @@ export class GroupMembersController {
       if ((await this.groups.findMissing(tx, [group])).length > 0)
         throw Refusal.invalidField('key', 'names no group', 'not_found');
       const route = membersRoute(group);
-      if (user.groups.includes(group)) return { route, message: `${user.email} is a member already.` };
+      if (user.groups.includes(group)) return { route, message: `${loginOf(user)} is a member already.` };
       await this.changes.update(tx, request, user, validate(UserFields, { groups: [...user.groups, group] }));
       const caution = hasUnprovenEmail(user)
         ? " They have only claimed this address: it may be someone else's."
         : '';
-      return { route, message: `${user.email} was added.${caution}` };
+      return { route, message: `${loginOf(user)} was added.${caution}` };
     });
     if (refusal)
       await this.show(reply, { typed, error: refusal.message.replace(/^groups /, 'Their groups ') });
   }
 
   @Post('remove')
-  @DashboardRoute()
+  @DashboardRoute('users')
   remove(@Res() reply: Reply): Promise<void> {
     const { request } = reply;
     const group = queryOf(request).require('key');
@@ -74,17 +76,17 @@ export class GroupMembersController {
         await this.changes.update(tx, request, user, {
           groups: user.groups.filter((name) => name !== group),
         });
-        return { route: membersRoute(group), message: `${user.email} is no longer a member.` };
+        return { route: membersRoute(group), message: `${loginOf(user)} is no longer a member.` };
       },
     );
   }
 
   private async find(tx: Transaction, typed = ''): Promise<User> {
-    const user = (await this.users.find(typed, tx.manager)) ?? (await this.users.findByEmail(typed, tx));
+    const user = (await this.users.find(typed, tx.manager)) ?? (await this.users.findByLogin(typed, tx));
     if (user) return user;
-    throw new Refusal('invalid_request', 'No user has this address or ID', {
+    throw new Refusal('invalid_request', 'No user has this address, username or ID', {
       cause: 'the new member is not a user',
-      fix: 'Type the whole address of one user. Create them under Users first, if they are new.',
+      fix: 'Type the whole address or username of one user. Create them under Users first, if they are new.',
     });
   }
 
@@ -93,20 +95,27 @@ export class GroupMembersController {
     const group = query.require('key');
     const { fields } = await this.crud.get(group);
     const { items, next } = await this.queries.search({ ...readListQuery(query), group });
+    const { request } = reply;
+    const isOpen = !(await this.limits.explainReadOnly(request, 'users', this.crud.powerOf(fields)));
     this.dashboard.show(reply, PAGE, {
       ...(await this.crud.pageLayoutOf(group, 'Members')),
       ...refused,
       group,
       about: fields.description,
+      isOpen,
+      roles: fields.roles,
       needsSecondFactor: fields.require_second_factor,
       paging: pagingOf(membersRoute(group), query, ['search'], next),
-      members: items.map((user) => ({
-        id: user.id,
-        email: user.email,
-        name: nameOf(user),
-        route: routeOf(user),
-        badges: badgesOf(user),
-      })),
+      members: await Promise.all(
+        items.map(async (user) => ({
+          id: user.id,
+          login: loginOf(user),
+          name: nameOf(user),
+          route: routeOf(user),
+          badges: badgesOf(user),
+          readOnly: await this.limits.explainReadOnly(request, 'users', { user }),
+        })),
+      ),
     });
   }
 }

@@ -2,12 +2,14 @@ import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
 import { ResourceFields, resourceFieldsOf, ResourcesService } from '../../clients/resources.service.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { CrudService, type CrudDefinition, type Entry, type Row } from './crud.service.js';
+import { type CrudDefinition, CrudService, type Entry, type Row } from './crud.service.js';
 
 export const RESOURCES: CrudDefinition<ResourceFields> = {
   plural: 'resources',
   noun: 'API',
   shape: ResourceFields,
+  read: 'readClients',
+  write: 'admin',
   key: 'uri',
   lead: 'The resources that tokens can be made out to, so that a token for one API is useless at another.',
   form: {

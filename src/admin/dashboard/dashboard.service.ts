@@ -15,21 +15,25 @@ import { AssetsService } from '../../platform/views/assets.service.js';
 import { template, type Template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import { SessionGuard } from '../../sign-in/session.guard.js';
-import { AdministratorGuard } from '../admin.guards.js';
+import { loginOf } from '../../users/user.entity.js';
+import { ADMINISTRATOR_GUARDS } from '../admin.guards.js';
 import { EditsService, type Lock } from '../edits/edits.service.js';
 import { isStale, VERSION_FIELD, versionOf } from '../edits/versions.js';
+import { byPermission, type Permission, permits } from '../limits/permissions.js';
 import { FlashService } from './flash.service.js';
+import { navigationFor, type PageLayout, SECTIONS } from './navigation.js';
 import './template-parts.js';
-import { type PageLayout, SECTIONS } from './navigation.js';
 
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
 const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audit.css'];
 
-/** For signed-in administrators, and with their form token if it is a POST. */
-export const DASHBOARD_POLICY: RoutePolicy = { access: [SessionGuard, AdministratorGuard], page: true };
+/** For signed-in administrators who have the permission, and with their form token if it is a POST. */
+export function dashboardPolicy(permission: Permission): RoutePolicy {
+  return { access: [SessionGuard, ADMINISTRATOR_GUARDS[permission]], page: true };
+}
 
-export function DashboardRoute(): MethodDecorator {
-  return applyDecorators(Route(DASHBOARD_POLICY), ApiExcludeEndpoint());
+export function DashboardRoute(permission: Permission): MethodDecorator {
+  return applyDecorators(Route(dashboardPolicy(permission)), ApiExcludeEndpoint());
 }
 
 /** Where the browser goes after a change, and what it is told there. */
@@ -80,15 +84,19 @@ export class DashboardService {
     data: Data,
     notice = this.takeNotice(reply),
   ): void {
-    const { signedIn } = reply.request;
+    const { signedIn, rights } = reply.request;
+    const can = byPermission((permission) => permits(rights, permission));
     const section = SECTIONS[data.section];
     this.views.send(reply, page, {
       ...data,
       title: data.title ?? section.label,
       parent: data.title && section,
-      navigation: Object.values(SECTIONS).map((one) => ({ ...one, current: one === section })),
+      navigation: navigationFor(rights).map((one) => ({ ...one, current: one.route === section.route })),
+      can,
+      tabs: data.tabs?.filter(({ needs }) => !needs || can[needs]),
+      action: data.action && can[data.action.needs] && data.action,
       notice,
-      administrator: signedIn?.user.email,
+      administrator: signedIn && loginOf(signedIn.user),
       formToken: this.forms.issue(reply, signedIn?.session.id),
       version: VERSION,
     });

@@ -48,7 +48,10 @@ export const CONTROLS = {
     read: ([typed = '']) => (/^\s*\d+\s*$/.test(typed) ? Number(typed) : typed.trim() || undefined),
     write: (value: number) => [String(value)],
   },
-  json: { read: readJson, write: (value: object) => [JSON.stringify(value, null, 2)] },
+  json: {
+    read: readJson,
+    write: (value: object) => (Object.keys(value).length > 0 ? [JSON.stringify(value, null, 2)] : []),
+  },
 } satisfies Record<string, Control>;
 
 export function controlFor({ schema, nested }: FieldDefinition): ControlKind {

@@ -2,7 +2,7 @@ import { Controller, Get, Param, Post } from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
 import { ParkedEventsService } from '../../events/outbox/parked-events.service.js';
 import { Database } from '../../platform/database/database.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { RequestOrigin } from '../../platform/http/request.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
@@ -32,14 +32,14 @@ export class AdminParkedEventsController {
   ) {}
 
   @Get()
-  @AdminList('List the events that a sink kept rejecting', ParkedDelivery, { query: BY_SINK })
+  @AdminList('read', 'List the events that a sink kept rejecting', ParkedDelivery, { query: BY_SINK })
   async list(@QueryParameters() query: RequestParams): Promise<ListReply<ParkedDelivery>> {
     const page = await this.parked.list({ ...readListQuery(query), sink: query.get('sink') });
     return listReply(page, ({ parkedAt, ...event }) => ({ ...event, parked_at: parkedAt }));
   }
 
   @Post('replay')
-  @AdminOperation('Replay all parked events', { reply: Replayed, query: BY_SINK })
+  @AdminOperation('admin', 'Replay all parked events', { reply: Replayed, query: BY_SINK })
   async replayAll(
     @QueryParameters() query: RequestParams,
     @RequestOrigin() origin: Origin,
@@ -50,7 +50,7 @@ export class AdminParkedEventsController {
   }
 
   @Post(':id/replay')
-  @AdminOperation('Replay one parked event', { refusals: { 404: 'There is no such parked event.' } })
+  @AdminOperation('admin', 'Replay one parked event', { refusals: { 404: 'There is no such parked event.' } })
   replay(@Param('id') id: string, @RequestOrigin() origin: Origin): Promise<void> {
     return this.database.transaction(origin, (tx) => this.parked.replay(tx, id));
   }

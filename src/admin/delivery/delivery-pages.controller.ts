@@ -3,7 +3,7 @@ import { ParkedEventsService } from '../../events/outbox/parked-events.service.j
 import { formOf, queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { readListQuery } from '../list-query.js';
 
@@ -18,7 +18,7 @@ export class DeliveryPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('read')
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const [sinks, { items, next }] = await Promise.all([
@@ -35,7 +35,7 @@ export class DeliveryPagesController {
   }
 
   @Post('replay')
-  @DashboardRoute()
+  @DashboardRoute('admin')
   replayAll(@Res() reply: Reply): Promise<void> {
     return this.dashboard.change(reply, async (tx) => {
       const count = await this.parked.replayAll(tx, formOf(reply.request).get('sink'));
@@ -47,7 +47,7 @@ export class DeliveryPagesController {
   }
 
   @Post(':id/replay')
-  @DashboardRoute()
+  @DashboardRoute('admin')
   replay(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.dashboard.change(reply, async (tx) => {
       await this.parked.replay(tx, id);

@@ -6,11 +6,12 @@ import { Clock } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
 import type { AccessTokenClaims } from '../../tokens/access-tokens.service.js';
 import { UserQueryService } from '../../users/user-query.service.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import type { Badge, PageLayout } from '../dashboard/navigation.js';
+import { permits } from '../limits/permissions.js';
 import { describe } from './mistaken-tokens.js';
 import { withoutSecrets } from './pasted-text.js';
-import { TokenReportsService, type TokenReport } from './token-reports.service.js';
+import { type TokenReport, TokenReportsService } from './token-reports.service.js';
 
 const ROUTE = '/admin/inspector';
 const PAGE = template(import.meta.url, 'inspector.hbs');
@@ -35,13 +36,13 @@ export class InspectorPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('read')
   show(@Res() reply: Reply): void {
     this.dashboard.show(reply, PAGE, FRAME);
   }
 
   @Post()
-  @DashboardRoute()
+  @DashboardRoute('read')
   async inspect(@Res() reply: Reply): Promise<void> {
     const text = formOf(reply.request).get('token');
     if (!text)
@@ -58,12 +59,15 @@ export class InspectorPagesController {
       label: mistaken?.label ?? LABELS[report.kind],
       status: [this.statusOf(report, isIdToken)],
       facts: report.verified && (await this.factsOf(report.claims as Claims, isIdToken)),
-      isRevocable: inspection.kind !== 'unknown' && (inspection.active || !inspection.ended),
+      isRevocable:
+        permits(reply.request.rights, 'admin') &&
+        inspection.kind !== 'unknown' &&
+        (inspection.active || !inspection.ended),
     });
   }
 
   @Post('revoke')
-  @DashboardRoute()
+  @DashboardRoute('admin')
   async revoke(@Res() reply: Reply): Promise<void> {
     const finding = await this.tokens.inspect(formOf(reply.request).require('token'));
     await this.dashboard.confirm(reply, {
@@ -91,15 +95,15 @@ export class InspectorPagesController {
   private async factsOf(claims: Claims, isIdToken: boolean): Promise<object> {
     const clientId = isIdToken ? String(claims.aud) : claims.client_id;
     const userId = isIdToken || claims.grant_id ? claims.sub : undefined;
-    const [client, emails] = await Promise.all([
+    const [client, logins] = await Promise.all([
       this.clients.find(clientId ?? ''),
-      this.users.emailsOf([userId]),
+      this.users.loginsOf([userId]),
     ]);
     return {
       clientId,
       clientName: client?.name,
       userId,
-      email: emails.get(userId ?? ''),
+      login: logins.get(userId ?? ''),
       scope: claims.scope,
       audience: [claims.aud].flat(),
       issuedAt: new Date(claims.iat * 1000).toJSON(),

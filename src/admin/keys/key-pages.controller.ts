@@ -4,7 +4,7 @@ import { Settings } from '../../platform/config/settings.js';
 import type { Reply } from '../../platform/http/request.js';
 import { DAY } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { KeySummariesService } from './key-summaries.service.js';
 
 const ROUTE = '/admin/keys';
@@ -20,20 +20,20 @@ export class KeyPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('read')
   async list(@Res() reply: Reply): Promise<void> {
     const days = Number((this.settings.keyRotationInterval / DAY).toPrecision(3));
     this.dashboard.show(reply, PAGE, {
       section: 'keys',
       lead: `Keys rotate by themselves every ${days} days. Each is published before it signs, and until its last token has expired.`,
-      action: { label: 'Rotate now', route: `${ROUTE}/rotate`, posts: true },
+      action: { label: 'Rotate now', route: `${ROUTE}/rotate`, needs: 'admin', posts: true },
       keys: await this.summaries.all(),
       accessTokenAlgorithm: this.settings.jwtAlgorithm,
     });
   }
 
   @Post('rotate')
-  @DashboardRoute()
+  @DashboardRoute('admin')
   rotate(@Res() reply: Reply): Promise<void> {
     return this.dashboard.confirm(reply, {
       section: 'keys',
@@ -49,7 +49,7 @@ export class KeyPagesController {
   }
 
   @Post(':kid/withdraw')
-  @DashboardRoute()
+  @DashboardRoute('admin')
   withdraw(@Param('kid') kid: string, @Res() reply: Reply): Promise<void> {
     return this.dashboard.confirm(reply, {
       section: 'keys',

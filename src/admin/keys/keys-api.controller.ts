@@ -1,7 +1,7 @@
 import { Controller, Delete, Get, Param, Post } from '@nestjs/common';
 import { KeyRotationService } from '../../keys/key-rotation.service.js';
 import { Database } from '../../platform/database/database.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { RequestOrigin } from '../../platform/http/request.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
@@ -17,7 +17,7 @@ export class AdminKeysController {
   ) {}
 
   @Get()
-  @AdminList('List the signing keys', KeySummary)
+  @AdminList('read', 'List the signing keys', KeySummary)
   async list(@QueryParameters() query: RequestParams): Promise<ListReply<KeySummary>> {
     return listReply(
       pageOf(await this.summaries.all(), ({ kid }) => kid, readListQuery(query)),
@@ -26,7 +26,7 @@ export class AdminKeysController {
   }
 
   @Post('rotate')
-  @AdminOperation('Rotate the signing keys', {
+  @AdminOperation('admin', 'Rotate the signing keys', {
     description:
       'The next keys take over: at once if they have been published for five minutes, else when they have.',
   })
@@ -35,7 +35,7 @@ export class AdminKeysController {
   }
 
   @Delete(':kid')
-  @AdminOperation('Withdraw a leaked key, and with it every token that it signed', {
+  @AdminOperation('admin', 'Withdraw a leaked key, and with it every token that it signed', {
     refusals: { 404: 'There is no such key.' },
   })
   withdraw(@Param('kid') kid: string, @RequestOrigin() origin: Origin): Promise<void> {

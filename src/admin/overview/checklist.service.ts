@@ -1,10 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { RightsService } from '../../access/rights.service.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
+import { RecentRefusalsService } from '../../events/refusals/recent-refusals.service.js';
 import { limitSettings } from '../../platform/config/groups/limit.settings.js';
 import { Settings } from '../../platform/config/settings.js';
 import { Site } from '../../platform/http/site.js';
 import { HOUR } from '../../platform/runtime/clock.js';
+import { TOO_LARGE } from '../../tokens/token-size.js';
 import { UserQueryService } from '../../users/user-query.service.js';
 
 const DEFAULT_AUTHORIZE_LIMIT = Number(limitSettings.settings.rateLimitAuthorize.default);
@@ -24,14 +27,17 @@ export class ChecklistService {
     private readonly site: Site,
     private readonly users: UserQueryService,
     private readonly clients: ClientQueryService,
+    private readonly rights: RightsService,
+    private readonly refusals: RecentRefusalsService,
   ) {}
 
   async run(): Promise<Check[]> {
     const { settings } = this;
-    const [unprotected, passwordClients, wildcardClients] = await Promise.all([
-      this.users.countAdministratorsWithoutSecondFactor(),
+    const [unprotected, passwordClients, wildcardClients, oversized] = await Promise.all([
+      this.users.countAdministratorsWithoutSecondFactor(await this.rights.limitedAdministrators()),
       this.clients.someWithPasswordGrant(),
       this.clients.someWithWildcard(),
+      this.refusals.someClientsHinted(TOO_LARGE),
     ]);
     return [
       check('http_issuer', !this.site.secure, {
@@ -103,6 +109,11 @@ export class ChecklistService {
         good: 'No redirect URI holds a *',
         bad: `A * in a redirect URI is no wildcard, and matches only itself: ${wildcardClients.map(({ name }) => name).join(', ')}`,
         fix: 'List each redirect URI of those clients in full.',
+      }),
+      check('large_tokens', oversized.length > 0, {
+        good: 'No recent token was too large for common proxies',
+        bad: `Within the last week, tokens of these clients were larger than 8 KB, which common proxies refuse: ${oversized.join(', ')}`,
+        fix: 'See what is in them in the token preview, and move large claims to UserInfo.',
       }),
       check('public_metrics', !settings.local && settings.managementPort === undefined, {
         good: 'Metrics are not served to the public',

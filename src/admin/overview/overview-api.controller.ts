@@ -4,7 +4,7 @@ import { ClientQueryService } from '../../clients/client-query.service.js';
 import { DoctorService } from '../../doctor/doctor.service.js';
 import { Finding } from '../../doctor/finding.js';
 import type { Counts } from '../../events/activity/activity.service.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { AdminOperation } from '../api/operation.js';
 import { Check } from './checklist.service.js';
 import { OverviewService, PERIOD_NAMES, readPeriod } from './overview.service.js';
@@ -62,7 +62,7 @@ export class AdminOverviewController {
   ) {}
 
   @Get('overview')
-  @AdminOperation('Read activity, top clients, health and the checklist of risky settings', {
+  @AdminOperation('read', 'Read activity, top clients, health and the checklist of risky settings', {
     reply: OverviewReply,
     query: { period: { description: '24h by default.', choices: PERIOD_NAMES } },
   })
@@ -82,7 +82,7 @@ export class AdminOverviewController {
   }
 
   @Get('doctor')
-  @AdminOperation('Check the database, the outside services and the issuer', {
+  @AdminOperation('read', 'Check the database, the outside services and the issuer', {
     description: 'The checks of `portico doctor`, from the replica that answers. It takes up to 15 seconds.',
     reply: DoctorReply,
   })
@@ -92,7 +92,7 @@ export class AdminOverviewController {
   }
 
   @Get('clients/:id/activity')
-  @AdminOperation("Read a client's activity in the last 24 hours, by the hour", {
+  @AdminOperation('readClients', "Read a client's activity in the last 24 hours, by the hour", {
     reply: ActivityReply,
     refusals: { 404: 'There is no such client.' },
   })

@@ -6,8 +6,11 @@ import { ApiPage, ApiRedirect, ApiRefusals } from '../../platform/http/openapi.j
 import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
+import { Site } from '../../platform/http/site.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DASHBOARD_POLICY } from '../dashboard/dashboard.service.js';
+import { dashboardPolicy, DashboardService } from '../dashboard/dashboard.service.js';
+import { navigationFor } from '../dashboard/navigation.js';
+import { permits } from '../limits/permissions.js';
 import { chartsOf } from './charts.js';
 import { OverviewService, PERIOD_NAMES, PERIODS, readPeriod } from './overview.service.js';
 
@@ -20,16 +23,20 @@ export class OverviewPageController {
     private readonly overview: OverviewService,
     private readonly doctor: DoctorService,
     private readonly settings: Settings,
+    private readonly site: Site,
   ) {}
 
   @Get()
-  @Route(DASHBOARD_POLICY)
+  @Route(dashboardPolicy('readAny'))
   @ApiTags('Administration')
   @ApiOperation({ summary: 'Show the dashboard' })
   @ApiPage('The overview, for a signed-in administrator.')
-  @ApiRedirect('No one is signed in.')
+  @ApiRedirect('No one is signed in, or the administrator is limited to users or clients.')
   @ApiRefusals({ 403: 'The user is not an administrator.' })
   async show(@Res() reply: Reply): Promise<void> {
+    const { rights } = reply.request;
+    if (!permits(rights, 'read'))
+      return void reply.redirect(this.site.path(navigationFor(rights)[0]?.route ?? '/'), 302);
     const period = readPeriod(queryOf(reply.request));
     const [{ series, topClients, database, sinks, checks }, { findings, waitingFor, startedAt }] =
       await Promise.all([this.overview.of(period), this.doctor.snapshot()]);

@@ -4,7 +4,7 @@ import type { Client } from '../../clients/client.entity.js';
 export const PLAYGROUND_ROUTE = '/admin/playground';
 
 /** Only scopes about the user: its tokens are put on a page, and should open no API. */
-export const PLAYGROUND_SCOPES = ['openid', 'profile', 'email', 'groups', 'address', 'phone'];
+export const PLAYGROUND_SCOPES = ['openid', 'profile', 'email', 'groups', 'roles', 'address', 'phone'];
 
 /** Its tokens are put on a page. */
 const LIFETIME = 600;
@@ -14,6 +14,9 @@ const BORROWED: string[] = [
   'scope',
   'default_resource',
   'allowed_groups',
+  'allowed_roles',
+  'roles',
+  'claims',
   'require_second_factor',
   'default_max_age',
   'skip_consent',
@@ -35,12 +38,13 @@ export function playgroundSettings(redirectUris: string[]): ClientSettings {
 }
 
 /** For the client that runs in the place of `client`. It has a secret, so that a user who gets its code has nothing. */
-export function standInSettings(client: Client, redirectUris: string[]): ClientSettings {
+export function standInSettings(client: Client, redirectUris: string[], hookSecret?: string): ClientSettings {
   const kept = (['client_credentials', 'refresh_token'] as const).filter((type) => client.mayUse(type));
   return {
     ...Object.fromEntries(Object.entries(client.settings).filter(([name]) => BORROWED.includes(name))),
     client_name: `Playground, as ${client.name}`.slice(0, 100).toWellFormed(),
     software_id: client.id,
+    token_hook: client.settings.token_hook && { ...client.settings.token_hook, secret: hookSecret },
     token_endpoint_auth_method: 'client_secret_post',
     grant_types: ['authorization_code', ...kept],
     redirect_uris: redirectUris,

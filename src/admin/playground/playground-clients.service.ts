@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { PLAYGROUND_CLIENT_ID } from '../../clients/client-fields.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
+import { ClientSecretsService } from '../../clients/client-secrets.service.js';
 import type { Client } from '../../clients/client.entity.js';
-import { ClientsService, type ClientDefinition } from '../../clients/clients.service.js';
+import { type ClientDefinition, ClientsService } from '../../clients/clients.service.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
@@ -28,6 +29,7 @@ export class PlaygroundClientsService {
     private readonly database: Database,
     private readonly clients: ClientsService,
     private readonly queries: ClientQueryService,
+    private readonly secrets: ClientSecretsService,
     private readonly edits: EditsService,
     private readonly keyring: Keyring,
     private readonly site: Site,
@@ -59,8 +61,11 @@ export class PlaygroundClientsService {
     const id = client ? standInId(this.digestOf(userId), this.digestOf(client.id)) : PLAYGROUND_CLIENT_ID;
     const definition: ClientDefinition = {
       source: 'built-in',
-      settings: client ? standInSettings(client, this.redirectUris) : playgroundSettings(this.redirectUris),
+      settings: client
+        ? standInSettings(client, this.redirectUris, this.secrets.hookSecret(client))
+        : playgroundSettings(this.redirectUris),
       secret: this.secretOf(id),
+      isLimited: client?.hookIsRestricted,
     };
     const lock = (tx: Transaction): Promise<void> => tx.lock('playground client');
     await this.database.transaction(originOf(request), async (tx) => {

@@ -2,14 +2,14 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { formOf, type RequestParams, queryOf } from '../../platform/http/request-params.js';
+import { formOf, queryOf, type RequestParams } from '../../platform/http/request-params.js';
 import type { Reply, Request } from '../../platform/http/request.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { MINUTE } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
 import { CurrentSession } from '../../sign-in/session.guard.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { FlashService } from '../dashboard/flash.service.js';
 import { wordsIn } from '../dashboard/form-controls.js';
 import { readChoice, readText } from '../list-query.js';
@@ -53,7 +53,7 @@ export class PlaygroundPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('admin')
   show(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     return this.explainingRefusals(reply, readText(query, 'client_id'), {}, (client) =>
@@ -62,7 +62,7 @@ export class PlaygroundPagesController {
   }
 
   @Post()
-  @DashboardRoute()
+  @DashboardRoute('admin')
   begin(@Res() reply: Reply, @CurrentSession() signedIn: SignedIn): Promise<void> {
     const { request } = reply;
     const form = formOf(request);
@@ -93,7 +93,7 @@ export class PlaygroundPagesController {
   }
 
   @Get('callback')
-  @DashboardRoute()
+  @DashboardRoute('admin')
   finish(@Res() reply: Reply, @CurrentSession() signedIn: SignedIn): Promise<void> {
     const state = queryOf(reply.request).get('state');
     const waiting = this.flash.take<Flow>(reply, 'playground');
@@ -118,7 +118,11 @@ export class PlaygroundPagesController {
           ? { label: 'Stopped', tone: 'bad' }
           : { label: 'Succeeded', tone: 'good' },
       ],
-      action: { label: 'Run it again', route: withQuery(PLAYGROUND_ROUTE, { client_id: clientId }) },
+      action: {
+        label: 'Run it again',
+        needs: 'admin',
+        route: withQuery(PLAYGROUND_ROUTE, { client_id: clientId }),
+      },
     });
   }
 

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { isIdentityScope } from '../../access/scope-rules.js';
+import { PRIVILEGED_SCOPES } from '../../clients/built-in-scopes.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Client } from '../../clients/client.entity.js';
 import { comparableUri, serves } from '../../clients/resource.entity.js';
 import { ResourcesService } from '../../clients/resources.service.js';
-import { PRIVILEGED_SCOPES } from '../../clients/scopes.service.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';

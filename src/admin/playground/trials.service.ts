@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { AccessPolicy } from '../../access/access-policy.js';
+import { PRIVILEGED_SCOPES } from '../../clients/built-in-scopes.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import type { Client } from '../../clients/client.entity.js';
 import { DEVICE_CODE, type GrantType } from '../../clients/grant-types.js';
-import { PRIVILEGED_SCOPES } from '../../clients/scopes.service.js';
 import { refusalOf } from '../../oauth/access-refusals.js';
 import { RequestedAccessService } from '../../oauth/requested-access.service.js';
-import type { Hints } from '../../platform/http/hints.js';
+import { NO_HINTS } from '../../platform/http/hints.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { RequestParams } from '../../platform/http/request-params.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
@@ -20,8 +20,6 @@ export interface Trial {
   resources: string[];
 }
 
-/** The page says the same in its notes. */
-const NO_HINTS: Hints = { hint: () => undefined };
 const SIGN_IN_GRANTS: GrantType[] = ['authorization_code', DEVICE_CODE, 'password'];
 
 /** The client's own grant that a flow stands for. The code flow stands for any by which a user signs in. */

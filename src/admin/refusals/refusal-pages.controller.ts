@@ -4,7 +4,7 @@ import { MAX_PER_CALLER } from '../../events/refusals/recent-refusals.service.js
 import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { pagingOf } from '../dashboard/paging.js';
 import { readRefusalQuery, RefusalReportsService } from './refusal-reports.service.js';
 
@@ -19,7 +19,7 @@ export class RefusalPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('read')
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const { items, next } = await this.reports.search(readRefusalQuery(query));

@@ -1,7 +1,7 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { RecentRefusalsService, REFUSAL_KINDS } from '../../events/refusals/recent-refusals.service.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { AdminList, listReply, type ListReply } from '../api/operation.js';
 import { readRefusalQuery } from './refusal-reports.service.js';
 
@@ -28,7 +28,7 @@ export class AdminRefusalsController {
   constructor(private readonly refusals: RecentRefusalsService) {}
 
   @Get()
-  @AdminList('Find out why recent requests failed', ExplainedRefusal, {
+  @AdminList('read', 'Find out why recent requests failed', ExplainedRefusal, {
     query: {
       request_id: { description: 'The `X-Request-Id` of the reply.' },
       client_id: { description: 'Only the refusals of this client.' },

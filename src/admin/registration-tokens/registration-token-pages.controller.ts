@@ -7,7 +7,7 @@ import { Settings } from '../../platform/config/settings.js';
 import { queryOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
-import { DashboardService, DashboardRoute } from '../dashboard/dashboard.service.js';
+import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { FormEditor, type FormPage } from '../dashboard/form-editor.js';
 import { FormLayout } from '../dashboard/form-layout.js';
 import { pagingOf } from '../dashboard/paging.js';
@@ -40,14 +40,14 @@ export class RegistrationTokenPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute()
+  @DashboardRoute('readClients')
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const { items, next } = pageOf(await this.tokens.list(), byId, readListQuery(query));
     this.dashboard.show(reply, LIST_PAGE, {
       section: 'registrationTokens',
       lead: 'Each lets its holder register clients at `/clients/register`, without being an administrator.',
-      action: { label: 'New token', route: `${ROUTE}/new` },
+      action: { label: 'New token', needs: 'clients', route: `${ROUTE}/new` },
       registration: this.settings.registration,
       paging: pagingOf(ROUTE, query, [], next),
       tokens: items,
@@ -55,13 +55,13 @@ export class RegistrationTokenPagesController {
   }
 
   @Get('new')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   showNew(@Res() reply: Reply): void {
     this.editor.showNew(reply, NEW_PAGE);
   }
 
   @Post('new')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   create(@Res() reply: Reply): Promise<void> {
     return this.editor.create(reply, NEW_PAGE, async (tx, fields) => ({
       route: ROUTE,
@@ -71,7 +71,7 @@ export class RegistrationTokenPagesController {
   }
 
   @Post(':id/delete')
-  @DashboardRoute()
+  @DashboardRoute('clients')
   delete(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.dashboard.confirm(reply, {
       section: 'registrationTokens',

@@ -6,12 +6,12 @@ import {
   RegistrationTokensService,
 } from '../../clients/registration/registration-tokens.service.js';
 import { Database } from '../../platform/database/database.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
 import { EditsService } from '../edits/edits.service.js';
-import { withEtagIfMatch, withEtag } from '../edits/preconditions.js';
+import { withEtag, withEtagIfMatch } from '../edits/preconditions.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
 
 class InitialAccessToken {
@@ -34,13 +34,17 @@ export class AdminRegistrationTokensController {
   ) {}
 
   @Get()
-  @AdminList('List the registration tokens that have not expired', InitialAccessToken)
+  @AdminList('readClients', 'List the registration tokens that have not expired', InitialAccessToken)
   async list(@QueryParameters() query: RequestParams): Promise<ListReply<InitialAccessToken>> {
     return listReply(pageOf(await this.tokens.list(), byId, readListQuery(query)), describe);
   }
 
   @Post()
-  @AdminOperation('Create a registration token', { reply: InitialAccessToken, tagged: true, status: 201 })
+  @AdminOperation('clients', 'Create a registration token', {
+    reply: InitialAccessToken,
+    tagged: true,
+    status: 201,
+  })
   async create(
     @JsonBody(RegistrationTokenFields) fields: RegistrationTokenFields,
     @Res({ passthrough: true }) reply: Reply,
@@ -52,13 +56,17 @@ export class AdminRegistrationTokensController {
   }
 
   @Get(':id')
-  @AdminOperation('Read a registration token', { reply: InitialAccessToken, tagged: true, ...OF_TOKEN })
+  @AdminOperation('readClients', 'Read a registration token', {
+    reply: InitialAccessToken,
+    tagged: true,
+    ...OF_TOKEN,
+  })
   async read(@Param('id') id: string, @Res({ passthrough: true }) reply: Reply): Promise<InitialAccessToken> {
     return describe(withEtagIfMatch(reply, await this.tokens.get(id)));
   }
 
   @Delete(':id')
-  @AdminOperation('Delete a registration token', OF_TOKEN)
+  @AdminOperation('clients', 'Delete a registration token', OF_TOKEN)
   delete(@Param('id') id: string, @Req() request: Request): Promise<void> {
     return this.edits.commit(
       request,

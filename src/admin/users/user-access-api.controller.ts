@@ -1,7 +1,7 @@
 import { Controller, Delete, Get, Param, Post, Req } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { TextField } from '../../platform/http/fields.js';
-import { RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
 import { JsonBody } from '../../platform/http/validate.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
@@ -42,7 +42,7 @@ export class AdminUserAccessController {
   ) {}
 
   @Get('sessions')
-  @AdminList("List a user's sessions", UserSession, OF_USER)
+  @AdminList('readUsers', "List a user's sessions", UserSession, OF_USER)
   async listSessions(
     @Param('id') id: string,
     @QueryParameters() query: RequestParams,
@@ -52,7 +52,7 @@ export class AdminUserAccessController {
   }
 
   @Delete('sessions/:session')
-  @AdminOperation('End a session', OF_ITEM)
+  @AdminOperation('users', 'End a session', OF_ITEM)
   endSession(
     @Param('id') id: string,
     @Param('session') session: string,
@@ -62,13 +62,13 @@ export class AdminUserAccessController {
   }
 
   @Post('sign-out')
-  @AdminOperation("End all of a user's sessions and tokens", { ...OF_USER, conditional: true })
+  @AdminOperation('users', "End all of a user's sessions and tokens", { ...OF_USER, conditional: true })
   signOut(@Param('id') id: string, @Req() request: Request): Promise<void> {
     return this.edit(request, id, (tx, user) => this.access.signOutEverywhere(tx, user));
   }
 
   @Get('grants')
-  @AdminList('List the clients that a user has given access', UserGrant, OF_USER)
+  @AdminList('readUsers', 'List the clients that a user has given access', UserGrant, OF_USER)
   async listGrants(
     @Param('id') id: string,
     @QueryParameters() query: RequestParams,
@@ -81,13 +81,13 @@ export class AdminUserAccessController {
   }
 
   @Delete('grants/:client')
-  @AdminOperation("Withdraw a user's consent to a client, and its tokens", OF_ITEM)
+  @AdminOperation('users', "Withdraw a user's consent to a client, and its tokens", OF_ITEM)
   endGrant(@Param('id') id: string, @Param('client') client: string, @Req() request: Request): Promise<void> {
     return this.edit(request, id, (tx, user) => this.access.endGrant(tx, user, client));
   }
 
   @Get('factors')
-  @AdminList("List a user's passkeys and authenticator app", UserFactor, OF_USER)
+  @AdminList('readUsers', "List a user's passkeys and authenticator app", UserFactor, OF_USER)
   async listFactors(
     @Param('id') id: string,
     @QueryParameters() query: RequestParams,
@@ -97,7 +97,7 @@ export class AdminUserAccessController {
   }
 
   @Delete('factors/:factor')
-  @ChangesSignIn(AdminOperation('Remove a second factor', OF_ITEM))
+  @ChangesSignIn(AdminOperation('users', 'Remove a second factor', OF_ITEM))
   removeFactor(
     @Param('id') id: string,
     @Param('factor') factor: string,
@@ -107,7 +107,7 @@ export class AdminUserAccessController {
   }
 
   @Get('identities')
-  @AdminList("List a user's linked providers", UserIdentity, OF_USER)
+  @AdminList('readUsers', "List a user's linked providers", UserIdentity, OF_USER)
   async listIdentities(
     @Param('id') id: string,
     @QueryParameters() query: RequestParams,
@@ -117,7 +117,7 @@ export class AdminUserAccessController {
   }
 
   @Delete('identities/:identity')
-  @ChangesSignIn(AdminOperation('Unlink a provider', OF_ITEM))
+  @ChangesSignIn(AdminOperation('users', 'Unlink a provider', OF_ITEM))
   unlink(
     @Param('id') id: string,
     @Param('identity') identity: string,
@@ -128,7 +128,7 @@ export class AdminUserAccessController {
 
   @Post('links')
   @ChangesSignIn(
-    AdminOperation('Make a single-use link for an invitation, a password reset or a verification', {
+    AdminOperation('users', 'Make a single-use link for an invitation, a password reset or a verification', {
       description: 'It is mailed if a mail server is set. Otherwise the reply holds it.',
       reply: SentLink,
       status: 201,

@@ -8,9 +8,9 @@ import { IdentitiesService } from '../../users/identities/identities.service.js'
 import { LINK_PURPOSES } from '../../users/links/account-link.entity.js';
 import { AccountLinksService } from '../../users/links/account-links.service.js';
 import { UserQueryService } from '../../users/user-query.service.js';
-import type { User } from '../../users/user.entity.js';
+import { loginOf, type User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
-import { DashboardService, DashboardRoute, type Confirmation } from '../dashboard/dashboard.service.js';
+import { type Confirmation, DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { EditsService } from '../edits/edits.service.js';
 import { ChangesSignIn } from './own-account.guard.js';
 import { UserAccessService } from './user-access.service.js';
@@ -33,10 +33,10 @@ export class UserActionsController {
   ) {}
 
   @Post('disable')
-  @DashboardRoute()
+  @DashboardRoute('users')
   disable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `Disable ${user.email}?`,
+      title: `Disable ${loginOf(user)}?`,
       consequence:
         'They cannot sign in, and all of their sessions and tokens end. You can enable them again.',
       button: 'Disable user',
@@ -47,7 +47,7 @@ export class UserActionsController {
   }
 
   @Post('enable')
-  @DashboardRoute()
+  @DashboardRoute('users')
   enable(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.dashboard.edit(reply, this.changes.lockOn(id), async (tx) => ({
       route: routeOf(await this.users.update(tx, id, { disabled: false })),
@@ -56,10 +56,10 @@ export class UserActionsController {
   }
 
   @Post('delete')
-  @DashboardRoute()
+  @DashboardRoute('users')
   delete(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `Delete ${user.email}?`,
+      title: `Delete ${loginOf(user)}?`,
       consequence: 'Their account, sessions, tokens and consents are deleted. This cannot be undone.',
       button: 'Delete user',
       shown: user,
@@ -71,10 +71,10 @@ export class UserActionsController {
   }
 
   @Post('sign-out')
-  @DashboardRoute()
+  @DashboardRoute('users')
   signOut(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `Sign ${user.email} out everywhere?`,
+      title: `Sign ${loginOf(user)} out everywhere?`,
       consequence: 'All of their sessions, tokens and unused password links end. They can sign in again.',
       button: 'Sign out everywhere',
       change: (tx, locked) => this.access.signOutEverywhere(tx, locked),
@@ -83,10 +83,10 @@ export class UserActionsController {
   }
 
   @Post('sessions/:session/end')
-  @DashboardRoute()
+  @DashboardRoute('users')
   endSession(@Param('id') id: string, @Param('session') session: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `End this session of ${user.email}?`,
+      title: `End this session of ${loginOf(user)}?`,
       consequence: 'That browser has to sign in again.',
       button: 'End session',
       change: (tx) => this.sessions.end(tx, user.id, session),
@@ -95,10 +95,10 @@ export class UserActionsController {
   }
 
   @Post('grants/:client/end')
-  @DashboardRoute()
+  @DashboardRoute('users')
   endGrant(@Param('id') id: string, @Param('client') client: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `Withdraw this app's access to ${user.email}?`,
+      title: `Withdraw this app's access to ${loginOf(user)}?`,
       consequence: 'The tokens that it holds for them are revoked, and their consent is forgotten.',
       button: 'Withdraw access',
       change: (tx, locked) => this.access.endGrant(tx, locked, client),
@@ -107,10 +107,10 @@ export class UserActionsController {
   }
 
   @Post('factors/:factor/remove')
-  @ChangesSignIn(DashboardRoute())
+  @ChangesSignIn(DashboardRoute('users'))
   removeFactor(@Param('id') id: string, @Param('factor') factor: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `Remove this second factor of ${user.email}?`,
+      title: `Remove this second factor of ${loginOf(user)}?`,
       consequence:
         'Be sure that the request really comes from them. Their recovery codes go with their last factor.',
       button: 'Remove factor',
@@ -120,10 +120,10 @@ export class UserActionsController {
   }
 
   @Post('identities/:identity/unlink')
-  @ChangesSignIn(DashboardRoute())
+  @ChangesSignIn(DashboardRoute('users'))
   unlink(@Param('id') id: string, @Param('identity') identity: string, @Res() reply: Reply): Promise<void> {
     return this.confirm(reply, id, (user) => ({
-      title: `Unlink this provider from ${user.email}?`,
+      title: `Unlink this provider from ${loginOf(user)}?`,
       consequence:
         'They can no longer sign in through it. If it was their only way in, send them an invitation.',
       button: 'Unlink provider',
@@ -133,7 +133,7 @@ export class UserActionsController {
   }
 
   @Post('links/:purpose')
-  @ChangesSignIn(DashboardRoute())
+  @ChangesSignIn(DashboardRoute('users'))
   async sendLink(
     @Param('id') id: string,
     @Param('purpose') name: string,

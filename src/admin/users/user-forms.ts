@@ -1,12 +1,14 @@
-import { TextField } from '../../platform/http/fields.js';
-import type { Group } from '../../users/group.entity.js';
+import { FlagField, TextField } from '../../platform/http/fields.js';
 import { NewUser, PASSWORD_RULE } from '../../users/user-fields.js';
+import type { FieldLayout } from '../dashboard/field-view.js';
 import { FormLayout, type Section } from '../dashboard/form-layout.js';
-import { groupFieldLayout } from './group-field-layout.js';
 
 export class PasswordReset {
   @TextField({ description: 'The new password. One is generated if there is none.', ...PASSWORD_RULE })
   password?: string | null;
+
+  @FlagField({ description: 'They have to choose their own at their next sign-in.' })
+  must_change_password?: boolean | null;
 }
 
 export const PASSWORD_FORM = new FormLayout(PasswordReset, [
@@ -20,6 +22,7 @@ export const PASSWORD_FORM = new FormLayout(PasswordReset, [
         control: 'password',
         hint: 'Leave it empty to have one generated and shown once.',
       },
+      must_change_password: 'It is temporary',
     },
   },
 ]);
@@ -38,8 +41,11 @@ const POSTAL_ADDRESS: Section = {
   },
 };
 
+/** Without `admin` for an administrator who cannot make one. */
+export type UserAccessFields = Record<'groups' | 'roles', FieldLayout> & { admin?: string };
+
 /** The password and the status of an existing user have actions of their own, which ask first. */
-export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
+export function userForm(access: UserAccessFields, isNew: boolean): FormLayout<NewUser> {
   const password = {
     label: 'Password',
     control: 'password',
@@ -50,9 +56,17 @@ export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
       title: 'Account',
       about: 'Who they are, and how they sign in.',
       fields: {
-        email: 'Email address',
+        email: {
+          label: 'Email address',
+          hint: 'They need an address, a username, or both, and sign in with either.',
+        },
+        username: { label: 'Username', hint: '' },
         'profile.name': { label: 'Full name', hint: '' },
         ...(isNew && { password }),
+        must_change_password: {
+          label: 'They must choose a new password',
+          hint: 'At their next sign-in, before they reach any app.',
+        },
         email_verified: {
           label: 'The address is verified',
           hint:
@@ -64,13 +78,21 @@ export function userForm(groups: Group[], isNew: boolean): FormLayout<NewUser> {
     },
     {
       title: 'Access',
-      about: 'Groups go into tokens, and decide which clients they may use.',
-      fields: {
-        groups: { ...groupFieldLayout('Groups', groups), hint: 'They appear in the `groups` claim.' },
-        admin: 'Administrator',
-      },
+      about: 'Groups and roles go into tokens, and decide which clients and scopes they get.',
+      fields: { ...access, groups: { ...access.groups, hint: 'They appear in the `groups` claim.' } },
+    },
+    {
+      title: 'Attributes',
+      folded: true,
+      fields: { attributes: { label: 'Attributes', placeholder: '{ "department": "Sales" }' } },
     },
     POSTAL_ADDRESS,
   ];
-  return new FormLayout(NewUser, sections, ['password', 'remove_password', 'disabled']);
+  return new FormLayout(NewUser, sections, [
+    'password',
+    'remove_password',
+    'remove_email',
+    'disabled',
+    'admin',
+  ]);
 }

@@ -19,7 +19,7 @@ const CUT_LENGTH = 900;
 const SECRET_NAME = /secret|password|^(d|p|q|dp|dq|qi|k)$/i;
 
 /** The URLs that only this server calls. Their queries may hold a key. */
-const CALLED_URLS = ['jwks_uri', 'backchannel_logout_uri'];
+const CALLED_URLS = ['jwks_uri', 'backchannel_logout_uri', 'url'];
 
 export function changedNames(before: Fields, after: Fields): string[] {
   return Object.keys({ ...before, ...after }).filter((name) => !isDeepStrictEqual(before[name], after[name]));
@@ -32,7 +32,7 @@ export function describeChanges(before: Fields, after: Fields): string {
     names.map((name) => [name, { omitted: 'length' }]),
   );
   for (const name of names) {
-    const change: FieldChange = SECRET_NAME.test(name)
+    const change: FieldChange = isSecret(name, after[name])
       ? { omitted: 'secret' }
       : shortened({ old: withoutSecrets(name, before[name]), new: withoutSecrets(name, after[name]) });
     if (JSON.stringify({ ...changes, [name]: change }).length <= MAX_TEXT_LENGTH) changes[name] = change;
@@ -46,8 +46,12 @@ export function readChanges({ changes, changed }: Record<string, string>): Recor
   return Object.fromEntries((changed?.split(' ') ?? []).filter(Boolean).map((name) => [name, {}]));
 }
 
+function isSecret(name: string, value: unknown): boolean {
+  return SECRET_NAME.test(name) && typeof value !== 'boolean';
+}
+
 function withoutSecrets(name: string, value: unknown): unknown {
-  if (SECRET_NAME.test(name)) return '…';
+  if (isSecret(name, value)) return '…';
   if (typeof value === 'string' && CALLED_URLS.includes(name))
     return value.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '?…');
   if (Array.isArray(value)) return value.map((item) => withoutSecrets(name, item));

@@ -4,10 +4,10 @@ import { networkOf } from '../../platform/http/addresses.js';
 import type { LoggedRefusal } from '../../platform/http/refusal-log.js';
 import { Clock, DAY } from '../../platform/runtime/clock.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
-import { readPage, type Page, type PageRequest } from '../page.js';
+import { type Page, type PageRequest, readPage } from '../page.js';
 import { rowInsert } from '../row-insert.js';
 import { timedId, timeOf } from '../timed-ids.js';
-import { StoredRefusal, type RefusalFacts } from './refusal.entity.js';
+import { type RefusalFacts, StoredRefusal } from './refusal.entity.js';
 
 export const MAX_PER_CALLER = 100;
 
@@ -72,6 +72,16 @@ export class RecentRefusalsService {
       ...details,
     }));
     return { items, next: page.next };
+  }
+
+  /** The ids of a few clients that have a hint whose cause ends in these words. */
+  async someClientsHinted(ending: string): Promise<string[]> {
+    const rows = await this.database.manager.query<{ id: string }[]>(
+      `SELECT DISTINCT client_id AS id FROM refusals
+       WHERE ${IS_HINT} AND client_id IS NOT NULL AND right(details->>'cause', length($1)) = $1 ORDER BY 1 LIMIT 5`,
+      [ending],
+    );
+    return rows.map(({ id }) => id);
   }
 
   add(refusal: LoggedRefusal, atMs = this.clock.now()): void {

@@ -1,10 +1,10 @@
-import { createHmac } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import type { Settings } from '../../platform/config/settings.js';
-import { isSuccess, wordsOf, type HttpClient } from '../../platform/outbound/http-client.js';
-import { epochSeconds, HOUR } from '../../platform/runtime/clock.js';
+import { type HttpClient, isSuccess, receiverWords } from '../../platform/outbound/http-client.js';
+import { webhookHeaders } from '../../platform/outbound/webhook-signature.js';
+import { HOUR } from '../../platform/runtime/clock.js';
 import { messageOf } from '../../platform/runtime/errors.js';
-import type { SinkWarning, Failure, OutgoingEvent, Sink } from './sink.js';
+import type { Failure, OutgoingEvent, Sink, SinkWarning } from './sink.js';
 
 const TIMEOUT_MS = 15_000;
 const MAX_REPLY_BYTES = 64 * 1024;
@@ -66,12 +66,14 @@ export class WebhookSink implements Sink {
     this.posting?.abort(new Error('the connection was dropped'));
   }
 
-  private async post(event: OutgoingEvent, signal: AbortSignal): Promise<Failure | undefined> {
-    const { id, envelope: body } = event;
+  private async post(
+    { id, envelope: body }: OutgoingEvent,
+    signal: AbortSignal,
+  ): Promise<Failure | undefined> {
     try {
       const reply = await this.http.send(this.url, {
         chosenBy: 'operator',
-        headers: this.headersFor(event),
+        headers: webhookHeaders(id, body, this.keys),
         body,
         timeoutMs: TIMEOUT_MS,
         maxBytes: MAX_REPLY_BYTES,
@@ -79,8 +81,7 @@ export class WebhookSink implements Sink {
       });
       if (isSuccess(reply)) return undefined;
       const { status, headers } = reply;
-      // Many receivers take a key in their path.
-      const words = wordsOf(reply, this.url, this.url.pathname.match(/[^/]{16,}/g) ?? []);
+      const words = receiverWords(reply, this.url);
       const answer = `the receiver answered ${status}`;
       const detail = words ? `${answer}: ${words}` : answer;
       return {
@@ -93,18 +94,6 @@ export class WebhookSink implements Sink {
     } catch (error) {
       return { id, reason: messageOf(error), rejected: false };
     }
-  }
-
-  private headersFor({ id, envelope }: OutgoingEvent): Record<string, string> {
-    const timestamp = String(epochSeconds(Date.now()));
-    const sign = (key: Buffer): string =>
-      `v1,${createHmac('sha256', key).update(`${id}.${timestamp}.${envelope}`).digest('base64')}`;
-    return {
-      'content-type': 'application/json',
-      'webhook-id': id,
-      'webhook-timestamp': timestamp,
-      'webhook-signature': this.keys.map(sign).join(' '),
-    };
   }
 }
 

@@ -26,7 +26,7 @@ import {
 } from './client-requirements.js';
 import { ConsentPage, isMoreThanShown } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
-import { InteractionPolicy, type Interaction } from './interaction-policy.js';
+import { type Interaction, InteractionPolicy } from './interaction-policy.js';
 import type { PendingAuthorization } from './pending-authorization.entity.js';
 import { PendingAuthorizationsService } from './pending-authorizations.service.js';
 import { invalidRequestUri, PushedRequestsService } from './pushed-requests.service.js';
@@ -120,8 +120,8 @@ export class AuthorizationFlowService {
     pending ??= await this.pendings.create(request, reply);
     const purpose = { returnTo: resumeRoute(pending), clientId: client.id };
     if ('cause' in step) {
-      const signIn = this.links.signIn({ ...purpose, loginHint: request.loginHint });
-      return void reply.redirect(step.needs === 'sign-in' ? signIn : this.links.secondFactor(purpose), 302);
+      const loginHint = step.needs === 'sign-in' ? request.loginHint : undefined;
+      return void reply.redirect(this.links.step(step.needs, { ...purpose, loginHint }), 302);
     }
     await this.consentPage.send(reply, {
       client,

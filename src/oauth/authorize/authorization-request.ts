@@ -56,7 +56,7 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
     description: 'The user signs in again if they last did more than this many seconds ago.',
     type: 'integer',
   },
-  login_hint: { description: 'Fills in the email address.' },
+  login_hint: { description: 'Fills in the email address or username.' },
   id_token_hint: { description: 'An earlier ID token. Only its user is accepted.' },
   dpop_jkt: { description: 'The thumbprint of the DPoP key that will redeem the code.' },
   acr_values: { description: '`2` asks for a second factor.' },

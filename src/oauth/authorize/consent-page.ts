@@ -11,6 +11,7 @@ import type { Reply } from '../../platform/http/request.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
+import { loginOf } from '../../users/user.entity.js';
 
 const PAGE = template(import.meta.url, 'consent.hbs');
 
@@ -57,7 +58,7 @@ export class ConsentPage {
       ...form,
       fields: { ...form.fields, shown: ['scopes', ...access.scopes].join(' ') },
       title: `Allow ${client.name}?`,
-      email: signedIn.user.email,
+      login: loginOf(signedIn.user),
       apis,
       scopes: access.scopes.map((name) => ({ name, description: descriptions.get(name) })),
       unverified: client.isSelfRegistered,

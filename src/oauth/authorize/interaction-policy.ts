@@ -7,13 +7,14 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
+import type { SignInStep } from '../../sign-in/sign-in-links.service.js';
 import { scopesOfClaims } from '../../users/claims.js';
 import { refusalOf } from '../access-refusals.js';
 import { RequestedAccessService } from '../requested-access.service.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 
 export type Interaction =
-  | { needs: 'sign-in' | 'second-factor'; cause: string }
+  | { needs: SignInStep; cause: string }
   | {
       needs: 'consent';
       signedIn: SignedIn;
@@ -56,6 +57,8 @@ export class InteractionPolicy {
     const allowed = await this.policy.decide({ client, grantType, subject, ...access });
     if (allowed.denial?.rule === 'second factor' || (request.needsSecondFactor && !isMultiFactor(session)))
       return { needs: 'second-factor', cause: 'the session lacks a second factor' };
+    if (allowed.denial?.rule === 'password')
+      return { needs: 'new-password', cause: 'the user has to choose a new password' };
     if (allowed.denial) throw refusalOf(allowed.denial, 'access_denied');
 
     const { idToken = [], userInfo = [] } = allowed.claims ?? {};

@@ -66,10 +66,7 @@ export class DeviceApprovalService {
       if (request.method === 'POST') hintWithheld(request, step.allowed.withheld);
       return { code, client, returnTo, access: step.allowed };
     }
-    const purpose = { returnTo, clientId: client.id };
-    throw new RedirectException(
-      step.needs === 'sign-in' ? this.links.signIn(purpose) : this.links.secondFactor(purpose),
-    );
+    throw new RedirectException(this.links.step(step.needs, { returnTo, clientId: client.id }));
   }
 
   async decide(

@@ -25,7 +25,7 @@ export interface TokenRequest<Type extends GrantType = GrantType> {
 }
 
 /** What a request asks for. The token endpoint then has `AccessPolicy` narrow or refuse it. */
-export interface GrantResult extends Access, Pick<AccessQuestion, 'consent'> {
+export interface GrantResult extends Access, Pick<AccessQuestion, 'consent' | 'service'> {
   /** The scopes that are refused, rather than left out, if the client cannot have them. */
   named?: string[];
   delegation?: Delegation;

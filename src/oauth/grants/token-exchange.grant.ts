@@ -3,14 +3,14 @@ import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { TOKEN_EXCHANGE } from '../../clients/grant-types.js';
 import { ResourcesService } from '../../clients/resources.service.js';
-import { Refusal, type Explanation } from '../../platform/http/refusal.js';
+import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import type { AccessTokenClaims } from '../../tokens/access-tokens.service.js';
 import type { ActiveToken } from '../../tokens/token-access.service.js';
 import { TokenInspector } from '../../tokens/token-inspector.js';
 import { ACCESS_TOKEN_TYPE, type Delegation } from '../../tokens/token-issuer.js';
 import { assertWithin } from '../access-refusals.js';
 import { RequestedAccessService } from '../requested-access.service.js';
-import type { GrantResult, Grant, TokenRequest } from './grant.js';
+import type { Grant, GrantResult, TokenRequest } from './grant.js';
 
 const TOKEN_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];
 const MAX_CHAIN = 5;
@@ -55,6 +55,7 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
       resources,
       named: asked,
       exchanged: subject.claims,
+      service: subject.service,
       delegation: delegationIn(subject, client),
     };
   }

@@ -15,7 +15,7 @@ import {
 } from '../../platform/http/openapi.js';
 import { wantsPage } from '../../platform/http/refusal.filter.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { type RequestParams, queryOrFormOf } from '../../platform/http/request-params.js';
+import { queryOrFormOf, type RequestParams } from '../../platform/http/request-params.js';
 import type { Reply, Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
@@ -24,7 +24,8 @@ import { ViewsService } from '../../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../../sessions/sessions.service.js';
 import { type FormError, FormErrorsService } from '../../sign-in/form-errors.service.js';
 import { type IdTokenHint, IdTokensService } from '../../tokens/id-tokens.service.js';
-import { invalidIdTokenHint, AuthorizationRequestParser } from '../authorize/authorization-request-parser.js';
+import { loginOf } from '../../users/user.entity.js';
+import { AuthorizationRequestParser, invalidIdTokenHint } from '../authorize/authorization-request-parser.js';
 import { readDecision } from '../authorize/resume.controller.js';
 
 const PAGE = template(import.meta.url, 'end-session.hbs');
@@ -142,7 +143,7 @@ export class EndSessionController {
     const fields = { client_id: client?.id, post_logout_redirect_uri: redirectUri, state };
     this.views.send(reply, PAGE, {
       title: 'Sign out?',
-      email: user.email,
+      login: loginOf(user),
       clientName: client?.name,
       fields,
       formToken: this.forms.issue(reply, session.id),

@@ -1,5 +1,6 @@
 import { Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiPropertyOptional, ApiTags } from '@nestjs/swagger';
+import { withoutLostClaims } from '../../access/claims/token-claims.js';
 import type { Client } from '../../clients/client.entity.js';
 import { ResourcesService } from '../../clients/resources.service.js';
 import { EventRecorder } from '../../events/event-recorder.js';
@@ -15,6 +16,7 @@ import type { ActiveToken, KnownToken } from '../../tokens/token-access.service.
 import { TokenInspector } from '../../tokens/token-inspector.js';
 import { tokenTypeOf } from '../../tokens/token-issuer.js';
 import { claimsOfScopes } from '../../users/claims.js';
+import { addressOf, loginOf, User } from '../../users/user.entity.js';
 import { ClientThrottlingGuard } from '../client-auth/client-throttling.guard.js';
 import { CLIENT_PARAMETERS, CLIENT_SECURITY, IntrospectionGuard } from '../client-auth/client.guards.js';
 
@@ -24,7 +26,7 @@ export class IntrospectionReply {
   @ApiPropertyOptional() client_id?: string;
   @ApiPropertyOptional({
     description:
-      "The user's email address. Unless introspection is public, a self-registered client needs the user's consent to it.",
+      "The user's email address, or else their username. Unless introspection is public, a self-registered client needs the user's consent to it.",
   })
   username?: string;
   @ApiPropertyOptional({ description: 'The user, or the client when it acts for itself.' }) sub?: string;
@@ -41,6 +43,7 @@ export class IntrospectionReply {
   @ApiPropertyOptional() acr?: string;
   @ApiPropertyOptional({ type: [String] }) amr?: string[];
   @ApiPropertyOptional({ type: [String] }) groups?: string[];
+  @ApiPropertyOptional({ type: [String] }) roles?: string[];
   @ApiPropertyOptional({ description: 'Claims that were asked for by name.', type: [String] })
   userinfo_claims?: string[];
   @ApiPropertyOptional({
@@ -112,12 +115,9 @@ export class IntrospectionController {
     const { user, allowed } = inspection;
     const reply = {
       active: true,
-      ...claims,
+      username: user && this.showsLogin(inspection, user, request.client) ? loginOf(user) : undefined,
+      ...withoutLostClaims(claims, allowed),
       scope: allowed.scopes.join(' '),
-      groups: allowed.scopes.includes('groups')
-        ? claims.groups?.filter((name) => user?.groups.includes(name))
-        : undefined,
-      username: user && this.showsAddress(inspection, request.client) ? user.email : undefined,
       token_type: kind === 'access_token' ? tokenTypeOf(claims) : undefined,
       token_use: kind,
     };
@@ -125,9 +125,11 @@ export class IntrospectionController {
   }
 
   /** A client that no operator has vouched for learns of its user only what the user allowed it. */
-  private showsAddress({ client, allowed }: ActiveToken, caller: Client | undefined): boolean {
+  private showsLogin({ client, allowed }: ActiveToken, user: User, caller: Client | undefined): boolean {
     if (!client.isSelfRegistered || caller?.id !== client.id || this.seesAnyToken(caller)) return true;
-    return [...claimsOfScopes(allowed.scopes), ...(allowed.claims?.userInfo ?? [])].includes('email');
+    return [...claimsOfScopes(allowed.scopes), ...(allowed.claims?.userInfo ?? [])].includes(
+      addressOf(user) ? 'email' : 'preferred_username',
+    );
   }
 
   private seesAnyToken(caller: Client | undefined): boolean {

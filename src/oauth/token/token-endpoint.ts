@@ -11,6 +11,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { TokenIssuer, type TokenReply } from '../../tokens/token-issuer.js';
+import { findSizeFault } from '../../tokens/token-size.js';
 import { assertObtainable, hintWithheld, refusalOf } from '../access-refusals.js';
 import { type Grant, GRANTS, type TokenRequest } from '../grants/grant.js';
 
@@ -58,9 +59,21 @@ export class TokenEndpoint {
     hintWithheld(hints, allowed.withheld);
 
     // Signing comes first: if it failed after the grant was spent, the client would be left with nothing.
-    const order = { client, allowed, delegation, exchanged, keyThumbprint, issuedAtMs };
+    const order = {
+      client,
+      grantType: grant.type,
+      allowed,
+      delegation,
+      exchanged,
+      keyThumbprint,
+      issuedAtMs,
+    };
     const { reply, claims } = await this.issuer.issue(order);
 
+    const oversize =
+      findSizeFault('access token', reply.access_token.length) ??
+      findSizeFault('ID token', reply.id_token?.length);
+    if (oversize) hints.hint('size', () => oversize);
     const metadata = {
       grant_type: grant.type,
       scope: claims.scope,

@@ -4,39 +4,38 @@ import { type Bearer, bearerGuard, CurrentBearer, invalidToken } from '../../pla
 import { ApiForm, ApiRefusals, tokenSecurity } from '../../platform/http/openapi.js';
 import { RoutePolicy } from '../../platform/http/route-policy.js';
 import { Route } from '../../platform/http/route.js';
-import { claimsOf, claimsOfScopes } from '../../users/claims.js';
 import { Profile } from '../../users/user-fields.js';
-import { UsersService } from '../../users/users.service.js';
 
 export class UserInfo extends Profile {
   @ApiProperty({ description: "The user's stable id." }) sub!: string;
   @ApiPropertyOptional() email?: string;
   @ApiPropertyOptional() email_verified?: boolean;
   @ApiPropertyOptional({ type: [String] }) groups?: string[];
+  @ApiPropertyOptional({ type: [String] }) roles?: string[];
   @ApiPropertyOptional({ description: 'Seconds since 1970.' }) updated_at?: number;
 }
 
 const POLICY: RoutePolicy = { access: [bearerGuard('openid')], cors: true };
-const CLAIMS = ApiOkResponse({ description: "The claims of the token's scopes.", type: UserInfo });
+const CLAIMS = ApiOkResponse({
+  description: "The claims of the token's scopes, and those of claim rules.",
+  type: UserInfo,
+});
 
 @ApiTags('OAuth')
 @ApiRefusals({ 401: 'The access token is missing or invalid.', 403: 'The token lacks the scope openid.' })
 @Controller('oauth/userinfo')
 export class UserInfoController {
-  constructor(private readonly users: UsersService) {}
-
   @Get()
   @Route(POLICY)
   @CLAIMS
   @ApiOperation({ summary: "Read the user's claims", security: tokenSecurity('openid') })
-  async read(@CurrentBearer() { userId = '', scopes, requestedClaims }: Bearer): Promise<UserInfo> {
-    const user = await this.users.find(userId);
-    if (!user)
+  read(@CurrentBearer() { userId, userInfo }: Bearer): UserInfo {
+    if (!userId)
       throw invalidToken('The access token is invalid', {
         cause: 'the token has no user',
         fix: 'Use a token from a flow with a user, such as the code flow.',
       });
-    return { sub: user.id, ...claimsOf(user, [...claimsOfScopes(scopes), ...requestedClaims]) };
+    return { sub: userId, ...userInfo() };
   }
 
   @Post()
@@ -45,7 +44,7 @@ export class UserInfoController {
   @CLAIMS
   @ApiOperation({ summary: "Read the user's claims, by POST", security: tokenSecurity('openid') })
   @ApiForm({ access_token: { description: 'In place of the Authorization header.' } })
-  readByPost(@CurrentBearer() bearer: Bearer): Promise<UserInfo> {
+  readByPost(@CurrentBearer() bearer: Bearer): UserInfo {
     return this.read(bearer);
   }
 }

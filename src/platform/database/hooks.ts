@@ -2,9 +2,9 @@ import type { Transaction } from './transaction.js';
 
 /** Lets the modules above a record act on its changes, in the same transaction, without it knowing them. */
 export class Hooks<Subject> {
-  private readonly hooks: ((tx: Transaction, subject: Subject) => Promise<unknown>)[] = [];
+  private readonly hooks: ((tx: Transaction, subject: Subject) => unknown)[] = [];
 
-  add(hook: (tx: Transaction, subject: Subject) => Promise<unknown>): void {
+  add(hook: (tx: Transaction, subject: Subject) => unknown): void {
     this.hooks.push(hook);
   }
 

@@ -13,7 +13,7 @@ export interface ResultPage<Item> {
   next?: string;
 }
 
-/** Conditions on the listed table, with `?` for the value. One whose value is undefined is left out. */
+/** Conditions on the listed table, with `?` for the value or `?name` for a member of it. One whose value is undefined is left out. */
 export type Filters = Record<string, unknown>;
 
 interface Listing<Item> {
@@ -41,7 +41,11 @@ export class Paginator<Item extends { id: string }> {
     const parameters: unknown[] = [];
     const bind = (value: unknown): string => `$${parameters.push(value)}`;
     const conditions = Object.entries(filters).flatMap(([condition, value]) =>
-      value === undefined ? [] : condition.replace('?', () => bind(value)),
+      value === undefined
+        ? []
+        : condition.replace(/\?(\w*)/g, (_, member: string) =>
+            bind(member ? (value as Filters)[member] : value),
+          ),
     );
     let from = this.database.source.getMetadata(entity).tableName;
     let key = order;

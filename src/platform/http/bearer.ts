@@ -15,9 +15,9 @@ export interface Bearer {
   scopes: string[];
   /** How the audit log names this caller. */
   actor: string;
-  /** The claims that UserInfo owes beyond those of the scopes. */
-  requestedClaims: string[];
-  /** Asks the rules again, after a wait for a lock. @throws Refusal if the caller has lost the scope meanwhile */
+  /** The claims that UserInfo owes it. */
+  userInfo: () => Record<string, unknown>;
+  /** Asks the rules again, after a wait for a lock. @throws Refusal if the caller has lost a scope meanwhile */
   confirm: (tx: Transaction) => Promise<void>;
 }
 
@@ -27,17 +27,19 @@ declare module 'fastify' {
   }
 }
 
+export type Scopes = readonly [string, ...string[]];
+
 /** Provided by the module that issues tokens, for routes in any layer. */
 export abstract class BearerAuthenticator {
-  /** @throws Refusal unless the request carries an active access token with that scope */
-  abstract authenticate(request: Request, scope: string): Promise<Bearer>;
+  /** @throws Refusal unless the request carries an active access token with one of these scopes */
+  abstract authenticate(request: Request, scopes: Scopes): Promise<Bearer>;
 }
 
-export function bearerGuard(scope: string): Type<CanActivate> {
+export function bearerGuard(...scopes: Scopes): Type<CanActivate> {
   @Injectable()
   class BearerGuard extends StrategyGuard {
     constructor(tokens: BearerAuthenticator) {
-      super('bearer', (request) => tokens.authenticate(request, scope));
+      super('bearer', (request) => tokens.authenticate(request, scopes));
     }
   }
   return BearerGuard;

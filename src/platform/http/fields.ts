@@ -1,6 +1,6 @@
 import { applyDecorators, type Type } from '@nestjs/common';
-import { ApiExtraModels, ApiProperty, getSchemaPath, type ApiPropertyOptions } from '@nestjs/swagger';
-import { isEmail, isRFC3339, IsOptional, ValidateBy } from 'class-validator';
+import { ApiExtraModels, ApiProperty, type ApiPropertyOptions, getSchemaPath } from '@nestjs/swagger';
+import { isEmail, IsOptional, isRFC3339, ValidateBy } from 'class-validator';
 import { isJsonObject } from './body.js';
 
 /**
@@ -43,6 +43,7 @@ const FORMATS = {
 };
 
 const DEFAULT_MAX_LENGTH = 255;
+const MAX_JSON_LEVELS = 8;
 const FIELDS = Symbol('fields');
 
 export function fieldsOf(shape: Type<object>): Record<string, FieldDefinition> {
@@ -97,10 +98,19 @@ export function IntegerField(
 }
 
 /** An object whose members are not ours to define, such as a JSON Web Key Set. */
-export function FreeObjectField(options: FieldOptions): PropertyDecorator {
-  return field(options, { type: 'object', additionalProperties: true }, (value) =>
-    isJsonObject(value) ? undefined : 'must be an object',
-  );
+export function FreeObjectField(options: FieldOptions & { maxKiB?: number }): PropertyDecorator {
+  const { maxKiB } = options;
+  return field(options, { type: 'object', additionalProperties: true }, (value) => {
+    if (!isJsonObject(value)) return 'must be an object';
+    return maxKiB ? checkJson(value, maxKiB) : undefined;
+  });
+}
+
+/** A value of any JSON type. */
+export function JsonField(options: FieldOptions & { maxKiB: number }): PropertyDecorator {
+  const scalars = ['string', 'number', 'boolean'].map((type) => ({ type }));
+  const oneOf = [...scalars, { type: 'array', items: {} }, { type: 'object', additionalProperties: true }];
+  return field(options, { oneOf }, (value) => checkJson(value, options.maxKiB));
 }
 
 export function ObjectField(shape: Type<object>, options: FieldOptions): PropertyDecorator {
@@ -112,9 +122,21 @@ export function ObjectField(shape: Type<object>, options: FieldOptions): Propert
   );
 }
 
-export function ObjectListField(shape: Type<object>, options: FieldOptions): PropertyDecorator {
-  const schema = { type: 'array', items: { $ref: getSchemaPath(shape) } } as const;
-  return field(options, schema, (value) => (Array.isArray(value) ? undefined : 'must be a list'), shape);
+export function ObjectListField(
+  shape: Type<object>,
+  options: FieldOptions & { maxItems?: number },
+): PropertyDecorator {
+  const { maxItems } = options;
+  const schema = {
+    type: 'array',
+    items: { $ref: getSchemaPath(shape) },
+    ...(maxItems && { maxItems }),
+  } as const;
+  const check: Check = (value) => {
+    if (!Array.isArray(value)) return 'must be a list';
+    return maxItems && value.length > maxItems ? `must have at most ${maxItems} items` : undefined;
+  };
+  return field(options, schema, check, shape);
 }
 
 function field(
@@ -131,8 +153,8 @@ function field(
   } as ApiPropertyOptions;
   // OpenAPI 3.0 allows null among choices only if they list it.
   const { enum: choices } = typeSchema as { enum?: string[] };
-  // A required field may override an optional one. A bare reference can have no such keyword.
-  const nullable = required && nested ? undefined : !required;
+  // A required field may override an optional one. A schema without a type can have no such keyword.
+  const nullable = (required && nested) || 'oneOf' in typeSchema ? undefined : !required;
   const problemWith: Check = (value) =>
     value === undefined || value === null ? 'is required' : check(value);
   const remember: PropertyDecorator = ({ constructor }, name) => {
@@ -181,4 +203,24 @@ function checkText(value: unknown, rule: TextRule): string | undefined {
   if (pattern && !pattern.regex.test(value)) return `must be ${pattern.expects}`;
   if (format && !FORMATS[format].test(value)) return `must be ${FORMATS[format].expects}`;
   return undefined;
+}
+
+/** For a value that goes into tokens as it is. */
+export function checkJson(value: unknown, maxKiB: number): string | undefined {
+  const problem = findInexact(value, 1);
+  if (problem) return problem;
+  return Buffer.byteLength(JSON.stringify(value)) > maxKiB * 1024
+    ? `must be at most ${maxKiB} KiB as JSON`
+    : undefined;
+}
+
+function findInexact(value: unknown, level: number): string | undefined {
+  // Parsing has rounded it already.
+  if (typeof value === 'number' && !(Math.abs(value) <= Number.MAX_SAFE_INTEGER))
+    return 'has a number that is too large to be kept exactly; put it in quotes';
+  if (typeof value !== 'object' || value === null) return undefined;
+  if (level > MAX_JSON_LEVELS) return `must be nested at most ${MAX_JSON_LEVELS} levels deep`;
+  return Object.values(value)
+    .map((member) => findInexact(member, level + 1))
+    .find(Boolean);
 }

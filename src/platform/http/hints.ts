@@ -9,3 +9,6 @@ export interface Hints {
    */
   hint(topic: string, explain: () => Explanation): void;
 }
+
+/** For a page that says the same itself. */
+export const NO_HINTS: Hints = { hint: () => undefined };

@@ -1,8 +1,8 @@
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import type { FastifyInstance } from 'fastify';
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
-import type { FastifyInstance } from 'fastify';
 import type { Settings } from '../config/settings.js';
 import type { Logger } from '../runtime/logger.js';
 import { MAX_BODY_BYTES } from './body.js';
@@ -76,6 +76,7 @@ export class HttpServer {
       'policy',
       'clientId',
       'actor',
+      'rights',
       'form',
       'counted',
       'client',

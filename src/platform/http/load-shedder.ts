@@ -33,6 +33,16 @@ export class LoadShedder {
     };
   }
 
+  /** Gives up a request's place while it waits for another service. The caller has to bound such waits itself. */
+  async aside<Result>(wait: () => Promise<Result>): Promise<Result> {
+    this.inFlight--;
+    try {
+      return await wait();
+    } finally {
+      this.inFlight++;
+    }
+  }
+
   private readonly release = (): void => {
     this.inFlight--;
   };

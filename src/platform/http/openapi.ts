@@ -80,6 +80,6 @@ export function ApiRedirect(description: string, status = 302): MethodDecorator 
 }
 
 /** An access token with this scope: pasted, or got by the code flow. */
-export function tokenSecurity(scope: string): Record<string, string[]>[] {
-  return [{ bearer: [] }, { oauth: [scope] }];
+export function tokenSecurity(...anyOf: string[]): Record<string, string[]>[] {
+  return [{ bearer: [] }, ...anyOf.map((scope) => ({ oauth: [scope] }))];
 }

@@ -1,6 +1,6 @@
-import type { ServerResponse } from 'node:http';
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { ServerResponse } from 'node:http';
 import type { Origin } from '../runtime/origin.js';
 import type { Hints } from './hints.js';
 import { RoutePolicy } from './route-policy.js';
@@ -21,6 +21,7 @@ declare module 'fastify' {
     clientId: string | undefined;
     /** Set by the guard that admits an administrator. */
     actor: string | undefined;
+    rights: readonly string[] | undefined;
     /** This request's own span, when traces are on. */
     traceparent: string | undefined;
   }
@@ -45,6 +46,7 @@ export function pathOf(request: Request): string {
 
 export function originOf(request: Request): Origin {
   const origin: Origin = { requestId: request.id, address: request.address, actor: request.actor };
+  if (request.rights) origin.rights = request.rights;
   const traceparent = header(request, 'traceparent');
   if (traceparent && TRACEPARENT.test(traceparent)) {
     origin.traceparent = traceparent;

@@ -6,7 +6,7 @@ import { Settings } from '../config/settings.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { VERSION } from '../runtime/package.js';
 import { Connector, proxyRefusal, type UrlSource } from './connector.js';
-import { redactUrl, quote } from './quote.js';
+import { quote, redactUrl } from './quote.js';
 
 const PROXY_AUTHENTICATION_REQUIRED = 407;
 
@@ -138,4 +138,9 @@ export function wordsOf(
   const redirect = typeof location === 'string' && URL.parse(location, url.href);
   const said = redirect ? `a redirect to ${redactUrl(redirect)}` : body.toString() || String(challenge ?? '');
   return quote(said, [...secrets, ...inUrl, ...inQuery]);
+}
+
+/** The same for a webhook's receiver. Many take a key in their path. */
+export function receiverWords(reply: HttpReply, url: URL): string {
+  return wordsOf(reply, url, url.pathname.match(/[^/]{16,}/g) ?? []);
 }

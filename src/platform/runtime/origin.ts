@@ -6,6 +6,8 @@ export interface Origin {
   tracestate?: string;
   /** Who is acting, when that is an administrator, a command or the configuration file. */
   actor?: string;
+  /** The privileged scopes that an administrator acts with. */
+  rights?: readonly string[];
 }
 
 /** The origin of work that no request asked for. */

@@ -1,4 +1,6 @@
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import type { RoleLists } from '../../access/roles/held-roles.js';
+import { RolesService } from '../../access/roles/roles.service.js';
 import { type DeclaredClient, definitionOf } from '../../clients/client-fields.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { ClientsService } from '../../clients/clients.service.js';
@@ -24,6 +26,7 @@ import type { ConfigFile, Declared } from './config-file.js';
 export class ConfigApplier implements OnApplicationBootstrap {
   constructor(
     private readonly database: Database,
+    private readonly roles: RolesService,
     private readonly scopes: ScopesService,
     private readonly resources: ResourcesService,
     private readonly groups: GroupsService,
@@ -60,11 +63,16 @@ export class ConfigApplier implements OnApplicationBootstrap {
         });
       }
     };
+    await each(file.list('roles'), (role) => this.roles.write(tx, role));
     await each(file.list('scopes'), (scope) => this.scopes.save(tx, scope));
     await each(file.list('resources'), (resource) => this.resources.save(tx, resource));
     await each(file.list('groups'), (group) => this.groups.save(tx, group));
     await each(file.list('clients'), (client) => this.saveClient(tx, client));
     await this.releaseClientsOtherThan(tx, new Set(file.list('clients').map(({ item }) => item.client_id)));
+    // Only now, since a role may belong to a client that holds roles itself.
+    const inclusions = await this.roles.inclusions(tx);
+    await each(file.list('roles'), (role) => this.roles.check(tx, role, inclusions));
+    this.warnOfUnknownGuards(file, inclusions);
     // A new administrator has to exist before the last one can step down.
     const rank = ({ item }: Declared<NewUser>): number =>
       Number(item.admin === false || Boolean(item.disabled || item.remove_password));
@@ -75,12 +83,32 @@ export class ConfigApplier implements OnApplicationBootstrap {
         const { id } = await this.saveUser(tx, user, !file.isEarlierExport);
         if (saved.has(id))
           throw Refusal.invalidField(
-            'email',
-            "is another spelling of an earlier user's; remove one of the two",
+            user.email ? 'email' : 'username',
+            "is another spelling or another name of an earlier user's; remove one of the two",
           );
         saved.add(id);
       },
     );
+  }
+
+  /** Not a mistake that stops the start: an export still names a role that was deleted, so that nothing is opened. */
+  private warnOfUnknownGuards(file: ConfigFile, roles: RoleLists): void {
+    const guards = [
+      ...file.list('scopes').map(({ item, path }) => ({ path, field: 'roles', names: item.roles })),
+      ...file
+        .list('clients')
+        .map(({ item, path }) => ({ path, field: 'allowed_roles', names: item.allowed_roles })),
+    ];
+    for (const { path, field, names } of guards) {
+      const unknown = names?.find((name) => !roles.has(name));
+      if (unknown)
+        this.logger.warn(
+          file.explain(
+            path,
+            Refusal.invalidField(field, `has ${unknown}, which is no role, so no one is admitted by it`),
+          ),
+        );
+    }
   }
 
   private async saveClient(tx: Transaction, declared: DeclaredClient): Promise<void> {
@@ -102,20 +130,28 @@ export class ConfigApplier implements OnApplicationBootstrap {
   }
 
   private async saveUser(tx: Transaction, declared: NewUser, vouched: boolean): Promise<User> {
-    const existing = await this.users.findByEmail(declared.email, tx);
+    const { email, username } = declared;
+    const byEmail = email ? await this.users.findByEmail(email, tx) : undefined;
+    const existing = byEmail ?? (username ? await this.users.findByUsername(username, tx) : undefined);
     // Whoever writes the file vouches for the address, and many apps refuse a user whose address is unverified.
     if (!existing)
-      return this.users.create(tx, { ...declared, email_verified: declared.email_verified ?? vouched });
+      return this.users.create(tx, {
+        ...declared,
+        email_verified: declared.email_verified ?? (vouched && Boolean(email)),
+      });
     if (hasUnprovenEmail(existing)) {
       const problem =
         'is only claimed by a user who signed up through a provider; verify or delete that user first';
       throw Refusal.invalidField('email', problem);
     }
+    // The address finds the user, in whichever spelling.
+    const fields = byEmail ? { ...declared, email: existing.email } : declared;
+    // A temporary password has done its job once they have chosen their own.
+    if (declared.must_change_password && existing.passwordHash && !existing.mustChangePassword)
+      return this.users.update(tx, existing.id, { ...fields, password: null, must_change_password: false });
     // Setting a password, even the same one, ends the user's sessions and tokens.
     const isSame =
       declared.password && (await this.passwords.verify(declared.password, existing.passwordHash));
-    // The address finds the user, in whichever spelling.
-    const fields = { ...declared, email: existing.email };
     return this.users.update(tx, existing.id, isSame ? { ...fields, password: null } : fields);
   }
 }

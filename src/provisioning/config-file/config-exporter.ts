@@ -1,8 +1,10 @@
 import { Injectable } from '@nestjs/common';
+import { roleFieldsOf, RolesService } from '../../access/roles/roles.service.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { resourceFieldsOf, ResourcesService } from '../../clients/resources.service.js';
+import { scopeFieldsOf } from '../../clients/scope-fields.js';
 import { ScopesService } from '../../clients/scopes.service.js';
 import { allPages } from '../../platform/database/paginator.js';
 import { isJsonObject } from '../../platform/http/body.js';
@@ -19,6 +21,7 @@ const HEADER = `# An export has no secrets and no passwords. While a client's va
 @Injectable()
 export class ConfigExporter {
   constructor(
+    private readonly roles: RolesService,
     private readonly scopes: ScopesService,
     private readonly resources: ResourcesService,
     private readonly groups: GroupsService,
@@ -31,7 +34,8 @@ export class ConfigExporter {
     const clients = await allPages((query) => this.clients.search(query));
     const variables = new Set<string>();
     const lists = {
-      scopes: (await this.scopes.stored()).map(({ name, description }) => declare({ name, description })),
+      roles: (await this.roles.list()).map(roleFieldsOf).map(declare),
+      scopes: (await this.scopes.stored()).map(scopeFieldsOf).map(declare),
       resources: (await this.resources.list()).map(resourceFieldsOf).map(declare),
       groups: (await this.groups.list()).map(groupFieldsOf).map(declare),
       clients: clients
@@ -41,21 +45,26 @@ export class ConfigExporter {
         .filter((user) => !user.selfRegistered)
         .map(userFieldsOf)
         // Unlike other flags, it is true by default.
-        .map((user) => ({ ...declare(user), email_verified: user.email_verified })),
+        .map((user) => ({ ...declare(user), email_verified: user.email ? user.email_verified : undefined })),
     };
     return HEADER + stringify(lists, { lineWidth: 0, aliasDuplicateObjects: false });
   }
 }
 
 function declareClient({ id, settings, disabled }: Client, takenVariables: Set<string>): object {
-  let variable = `CLIENT_${id.toUpperCase().replace(/\W/g, '_')}_SECRET`;
-  while (takenVariables.has(variable)) variable += '_';
-  takenVariables.add(variable);
-  const { client_name, ...rest } = settings;
+  const reference = (ending: string): string => {
+    let variable = `CLIENT_${id.toUpperCase().replace(/\W/g, '_')}_${ending}`;
+    while (takenVariables.has(variable)) variable += '_';
+    takenVariables.add(variable);
+    return `\${${variable}:-}`;
+  };
+  const secret = reference('SECRET');
+  const { client_name, token_hook, ...rest } = settings;
   return {
     client_id: id,
-    ...(usesSecret(settings) && { client_secret: `\${${variable}:-}` }),
+    ...(usesSecret(settings) && { client_secret: secret }),
     ...declare({ client_name, ...rest, response_types: [], disabled }),
+    token_hook: token_hook && { ...declare(token_hook), secret: reference('HOOK_SECRET') },
     // Unlike other lists, an empty one is not the default.
     grant_types: settings.grant_types,
     // Nor is false, here.

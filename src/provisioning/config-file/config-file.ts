@@ -1,10 +1,11 @@
+import { assertNoCircle } from '../../access/roles/role-circles.js';
 import type { Environment } from '../../platform/config/environment.js';
 import { readTextFile } from '../../platform/config/text-file.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
 import { OperatorError } from '../../platform/runtime/errors.js';
-import { emailKey } from '../../users/email-keys.service.js';
+import { emailKey } from '../../users/logins.service.js';
 import { Declarations, type ItemOf, LIST_NAMES, type ListName, LISTS } from './declarations.js';
 import { Expansion } from './expansion.js';
 import { YamlSource } from './yaml-source.js';
@@ -49,6 +50,7 @@ export class ConfigFile {
         if (Array.isArray(value)) this.readList(key as ListName, value, expansion);
       });
     }
+    this.checkForCircles();
     this.warnings = [...expansion.warnings, ...this.warningsAboutUsers()].slice(0, MAX_PROBLEMS_SHOWN);
     const unshown = this.problems.splice(MAX_PROBLEMS_SHOWN).length;
     if (unshown > 0) this.problems.push(`There are ${unshown} more mistakes.`);
@@ -81,17 +83,19 @@ export class ConfigFile {
   }
 
   private readList<List extends ListName>(name: List, values: unknown[], expansion: Expansion): void {
-    const { shape, key, normalise = String, check } = LISTS[name];
+    const { shape, keys, normalise = String, check } = LISTS[name];
     const declared: Declared<ItemOf<List>>[] = [];
     const pathsByName = new Map<string, string>();
     for (const [index, value] of values.entries()) {
       const path = `${name}[${index}]`;
       this.attempt(path, () => {
         const item = validate(shape, expansion.of(shape, value, path), {}, path);
-        const itemName = normalise(String(item[key]));
-        const first = pathsByName.get(itemName);
-        if (first) throw Refusal.invalidField(key, `is the same as that of ${first}`);
-        pathsByName.set(itemName, path);
+        for (const key of keys.filter((one) => item[one] != null)) {
+          const itemName = normalise(String(item[key]));
+          const first = pathsByName.get(itemName) ?? path;
+          if (first !== path) throw Refusal.invalidField(key, `is the same as that of ${first}`);
+          pathsByName.set(itemName, path);
+        }
         check?.(item);
         declared.push({ item, path });
       });
@@ -99,11 +103,19 @@ export class ConfigFile {
     this.lists.set(name, declared);
   }
 
+  /** Those through roles that are not in the file show only when it is applied. */
+  private checkForCircles(): void {
+    const roles = this.list('roles');
+    const inclusions = new Map(roles.map(({ item }) => [item.name, item.includes ?? []]));
+    for (const { item, path } of roles) this.attempt(path, () => assertNoCircle(item.name, inclusions));
+  }
+
   private warningsAboutUsers(): string[] {
     const users = this.list('users');
     const warnings: string[] = [];
     const pathsByKey = new Map<string, string>();
     for (const { item, path } of users) {
+      if (!item.email) continue;
       const first = pathsByKey.get(emailKey(item.email));
       pathsByKey.set(emailKey(item.email), first ?? path);
       if (first)

@@ -1,11 +1,12 @@
+import { RoleFields } from '../../access/roles/role-fields.js';
 import { assertNotReserved, DeclaredClient, definitionOf } from '../../clients/client-fields.js';
 import { checkSecret, completeSettings, usesSecret } from '../../clients/client-rules.js';
 import { comparableUri } from '../../clients/resource.entity.js';
 import { checkResource, ResourceFields } from '../../clients/resources.service.js';
-import { ScopeFields } from '../../clients/scopes.service.js';
+import { checkScope, ScopeFields } from '../../clients/scope-fields.js';
 import { ObjectListField, TextField } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { checkUserFields, GroupFields, NewUser } from '../../users/user-fields.js';
+import { checkNewUser, GroupFields, NewUser } from '../../users/user-fields.js';
 import { normaliseEmail } from '../../users/user.entity.js';
 
 /** What a configuration file can hold. */
@@ -13,7 +14,12 @@ export class Declarations {
   @TextField({ description: 'Where an editor finds the schema of this file.', maxLength: 2000 })
   $schema?: string | null;
 
-  @ObjectListField(ScopeFields, { description: 'Scopes, with the words that the consent page uses.' })
+  @ObjectListField(RoleFields, { description: 'Roles, in any order.' })
+  roles?: RoleFields[] | null;
+
+  @ObjectListField(ScopeFields, {
+    description: 'Scopes, with the words that the consent page uses, their roles and their claims.',
+  })
   scopes?: ScopeFields[] | null;
 
   @ObjectListField(ResourceFields, { description: 'The APIs that tokens can be made out to.' })
@@ -36,8 +42,8 @@ export type ItemOf<List extends ListName> = NonNullable<Declarations[List]>[numb
 
 interface ListRules<Item> {
   shape: new () => Item;
-  /** The field that names an item. */
-  key: keyof Item & string;
+  /** The fields that name an item. No two items share a name, in the same field or in another. */
+  keys: (keyof Item & string)[];
   /** Two names that give the same text are the same. */
   normalise?: (name: string) => string;
   /** The rules beyond those of single fields that need no database. */
@@ -45,11 +51,12 @@ interface ListRules<Item> {
 }
 
 export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
-  scopes: { shape: ScopeFields, key: 'name' },
-  resources: { shape: ResourceFields, key: 'uri', normalise: comparableUri, check: checkResource },
-  groups: { shape: GroupFields, key: 'name' },
-  clients: { shape: DeclaredClient, key: 'client_id', check: checkClient },
-  users: { shape: NewUser, key: 'email', normalise: normaliseEmail, check: checkUserFields },
+  roles: { shape: RoleFields, keys: ['name'] },
+  scopes: { shape: ScopeFields, keys: ['name'], check: checkScope },
+  resources: { shape: ResourceFields, keys: ['uri'], normalise: comparableUri, check: checkResource },
+  groups: { shape: GroupFields, keys: ['name'] },
+  clients: { shape: DeclaredClient, keys: ['client_id'], check: checkClient },
+  users: { shape: NewUser, keys: ['email', 'username'], normalise: normaliseEmail, check: checkNewUser },
 };
 
 export const LIST_NAMES = Object.keys(LISTS) as ListName[];

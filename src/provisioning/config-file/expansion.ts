@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { Environment } from '../../platform/config/environment.js';
 import { withoutLineEnd } from '../../platform/config/typos.js';
 import { isJsonObject } from '../../platform/http/body.js';
-import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
+import { type FieldDefinition, fieldsOf } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { findTypoInText, findTypoInValue, isSecret, refuseReferenceAsSecret } from './typos.js';
 import type { YamlSource } from './yaml-source.js';
@@ -32,7 +32,7 @@ export class Expansion {
   }
 
   private expand(value: unknown, field: Partial<FieldDefinition> | undefined, path: string): unknown {
-    if (Array.isArray(value) && path.endsWith('.scope'))
+    if (Array.isArray(value) && field && path.endsWith('.scope'))
       throw Refusal.invalidField(path, 'must be one text, with spaces between the scopes');
     if (Array.isArray(value))
       return value.map((item, index) => this.expand(item, field, `${path}[${index}]`));

@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import type { Type } from '@nestjs/common';
-import { fieldsOf, type FieldDefinition } from '../../platform/http/fields.js';
+import { type FieldDefinition, fieldsOf } from '../../platform/http/fields.js';
 import { Declarations } from './declarations.js';
 
 type Schema = Record<string, unknown>;
@@ -33,9 +33,9 @@ function fieldSchema({ schema, nested, required }: FieldDefinition): Schema {
   const { description, example, ...rule } = schema as Schema;
   const isList = rule.type === 'array';
   let forms: Schema[];
-  if (nested) forms = [isList ? { type: 'array', items: objectSchema(nested) } : objectSchema(nested)];
+  if (nested) forms = [isList ? { ...rule, items: objectSchema(nested) } : objectSchema(nested)];
   else if (isList) forms = [{ ...rule, items: { anyOf: scalarForms(rule.items as Schema) } }];
-  else forms = rule.type === 'object' ? [rule] : scalarForms(rule);
+  else forms = rule.type === 'object' || rule.oneOf ? [rule] : scalarForms(rule);
   return {
     description,
     ...(example !== undefined && { examples: [example] }),

@@ -8,6 +8,7 @@ import { messageOf } from '../../platform/runtime/errors.js';
 import { describeDevice } from '../../sessions/device-name.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
 import { FactorsService } from '../../users/factors/factors.service.js';
+import { loginOf } from '../../users/user.entity.js';
 import { BrowserStatesService } from '../browser-states.service.js';
 import type { ProvenFactor } from './enrolment.service.js';
 import { passkeyMethod } from './passkeys.service.js';
@@ -15,10 +16,10 @@ import {
   CEREMONY_TIMEOUT_MS,
   credentialIn,
   descriptorsOf,
+  type PasskeyOffer,
   RelyingParty,
   userHandleOf,
 } from './relying-party.js';
-import type { PasskeyOffer } from './relying-party.js';
 
 /** EdDSA, ES256 and RS256, in COSE's numbers. */
 const ALGORITHMS = [-8, -7, -257];
@@ -48,7 +49,11 @@ export class PasskeyRegistrationService {
     const options = {
       challenge,
       rp: { id: this.party.id, name: this.settings.brandName },
-      user: { id: userHandleOf(user.id), name: user.email, displayName: user.profile.name ?? user.email },
+      user: {
+        id: userHandleOf(user.id),
+        name: loginOf(user),
+        displayName: user.profile.name ?? loginOf(user),
+      },
       pubKeyCredParams: ALGORITHMS.map((alg) => ({ type: 'public-key', alg })),
       authenticatorSelection: { residentKey: 'preferred', userVerification: 'preferred' },
       excludeCredentials: descriptorsOf(await this.factors.withKeys(user.id)),

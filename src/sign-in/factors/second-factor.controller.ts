@@ -4,7 +4,7 @@ import { Database } from '../../platform/database/database.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
@@ -13,7 +13,8 @@ import { ViewsService } from '../../platform/views/views.service.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
 import { SessionsService, type SignedIn } from '../../sessions/sessions.service.js';
 import { FactorsService } from '../../users/factors/factors.service.js';
-import { FormErrorsService, type FormError } from '../form-errors.service.js';
+import { loginOf } from '../../users/user.entity.js';
+import { type FormError, FormErrorsService } from '../form-errors.service.js';
 import { CurrentSession } from '../session.guard.js';
 import { PURPOSE, PURPOSE_FORM, readPurpose, SignInLinksService } from '../sign-in-links.service.js';
 import { CodeVerifier } from './code-verifier.js';
@@ -107,7 +108,7 @@ export class SecondFactorController {
   ): Promise<void> {
     const purpose = readPurpose(given);
     const factors = await this.factors.withKeys(user.id);
-    const facts = { email: user.email, switchAccountLink: this.links.signIn(purpose), problem };
+    const facts = { login: loginOf(user), switchAccountLink: this.links.signIn(purpose), problem };
     if (factors.length === 0) {
       return this.views.send(reply, CHOICE_PAGE, {
         title: 'Set up a second factor',

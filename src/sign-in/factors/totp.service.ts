@@ -4,7 +4,7 @@ import { Settings } from '../../platform/config/settings.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { FactorsService, type NewFactor } from '../../users/factors/factors.service.js';
-import type { User } from '../../users/user.entity.js';
+import { loginOf, type User } from '../../users/user.entity.js';
 
 const SEED_PURPOSE = 'totp seed';
 
@@ -33,7 +33,7 @@ export class TotpService {
   }
 
   async describe(seed: string, user: User): Promise<TotpSetUp> {
-    const totp = await this.generatorFor(seed, user.email);
+    const totp = await this.generatorFor(seed, loginOf(user));
     const uri = totp.toString();
     const code = (await import('qrcode-generator')).default(0, 'L');
     code.addData(uri);

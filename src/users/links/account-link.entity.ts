@@ -22,6 +22,10 @@ export class AccountLink {
   @Column('boolean')
   mailed!: boolean;
 
+  /** Those of the administrator who made it, and who may have seen it. */
+  @Column('text', { array: true, nullable: true })
+  makerRights!: readonly string[] | null;
+
   @Column('timestamptz')
   expiresAt!: Date;
 }

@@ -131,6 +131,7 @@ export class AccountLinksService {
       purpose,
       email: user.email,
       mailed: false,
+      makerRights: tx.origin.rights ?? null,
       expiresAt: this.clock.secondsFromNow(
         purpose === 'password_reset' ? passwordResetExpiration : invitationExpiration,
       ),
@@ -140,7 +141,7 @@ export class AccountLinksService {
     return { link, user, url: this.site.url('/auth/link', { token }), requestId: tx.origin.requestId };
   }
 
-  private deadLink(cause: string): Refusal {
+  deadLink(cause: string): Refusal {
     return new Refusal(
       'invalid_request',
       'This link has expired or has already been used. Ask for a new one.',

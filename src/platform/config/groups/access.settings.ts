@@ -1,5 +1,5 @@
 import { DAY } from '../../runtime/clock.js';
-import { flag, listOf, matching, oneOf, seconds, text, type SettingGroup } from '../setting-kinds.js';
+import { flag, listOf, matching, oneOf, seconds, type SettingGroup, text } from '../setting-kinds.js';
 
 export const accessSettings = {
   title: 'Users and clients',
@@ -43,9 +43,15 @@ export const accessSettings = {
       description: 'A registration token (the initial access token of RFC 7591). 32 characters or more.',
     },
     registrationScopes: {
-      kind: listOf(matching(/^(?!admin$|events:write$)/, 'a scope other than admin and events:write')),
+      kind: listOf(
+        matching(
+          /^(?!(?:admin|events:write|portico:(?:read|users|clients))$)/,
+          'a scope other than admin, events:write and the portico: ones',
+        ),
+      ),
       default: 'openid,profile,email,offline_access,read,write',
-      description: 'The scopes open to self-registered clients. Never `admin` or `events:write`.',
+      description:
+        'The scopes open to self-registered clients. Never `admin`, `events:write` or a `portico:` scope.',
     },
     unusedClientExpiration: {
       kind: seconds(1, 3650 * DAY),

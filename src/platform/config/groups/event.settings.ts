@@ -1,7 +1,19 @@
+import { WEBHOOK_SECRET_FORM, webhookKeyOf } from '../../outbound/webhook-signature.js';
 import { REDIS_SCHEMES, redisUrl } from '../../redis/redis-url.js';
 import { DAY } from '../../runtime/clock.js';
-import { flag, integer, listOf, matching, oneOf, seconds, text, url } from '../setting-kinds.js';
-import type { SettingType, SettingGroup, ValuesOf } from '../setting-kinds.js';
+import {
+  flag,
+  integer,
+  listOf,
+  matching,
+  oneOf,
+  seconds,
+  type SettingGroup,
+  type SettingType,
+  text,
+  url,
+  type ValuesOf,
+} from '../setting-kinds.js';
 
 export const SINK_NAMES = ['in_memory', 'console', 'redis', 'rabbit', 'kafka', 'webhook'] as const;
 
@@ -17,13 +29,7 @@ const sinkNames: SettingType<SinkName[]> = {
   },
 };
 
-const webhookKey: SettingType<Buffer> = {
-  expects: 'whsec_ and then 24 to 64 bytes in base64, such as `openssl rand -base64 32` prints',
-  parse(value) {
-    const key = Buffer.from(/^(?:whsec_)?([A-Za-z\d+/]+={0,2})$/.exec(value)?.[1] ?? '', 'base64');
-    return key.length >= 24 && key.length <= 64 ? key : undefined;
-  },
-};
+const webhookKey: SettingType<Buffer> = { expects: WEBHOOK_SECRET_FORM, parse: webhookKeyOf };
 
 const brokerAddress: SettingType<string> = {
   expects: 'host:port',

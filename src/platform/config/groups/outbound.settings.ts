@@ -1,5 +1,5 @@
 import { addressRange } from '../../http/addresses.js';
-import { flag, listOf, matching, text, type SettingGroup } from '../setting-kinds.js';
+import { flag, listOf, matching, type SettingGroup, text } from '../setting-kinds.js';
 
 export const outboundSettings = {
   title: 'Outside services',
@@ -13,7 +13,7 @@ export const outboundSettings = {
       kind: listOf(addressRange),
       default: '',
       description:
-        'Private IP addresses and CIDR ranges that Portico may call for the key sets, metadata documents and logout URIs of clients.',
+        'Private IP addresses and CIDR ranges that Portico may call for the key sets, metadata documents and logout URIs of clients, and for token hooks that a limited administrator set.',
     },
     outboundCaFile: {
       kind: text(),

@@ -1,9 +1,10 @@
-import { domainToASCII } from 'node:url';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { domainToASCII } from 'node:url';
 import type { EntityManager } from 'typeorm';
 import { Database } from '../platform/database/database.js';
 import { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { sortedSet } from '../platform/runtime/name-lists.js';
 import { normaliseEmail, User } from './user.entity.js';
 
 const BATCH_SIZE = 1000;
@@ -31,9 +32,13 @@ export function emailKey(email: string): string {
   return `${local.normalize('NFC').replaceAll('ς', 'σ')}@${ascii.replace(/\.$/, '')}`;
 }
 
-/** Keeps one address from being two users. Two who have one from before can still sign in, each as they are spelt. */
+/**
+ * Keeps one address or username from being two users.
+ * A username has a key as an address does, so neither can stand for the other.
+ * Two who have one address from before can still sign in, each as they are spelt.
+ */
 @Injectable()
-export class EmailKeysService implements OnModuleInit {
+export class LoginsService implements OnModuleInit {
   constructor(private readonly database: Database) {}
 
   /** For the users that an earlier release made. */
@@ -49,7 +54,7 @@ export class EmailKeysService implements OnModuleInit {
   }
 
   /** The user with exactly this address, or else the first with an equivalent spelling of it. */
-  async holderOf(email: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
+  async byAddress(email: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
     const spelt = normaliseEmail(email);
     const key = emailKey(email);
     const found = await manager
@@ -64,11 +69,34 @@ export class EmailKeysService implements OnModuleInit {
     return holders.find((user) => user.email === spelt) ?? holders[0];
   }
 
-  /** Follows the write of a new address. @throws Refusal if another user has it */
-  async claim(tx: Transaction, user: Pick<User, 'id' | 'email'>): Promise<void> {
-    await tx.lock(`email ${emailKey(user.email)}`);
-    if (await this.holderOf(user.email, tx.manager, user.id)) throw takenEmail();
-    await this.store(tx.manager, user);
+  async byUsername(username: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
+    const user = await manager
+      .createQueryBuilder(User, 'user')
+      .where('username_key = :key', { key: emailKey(username) })
+      .getOne();
+    return user && user.id !== otherThan ? user : undefined;
+  }
+
+  /** Follows the write of a new address or username. @throws Refusal if another user has it as either */
+  async claim(tx: Transaction, user: User, fields: readonly ('email' | 'username')[]): Promise<void> {
+    const { manager } = tx;
+    // In one order, or two users who swap names could wait for each other.
+    for (const key of sortedSet(fields.flatMap((field) => (user[field] ? emailKey(user[field]) : []))))
+      await tx.lock(`email ${key}`);
+    for (const field of fields) {
+      const login = user[field];
+      if (
+        login &&
+        ((await this.byAddress(login, manager, user.id)) ?? (await this.byUsername(login, manager, user.id)))
+      )
+        throw takenLogin(field);
+    }
+    if (fields.includes('email')) await this.store(manager, user);
+    if (fields.includes('username'))
+      await manager.query('UPDATE users SET username_key = $2 WHERE id = $1', [
+        user.id,
+        user.username && emailKey(user.username),
+      ]);
   }
 
   private async store(manager: EntityManager, { id, email }: Pick<User, 'id' | 'email'>): Promise<void> {
@@ -79,6 +107,6 @@ export class EmailKeysService implements OnModuleInit {
   }
 }
 
-export function takenEmail(): Refusal {
-  return Refusal.invalidField('email', 'belongs to another user', 'conflict');
+export function takenLogin(field: 'email' | 'username'): Refusal {
+  return Refusal.invalidField(field, 'belongs to another user', 'conflict');
 }
