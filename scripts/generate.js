@@ -39,10 +39,10 @@ ${sections.join('\n\n')}`;
 
 function clientFieldsPage() {
   const rowsOf = (fields) =>
-    fields.map(([name, { schema }]) => [
+    fields.map(([name, { schema, nested }]) => [
       `\`${name}\``,
       schema.enum?.map((choice) => `\`${choice}\``).join(', ') ??
-        (schema.type === 'array' ? 'list' : schema.type),
+        (schema.type === 'array' ? 'list' : nested ? 'object' : schema.type),
       schema.description,
     ]);
   const own = fieldsOf(ClientMetadata);

@@ -32,7 +32,7 @@ export const STORED_USER_FIELDS = Object.entries(fieldsOf(UserFields))
     column: name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()) as keyof FieldColumns,
     definition,
     isKeptByNull: KEPT_BY_NULL.includes(name),
-    isNullable: emptyValueOf(definition) === null,
+    isNullable: !KEPT_BY_NULL.includes(name) && emptyValueOf(definition) === null,
   }));
 
 /** What a new user has, until a field says otherwise. */

@@ -231,6 +231,9 @@ test('every other route has a row, unless it neither gives nor honours access', 
       'POST /auth/second-factor/passkey',
       'GET /auth/second-factor/totp',
       'POST /auth/second-factor/totp',
+      // They are how a session comes by the new password that it owes.
+      'GET /auth/new-password',
+      'POST /auth/new-password',
       // It only leads on to /oauth/authorize.
       'GET /swagger-ui/authorize',
       // It only takes away.

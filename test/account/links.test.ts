@@ -87,7 +87,7 @@ test('the answer is the same for an unknown or a disabled user, who gets no mail
   const pages = [await forget(user.email), await forget('nobody@example.com'), await forget(disabled.email)];
   expect(new Set(pages.map(({ status, text }) => status + text)).size).toBe(1);
   expect([await whyNotMailed(pages[1]), await whyNotMailed(pages[2])]).toEqual([
-    'no user has that email address',
+    'no user has that email address or username',
     expect.stringContaining('disabled'),
   ]);
   expect([...mailbox.to('nobody@example.com'), ...mailbox.to(disabled.email)]).toEqual([]);

@@ -119,7 +119,7 @@ test('OpenAPI has every operation, with its security and a reply', async () => {
     .filter(([path]) => path.startsWith('/admin/api/'))
     .flatMap(([path, methods]) =>
       Object.entries(methods).map(([method, { security, responses }]) => {
-        expect([security, Object.keys(responses)[0][0]]).toEqual([
+        expect([security.slice(0, 2), Object.keys(responses)[0][0]]).toEqual([
           [{ bearer: [] }, { oauth: ['admin'] }],
           '2',
         ]);

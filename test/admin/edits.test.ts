@@ -232,9 +232,11 @@ test('no change in the admin API ignores If-Match, and OpenAPI names it where it
     'registration-tokens': token.json.id,
     scopes: 'read',
     groups: 'kept',
+    roles: 'kept',
     resources: 'urn:kept',
   };
   await api.expect('POST', 'groups', { name: 'kept' });
+  await api.expect('POST', 'roles', { name: 'kept' });
   await api.expect('POST', 'resources', { uri: 'urn:kept' });
   const bodies = { 'rotate-secret': { overlap: 0 }, links: { purpose: 'invitation' } };
   const operations = Object.entries((await portico.call('/openapi.json')).json.paths).flatMap(

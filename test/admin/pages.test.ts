@@ -63,7 +63,8 @@ test('every setting of a client is in its form, and saving it untouched changes 
   const missing = Object.keys(fieldsOf(ClientSettings)).filter(
     (name) => !page.html.querySelector(`[name=${name}]`),
   );
-  expect(missing).toEqual(['response_types']);
+  // The hook has a form of its own.
+  expect(missing).toEqual(['response_types', 'token_hook']);
   expect(textOf(await save(page), '[role=status]')).toBe('The settings were saved.');
   expect(await api.get(`clients/${id}`)).toEqual(before);
 
@@ -247,7 +248,7 @@ test("a group's page counts, adds, pages through and removes members", async () 
   const add = async (user: string) => admin.submit(await admin.open(route), { user }, 'form:has(#user)');
   const ada = await portico.createUser({ email: 'a-member@example.com', groups: ['staff'] });
   const bob = await portico.createUser({ email: 'b-member@example.com' });
-  const full = await portico.createUser({ groups: Array.from({ length: 50 }, (_, n) => `g${n}`) });
+  const full = await portico.createUser({ groups: Array.from({ length: 1000 }, (_, n) => `g${n}`) });
   await add(' A-Member@example.com ');
   await add(bob.id);
   expect(textOf(await add(bob.email), '[role=status]')).toContain('a member already');

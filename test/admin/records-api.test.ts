@@ -172,6 +172,10 @@ describe('users', () => {
       has_password: false,
       has_second_factor: false,
       self_registered: false,
+      username: null,
+      must_change_password: false,
+      roles: [],
+      attributes: {},
       created_at,
       updated_at: expect.any(String),
     });

@@ -17,6 +17,7 @@ const WITHOUT_ENTITY = [
   'portico_migrations',
   'user_search_terms',
   'users.email_key',
+  'users.username_key',
 ];
 
 const COLUMNS = `

@@ -25,9 +25,9 @@ const CLIENT = 'clients:\n  - client_id: a\n    grant_types: [client_credentials
 test.each([
   ['client:\n  - client_id: a', 'line 1: client is not a known field; did you mean clients?'],
   ['\nclients: { client_id: a }', 'line 2: clients must be a list.'],
-  ['- client_id: a', 'line 1: the file must have keys among scopes'],
+  ['- client_id: a', 'line 1: the file must have keys among roles'],
   ['scopes:\n  - name: a\n  - b', 'line 3: scopes[1] must be an object.'],
-  [`${USER}  - admin: true`, 'line 3: users[1].email is required.'],
+  [`${USER}  - admin: true`, 'line 3: users[1].email is required for a user who has no username.'],
   [`${USER}  - email: A@example.com`, 'line 3: users[1].email is the same as that of users[0].'],
   [`${USER}    admin: yes`, 'line 3: users[0].admin must be true or false.'],
   [
@@ -110,7 +110,7 @@ test('deep nesting and an alias bomb are refused', () => {
 test('each entry with a mistake is reported, up to a limit', () => {
   const lines = problemWith(`users:\n${'  - admin: true\n'.repeat(25)}`).split('\n');
   expect([lines[1], lines.at(-1)]).toEqual([
-    'portico.yaml, line 3: users[1].email is required.',
+    'portico.yaml, line 3: users[1].email is required for a user who has no username.',
     'There are 5 more mistakes.',
   ]);
 });

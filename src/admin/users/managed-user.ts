@@ -6,8 +6,7 @@ import { User } from '../../users/user.entity.js';
 function HasStoredFields(): ClassDecorator {
   return ({ prototype }) => {
     for (const { name, definition, isNullable } of STORED_USER_FIELDS) {
-      // The limit is on one request. The page of a group can add a user to more.
-      const schema = { ...definition.schema, maxItems: undefined, ...(isNullable && { nullable: true }) };
+      const schema = { ...definition.schema, ...((isNullable || name === 'email') && { nullable: true }) };
       ApiProperty(schema)(prototype as object, name);
     }
   };

@@ -1,4 +1,4 @@
-import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { Settings } from '../../platform/config/settings.js';
 import { BearerAuthenticator, missingToken } from '../../platform/http/bearer.js';
 import { bearerToken, requestOf } from '../../platform/http/request.js';
@@ -15,7 +15,7 @@ export class IngestGuard implements CanActivate {
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = requestOf(context);
-    if (bearerToken(request) !== undefined) request.bearer = await this.tokens.authenticate(request, SCOPE);
+    if (bearerToken(request) !== undefined) request.bearer = await this.tokens.authenticate(request, [SCOPE]);
     else if (!this.settings.eventsPublicIngest) {
       throw missingToken(
         request,

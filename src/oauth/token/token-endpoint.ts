@@ -67,7 +67,7 @@ export class TokenEndpoint {
       exchanged,
       keyThumbprint,
       issuedAtMs,
-    };
+    } as const;
     const { reply, claims } = await this.issuer.issue(order);
 
     const oversize =
