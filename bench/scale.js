@@ -1,5 +1,5 @@
 // The same load on two databases, one with ten times the data of the other.
-import { compare } from './support/load.js';
+import { compareOn } from './support/load.js';
 import { porticoTarget, seed } from './support/portico-target.js';
 import { startPostgres } from './support/servers.js';
 import { clientCredentials, codeFlow, introspection, refresh } from './support/workloads.js';
@@ -24,12 +24,7 @@ export default async function scale(options) {
       const url = await postgres.createDatabase(`users_${size.users}`);
       servers.push({ name, server: await porticoTarget(url, await seed(url, { ...size, ...IN_USE })) });
     }
-    for (const [title, workload] of Object.entries(WORKLOADS)) {
-      if (!title.toLowerCase().includes(options.only.toLowerCase())) continue;
-      const contenders = [];
-      for (const { name, server } of servers) contenders.push({ name, server, step: await workload(server) });
-      await compare(title, contenders, options);
-    }
+    await compareOn(servers, WORKLOADS, options);
   } finally {
     await Promise.all(servers.map(({ server }) => server.stop()));
     await postgres.stop();

@@ -63,3 +63,13 @@ export async function compare(title, contenders, { rounds, seconds }) {
     );
   });
 }
+
+/** Compares the same servers under each of the workloads that `--only` leaves. */
+export async function compareOn(servers, workloads, options) {
+  for (const [title, workload] of Object.entries(workloads)) {
+    if (!title.toLowerCase().includes(options.only.toLowerCase())) continue;
+    const contenders = [];
+    for (const { name, server } of servers) contenders.push({ name, server, step: await workload(server) });
+    await compare(title, contenders, options);
+  }
+}

@@ -64,6 +64,7 @@ async function runCodeFlow(target, connection, { client, cookie }) {
   const form = `grant_type=authorization_code&code=${code}&code_verifier=${verifier}&redirect_uri=${REDIRECT_URI}`;
   const tokens = await connection.post(target.paths.token, client.authorization, form);
   assert(tokens.id_token && tokens.refresh_token, 'no ID token or no refresh token');
+  assert.equal(tokens.scope, SCOPE);
   return tokens;
 }
 

@@ -12,11 +12,8 @@ export class AdminApi {
     readonly token: string,
   ) {}
 
-  static async of(portico: Portico, id = 'ops'): Promise<AdminApi> {
-    const client = await portico.createClient(
-      { grant_types: ['client_credentials'], scope: 'admin' },
-      { id },
-    );
+  static async of(portico: Portico, id = 'ops', scope = 'admin'): Promise<AdminApi> {
+    const client = await portico.createClient({ grant_types: ['client_credentials'], scope }, { id });
     return new AdminApi(portico, (await portico.token(client)).json.access_token);
   }
 

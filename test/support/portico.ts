@@ -101,7 +101,7 @@ export class Portico extends Api {
       ...fields,
     };
     const { id } = await this.transaction((tx) => this.app.get(UsersService).create(tx, login));
-    return { id, email: login.email, password: login.password };
+    return { id, email: login.email ?? login.username, password: login.password };
   }
 
   /** A client as an operator makes it, with all four grants unless it is public. */

@@ -41,6 +41,11 @@ export class WebhookReceiver {
     return { EVENTS_BACKEND: 'webhook', EVENTS_WEBHOOK_URL: url, EVENTS_WEBHOOK_SECRET: this.secret };
   }
 
+  /** As a client's `token_hook`. */
+  get hook() {
+    return { url: this.settings.EVENTS_WEBHOOK_URL, secret: this.secret };
+  }
+
   get ids(): string[] {
     return this.envelopes.map(({ event }) => event.id);
   }

@@ -1,0 +1,130 @@
+import { decodeJwt } from 'jose';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ConfigApplier } from '../../src/provisioning/config-file/config-applier.js';
+import { ConfigExporter } from '../../src/provisioning/config-file/config-exporter.js';
+import { ConfigFile } from '../../src/provisioning/config-file/config-file.js';
+import { AdminApi } from '../support/administration.js';
+import { Portico, withPortico } from '../support/portico.js';
+import { scratchFolder } from '../support/process.js';
+import { WebhookReceiver } from '../support/webhook-receiver.js';
+
+const CONFIG_FILE = join(scratchFolder(), 'portico.yaml');
+const SHOP = { id: 'shop', secret: 'the secret of the shop' };
+const ADA = { email: 'ada', password: 'correct horse battery' };
+const FILE = `roles:
+  - { name: manager, includes: [clerk, shop/editor] }
+  - { name: clerk }
+  - { name: shop/editor }
+groups:
+  - { name: sales, roles: [manager] }
+scopes:
+  - { name: 'orders:write', roles: [manager] }
+  - name: hr
+    claims:
+      - { name: department, from: attributes.department, in: [access_token, userinfo] }
+clients:
+  - client_id: shop
+    client_secret: ${SHOP.secret}
+    grant_types: [client_credentials, password]
+    scope: roles hr orders:write
+    roles: [shop/editor]
+    allowed_roles: [clerk]
+    claims: [{ name: tier, value: gold }, { name: trial, value: false }]
+    token_hook: { url: '\${HOOK_URL}', secret: '\${CLIENT_SHOP_HOOK_SECRET}' }
+users:
+  - { username: ada, password: ${ADA.password}, groups: [sales], attributes: { department: Sales, scope: [a], note: '$\${x}' } }
+  - { username: bo, password: only for the first day, must_change_password: true }
+`;
+
+let portico: Portico;
+let api: AdminApi;
+
+function apply(content: string): Promise<void> {
+  writeFileSync(CONFIG_FILE, content);
+  return portico.app.get(ConfigApplier).onApplicationBootstrap();
+}
+
+const exportOf = ({ app }: Portico) => app.get(ConfigExporter).toYaml();
+
+beforeAll(async () => {
+  const { hook } = await WebhookReceiver.start();
+  Object.assign(process.env, { HOOK_URL: hook.url, CLIENT_SHOP_HOOK_SECRET: hook.secret });
+  writeFileSync(CONFIG_FILE, FILE);
+  portico = await Portico.start({ CONFIG_FILE });
+  api = await AdminApi.of(portico);
+});
+afterAll(() => portico.stop());
+
+test('the file gives tokens what it declares, in any order, and writes nothing the second time', async () => {
+  expect(decodeJwt((await portico.passwordGrant(SHOP, ADA)).json.access_token)).toMatchObject({
+    scope: 'roles hr orders:write',
+    roles: ['clerk', 'manager', 'shop/editor'],
+    department: 'Sales',
+    tier: 'gold',
+    trial: false,
+  });
+  expect(decodeJwt((await portico.token(SHOP)).json.access_token)).toMatchObject({
+    scope: 'roles hr',
+    roles: ['shop/editor'],
+  });
+
+  const changes = async () => (await api.all('audit')).filter(({ actor }) => actor === 'configuration file');
+  const before = await changes();
+  await apply(FILE);
+  expect(await changes()).toEqual(before);
+});
+
+test("a temporary password does not come back over the user's own", async () => {
+  const [{ id, must_change_password }] = await api.all('users', { search: 'bo' });
+  const own = { email: 'bo', password: 'one of my very own' };
+  await api.expect('PATCH', `users/${id}`, { password: own.password, roles: ['clerk'] });
+  await apply(FILE);
+  expect([must_change_password, (await portico.passwordGrant(SHOP, own)).status]).toEqual([true, 200]);
+});
+
+test.each([
+  [
+    'roles:\n  - { name: a, includes: [b] }\n  - { name: b, includes: [a] }',
+    'line 2: roles[0].includes would make a circle: a > b > a',
+  ],
+  [
+    'scopes:\n  - name: a\n    claims:\n      - { name: sub, value: x }',
+    'line 4: scopes[0].claims[0].name cannot be sub',
+  ],
+  [
+    'users:\n  - { email: a@example.com }\n  - { username: A@example.com }',
+    'line 3: users[1].username is the same as that of users[0]',
+  ],
+  ['users:\n  - { username: a, attributes: { a: .inf } }', 'line 2: users[0].attributes has a number'],
+])('a check without a database finds: %#', (text, problem) => {
+  expect(() => new ConfigFile('f', text, {})).toThrow(problem);
+});
+
+test.each([
+  ['roles:\n  - { name: clerk, includes: [manager] }', 'line 2: roles[0].includes would make a circle'],
+  ['roles:\n  - { name: nowhere/editor }', 'line 2: roles[0].name is that of a role of the client nowhere'],
+  [
+    'roles: [{ name: new }]\nusers:\n  - { username: cy, roles: [ghost] }',
+    'line 3: users[0].roles has ghost, which is no role',
+  ],
+])('a start is refused, and nothing is written: %#', async (text, problem) => {
+  const before = await exportOf(portico);
+  await expect(apply(text)).rejects.toThrow(problem);
+  expect(await exportOf(portico)).toBe(before);
+});
+
+test('an export has no hook secret, and sets up an empty server where a deleted role still guards its scope', async () => {
+  await api.expect('DELETE', 'roles/manager');
+  const exported = await exportOf(portico);
+  expect(exported).not.toContain(process.env.CLIENT_SHOP_HOOK_SECRET);
+  Object.assign(process.env, { CLIENT_SHOP_SECRET: SHOP.secret, CLIENT_OPS_SECRET: SHOP.secret });
+  writeFileSync(CONFIG_FILE, exported);
+  await withPortico({ CONFIG_FILE }, async (copy) => {
+    expect(await exportOf(copy)).toBe(exported);
+    expect((await copy.token(SHOP)).json.scope).toBe('roles hr');
+    expect(copy.logs.map(({ msg }) => msg)).toContainEqual(
+      expect.stringContaining('has manager, which is no role'),
+    );
+  });
+});
