@@ -1,3 +1,4 @@
+import { HttpClient } from '../../src/platform/outbound/http-client.js';
 import fc from 'fast-check';
 import { decodeJwt } from 'jose';
 import { readHookClaims } from '../../src/tokens/hook-reply.js';
@@ -130,11 +131,12 @@ test("past 200 waiting requests, a client's next ones are refused at once", asyn
   const roomy = await portico.replica({ MAX_CONCURRENT_REQUESTS: '1000' });
   try {
     let release;
-    const released = new Promise<number>((resolve) => (release = resolve));
-    receiver.answer = () => released;
+    // A real call could time out before a busy machine has sent them all.
+    const released = new Promise<never>((resolve) => (release = resolve));
+    jest.spyOn(roomy.app.get(HttpClient), 'send').mockReturnValue(released);
     const answers = Array.from({ length: 201 }, () => roomy.token(client));
     expect(roomy.refusalOf(await Promise.race(answers)).cause).toContain('200 requests are waiting');
-    release(204);
+    release({ status: 204 });
     await Promise.all(answers);
     expect((await roomy.token(client)).status).toBe(200);
   } finally {

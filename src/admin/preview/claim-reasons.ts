@@ -2,8 +2,10 @@ import type { GrantedAccess } from '../../access/access.js';
 import { CLAIM_TARGETS, type ClaimTarget, targetsOf } from '../../access/claims/claim-rule.js';
 import { type Claim, listClaims } from '../../access/claims/token-claims.js';
 import { added } from '../../platform/runtime/name-lists.js';
+import { aboutTheUser } from './role-reasons.js';
 import { PreviewItem, PreviewToken } from './token-preview.js';
 
+export const PROTOCOL = "the protocol's own";
 const HOOK = "from the client's token hook";
 
 /** Where each of a token's claims comes from, and why others are missing. @param hooked what the hook added to it */
@@ -21,7 +23,7 @@ export function explainClaims(
   for (const name of Object.keys(claims)) {
     const sources = listed.filter((claim) => claim.name === name && claim.value !== undefined).map(sourceOf);
     if (hooked && Object.hasOwn(hooked, name)) sources.push(HOOK);
-    const [last = "the protocol's own", replaced] = sources.reverse();
+    const [last = PROTOCOL, replaced] = sources.reverse();
     reasons.set(name, {
       name,
       included: true,
@@ -41,7 +43,7 @@ export function explainClaims(
   for (const { scope, explanation } of withheld)
     explainMissing(
       listClaims(target, { scopes: [scope], basis }),
-      () => `the scope ${scope} is left out: ${explanation.cause}`,
+      () => `the scope ${scope} is left out: ${aboutTheUser(explanation.cause)}`,
     );
   const elsewhere = CLAIM_TARGETS.flatMap((other) => (other === target ? [] : listClaims(other, allowed)));
   explainMissing(

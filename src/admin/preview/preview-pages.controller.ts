@@ -10,6 +10,7 @@ import { template } from '../../platform/views/template.js';
 import { UserQueryService } from '../../users/user-query.service.js';
 import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import { MAX_LIMIT, readText } from '../list-query.js';
+import { PROTOCOL } from './claim-reasons.js';
 import { PreviewRequest, PreviewToken } from './token-preview.js';
 import { TokenPreviewsService } from './token-previews.service.js';
 
@@ -67,16 +68,18 @@ function typedIn(given: RequestParams): Record<string, string | undefined> {
   return Object.fromEntries(FIELDS.map((name) => [name, readText(given, name)]));
 }
 
-/** Claims that are missing for one reason share a row. */
+/** Claims that are missing for one reason share a row. The protocol's own, which surprise no one, come last. */
 function rowsOf({ claims, reasons }: PreviewToken): object {
   const values = new Map<string, unknown>(Object.entries(claims));
   const missing = new Map<string, string[]>();
   for (const { name, included, reason } of reasons)
     if (!included) missing.set(reason, [...(missing.get(reason) ?? []), name]);
+  const present = reasons
+    .filter(({ included }) => included)
+    .map((item) => ({ ...item, value: JSON.stringify(values.get(item.name)) }));
   return {
-    claims: reasons
-      .filter(({ included }) => included)
-      .map((item) => ({ ...item, value: JSON.stringify(values.get(item.name)) })),
+    added: present.filter(({ reason }) => reason !== PROTOCOL),
+    protocol: present.filter(({ reason }) => reason === PROTOCOL),
     missing: [...missing].map(([reason, names]) => ({ reason, names })),
   };
 }

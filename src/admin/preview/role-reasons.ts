@@ -20,6 +20,11 @@ export function describeHolding(held: HeldRoles, role: string): string {
   return steps.join(', ') || 'directly';
 }
 
+/** A cause names its user by id, which helps in a log but not here. */
+export function aboutTheUser(cause: string): string {
+  return cause.replace(/^user [\da-f-]{36}/, 'the user');
+}
+
 export function explainRoles(basis: Basis): PreviewItem[] {
   const { roles } = basis;
   const shown = new Set(rolesInTokens(basis));
@@ -36,7 +41,7 @@ export function explainScopes({ scopes, withheld, basis }: GrantedAccess): Previ
     ...withheld.map(({ scope, explanation: { cause, fix } }) => ({
       name: scope,
       included: false,
-      reason: cause,
+      reason: aboutTheUser(cause),
       fix,
     })),
   ];

@@ -21,7 +21,7 @@ import { User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
 import { grantFor } from '../playground/trials.service.js';
 import { explainClaims } from './claim-reasons.js';
-import { explainRoles, explainScopes } from './role-reasons.js';
+import { aboutTheUser, explainRoles, explainScopes } from './role-reasons.js';
 import { PreviewRequest, TokenPreview } from './token-preview.js';
 
 /** Runs a request through the steps of a real one, up to the signatures. It stores nothing, but does ask the client's hook. */
@@ -135,5 +135,5 @@ function orRefusal<Result>(step: Promise<Result>): Promise<Result | Refusal> {
 }
 
 function refused(preview: TokenPreview, { code, explanation: { cause, fix } }: Refusal): TokenPreview {
-  return { ...preview, refusal: { error: code, cause, fix } };
+  return { ...preview, refusal: { error: code, cause: aboutTheUser(cause), fix } };
 }

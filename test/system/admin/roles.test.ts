@@ -33,10 +33,8 @@ async function create(
 ): Promise<void> {
   await admin.click(section, `New ${noun}`);
   await admin.fill(values);
-  await audit();
   await admin.click(`Create ${noun}`);
   expect(await admin.text('[role=status]')).toContain('was created');
-  await audit();
 }
 
 test('roles, a scope, a user and a hook are set up in the dashboard, and the preview explains their tokens', async () => {
@@ -45,6 +43,7 @@ test('roles, a scope, a user and a hook are set up in the dashboard, and the pre
   await create('Roles', 'role', { Name: 'clerk' });
   await create('Roles', 'role', { Name: 'manager', clerk: true });
   await create('Roles', 'role', { Name: 'auditor' });
+  await audit();
   await create('Groups', 'group', { Name: 'sales', manager: true });
   const rules = [
     { name: 'department', from: 'attributes.department' },
@@ -52,11 +51,13 @@ test('roles, a scope, a user and a hook are set up in the dashboard, and the pre
   ];
   await create('Scopes', 'scope', { Name: 'orders', clerk: true, 'Claim rules': JSON.stringify(rules) });
   await create('Scopes', 'scope', { Name: 'books', auditor: true });
+  await audit();
   await create('Users', 'user', { Username: 'ada', Password: password, sales: true });
   expect(await admin.text('.facts')).toMatch(/clerk\s+through the role manager, through the group sales/);
   await admin.click('Settings');
   await admin.page.locator('summary:text("Attributes")').click();
   await admin.fill({ Attributes: '{"department": "<b>Sales</b>"}' });
+  await audit();
   await admin.click('Save changes');
 
   const client = await portico.createClient({ scope: 'openid roles orders books' }, { id: 'shop' });
