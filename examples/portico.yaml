@@ -1,5 +1,8 @@
 # yaml-language-server: $schema=../schemas/portico.schema.json
 # What the examples need. The secrets and the password here are for trying things on your own machine only.
+roles:
+  - { name: auditor, description: Reads anyone's notes }
+
 scopes:
   - { name: 'notes:read', description: Read your notes }
   - { name: 'notes:write', description: Delete your notes }
@@ -26,6 +29,11 @@ clients:
     client_secret: example-job-secret
     grant_types: [client_credentials]
     scope: notes:read
+  - client_id: notes-audit
+    client_secret: example-audit-secret
+    grant_types: [client_credentials]
+    scope: notes:read roles
+    roles: [auditor]
 
 users:
   - { email: user@example.com, password: password123 }

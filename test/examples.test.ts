@@ -6,6 +6,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ClientSettings } from '../src/clients/client-metadata.js';
 import { findFreePort } from '../src/platform/http/ports.js';
+import type { UserFields } from '../src/users/user-fields.js';
+import { AdminApi } from './support/administration.js';
 import { passPages } from './support/api.js';
 import { clientKey, withHeader } from './support/client-key.js';
 import { type Answer, call, type Call } from './support/http.js';
@@ -94,6 +96,55 @@ describe('the NestJS API', () => {
     expect((await notes({ method: 'DELETE', bearer: writer })).status).toBe(204);
     expect((await notes({ bearer: writer })).json.notes).toEqual([]);
     expect((await notes({ bearer: reader })).json.notes).toContain('Buy milk');
+  });
+
+  describe('on a route that needs a role', () => {
+    const notesOfAda = (bearer: string) => call(`${api}/notes/ada`, { bearer });
+
+    beforeAll(async () => {
+      const admin = await AdminApi.of(portico);
+      await admin.expect('POST', 'roles', { name: 'manager', includes: ['auditor'] });
+      await admin.expect('POST', 'roles', { name: 'clerk' });
+      await admin.expect('POST', 'roles', { name: 'notes-web/auditor' });
+      await admin.expect('POST', 'groups', { name: 'compliance', roles: ['auditor'] });
+      await admin.expect('PATCH', `resources/${encodeURIComponent(api)}`, { client_ids: ['notes-web'] });
+    });
+
+    async function tokenOfUser(fields: UserFields, scope = 'notes:read roles'): Promise<string> {
+      const client = await portico.createClient({ scope, default_resource: api });
+      return (await portico.tokensFor(client, await portico.createUser(fields), { scope })).access_token;
+    }
+
+    test.each<[string, () => Promise<string>]>([
+      ['a user who holds it', () => tokenOfUser({ roles: ['auditor'] })],
+      ['a member of a group that holds it', () => tokenOfUser({ groups: ['compliance'] })],
+      ['a holder of a role that includes it', () => tokenOfUser({ roles: ['manager'] })],
+      ['a service that holds it', () => tokenOf({ scope: 'notes:read roles', roles: ['auditor'] })],
+    ])('allows %s', async (_caller, make) => {
+      const { status, json } = await notesOfAda(await make());
+      expect([status, json.owner]).toEqual([200, 'ada']);
+    });
+
+    test.each<[string, () => Promise<string>]>([
+      ['a user without roles', () => tokenOfUser({})],
+      ['a holder of another role', () => tokenOfUser({ roles: ['clerk'] })],
+      ["a holder of a client's role of that name", () => tokenOfUser({ roles: ['notes-web/auditor'] })],
+      [
+        'a member of a group of that name',
+        () => tokenOfUser({ groups: ['auditor'] }, 'notes:read roles groups'),
+      ],
+      ['a holder whose app did not ask for roles', () => tokenOfUser({ roles: ['auditor'] }, 'notes:read')],
+      ['a service without it', () => tokenOf({ scope: 'notes:read roles' })],
+    ])('refuses %s', async (_caller, make) => {
+      const answer = await notesOfAda(await make());
+      expect(verdictOf(answer)).toEqual([403, challenge('error="insufficient_scope"')]);
+      expect(answer.json.error_description).toBe('The token lacks the role auditor');
+    });
+
+    test('still needs the scope', async () => {
+      const answer = await notesOfAda(await tokenOfUser({ roles: ['auditor'] }, 'notes:write roles'));
+      expect(verdictOf(answer)).toEqual([403, challenge('error="insufficient_scope"', 'scope="notes:read"')]);
+    });
   });
 
   test.each<[string, RegExp, () => Promise<string>]>([

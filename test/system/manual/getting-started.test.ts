@@ -95,8 +95,8 @@ shell.test(
 shell.test(
   EXAMPLES,
   'the examples start as they are, and find each other',
-  ['npm start', 'node examples/api.js'],
-  async (startPortico, examples) => {
+  ['npm start', 'node examples/api.js', 'for CLIENT in'],
+  async (startPortico, examples, byRole) => {
     await terminal().start(startPortico, /is ready/);
     const commands = examples.trim().split('\n');
     await Promise.all(commands.map((command) => terminal().start(command, /is ready/)));
@@ -104,6 +104,7 @@ shell.test(
     const job = { id: 'notes-job', secret: 'example-job-secret' };
     const bearer = (await new Api(urlOf(8080)).token(job, { resource: urlOf(4000) })).json.access_token;
     expect((await call(`${urlOf(4000)}/notes`, { bearer })).json.owner).toBe(job.id);
+    expect(await terminal().run(byRole)).toBe(blockWith(EXAMPLES, '} 403').code.trim());
     expect((await call(`${urlOf(3000)}/login`)).location.origin).toBe(urlOf(8080));
     const metadata = await call(`${urlOf(5000)}/.well-known/oauth-protected-resource/mcp`);
     expect(metadata.json.authorization_servers).toEqual([urlOf(8080)]);

@@ -9,6 +9,8 @@ export interface AccessToken extends JWTPayload {
   scope?: string;
   /** Present when the client asked for the scope `groups`. */
   groups?: string[];
+  /** Present when the client asked for the scope `roles`. A role of one client is `CLIENT_ID/ROLE`. */
+  roles?: string[];
 }
 
 /** The part of an Express or Fastify request that the guards use. */

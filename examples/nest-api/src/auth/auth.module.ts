@@ -4,6 +4,7 @@ import { AccessTokenGuard } from './access-token.guard.js';
 import { AccessTokenService } from './access-token.service.js';
 import { AUTH_OPTIONS, type AuthOptions } from './auth.options.js';
 import { BearerExceptionFilter } from './bearer-exception.filter.js';
+import { RolesGuard } from './roles.guard.js';
 import { ScopesGuard } from './scopes.guard.js';
 
 /** Requires a Portico access token on every route that is not marked `@Public()`. */
@@ -19,6 +20,7 @@ export class AuthModule {
         // Guards run in this order, so one that you add below can read `request.token`.
         { provide: APP_GUARD, useClass: AccessTokenGuard },
         { provide: APP_GUARD, useClass: ScopesGuard },
+        { provide: APP_GUARD, useClass: RolesGuard },
       ],
     };
   }

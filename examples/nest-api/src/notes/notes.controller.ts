@@ -1,5 +1,6 @@
-import { Controller, Delete, Get, HttpCode } from '@nestjs/common';
+import { Controller, Delete, Get, HttpCode, Param } from '@nestjs/common';
 import type { AccessToken } from '../auth/access-token.js';
+import { Roles } from '../auth/roles.decorator.js';
 import { Scopes } from '../auth/scopes.decorator.js';
 import { Token } from '../auth/token.decorator.js';
 import { NotesService } from './notes.service.js';
@@ -12,6 +13,13 @@ export class NotesController {
   @Scopes('notes:read')
   findAll(@Token() token: AccessToken): { owner: string; notes: string[] } {
     return { owner: token.sub, notes: this.notes.findAll(token.sub) };
+  }
+
+  @Get(':owner')
+  @Scopes('notes:read')
+  @Roles('auditor')
+  findAllOf(@Param('owner') owner: string): { owner: string; notes: string[] } {
+    return { owner, notes: this.notes.findAll(owner) };
   }
 
   @Delete()
