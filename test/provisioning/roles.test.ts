@@ -114,6 +114,14 @@ test.each([
   expect(await exportOf(portico)).toBe(before);
 });
 
+test('a scope that the file takes the roles from is named in the log', async () => {
+  await api.expect('PATCH', 'scopes/hr', { roles: ['clerk'] });
+  await apply(FILE);
+  expect(portico.logs.map(({ msg }) => msg)).toContainEqual(
+    expect.stringContaining('hr no longer lists the roles'),
+  );
+});
+
 test('an export has no hook secret, and sets up an empty server where a deleted role still guards its scope', async () => {
   await api.expect('DELETE', 'roles/manager');
   const exported = await exportOf(portico);

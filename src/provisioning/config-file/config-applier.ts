@@ -64,6 +64,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
       }
     };
     await each(file.list('roles'), (role) => this.roles.write(tx, role));
+    await this.warnOfOpenedScopes(tx, file);
     await each(file.list('scopes'), (scope) => this.scopes.save(tx, scope));
     await each(file.list('resources'), (resource) => this.resources.save(tx, resource));
     await each(file.list('groups'), (group) => this.groups.save(tx, group));
@@ -91,6 +92,20 @@ export class ConfigApplier implements OnApplicationBootstrap {
     );
   }
 
+  /** Their roles may have been set in the dashboard, by someone who did not know of the file. */
+  private async warnOfOpenedScopes(tx: Transaction, file: ConfigFile): Promise<void> {
+    const guarded = (await this.scopes.stored(tx.manager)).flatMap(({ name, roles }) =>
+      roles.length > 0 ? name : [],
+    );
+    for (const { item, path } of file.list('scopes'))
+      if (item.roles == null && guarded.includes(item.name))
+        this.warn(file, path, 'roles', `is left out, so ${item.name} no longer lists the roles that it had`);
+  }
+
+  private warn(file: ConfigFile, path: string, field: string, problem: string): void {
+    this.logger.warn(file.explain(path, Refusal.invalidField(field, problem)));
+  }
+
   /** Not a mistake that stops the start: an export still names a role that was deleted, so that nothing is opened. */
   private warnOfUnknownGuards(file: ConfigFile, roles: RoleLists): void {
     const guards = [
@@ -102,12 +117,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
     for (const { path, field, names } of guards) {
       const unknown = names?.find((name) => !roles.has(name));
       if (unknown)
-        this.logger.warn(
-          file.explain(
-            path,
-            Refusal.invalidField(field, `has ${unknown}, which is no role, so no one is admitted by it`),
-          ),
-        );
+        this.warn(file, path, field, `has ${unknown}, which is no role, so no one is admitted by it`);
     }
   }
 
