@@ -24,6 +24,7 @@ ALTER TABLE users
   ADD COLUMN username text,
   ADD COLUMN username_key text COLLATE "C",
   ADD COLUMN must_change_password boolean NOT NULL DEFAULT false,
+  ADD COLUMN exposed_to_limited boolean NOT NULL DEFAULT false,
   ADD COLUMN roles text[] NOT NULL DEFAULT '{}',
   ADD COLUMN attributes jsonb NOT NULL DEFAULT '{}';
 CREATE UNIQUE INDEX users_username_key ON users (username_key) WHERE username_key IS NOT NULL;

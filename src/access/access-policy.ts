@@ -35,7 +35,7 @@ export class AccessPolicy {
       rolesIsOfApi:
         question.scopes.includes('roles') &&
         resources.length > 0 &&
-        (await this.resources.anyLists('roles', manager)),
+        (!rulebook.hasRoles || (await this.resources.anyLists('roles', manager))),
       apis: resources.length > 0 ? await this.resources.named(resources, manager) : [],
       consent: question.consent ?? (grantType ? ruleOf(grantType).consent : subject !== 'client'),
       open: client.isSelfRegistered ? await this.resources.openScopes(manager) : undefined,

@@ -1,3 +1,10 @@
+/**
+ * Decides who may have what: which client, grant, user, scope, claim and API, who administers this server, and when
+ * a second factor or a recent sign-in is due. Every path that issues or accepts a token asks `AccessPolicy`, so a
+ * new rule is added here and nowhere else. It owns the roles, writes nothing else, and knows nothing of how a
+ * request arrived or is answered.
+ */
+
 import { Global, Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { UsersModule } from '../users/users.module.js';
@@ -8,12 +15,6 @@ import { RolesService } from './roles/roles.service.js';
 import { RulebookService } from './rulebook.service.js';
 import { SecondFactorPolicy } from './second-factor-policy.js';
 
-/**
- * Decides who may have what: which client, grant, user, scope, claim and API, who administers this server, and when
- * a second factor or a recent sign-in is due. Every path that issues or accepts a token asks `AccessPolicy`, so a
- * new rule is added here and nowhere else. It owns the roles, writes nothing else, and knows nothing of how a
- * request arrived or is answered.
- */
 const SERVICES = [
   AccessPolicy,
   RecentSignInPolicy,

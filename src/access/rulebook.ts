@@ -27,6 +27,10 @@ export class Rulebook {
     return this.scopes.get(name) ?? NO_RULES;
   }
 
+  get hasRoles(): boolean {
+    return this.includes.size > 0;
+  }
+
   hasRole(name: string): boolean {
     return this.includes.has(name);
   }
@@ -43,6 +47,10 @@ export class Rulebook {
     const givers = new HeldRoles({ roles }, includedBy);
     const groups = [...this.ofGroups].flatMap(([group, given]) => (givers.find(given) ? group : []));
     return { roles: givers.names, groups };
+  }
+
+  limitedAdministrators(): Holders {
+    return this.giversOf(LIMITED_SCOPES.flatMap((scope) => this.scope(scope).roles));
   }
 
   /** The privileged scopes that a user has, or that a group or some roles give. */

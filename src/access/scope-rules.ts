@@ -15,7 +15,7 @@ export function isIdentityScope(scope: string): boolean {
 }
 
 export interface ScopeContext extends Basis, Pick<AccessQuestion, 'subject'> {
-  /** Some API lists a scope named `roles`. Otherwise it goes with any API, as `groups` does. */
+  /** Some API lists a scope named `roles`, or the server has no roles. Otherwise it goes with any API, as `groups` does. */
   rolesIsOfApi: boolean;
   /** A user has been asked, or will be. */
   consent: boolean;

@@ -1,3 +1,9 @@
+/**
+ * A user's own pages: `/account`, a forgotten password, and the links for resets, invitations and
+ * verification. A change to how someone signs in needs a recent sign-in or such a link, and never removes
+ * their last sign-in method. Asking for a reset does not tell whether an address has an account.
+ */
+
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { MailModule } from '../platform/mail/mail.module.js';
@@ -15,12 +21,6 @@ import { ForgotPasswordController } from './links/forgot-password.controller.js'
 import { LinkController } from './links/link.controller.js';
 import { ResetRequestsService } from './links/reset-requests.service.js';
 import { SignInMethodsService } from './sign-in-methods.service.js';
-
-/**
- * A user's own pages: `/account`, a forgotten password, and the links for resets, invitations and
- * verification. A change to how someone signs in needs a recent sign-in or such a link, and never removes
- * their last sign-in method. Asking for a reset does not tell whether an address has an account.
- */
 
 @Module({
   imports: [ClientsModule, MailModule, SignInModule, SocialModule, UsersModule],

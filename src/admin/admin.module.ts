@@ -1,3 +1,10 @@
+/**
+ * The dashboard and the admin API. Both call the same services, so a rule holds in both. Every route names the
+ * permission that it needs, which an administrator's session or a token's scope gives. An edit locks its record,
+ * checks the caller's rights again and compares versions before it writes. A limited administrator changes no
+ * user, group or client that has, or would get, a right that they lack.
+ */
+
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { DoctorModule } from '../doctor/doctor.module.js';
@@ -65,13 +72,6 @@ import { UserChangesService } from './users/user-changes.service.js';
 import { UserFormsController } from './users/user-forms.controller.js';
 import { UserPagesController } from './users/user-pages.controller.js';
 import { AdminUsersController } from './users/users-api.controller.js';
-
-/**
- * The dashboard and the admin API. Both call the same services, so a rule holds in both. Every route names the
- * permission that it needs, which an administrator's session or a token's scope gives. An edit locks its record,
- * checks the caller's rights again and compares versions before it writes. A limited administrator changes no
- * user, group or client that has, or would get, a right that they lack.
- */
 
 const API = [
   AdminClientsController,

@@ -55,7 +55,7 @@ const COMMANDS: Record<string, Command> = {
   },
   'admin reset-password': {
     summary: 'Give a user, by default OAUTH2_ADMIN_EMAIL, a new password and print it.',
-    argument: 'EMAIL',
+    argument: 'EMAIL_OR_USERNAME',
     flags: {
       'password-stdin': 'Read the new password from standard input.',
       'remove-factors': 'Also remove their passkeys, authenticator app and recovery codes.',

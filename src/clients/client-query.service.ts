@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { In, Like, Raw } from 'typeorm';
 import { Database } from '../platform/database/database.js';
-import { Paginator, type ResultPage, type PageQuery } from '../platform/database/paginator.js';
+import { type PageQuery, Paginator, type ResultPage } from '../platform/database/paginator.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Client, type ClientSource } from './client.entity.js';
@@ -69,6 +69,13 @@ export class ClientQueryService {
     return this.someWhere(
       (column) => `concat((${column})->'redirect_uris', (${column})->'post_logout_redirect_uris') LIKE '%*%'`,
     );
+  }
+
+  /** The enabled clients that act for themselves, and list one of these scopes. */
+  servicesWithScope(scopes: readonly string[]): Promise<Client[]> {
+    const condition = (column: string): string =>
+      `(${column})->'grant_types' ? 'client_credentials' AND string_to_array((${column})->>'scope', ' ') && :scopes`;
+    return this.database.manager.findBy(Client, { settings: Raw(condition, { scopes }), disabled: false });
   }
 
   /** A few enabled clients whose settings meet a condition. */

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager } from 'typeorm';
 import { validate as isUuid } from 'uuid';
-import { changedNames, describeChanges } from '../events/audit/field-changes.js';
+import { changedNames, describeChanges, describeCreation } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
@@ -13,7 +13,7 @@ import { isUniqueViolation } from '../platform/database/outage.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { added } from '../platform/runtime/name-lists.js';
+import { difference } from '../platform/runtime/name-lists.js';
 import { MAX_STALENESS_MS, ReadThroughCache } from '../platform/runtime/read-through-cache.js';
 import { User } from '../users/user.entity.js';
 import type { ClientSettings } from './client-metadata.js';
@@ -158,7 +158,13 @@ export class ClientsService {
     });
     this.forgetAfter(tx, id);
     if (definition.id) await this.accessResumed.run(tx, id);
-    const metadata = { client_name: client.name, source, scope: client.settings.scope };
+    const { scope, roles, allowed_roles, claims, token_hook } = client.settings;
+    const metadata = {
+      client_name: client.name,
+      source,
+      scope,
+      changes: describeCreation({ roles, allowed_roles, claims, token_hook }),
+    };
     this.events.record(tx, { type: 'client_registered', clientId: id, metadata });
     return { client, secret };
   }
@@ -181,7 +187,7 @@ export class ClientsService {
     this.secrets.sealHook(client);
     if (client.settings.token_hook?.url !== before.settings.token_hook?.url)
       client.hookIsRestricted = changes.isLimited === true;
-    await this.gainingRoles.run(tx, added(before.settings.roles, client.settings.roles));
+    await this.gainingRoles.run(tx, difference(client.settings.roles, before.settings.roles));
     if (isDeepStrictEqual(client, before)) return { client };
     if (tx.origin.actor && client.isSelfRegistered)
       keepOperatorDecision(before, client, await this.resources.openScopes(tx.manager));

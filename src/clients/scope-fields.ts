@@ -36,6 +36,11 @@ export function checkScope({ name, roles, claims }: ScopeFields): void {
       'roles',
       `cannot be set for ${name}, which among users is for administrators alone; use ${LIMITED_SCOPES.join(', ')}`,
     );
+  if (roles?.length && name === 'offline_access')
+    throw Refusal.invalidField(
+      'roles',
+      "cannot be set for offline_access, since a client's grants decide whether it gets refresh tokens",
+    );
   checkClaimRules(claims ?? []);
 }
 

@@ -11,7 +11,7 @@ import { ResourcesService } from '../clients/resources.service.js';
 import { Settings } from '../platform/config/settings.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type RequestParams, splitWords } from '../platform/http/request-params.js';
-import { added } from '../platform/runtime/name-lists.js';
+import { difference } from '../platform/runtime/name-lists.js';
 import { assertObtainable, hintWithheld, invalidTarget, refusalOf } from './access-refusals.js';
 import { AdvertisedScopesService } from './advertised-scopes.service.js';
 
@@ -101,7 +101,7 @@ export class RequestedAccessService {
     hints: Hints,
   ): Promise<string[]> {
     const scopes = await this.advertised.requiredOf(client, named);
-    if (!named.some((scope) => held.includes(scope))) return scopes;
+    if (held.length > 0 && !named.some((scope) => held.includes(scope))) return scopes;
     const decision = await this.policy.decide({
       client,
       grantType: 'refresh_token',
@@ -110,7 +110,7 @@ export class RequestedAccessService {
       resources,
     });
     if (decision.denial) return scopes;
-    const guarded = added(held, decision.scopes).filter((scope) =>
+    const guarded = difference(decision.scopes, held).filter((scope) =>
       decision.basis.rulebook.guardedScopes.includes(scope),
     );
     const excused = [
@@ -193,7 +193,10 @@ export class RequestedAccessService {
 /** Auth0's libraries name an audience with the scopes of a plain sign-in. Refusing that would let no one sign in. */
 function usedBy(scopes: string[], audiences: Resource[], hints: Hints): string[] {
   const unused = audiences.filter(
-    (api) => !serves(api, scopes) && scopes.includes('openid') && scopes.every(isIdentityScope),
+    (api) =>
+      !serves(api, scopes) &&
+      scopes.includes('openid') &&
+      scopes.every((scope) => isIdentityScope(scope) || scope === 'roles'),
   );
   const [first] = unused;
   if (first) {

@@ -9,6 +9,7 @@ import { ClientsModule } from '../clients/clients.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { ConfigApplier } from './config-file/config-applier.js';
 import { ConfigExporter } from './config-file/config-exporter.js';
+import { UserApplier } from './config-file/user-applier.js';
 
-@Module({ imports: [ClientsModule, UsersModule], providers: [ConfigApplier, ConfigExporter] })
+@Module({ imports: [ClientsModule, UsersModule], providers: [ConfigApplier, ConfigExporter, UserApplier] })
 export class ProvisioningModule {}

@@ -12,7 +12,7 @@ import { askProvider } from './provider-failures.js';
 
 export interface Match {
   user: User;
-  /** If not, the user merely has the same address, which proves nothing. */
+  /** If not, the user merely has the same address, or has it as a username, which proves nothing. */
   linked: boolean;
 }
 
@@ -48,7 +48,7 @@ export class SocialAccountsService {
   private async findMatch(tx: Transaction, { identity, email }: ExternalProfile): Promise<Match | undefined> {
     const owner = await this.identities.ownerOf(tx, identity);
     if (owner) return { user: owner, linked: true };
-    const namesake = email && (await this.users.findByEmail(email, tx));
+    const namesake = email && (await this.users.findByLogin(email, tx));
     return namesake ? { user: namesake, linked: false } : undefined;
   }
 

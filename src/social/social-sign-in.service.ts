@@ -13,7 +13,7 @@ import { FailedSignInsService } from '../users/failed-sign-ins.service.js';
 import { LinkingService } from './linking.service.js';
 import { SocialAccountsService } from './social-accounts.service.js';
 import { SocialProvidersService } from './social-providers.service.js';
-import { UpstreamLoginService, type LoginIntent } from './upstream-login.service.js';
+import { type LoginIntent, UpstreamLoginService } from './upstream-login.service.js';
 
 /** Signing in through a provider. A failure leads back to the sign-in page, with its purpose kept. */
 @Injectable()
@@ -77,8 +77,9 @@ export class SocialSignInService {
         userId: user.id,
         returnTo: purpose.returnTo,
       });
-      const notice = `An account with the address ${user.email} already exists. Sign in to it once, and you can link ${label} to it.`;
-      return this.page.send(reply, { ...purpose, returnTo, loginHint: user.email }, { notice });
+      const loginHint = facts.email;
+      const notice = `An account with the address ${loginHint} already exists. Sign in to it once, and you can link ${label} to it.`;
+      return this.page.send(reply, { ...purpose, returnTo, loginHint }, { notice });
     }
     if (user.disabled) {
       throw new Refusal('access_denied', 'Your account is disabled. Ask an administrator.', {

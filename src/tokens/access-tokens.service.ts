@@ -32,6 +32,8 @@ export interface AccessTokenClaims {
   amr?: string[];
   groups?: string[];
   roles?: string[];
+  /** Only from a claim rule or a hook. */
+  username?: unknown;
   userinfo_claims?: string[];
   /** The DPoP key that it is bound to. */
   cnf?: { jkt: string };

@@ -1,3 +1,9 @@
+/**
+ * Issues, verifies and revokes tokens, and owns codes, refresh tokens and consents. Codes and refresh tokens
+ * are stored only as hashes. Access tokens are not stored at all; revocations are. It is global, so that
+ * modules in lower layers can guard their routes with `BearerAuthenticator`.
+ */
+
 import { Global, Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { KeysModule } from '../keys/keys.module.js';
@@ -19,12 +25,6 @@ import { TokenHooksService } from './token-hooks.service.js';
 import { TokenInspector } from './token-inspector.js';
 import { TokenIssuer } from './token-issuer.js';
 import { TokenRevoker } from './token-revoker.js';
-
-/**
- * Issues, verifies and revokes tokens, and owns codes, refresh tokens and consents. Codes and refresh tokens
- * are stored only as hashes. Access tokens are not stored at all; revocations are. It is global, so that
- * modules in lower layers can guard their routes with `BearerAuthenticator`.
- */
 
 const SERVICES = [
   AuthorizationCodesService,

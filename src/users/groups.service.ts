@@ -8,7 +8,7 @@ import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { added, sortedSet } from '../platform/runtime/name-lists.js';
+import { difference, sortedSet } from '../platform/runtime/name-lists.js';
 import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
 import { Group } from './group.entity.js';
 import type { GroupFields } from './user-fields.js';
@@ -82,7 +82,7 @@ export class GroupsService {
     const old = stored ? groupSettingsOf(stored) : {};
     const current = groupSettingsOf(group);
     if (isDeepStrictEqual(old, current)) return;
-    await this.gainingRoles.run(tx, added(stored?.roles, roles));
+    await this.gainingRoles.run(tx, difference(roles, stored?.roles));
     await tx.manager.upsert(Group, { ...group, updatedAt: this.clock.date() }, ['name']);
     const metadata = { group: name, created: String(!stored), changes: describeChanges(old, current) };
     this.events.record(tx, { type: 'group_saved', metadata });

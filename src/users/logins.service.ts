@@ -5,7 +5,7 @@ import { Database } from '../platform/database/database.js';
 import { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { sortedSet } from '../platform/runtime/name-lists.js';
-import { normaliseEmail, User } from './user.entity.js';
+import { type Logins, normaliseEmail, User } from './user.entity.js';
 
 const BATCH_SIZE = 1000;
 /** The addresses that may differ from their key. An index of migration 0007 has the same condition. */
@@ -78,7 +78,7 @@ export class LoginsService implements OnModuleInit {
   }
 
   /** Follows the write of a new address or username. @throws Refusal if another user has it as either */
-  async claim(tx: Transaction, user: User, fields: readonly ('email' | 'username')[]): Promise<void> {
+  async claim(tx: Transaction, user: User, fields: readonly (keyof Logins)[]): Promise<void> {
     const { manager } = tx;
     // In one order, or two users who swap names could wait for each other.
     for (const key of sortedSet(fields.flatMap((field) => (user[field] ? emailKey(user[field]) : []))))
@@ -107,6 +107,6 @@ export class LoginsService implements OnModuleInit {
   }
 }
 
-export function takenLogin(field: 'email' | 'username'): Refusal {
+export function takenLogin(field: keyof Logins): Refusal {
   return Refusal.invalidField(field, 'belongs to another user', 'conflict');
 }

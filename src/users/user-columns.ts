@@ -1,8 +1,16 @@
 import { type FieldDefinition, fieldsOf } from '../platform/http/fields.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { sortedSet } from '../platform/runtime/name-lists.js';
-import { checkUserFields, missingLogin, UserFields } from './user-fields.js';
-import { addressOf, hasAddress, hasLogin, noAddress, normaliseEmail, type User } from './user.entity.js';
+import { checkUserFields, missingLogin, unverifiable, UserFields } from './user-fields.js';
+import {
+  addressOf,
+  hasAddress,
+  hasLogin,
+  NO_ADDRESS,
+  noAddress,
+  normaliseEmail,
+  type User,
+} from './user.entity.js';
 
 // Each field of `UserFields` is stored in the entity's property of the same name, in camel case.
 
@@ -55,10 +63,12 @@ export function changedColumns(fields: UserFields, user: User): Partial<User> {
 
   const result = { ...user, ...columns };
   // A provider may have given neither. That is no reason to refuse other changes.
-  const needsLogin = fields.remove_email || result.mustChangePassword || (user.username && !result.username);
-  if (needsLogin && !hasLogin(result)) throw missingLogin();
-  if (fields.email_verified && addressOf(result) === null)
-    throw Refusal.invalidField('email_verified', 'cannot be true for a user without an address');
+  if (!hasLogin(result) && (fields.remove_email || user.username)) throw missingLogin();
+  if (!hasLogin(result) && result.mustChangePassword)
+    throw Refusal.invalidField('must_change_password', 'needs a user who has an address or a username');
+  if (result.username && fields.email && result.email !== user.email && !hasAddress(result))
+    throw Refusal.invalidField('email', `cannot end in ${NO_ADDRESS}; leave it out instead`);
+  if (fields.email_verified && addressOf(result) === null) throw unverifiable();
   return columns;
 }
 

@@ -1,3 +1,4 @@
+import { ApiSchema } from '@nestjs/swagger';
 import { RoleListField } from '../access/roles/role-fields.js';
 import {
   FlagField,
@@ -116,7 +117,7 @@ export class UserFields {
   profile?: Profile | null;
 }
 
-/** It needs an address or a username. */
+@ApiSchema({ description: 'It needs `email`, `username`, or both.' })
 export class NewUser extends UserFields {}
 
 /** The rules beyond those of single fields. */
@@ -137,6 +138,7 @@ export function checkUserFields({
 
 export function checkNewUser(fields: NewUser): void {
   if (!fields.email && !fields.username) throw missingLogin();
+  if (fields.email_verified && !fields.email) throw unverifiable();
   checkUserFields(fields);
 }
 
@@ -156,4 +158,8 @@ export class GroupFields {
 
   @RoleListField('The roles that its members hold.')
   roles?: string[] | null;
+}
+
+export function unverifiable(): Refusal {
+  return Refusal.invalidField('email_verified', 'cannot be true for a user without an address');
 }

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { ArrayOverlap, In } from 'typeorm';
+import { ArrayContains, ArrayOverlap, Brackets, type FindOptionsWhere, In } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { Database } from '../platform/database/database.js';
 import { type PageQuery, Paginator, type ResultPage } from '../platform/database/paginator.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { addressOf, loginOf, NO_ADDRESS, User } from './user.entity.js';
+import { loginOf, type Logins, NO_ADDRESS, User } from './user.entity.js';
 
 /** An index of migration 0008 has the same expression. */
 const BY_LOGIN = `coalesce(CASE WHEN email LIKE '%${NO_ADDRESS}' THEN username_key END, email)`;
@@ -51,29 +51,42 @@ export class UserQueryService {
   }
 
   /** By id, for those that exist. */
-  async loginsOf(ids: (string | undefined)[]): Promise<Map<string, string>> {
-    return new Map((await this.some(ids)).map((user) => [user.id, loginOf(user)]));
+  async loginsOf(ids: (string | undefined)[]): Promise<Map<string, Logins>> {
+    const where = { id: In([...new Set(ids)].filter((id) => isUuid(id))) };
+    const users = await this.database.manager.find(User, {
+      select: { id: true, email: true, username: true },
+      where,
+    });
+    return new Map(users.map((user) => [user.id, user]));
   }
 
-  async emailsOf(ids: (string | undefined)[]): Promise<Map<string, string | undefined>> {
-    return new Map((await this.some(ids)).map((user) => [user.id, addressOf(user) ?? undefined]));
+  async namesOf(ids: (string | undefined)[]): Promise<Map<string, string>> {
+    return new Map([...(await this.loginsOf(ids))].map(([id, logins]) => [id, loginOf(logins)]));
   }
 
   /** @param limited who is a limited administrator */
   countAdministratorsWithoutSecondFactor(limited: Holders): Promise<number> {
-    const kinds = [
-      { admin: true },
-      { roles: ArrayOverlap(limited.roles) },
-      { groups: ArrayOverlap(limited.groups) },
-    ];
     return this.database.manager.countBy(
       User,
-      kinds.map((kind) => ({ ...kind, disabled: false, hasSecondFactor: false })),
+      administrators(limited, { disabled: false, hasSecondFactor: false }),
     );
   }
 
-  private some(ids: (string | undefined)[]): Promise<User[]> {
-    const where = { id: In([...new Set(ids)].filter((id) => isUuid(id))) };
-    return this.database.manager.find(User, { select: { id: true, email: true, username: true }, where });
+  administratorsIn(group: string, limited: Holders, manager = this.database.manager): Promise<User[]> {
+    return manager
+      .createQueryBuilder(User, 'user')
+      .where(new Brackets((either) => either.where(administrators(limited))))
+      .andWhere({ groups: ArrayContains([group]) })
+      .getMany();
   }
+}
+
+function administrators(
+  { roles, groups }: Holders,
+  among: FindOptionsWhere<User> = {},
+): FindOptionsWhere<User>[] {
+  return [{ admin: true }, { roles: ArrayOverlap(roles) }, { groups: ArrayOverlap(groups) }].map((kind) => ({
+    ...kind,
+    ...among,
+  }));
 }

@@ -32,6 +32,10 @@ export class User {
   @Column('boolean')
   selfRegistered!: boolean;
 
+  /** A limited administrator has set a way to sign in as them, and may still have one. */
+  @Column('boolean')
+  exposedToLimited!: boolean;
+
   @Column('boolean')
   admin!: boolean;
 
@@ -68,7 +72,9 @@ export function hasAddress({ email }: { email: string }): boolean {
   return !email.endsWith(NO_ADDRESS);
 }
 
-export type Logins = Pick<User, 'email' | 'username'>;
+export const LOGINS = ['email', 'username'] as const;
+
+export type Logins = Pick<User, (typeof LOGINS)[number]>;
 
 /** Null for a user who has only a username. One who has neither shows the stand-in, which programs rely on. */
 export function addressOf(user: Logins): string | null {
@@ -92,7 +98,7 @@ export function hasLogin(user: Logins): boolean {
 
 /** The user only claimed their address. Its real owner may be someone else, who must not be led into this account. */
 export function hasUnprovenEmail(user: User): boolean {
-  return user.selfRegistered && !user.emailVerified;
+  return user.selfRegistered && !user.emailVerified && hasAddress(user);
 }
 
 export function normaliseEmail(email: string): string {

@@ -13,19 +13,20 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
-import { added } from '../platform/runtime/name-lists.js';
+import { difference } from '../platform/runtime/name-lists.js';
+import { isLimitedAdministrator } from '../platform/runtime/origin.js';
 import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
 import { GroupsService } from './groups.service.js';
 import { LoginsService, takenLogin } from './logins.service.js';
-import { describeUserChanges } from './user-audit.js';
+import { describeNewUser, describeUserChanges } from './user-audit.js';
 import { changedColumns, emptyColumns } from './user-columns.js';
-import { checkNewUser, NewUser, type UserFields } from './user-fields.js';
-import { addressOf, noAddress, User } from './user.entity.js';
+import { missingLogin, NewUser, type UserFields } from './user-fields.js';
+import { addressOf, LOGINS, noAddress, User } from './user.entity.js';
 
 /** Held by whatever could leave the server without an administrator, or with two first ones. */
 export const ADMINISTRATORS_LOCK = 'administrators';
 
-const LOGINS = ['email', 'username'] as const;
+const WAYS_IN: (keyof User)[] = [...LOGINS, 'emailVerified', 'passwordHash'];
 
 export interface AccessEnded {
   userId: string;
@@ -71,6 +72,10 @@ export class UsersService {
     return byAddress ?? byUsername;
   }
 
+  async findByIdOrLogin(name: string, tx?: Transaction): Promise<User | undefined> {
+    return (await this.find(name, tx?.manager)) ?? this.findByLogin(name, tx);
+  }
+
   findByUsername(username: string, tx?: Transaction): Promise<User | undefined> {
     return this.logins.byUsername(username, (tx ?? this.database).manager);
   }
@@ -93,7 +98,7 @@ export class UsersService {
   }
 
   async create(tx: Transaction, fields: NewUser, { selfRegistered = false } = {}): Promise<User> {
-    checkNewUser(fields);
+    if (!fields.email && !fields.username) throw missingLogin();
     const now = this.clock.date();
     const blank: User = {
       id: uuidv7(),
@@ -104,15 +109,16 @@ export class UsersService {
       createdAt: now,
       updatedAt: now,
       selfRegistered,
+      exposedToLimited: isLimitedAdministrator(tx.origin.rights),
     };
     const user = { ...blank, ...(await this.columnsFrom(tx, fields, blank)) };
     await tx.manager.insert(User, user).catch(refuseTakenEmail);
     await this.logins.claim(tx, user, user.username ? LOGINS : ['email']);
     await this.checkPassword(tx, user, fields);
     const metadata = {
-      ...loginsOf(user),
+      ...loginMetadata(user),
       admin: String(user.admin),
-      roles: user.roles.join(', ').slice(0, 1000).toWellFormed() || undefined,
+      changes: describeNewUser(user),
     };
     this.events.record(tx, { type: 'user_created', userId: user.id, metadata });
     return user;
@@ -128,7 +134,12 @@ export class UsersService {
     );
     if (changed.length === 0) return user;
 
-    const changes = { ...wanted, updatedAt: this.clock.date() };
+    const exposes = isLimitedAdministrator(tx.origin.rights) && changed.some((key) => WAYS_IN.includes(key));
+    const changes = {
+      ...wanted,
+      updatedAt: this.clock.date(),
+      exposedToLimited: user.exposedToLimited || exposes,
+    };
     await tx.manager.update(User, { id }, changes).catch(refuseTakenEmail);
     await this.logins.claim(
       tx,
@@ -162,7 +173,7 @@ export class UsersService {
     const user = await this.lock(tx, id);
     await this.accessEnded.run(tx, { userId: user.id, reason: 'the user was deleted' });
     await tx.manager.delete(User, { id });
-    this.events.record(tx, { type: 'user_deleted', userId: user.id, metadata: loginsOf(user) });
+    this.events.record(tx, { type: 'user_deleted', userId: user.id, metadata: loginMetadata(user) });
   }
 
   /** For a password that a user chooses for themselves. */
@@ -232,8 +243,8 @@ export class UsersService {
 
   private async columnsFrom(tx: Transaction, fields: UserFields, user: User): Promise<Partial<User>> {
     const columns = changedColumns(fields, user);
-    await this.groups.createMissing(tx, added(user.groups, columns.groups));
-    await this.gainingRoles.run(tx, added(user.roles, columns.roles));
+    await this.groups.createMissing(tx, difference(columns.groups, user.groups));
+    await this.gainingRoles.run(tx, difference(columns.roles, user.roles));
     if (fields.password) columns.passwordHash = await this.passwords.hash(fields.password);
     else if (fields.remove_password) columns.passwordHash = null;
     return columns;
@@ -244,6 +255,6 @@ function refuseTakenEmail(error: unknown): never {
   throw isUniqueViolation(error) ? takenLogin('email') : error;
 }
 
-function loginsOf(user: User): Record<string, string | undefined> {
+function loginMetadata(user: User): Record<string, string | undefined> {
   return { email: addressOf(user) ?? undefined, username: user.username ?? undefined };
 }

@@ -100,6 +100,19 @@ describe('claim rules', () => {
     expect([scope, department, tier]).toEqual(['openid', undefined, 'gold']);
   });
 
+  test('cannot make introspection name another user, or a role that is gone', async () => {
+    const user = await portico.createUser({ username: 'bo', roles: ['clerk'] });
+    const rules = [
+      { name: 'username', value: 'admin@example.com' },
+      { name: 'perms', from: 'roles' },
+    ];
+    const forged = await seenBy(await newClient(rules), 'openid', user);
+    const honest = await seenBy(await newClient([{ name: 'username', from: 'username' }]), 'openid', user);
+    await api.expect('PATCH', `users/${user.id}`, { roles: [] });
+    expect(await forged.introspect()).toMatchObject({ username: user.email, perms: [] });
+    expect((await honest.introspect()).username).toBe('bo');
+  });
+
   test("give a service's token the fixed values alone", async () => {
     const client = await newClient([
       { name: 'tier', value: false },
@@ -110,12 +123,11 @@ describe('claim rules', () => {
   });
 
   test.each([
-    ...['sub', 'aud', 'scope', 'client_id', 'grant_id', 'cnf', 'amr', 'active'].map((name) => [
-      [{ name, value: 'x' }],
-      `claims[0].name cannot be ${name}`,
-    ]),
-    [[{ name: 'roles', value: ['manager'] }], 'except in a rule that has from: roles'],
-    [[{ name: 'roles', from: 'groups' }], 'except in a rule that has from: roles'],
+    ...['sub', 'aud', 'scope', 'client_id', 'grant_id', 'cnf', 'amr', 'active', 'SUB', 'Scope'].map(
+      (name) => [[{ name, value: 'x' }], `claims[0].name cannot be ${name}`],
+    ),
+    [[{ name: 'roles', value: ['manager'] }], 'only a rule that has from: roles'],
+    [[{ name: 'roles', from: 'groups' }], 'only a rule that has from: roles'],
     [[{ name: '__proto__', value: {} }], 'cannot be __proto__'],
     [[{ name: 'a' }], 'claims[0].from or value is required'],
     [[{ name: 'a', from: 'email', value: 1 }], 'cannot be given together'],
@@ -176,7 +188,7 @@ describe('the preview', () => {
     ).toEqual([]);
 
     const real = await seenBy(client, scope);
-    const lasting = (claims) => ({ ...claims, jti: 0, iat: 0, exp: 0, auth_time: 0, grant_id: 0 });
+    const lasting = (claims) => ({ ...claims, jti: 0, iat: 0, exp: 0, auth_time: 0, grant_id: 0, sid: 0 });
     for (const place of ['access_token', 'id_token', 'userinfo'])
       expect(lasting(shown[place].claims)).toEqual(lasting(real[place]));
   });
@@ -198,7 +210,7 @@ describe('the preview', () => {
       ),
       department: '- its rule puts it only in access_token and userinfo',
       desk: '- the user has no attributes.desk',
-      ledger: expect.stringContaining('- the scope books is left out'),
+      ledger: '- it comes with the scope books, which is left out',
       email: '- the scope email was not asked for',
     });
   });
@@ -215,6 +227,8 @@ describe('the preview', () => {
       error: 'access_denied',
       cause: expect.stringContaining('auditor'),
     });
+    const legacy = await portico.createClient({ grant_types: ['password'], require_second_factor: true });
+    expect((await preview(legacy)).refusal.cause).toContain('second factor');
     for (const request of [{ client_id: 'nothing' }, { client_id: closed.id, user: 'nobody' }])
       expect((await api.send('POST', 'tokens/preview', request)).outcome).toEqual([404, 'not_found']);
   });

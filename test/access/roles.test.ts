@@ -5,7 +5,7 @@ import { HeldRoles } from '../../src/access/roles/held-roles.js';
 import { Database } from '../../src/platform/database/database.js';
 import { AdminApi } from '../support/administration.js';
 import { EXCHANGE } from '../support/api.js';
-import { Portico } from '../support/portico.js';
+import { Portico, withPortico } from '../support/portico.js';
 
 let portico: Portico;
 let api: AdminApi;
@@ -159,6 +159,9 @@ test('a bad role, or an unknown one anywhere, is refused with its cause and chan
     ['POST', 'roles', { name: 'nowhere/editor' }, 'no operator has made such a client'],
     ['POST', 'roles', { name: `${registered.id}/editor` }, 'no operator has made such a client'],
     ['POST', 'roles', { name: 'a,b' }, 'without commas'],
+    ['POST', 'roles', { name: '..' }, 'more than dots'],
+    ['POST', 'roles', { name: 'cle\u200brk' }, 'invisible'],
+    ['PATCH', 'scopes/offline_access', { roles: ['clerk'] }, 'grants decide'],
     ['PATCH', `users/${user.id}`, { roles: ['clark'], groups: ['made on the way'] }, unknown],
     ['PATCH', 'groups/sales', { roles: ['clark'] }, unknown],
     ['PATCH', 'scopes/orders', { roles: ['clark'] }, unknown],
@@ -179,6 +182,55 @@ test('two edits at once cannot make a circle between them', async () => {
     api.send('PATCH', `roles/${other}`, { includes: [one] }),
   ]);
   expect(answers.map(({ status }) => status).sort()).toEqual([200, 400]);
+});
+
+test('a client and its roles can be changed and deleted at the same moment', async () => {
+  for (let round = 0; round < 4; round++) {
+    const { id } = await newClient();
+    const role = await newRole({ name: `${id}/editor` });
+    await api.expect('PATCH', `clients/${id}`, { roles: [role] });
+    const answers = await Promise.all([
+      api.send(round % 2 ? 'DELETE' : 'PATCH', `clients/${id}`, { allowed_roles: [role] }),
+      api.send(round < 2 ? 'DELETE' : 'PATCH', `roles/${encodeURIComponent(role)}`, {
+        description: 'Changed',
+      }),
+    ]);
+    expect(answers.filter(({ status }) => status >= 500)).toEqual([]);
+  }
+});
+
+test('a grant that was left without any scope can be refreshed as it was asked for', async () => {
+  const client = await newClient();
+  const { refresh_token } = (
+    await portico.passwordGrant(client, await portico.createUser(), { scope: 'orders' })
+  ).json;
+  expect((await portico.refresh(client, refresh_token, { scope: 'orders' })).json.scope).toBe('');
+});
+
+test("until a server has roles, a scope named roles is the operator's own", () =>
+  withPortico({}, async (plain) => {
+    await (await AdminApi.of(plain)).expect('POST', 'resources', { uri: 'urn:news', scopes: ['read'] });
+    const client = await plain.createClient({ scope: 'roles read' });
+    expect(rolesIn((await plain.token(client)).json.access_token)).toBeUndefined();
+    expect((await plain.token(client, { resource: 'urn:news' })).json.scope).toBe('read');
+  }));
+
+test('the audit log has what a new user or client was given, and the attribute that changed', async () => {
+  const { id } = await portico.createUser({
+    groups: ['sales'],
+    attributes: { bio: 'x'.repeat(1500), level: 1 },
+  });
+  await api.expect('PATCH', `users/${id}`, { attributes: { bio: 'x'.repeat(1500), level: 2 } });
+  const client = await newClient({ roles: ['clerk'] });
+  const entries = [
+    ...(await api.all('audit', { user: id })),
+    ...(await api.all('audit', { client_id: client.id })),
+  ];
+  expect(entries.map(({ metadata }) => JSON.parse(metadata.changes))).toMatchObject([
+    { attributes: { old: { level: 1 }, new: { level: 2 } } },
+    { groups: { new: ['sales'] } },
+    { roles: { new: ['clerk'] } },
+  ]);
 });
 
 test('a client cannot register roles, claims or a hook for itself', async () => {

@@ -127,10 +127,35 @@ test('only a full administrator stops a group from requiring a second factor', a
   await api.expect('DELETE', 'groups/strict');
 });
 
-test('a client is out of reach if one of its roles gives a right that the caller lacks', async () => {
+test('a group with a stronger member is out of reach, though others can still join it', async () => {
+  const reader = await portico.createUser({ groups: ['ops'], roles: ['read'] });
+  const { id } = await portico.createUser();
+  for (const method of ['PATCH', 'DELETE'])
+    expect((await services.users.send(method, 'groups/ops', { require_second_factor: true })).status).toBe(
+      403,
+    );
+  await services.users.expect('PATCH', `users/${id}`, { groups: ['ops'] });
+  await api.expect('DELETE', `users/${reader.id}`);
+  await services.users.expect('DELETE', 'groups/ops');
+});
+
+test("only a full administrator deletes a client that defines roles, or takes a built-in client's id", async () => {
   await portico.createClient({}, { id: 'desk' });
-  await api.expect('POST', 'roles', { name: 'desk/agent', includes: ['users'] });
+  await api.expect('POST', 'roles', { name: 'desk/agent' });
   expect((await services.clients.send('DELETE', 'clients/desk')).outcome).toEqual([403, 'access_denied']);
+  expect(
+    (await services.clients.send('POST', 'clients', { client_id: 'portico:swagger-ui', grant_types: [] }))
+      .status,
+  ).toBe(403);
+});
+
+test('the checklist names a service that lacks the role for its limited scope', async () => {
+  await portico.createClient({ scope: 'portico:read' }, { id: 'exporter' });
+  const finding = async () =>
+    (await api.get('overview')).checklist.find(({ id }) => id === 'service_without_role').finding;
+  expect(await finding()).toContain('exporter');
+  await api.expect('PATCH', 'clients/exporter', { roles: ['read'] });
+  expect(await finding()).not.toContain('exporter');
 });
 
 test('the limited scopes are not advertised, and cannot be registered or given to an API', async () => {

@@ -33,7 +33,7 @@ clients:
     claims: [{ name: tier, value: gold }, { name: trial, value: false }]
     token_hook: { url: '\${HOOK_URL}', secret: '\${CLIENT_SHOP_HOOK_SECRET}' }
 users:
-  - { username: ada, password: ${ADA.password}, groups: [sales], attributes: { department: Sales, scope: [a], note: '$\${x}' } }
+  - { username: ada, password: ${ADA.password}, groups: [sales], attributes: { department: Sales, scope: [a], note: '$\${x}', password: $PATH, '<<': x } }
   - { username: bo, password: only for the first day, must_change_password: true }
 `;
 
@@ -79,8 +79,59 @@ test("a temporary password does not come back over the user's own", async () => 
   const [{ id, must_change_password }] = await api.all('users', { search: 'bo' });
   const own = { email: 'bo', password: 'one of my very own' };
   await api.expect('PATCH', `users/${id}`, { password: own.password, roles: ['clerk'] });
+  await api.expect('PATCH', `users/${id}`, { must_change_password: true });
   await apply(FILE);
+  await api.expect('PATCH', `users/${id}`, { must_change_password: false });
   expect([must_change_password, (await portico.passwordGrant(SHOP, own)).status]).toEqual([true, 200]);
+});
+
+const withUsers = (...users: object[]) =>
+  apply(FILE + users.map((user) => `  - ${JSON.stringify(user)}\n`).join(''));
+const userNamed = async (search: string) => (await api.all('users', { search }))[0];
+
+test("a username can be passed on, and never brings its holder's account with it", async () => {
+  await withUsers({ email: 'smith@example.com', username: 'john' });
+  const { id } = await userNamed('smith@');
+  const doe = { email: 'doe@example.com', username: 'john' };
+  await expect(withUsers(doe)).rejects.toThrow('username belongs to another user');
+  await withUsers(doe, { email: 'smith@example.com', username: 'johnny' });
+  expect([await userNamed('smith@'), (await userNamed('doe@')).username]).toMatchObject([
+    { id, username: 'johnny' },
+    'john',
+  ]);
+});
+
+test('what a limited administrator has set up is not promoted by the file, and does not stop a start', async () => {
+  const desk = await AdminApi.of(portico, 'desk', 'portico:users');
+  const linked = await portico.createUser();
+  const { url } = await desk.expect('POST', `users/${linked.id}/links`, { purpose: 'password_reset' });
+  const visitor = portico.visitor();
+  await visitor.submit(await visitor.open(url), {
+    new_password: 'known to the desk',
+    confirmation: 'known to the desk',
+  });
+  await desk.expect('POST', 'users', { email: 'boss@example.com', password: 'known to the desk' });
+  await desk.expect('POST', 'users', { email: 'squatter@example.com', username: 'root' });
+  await withUsers(
+    { email: 'boss@example.com', admin: true },
+    { email: linked.email, admin: true },
+    { email: 'chief@example.com', username: 'root', admin: true },
+  );
+
+  expect((await api.all('users', { admin: 'true' })).map(({ email }) => email)).toEqual([
+    'admin@example.com',
+  ]);
+  expect(portico.logs.filter(({ msg }) => msg.includes('was skipped'))).toHaveLength(3);
+  await api.expect('DELETE', 'clients/desk');
+});
+
+test('a number that YAML reads otherwise than it is written is warned of', () => {
+  const { warnings } = new ConfigFile(
+    'f',
+    'users: [{ username: a, attributes: { zip: 01234, floor: 3 } }]',
+    {},
+  );
+  expect(warnings).toEqual([expect.stringContaining('attributes.zip is read as the number 1234')]);
 });
 
 test.each([
@@ -96,6 +147,7 @@ test.each([
     'users:\n  - { email: a@example.com }\n  - { username: A@example.com }',
     'line 3: users[1].username is the same as that of users[0]',
   ],
+  ['users:\n  - { username: a, attributes: { a: !!set { b } } }', 'has a YAML tag'],
   ['users:\n  - { username: a, attributes: { a: .inf } }', 'line 2: users[0].attributes has a number'],
 ])('a check without a database finds: %#', (text, problem) => {
   expect(() => new ConfigFile('f', text, {})).toThrow(problem);

@@ -136,6 +136,7 @@ describe('a username', () => {
 
 test.each([
   [{}, 'email is required for a user who has no username'],
+  [{ username: 'x', email: 'x@no-address.invalid' }, 'leave it out'],
   [{ username: ' ada' }, 'outer spaces'],
   [{ username: 'a\u200bda' }, 'invisible'],
   [{ username: 'a\nda' }, 'one line'],
@@ -159,6 +160,16 @@ test('attributes are kept as they are, replaced whole, cleared by null, and in n
     expect((await api.expect('PATCH', `users/${user.id}`, { attributes: given })).attributes).toEqual(
       given ?? {},
     );
+});
+
+test('the form of a user with the largest attributes can be saved', async () => {
+  const attributes = { projects: Array.from({ length: 400 }, (_, id) => ({ id, role: 'dev', tags: ['a'] })) };
+  const { id } = await portico.createUser({ attributes });
+  const admin = await signedIn(portico);
+  expect(
+    (await save(admin, await admin.open(`/admin/users/${id}/settings`), { username: 'big' })).status,
+  ).toBe(303);
+  expect(await api.get(`users/${id}`)).toMatchObject({ username: 'big', attributes });
 });
 
 test("no client can have a user's id, which is the sub of that user's tokens", async () => {

@@ -48,6 +48,14 @@ describe('an identity with the address of an existing account', () => {
     expect((await visitor.submit(question, { decision: 'allow' })).status).toBe(400);
   });
 
+  test("is asked for too when the address is a username, whose holder's own address is not shown", async () => {
+    const user = await portico.createUser({ username: 'kim@gmail.com' });
+    const visitor = portico.visitor();
+    const proof = await standIns.signIn(visitor, 'google', namesakeOf({ ...user, email: 'kim@gmail.com' }));
+    expect([/already exists/.test(proof.text), proof.text.includes(user.email)]).toEqual([true, false]);
+    expect(headingOf(await visitor.signIn(user, proof))).toBe('Link Google?');
+  });
+
   test('does not join when the user declines, or proves another account, or in another browser', async () => {
     const user = await portico.createUser();
     const visitor = portico.visitor();

@@ -89,10 +89,12 @@ export function targetsOf(rule: ClaimRule): readonly ClaimTarget[] {
 
 /** Why neither a rule nor a hook can set a claim, as the rest of a sentence about its name. */
 export function findReasonReserved(name: string, from?: string | null): string | undefined {
-  if (PROTOCOL_CLAIMS.has(name)) return `cannot be ${name}, which is the protocol's own claim`;
+  // Go's JSON decoder, for one, takes `SUB` for `sub`.
+  const folded = name.normalize('NFKC').toLowerCase();
+  if (PROTOCOL_CLAIMS.has(folded)) return `cannot be ${name}, which is the protocol's own claim`;
   if (name === '__proto__') return 'cannot be __proto__, which is unsafe for readers in JavaScript';
-  if (name !== from && MEMBERSHIP_CLAIMS.some((claim) => claim === name))
-    return `cannot be ${name}, except in a rule that has from: ${name}`;
+  if (name !== from && MEMBERSHIP_CLAIMS.some((claim) => claim === folded))
+    return `cannot be ${name}; only a rule that has from: ${folded} can set ${folded}`;
   return undefined;
 }
 

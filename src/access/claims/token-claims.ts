@@ -1,6 +1,6 @@
 import { Client } from '../../clients/client.entity.js';
 import { isJsonObject } from '../../platform/http/body.js';
-import { added } from '../../platform/runtime/name-lists.js';
+import { difference } from '../../platform/runtime/name-lists.js';
 import { claimsOf, claimsOfScopes } from '../../users/claims.js';
 import { User } from '../../users/user.entity.js';
 import type { Basis, GrantedAccess } from '../access.js';
@@ -16,6 +16,8 @@ export interface Claim {
   rule?: ClaimRule;
 }
 
+const MEMBERSHIPS = MEMBERSHIP_CLAIMS.map((name) => ({ name, from: name }));
+
 type Granted = Pick<GrantedAccess, 'scopes' | 'claims' | 'basis'>;
 
 /** The claims of a token or of UserInfo, by name. */
@@ -30,8 +32,11 @@ export function listClaims(target: ClaimTarget, { scopes, claims: named, basis }
   const { client, user, rulebook } = basis;
   let standard: Record<string, unknown> | undefined;
   let roles: string[] | undefined;
-  const valueOf = (name: string): unknown =>
-    name === 'roles' ? (roles ??= rolesInTokens(basis)) : user && (standard ??= claimsOf(user))[name];
+  const valueOf = (name: string): unknown => {
+    if (name !== 'roles') return user && (standard ??= claimsOf(user))[name];
+    // On a server without roles, a scope of that name is the operator's own.
+    return rulebook.hasRoles ? (roles ??= rolesInTokens(basis)) : undefined;
+  };
 
   const claims: Claim[] = [];
   const addRules = (rules: readonly ClaimRule[] = [], scope?: string): void => {
@@ -84,24 +89,24 @@ function memberAt(value: unknown, path: string): unknown {
 }
 
 /** An issued access token's claims, without those of the scopes, groups and roles that it has lost since. */
-export function withoutLostClaims<Claims extends { groups?: string[]; roles?: string[] }>(
-  claims: Claims,
-  allowed: GrantedAccess,
-): Claims {
-  const { withheld, basis } = allowed;
-  const current = {
-    ...claims,
-    groups: claims.groups && stillAmong(claims.groups, basis.user?.groups),
-    roles: claims.roles && stillAmong(claims.roles, basis.roles?.names),
-  };
-  if (withheld.length === 0) return current;
-  const namesOf = (scopes: string[]): string[] =>
-    listClaims('access_token', { scopes, basis }).map(({ name }) => name);
-  const lost = added(namesOf(allowed.scopes), namesOf(withheld.map(({ scope }) => scope)));
-  return { ...current, ...Object.fromEntries(lost.map((name) => [name, undefined])) };
-}
-
-function stillAmong(names: string[], held: string[] | undefined): string[] {
-  const now = new Set(held);
-  return names.filter((name) => now.has(name));
+export function withoutLostClaims<Claims extends object>(claims: Claims, allowed: GrantedAccess): Claims {
+  const { scopes, withheld, basis } = allowed;
+  const current = { ...claims } as Record<string, unknown>;
+  const rules = [
+    ...scopes.flatMap((scope) => basis.rulebook.scope(scope).claims),
+    ...(basis.client.settings.claims ?? []),
+  ];
+  for (const { name, from } of [...MEMBERSHIPS, ...rules]) {
+    const listed = current[name];
+    if (!Array.isArray(listed) || (from !== 'groups' && from !== 'roles')) continue;
+    const held = new Set<unknown>(from === 'groups' ? basis.user?.groups : basis.roles?.names);
+    current[name] = listed.filter((one) => held.has(one));
+  }
+  if (withheld.length > 0) {
+    const namesOf = (some: string[]): string[] =>
+      listClaims('access_token', { scopes: some, basis }).map(({ name }) => name);
+    for (const name of difference(namesOf(withheld.map(({ scope }) => scope)), namesOf(scopes)))
+      current[name] = undefined;
+  }
+  return current as Claims;
 }

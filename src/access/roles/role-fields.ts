@@ -1,4 +1,5 @@
 import { TextField, TextListField } from '../../platform/http/fields.js';
+import { Refusal } from '../../platform/http/refusal.js';
 
 const ROLE_NAME_RULE = {
   maxLength: 200,
@@ -26,6 +27,12 @@ export class RoleFields {
 
   @RoleListField('The roles that its holders have too.')
   includes?: string[] | null;
+}
+
+/** The rules for a new name. Lists of roles need not check them, since they name only roles that exist. */
+export function checkRole({ name }: RoleFields): void {
+  if (/^\.+$|[\p{Cc}\p{Default_Ignorable_Code_Point}]/u.test(name))
+    throw Refusal.invalidField('name', 'must have no invisible characters, and be more than dots');
 }
 
 /** The client that a role belongs to. A global role has none. */

@@ -11,12 +11,12 @@ import { Hooks } from '../../platform/database/hooks.js';
 import { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
-import { added, sortedSet } from '../../platform/runtime/name-lists.js';
+import { difference, sortedSet } from '../../platform/runtime/name-lists.js';
 import { GroupsService } from '../../users/groups.service.js';
 import { UsersService } from '../../users/users.service.js';
 import type { RoleLists } from './held-roles.js';
 import { assertNoCircle } from './role-circles.js';
-import { clientOfRole, RoleFields } from './role-fields.js';
+import { checkRole, clientOfRole, RoleFields } from './role-fields.js';
 import { Role } from './role.entity.js';
 
 /** Under the names of the fields that set them, as forms, the API and the exported file show them. */
@@ -67,6 +67,7 @@ export class RolesService {
 
   /** The first half of `save`. Roles that include each other are all written, and then all checked. */
   async write(tx: Transaction, { name, description, includes }: RoleFields): Promise<void> {
+    checkRole({ name });
     const role = { name, description: description ?? '', includes: sortedSet(includes) };
     await this.lock(tx);
     const stored = await tx.manager.findOneBy(Role, { name });
@@ -108,9 +109,9 @@ export class RolesService {
       where: { name: In(names) },
       lock: { mode: 'for_key_share' },
     });
-    const [missing] = added(
-      found.map(({ name }) => name),
+    const [missing] = difference(
       names,
+      found.map(({ name }) => name),
     );
     if (missing !== undefined) throw unknownRole(field, missing, [...(await this.inclusions(tx)).keys()]);
   }

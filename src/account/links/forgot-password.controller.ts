@@ -62,7 +62,7 @@ export class ForgotPasswordController {
     if (!this.mailer.configured) return this.tell(reply, purpose, TITLE, WITHOUT_MAIL);
     this.requests.accept(reply, form.require('email'), purpose);
     const text =
-      'If an account has that address, a link is on its way to it. If none arrives, ask an administrator.';
+      'If there is such an account, a link is on its way to its address. If none arrives, ask an administrator.';
     this.tell(reply, purpose, 'Check your mail', text);
   }
 

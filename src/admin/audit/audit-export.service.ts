@@ -1,29 +1,31 @@
 import { Injectable } from '@nestjs/common';
 import { Readable } from 'node:stream';
-import { AuditLogService, type AuditEntry, type AuditQuery } from '../../events/audit/audit-log.service.js';
+import { type AuditEntry, AuditLogService, type AuditQuery } from '../../events/audit/audit-log.service.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { UserQueryService } from '../../users/user-query.service.js';
+import { addressOf, type Logins } from '../../users/user.entity.js';
 
 const BATCH_SIZE = 1000;
 
 /** By these bytes, spreadsheets know that the file is UTF-8. */
 const BYTE_ORDER_MARK = '\ufeff';
 
-const COLUMNS: Record<string, (entry: AuditEntry, email?: string) => string | undefined> = {
+const COLUMNS: Record<string, (entry: AuditEntry, user?: Logins) => string | null | undefined> = {
   time: ({ at }) => at.toISOString(),
   type: ({ type }) => type,
   severity: ({ severity }) => severity,
   actor: ({ actor }) => actor,
   user_id: ({ userId }) => userId,
-  user_email: (_, email) => email,
+  user_email: (_, user) => user && addressOf(user),
   client_id: ({ clientId }) => clientId,
   address: ({ address }) => address,
   request_id: ({ requestId }) => requestId,
   error: ({ error }) => error,
   ingested: ({ ingested }) => String(ingested),
   metadata: ({ metadata }) => JSON.stringify(metadata),
+  username: (_, user) => user?.username,
 };
 
 /** Sends all matching events as CSV, a batch at a time, so that memory does not grow with the log. */
@@ -56,9 +58,9 @@ export class AuditExportService {
     let cursor: string | undefined;
     do {
       const { items, next } = await this.log.search({ ...query, cursor, limit: BATCH_SIZE });
-      const emails = await this.users.emailsOf(items.map(({ userId }) => userId));
+      const users = await this.users.loginsOf(items.map(({ userId }) => userId));
       const cellsOf = (entry: AuditEntry) =>
-        Object.values(COLUMNS).map((cell) => cell(entry, emails.get(entry.userId ?? '')));
+        Object.values(COLUMNS).map((cell) => cell(entry, users.get(entry.userId ?? '')));
       yield stringify(items.map(cellsOf), options);
       cursor = next;
     } while (cursor);

@@ -36,7 +36,7 @@ export class AuditNamesService {
     const userIds = entries.flatMap(({ userId, error }) => [userId, USER_IN_CAUSE.exec(error ?? '')?.[1]]);
     const clientIds = entries.flatMap((entry) => [entry.clientId, actingClientOf(entry)]);
     const [logins, clientNames] = await Promise.all([
-      this.users.loginsOf(userIds),
+      this.users.namesOf(userIds),
       this.clients.namesOf(clientIds),
     ]);
     const users = await this.phrases(userIds, logins, '/admin/users', ['email', 'username'], (userId) => ({

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { validate as isUuid } from 'uuid';
 import type { AuditQuery } from '../../events/audit/audit-log.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
@@ -33,7 +32,7 @@ export class AuditQueriesService {
       from: readMoment(query, 'from', 0),
       to: readMoment(query, 'to', DAY),
       ingested: readFlag(query, 'ingested'),
-      userId: user && !isUuid(user) ? ((await this.users.findByLogin(user))?.id ?? user) : user,
+      userId: user && ((await this.users.findByIdOrLogin(user))?.id ?? user),
     };
   }
 }

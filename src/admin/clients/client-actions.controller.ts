@@ -65,7 +65,7 @@ export class ClientActionsController {
       section: 'clients',
       title: `Delete ${client.name}?`,
       consequence:
-        "Its settings, its secret, its tokens and its users' consents are deleted. This cannot be undone." +
+        "Its settings, its secret, its tokens, the roles that it defines and its users' consents are deleted. This cannot be undone." +
         (client.source === 'metadata-document'
           ? ' Its next request makes it anew from its document; to keep it out, disable it.'
           : ''),

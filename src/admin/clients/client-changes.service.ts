@@ -14,10 +14,10 @@ import { Settings } from '../../platform/config/settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
-import { added } from '../../platform/runtime/name-lists.js';
+import { difference } from '../../platform/runtime/name-lists.js';
+import { isLimitedAdministrator } from '../../platform/runtime/origin.js';
 import type { Lock } from '../edits/edits.service.js';
-import { LimitsService } from '../limits/limits.service.js';
-import { permits } from '../limits/permissions.js';
+import { LimitsService, outOfReach } from '../limits/limits.service.js';
 
 /** What an administrator can do to a client, in the dashboard and through the API alike. */
 @Injectable()
@@ -45,16 +45,26 @@ export class ClientChangesService {
 
   async create(tx: Transaction, fields: NewClient): Promise<SavedClient> {
     assertNotReserved(fields);
+    // It would stand in the way of a built-in client, such as Swagger UI's, whose users are administrators.
+    if (isLimitedAdministrator(tx.origin.rights) && fields.client_id?.startsWith('portico:'))
+      throw outOfReach('Only a full administrator can give a client an id that starts with portico:');
     return this.checked(
       tx,
-      await this.clients.create(tx, { ...definitionOf(fields), source: 'admin', isLimited: isLimited(tx) }),
+      await this.clients.create(tx, {
+        ...definitionOf(fields),
+        source: 'admin',
+        isLimited: isLimitedAdministrator(tx.origin.rights),
+      }),
     );
   }
 
   /** The changes below take the client that this has locked. */
   lockOn(id: string): Lock<Client> {
     return async (tx) => {
-      const client = await this.clients.lock(tx, (await this.queries.get(id, tx)).id);
+      const found = await this.queries.get(id, tx);
+      // A change to its roles locks them first, and then the client. The other order could deadlock with that.
+      if (found.settings.roles?.length || (await this.definesRoles(tx, found))) await this.roles.lock(tx);
+      const client = await this.clients.lock(tx, found.id);
       await this.limits.assertMayChange(tx, { client });
       return client;
     };
@@ -68,7 +78,7 @@ export class ClientChangesService {
       secret,
       disabled,
       settings: { ...client.settings, ...settings },
-      isLimited: isLimited(tx),
+      isLimited: isLimitedAdministrator(tx.origin.rights),
     });
     return this.checked(tx, saved, client);
   }
@@ -78,9 +88,13 @@ export class ClientChangesService {
     return this.clients.rotateSecret(tx, client.id, overlap);
   }
 
-  delete(tx: Transaction, client: Client): Promise<void> {
+  async delete(tx: Transaction, client: Client): Promise<void> {
     this.assertChangeable(client);
-    return this.clients.delete(tx, client.id);
+    if (isLimitedAdministrator(tx.origin.rights) && (await this.definesRoles(tx, client)))
+      throw outOfReach(
+        'Only a full administrator can delete a client that defines roles, since they are deleted with it',
+      );
+    await this.clients.delete(tx, client.id);
   }
 
   /** It changes no setting, so it works for declared clients too. */
@@ -88,12 +102,16 @@ export class ClientChangesService {
     return this.clients.revokeTokens(tx, id, "an administrator revoked the client's tokens");
   }
 
+  private async definesRoles(tx: Transaction, { id }: Client): Promise<boolean> {
+    return (await this.roles.ofClient(id, tx.manager)).length > 0;
+  }
+
   private async checked(tx: Transaction, saved: SavedClient, before?: Client): Promise<SavedClient> {
     const { client } = saved;
     await this.roles.assertExist(
       tx,
       'allowed_roles',
-      added(before?.settings.allowed_roles, client.settings.allowed_roles),
+      difference(client.settings.allowed_roles, before?.settings.allowed_roles),
     );
     await this.limits.assertMayMake(tx, { client });
     return saved;
@@ -110,8 +128,4 @@ export class ClientChangesService {
             : 'Create a client of your own.',
       });
   }
-}
-
-function isLimited({ origin }: Transaction): boolean {
-  return !permits(origin.rights, 'admin');
 }

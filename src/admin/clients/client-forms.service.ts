@@ -5,7 +5,7 @@ import { NewClient, SecretRotation } from '../../clients/client-fields.js';
 import { ClientSettings } from '../../clients/client-metadata.js';
 import { Settings } from '../../platform/config/settings.js';
 import { fieldsOf } from '../../platform/http/fields.js';
-import { added } from '../../platform/runtime/name-lists.js';
+import { difference } from '../../platform/runtime/name-lists.js';
 import { ChoicesService, CLAIMS_FIELD } from '../dashboard/choices.service.js';
 import { FieldLayout } from '../dashboard/field-view.js';
 import { FormLayout, type Section } from '../dashboard/form-layout.js';
@@ -97,7 +97,7 @@ export class ClientFormsService {
       {
         title: 'Roles and claims',
         about: 'What its tokens say. Try it in the token preview.',
-        fields: { roles: await this.choices.ofRoles('Its own roles', rights), claims: CLAIMS_FIELD },
+        fields: { roles: await this.choices.ofRoles('Roles that it holds', rights), claims: CLAIMS_FIELD },
       },
       {
         title: 'Tokens and limits',
@@ -128,7 +128,7 @@ export class ClientFormsService {
   private async scopeFieldLayout(rights: Rights): Promise<FieldLayout> {
     const known = await this.scopes.all();
     const names = [...known.keys()];
-    const offered = added(lacking(rights, PRIVILEGED_SCOPES), names);
+    const offered = difference(names, lacking(rights, PRIVILEGED_SCOPES));
     return {
       label: 'Scopes',
       control: 'words',

@@ -1,4 +1,5 @@
 import { Controller, Get, Param, Res } from '@nestjs/common';
+import { RolesService } from '../../access/roles/roles.service.js';
 import { RulebookService } from '../../access/rulebook.service.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { usesSecret } from '../../clients/client-rules.js';
@@ -56,6 +57,7 @@ export class ClientPagesController {
     private readonly refusals: RefusalReportsService,
     private readonly limits: LimitsService,
     private readonly rulebooks: RulebookService,
+    private readonly roles: RolesService,
     private readonly settings: Settings,
     private readonly site: Site,
     private readonly clock: Clock,
@@ -87,11 +89,12 @@ export class ClientPagesController {
   @DashboardRoute('readClients')
   async show(@Param('id') id: string, @Res() reply: Reply): Promise<void> {
     const client = await this.queries.get(id);
-    const [activity, refusals, known, rulebook] = await Promise.all([
+    const [activity, refusals, known, rulebook, ownRoles] = await Promise.all([
       this.overview.activity('24h', id),
       this.refusals.search({ clientId: id, limit: 3 }),
       this.knownScopes.all(),
       this.rulebooks.get(),
+      this.roles.ofClient(id),
     ]);
     const notice = this.dashboard.takeNotice(reply);
     // Another tab may have made the change that the notice is about.
@@ -115,6 +118,8 @@ export class ClientPagesController {
         name: role,
         exists: rulebook.hasRole(role),
       })),
+      ownRoles,
+      mayDelete: ownRoles.length === 0 || permits(reply.request.rights, 'admin'),
       hasSecret: usesSecret(client.settings),
       authentication: AUTH_METHOD_LABELS.get(client.settings.token_endpoint_auth_method ?? ''),
       grants: grantLabelsOf(client),

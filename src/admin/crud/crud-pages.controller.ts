@@ -134,7 +134,7 @@ export function crudPagesController<Fields extends object>(
     }
 
     private explainReadOnly(request: Request, entry: Fields): Promise<string | undefined> {
-      return this.limits.explainReadOnly(request, write, this.crud.powerOf?.(entry));
+      return this.limits.explainReadOnly(request, write, this.crud.holderOf?.(entry));
     }
 
     private async editPage(request: Request, entry: Entry<Fields>): Promise<EditPage<Fields, Entry<Fields>>> {

@@ -8,7 +8,7 @@ import type { FieldLayout } from '../dashboard/field-view.js';
 import type { Section } from '../dashboard/form-layout.js';
 import type { Badge, PageLayout } from '../dashboard/navigation.js';
 import type { Lock } from '../edits/edits.service.js';
-import type { Powerful } from '../limits/limits.service.js';
+import type { RightsHolder } from '../limits/limits.service.js';
 import type { Permission } from '../limits/permissions.js';
 import { pageOf } from '../list-query.js';
 
@@ -66,7 +66,7 @@ export abstract class CrudService<Fields extends object> {
   fieldLayouts?(request: Request, key?: string): Promise<Record<string, FieldLayout>>;
 
   /** For an entry that rights can be had through. */
-  powerOf?(entry: Fields): Powerful;
+  holderOf?(entry: Fields): RightsHolder;
 
   /** Whether an entry that exists keeps another from being created in its place. */
   protected isTaken(entry: Entry<Fields> | undefined): boolean {

@@ -8,7 +8,7 @@ import { GroupFields } from '../../users/user-fields.js';
 import { ChoicesService } from '../dashboard/choices.service.js';
 import type { FieldLayout } from '../dashboard/field-view.js';
 import type { Badge, PageLayout } from '../dashboard/navigation.js';
-import { LimitsService, outOfReach, type Powerful } from '../limits/limits.service.js';
+import { LimitsService, outOfReach, type RightsHolder } from '../limits/limits.service.js';
 import { permits } from '../limits/permissions.js';
 import { type CrudDefinition, CrudService, type Entry, type Row } from './crud.service.js';
 import { roleBadges } from './role-crud.service.js';
@@ -63,8 +63,8 @@ export class GroupCrudService extends CrudService<GroupFields> {
     await this.groups.delete(tx, name);
   }
 
-  override powerOf({ roles }: GroupFields): Powerful {
-    return { group: { roles: roles ?? [] } };
+  override holderOf(group: GroupFields): RightsHolder {
+    return { group };
   }
 
   override async fieldLayouts({ rights }: Request): Promise<Record<string, FieldLayout>> {
@@ -117,15 +117,15 @@ export class GroupCrudService extends CrudService<GroupFields> {
   protected async write(tx: Transaction, fields: GroupFields): Promise<void> {
     await this.assertMayReplace(tx, fields.name, fields);
     await this.groups.save(tx, fields);
-    await this.limits.assertMayMake(tx, this.powerOf(fields));
+    await this.limits.assertMayMake(tx, this.holderOf(fields));
   }
 
   private async assertMayReplace(tx: Transaction, name: string, wanted?: GroupFields): Promise<void> {
     if (permits(tx.origin.rights, 'admin')) return;
     const stored = (await this.find(name, tx))?.fields;
     if (!stored) return;
-    await this.limits.assertMayChange(tx, this.powerOf(stored));
-    // It may be what protects a stronger administrator.
+    await this.limits.assertMayChange(tx, this.holderOf(stored));
+
     if (stored.require_second_factor && !wanted?.require_second_factor)
       throw outOfReach('Only a full administrator can stop a group from requiring a second factor');
   }

@@ -1,4 +1,5 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
+import { lacking, RightsService } from '../../access/rights.service.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { formOf, queryOf } from '../../platform/http/request-params.js';
@@ -14,6 +15,7 @@ import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service
 import { pagingOf } from '../dashboard/paging.js';
 import { EditsService } from '../edits/edits.service.js';
 import { LimitsService } from '../limits/limits.service.js';
+import { permits } from '../limits/permissions.js';
 import { readListQuery, readText } from '../list-query.js';
 import { UserChangesService } from '../users/user-changes.service.js';
 import { badgesOf, nameOf, routeOf } from '../users/user-labels.js';
@@ -33,6 +35,7 @@ export class GroupMembersController {
     private readonly edits: EditsService,
     private readonly changes: UserChangesService,
     private readonly limits: LimitsService,
+    private readonly rights: RightsService,
   ) {}
 
   @Get()
@@ -82,7 +85,7 @@ export class GroupMembersController {
   }
 
   private async find(tx: Transaction, typed = ''): Promise<User> {
-    const user = (await this.users.find(typed, tx.manager)) ?? (await this.users.findByLogin(typed, tx));
+    const user = await this.users.findByIdOrLogin(typed, tx);
     if (user) return user;
     throw new Refusal('invalid_request', 'No user has this address, username or ID', {
       cause: 'the new member is not a user',
@@ -96,7 +99,10 @@ export class GroupMembersController {
     const { fields } = await this.crud.get(group);
     const { items, next } = await this.queries.search({ ...readListQuery(query), group });
     const { request } = reply;
-    const isOpen = !(await this.limits.explainReadOnly(request, 'users', this.crud.powerOf(fields)));
+    const { rights = [] } = request;
+    const isOpen =
+      permits(rights, 'users') &&
+      lacking(rights, await this.rights.ofHolder({ groups: [group] })).length === 0;
     this.dashboard.show(reply, PAGE, {
       ...(await this.crud.pageLayoutOf(group, 'Members')),
       ...refused,

@@ -7,7 +7,7 @@ import { BUILT_IN_SCOPES, isLimitedScope, PRIVILEGED_SCOPES } from '../../client
 import { builtInScope, ScopeFields, scopeFieldsOf } from '../../clients/scope-fields.js';
 import { ScopesService } from '../../clients/scopes.service.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { added } from '../../platform/runtime/name-lists.js';
+import { difference } from '../../platform/runtime/name-lists.js';
 import { ChoicesService, CLAIMS_FIELD } from '../dashboard/choices.service.js';
 import type { FieldLayout } from '../dashboard/field-view.js';
 import { type CrudDefinition, CrudService, type Entry, type Row } from './crud.service.js';
@@ -96,9 +96,9 @@ export class ScopeCrudService extends CrudService<ScopeFields> {
 
   protected async all(manager?: EntityManager): Promise<Entry<ScopeFields>[]> {
     const stored = await this.scopes.stored(manager);
-    const builtIn = added(
-      stored.map(({ name }) => name),
+    const builtIn = difference(
       [...BUILT_IN_SCOPES.keys()],
+      stored.map(({ name }) => name),
     ).flatMap((name) => builtInScope(name) ?? []);
     return [
       ...builtIn.map((fields) => ({ fields })),
@@ -113,6 +113,6 @@ export class ScopeCrudService extends CrudService<ScopeFields> {
   protected async write(tx: Transaction, fields: ScopeFields): Promise<void> {
     const listed = (await this.find(fields.name, tx))?.fields.roles;
     await this.scopes.save(tx, fields);
-    await this.roles.assertExist(tx, 'roles', added(listed, fields.roles));
+    await this.roles.assertExist(tx, 'roles', difference(fields.roles, listed));
   }
 }

@@ -31,7 +31,8 @@ export class ChoicesService {
   }
 
   async ofRoles(label: string, giver?: Rights): Promise<FieldLayout> {
-    return this.layoutOf(label, await this.roles.list(), 'roles', giver);
+    const layout = await this.layoutOf(label, await this.roles.list(), 'roles', giver);
+    return giver ? layout : { ...layout, otherHint: 'No such role exists' };
   }
 
   private async layoutOf(

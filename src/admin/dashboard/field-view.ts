@@ -10,6 +10,8 @@ export interface FieldLayout {
   options?: ReadonlyMap<string, string>;
   /** A line of explanation for each option that has one. */
   optionHints?: ReadonlyMap<string, string>;
+  /** The line for a value that is held, and is no option. */
+  otherHint?: string;
   readonly?: boolean;
   /** What is probably a mistake in its lines or words, though it can be saved. */
   warn?: (items: string[]) => string[];
@@ -34,7 +36,7 @@ export function viewOf(field: PlacedField, texts: string[]): FieldView {
     options: [...options.keys(), ...(control === 'words' ? [] : others)].map((value) => ({
       value,
       label: options.get(value) ?? value,
-      hint: optionHints?.get(value),
+      hint: options.has(value) ? optionHints?.get(value) : field.otherHint,
       chosen: held.includes(value),
     })),
     warnings: warn?.(CONTROLS.lines.read(held, name) as string[]) ?? [],

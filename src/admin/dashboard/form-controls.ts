@@ -4,6 +4,8 @@ import { Refusal } from '../../platform/http/refusal.js';
 
 export type ControlKind = keyof typeof CONTROLS;
 
+const MAX_INDENTED_LENGTH = 4000;
+
 interface Control {
   /** From what the browser posted to the value that the field's rule then checks. */
   read(texts: string[], name: string): unknown;
@@ -50,7 +52,7 @@ export const CONTROLS = {
   },
   json: {
     read: readJson,
-    write: (value: object) => (Object.keys(value).length > 0 ? [JSON.stringify(value, null, 2)] : []),
+    write: writeJson,
   },
 } satisfies Record<string, Control>;
 
@@ -60,6 +62,13 @@ export function controlFor({ schema, nested }: FieldDefinition): ControlKind {
   if (schema.type === 'boolean') return 'checkbox';
   if (schema.type === 'integer') return 'number';
   return schema.enum ? 'select' : 'text';
+}
+
+/** A large value is not indented, or the form that posts it back could be over the limit on bodies. */
+function writeJson(value: object): string[] {
+  if (Object.keys(value).length === 0) return [];
+  const indented = JSON.stringify(value, null, 2);
+  return [indented.length > MAX_INDENTED_LENGTH ? JSON.stringify(value) : indented];
 }
 
 function readJson([typed]: string[], name: string): unknown {

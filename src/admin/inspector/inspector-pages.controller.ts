@@ -97,7 +97,7 @@ export class InspectorPagesController {
     const userId = isIdToken || claims.grant_id ? claims.sub : undefined;
     const [client, logins] = await Promise.all([
       this.clients.find(clientId ?? ''),
-      this.users.loginsOf([userId]),
+      this.users.namesOf([userId]),
     ]);
     return {
       clientId,

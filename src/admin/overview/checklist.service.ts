@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
-import { RightsService } from '../../access/rights.service.js';
+import { RulebookService } from '../../access/rulebook.service.js';
+import { isLimitedScope, LIMITED_SCOPES } from '../../clients/built-in-scopes.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { RecentRefusalsService } from '../../events/refusals/recent-refusals.service.js';
 import { limitSettings } from '../../platform/config/groups/limit.settings.js';
 import { Settings } from '../../platform/config/settings.js';
 import { Site } from '../../platform/http/site.js';
 import { HOUR } from '../../platform/runtime/clock.js';
+import { difference } from '../../platform/runtime/name-lists.js';
 import { TOO_LARGE } from '../../tokens/token-size.js';
 import { UserQueryService } from '../../users/user-query.service.js';
 
@@ -27,18 +29,25 @@ export class ChecklistService {
     private readonly site: Site,
     private readonly users: UserQueryService,
     private readonly clients: ClientQueryService,
-    private readonly rights: RightsService,
+    private readonly rulebooks: RulebookService,
     private readonly refusals: RecentRefusalsService,
   ) {}
 
   async run(): Promise<Check[]> {
     const { settings } = this;
-    const [unprotected, passwordClients, wildcardClients, oversized] = await Promise.all([
-      this.users.countAdministratorsWithoutSecondFactor(await this.rights.limitedAdministrators()),
+    const rulebook = await this.rulebooks.get();
+    const [unprotected, passwordClients, wildcardClients, oversized, services] = await Promise.all([
+      this.users.countAdministratorsWithoutSecondFactor(rulebook.limitedAdministrators()),
       this.clients.someWithPasswordGrant(),
       this.clients.someWithWildcard(),
       this.refusals.someClientsHinted(TOO_LARGE),
+      this.clients.servicesWithScope(LIMITED_SCOPES),
     ]);
+    const cutOff = services.filter(({ scopes, settings: own }) =>
+      difference(scopes, rulebook.rightsOf(own)).some(
+        (scope) => isLimitedScope(scope) && rulebook.guardedScopes.includes(scope),
+      ),
+    );
     return [
       check('http_issuer', !this.site.secure, {
         good: 'The issuer uses https',
@@ -114,6 +123,14 @@ export class ChecklistService {
         good: 'No recent token was too large for common proxies',
         bad: `Within the last week, tokens of these clients were larger than 8 KB, which common proxies refuse: ${oversized.join(', ')}`,
         fix: 'See what is in them in the token preview, and move large claims to UserInfo.',
+      }),
+      check('service_without_role', cutOff.length > 0, {
+        good: 'No service lacks the role for a portico: scope that it has',
+        bad: `Services have a portico: scope but none of the roles that it lists, and so do not get it: ${cutOff
+          .slice(0, 5)
+          .map(({ name }) => name)
+          .join(', ')}`,
+        fix: "Give each one of the scope's roles, or take the scope off it.",
       }),
       check('public_metrics', !settings.local && settings.managementPort === undefined, {
         good: 'Metrics are not served to the public',

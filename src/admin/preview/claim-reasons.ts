@@ -1,8 +1,7 @@
 import type { GrantedAccess } from '../../access/access.js';
 import { CLAIM_TARGETS, type ClaimTarget, targetsOf } from '../../access/claims/claim-rule.js';
 import { type Claim, listClaims } from '../../access/claims/token-claims.js';
-import { added } from '../../platform/runtime/name-lists.js';
-import { aboutTheUser } from './role-reasons.js';
+import { difference } from '../../platform/runtime/name-lists.js';
 import { PreviewItem, PreviewToken } from './token-preview.js';
 
 export const PROTOCOL = "the protocol's own";
@@ -40,10 +39,10 @@ export function explainClaims(
   explainMissing(listed, ({ rule }) =>
     basis.user ? `the user has no ${rule?.from ?? 'value for it'}` : 'a service has no user to take it from',
   );
-  for (const { scope, explanation } of withheld)
+  for (const { scope } of withheld)
     explainMissing(
       listClaims(target, { scopes: [scope], basis }),
-      () => `the scope ${scope} is left out: ${aboutTheUser(explanation.cause)}`,
+      () => `it comes with the scope ${scope}, which is left out`,
     );
   const elsewhere = CLAIM_TARGETS.flatMap((other) => (other === target ? [] : listClaims(other, allowed)));
   explainMissing(
@@ -56,7 +55,7 @@ export function explainClaims(
     },
   );
   explainMissing(
-    listClaims(target, { scopes: added(scopes, basis.client.scopes), basis }),
+    listClaims(target, { scopes: difference(basis.client.scopes, scopes), basis }),
     ({ scope }) => `the scope ${scope} was not asked for`,
   );
   return { claims, reasons: [...reasons.values()] };

@@ -32,7 +32,7 @@ export class PreviewPagesController {
   @DashboardRoute('read')
   async ask(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     const typed = typedIn(query);
-    const login = (await this.users.loginsOf([typed.user])).get(typed.user ?? '');
+    const login = (await this.users.namesOf([typed.user])).get(typed.user ?? '');
     await this.show(reply, { typed: { ...typed, user: login ?? typed.user } });
   }
 

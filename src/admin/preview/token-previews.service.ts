@@ -7,13 +7,14 @@ import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { Client } from '../../clients/client.entity.js';
+import { type GrantType, ruleOf } from '../../clients/grant-types.js';
 import { refusalOf } from '../../oauth/access-refusals.js';
 import { RequestedAccessService } from '../../oauth/requested-access.service.js';
 import { NO_HINTS } from '../../platform/http/hints.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { RequestParams, splitWords } from '../../platform/http/request-params.js';
 import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
-import { added } from '../../platform/runtime/name-lists.js';
+import { difference } from '../../platform/runtime/name-lists.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
 import { type Delegation, TokenIssuer } from '../../tokens/token-issuer.js';
 import { estimateSize, findSizeFault } from '../../tokens/token-size.js';
@@ -40,22 +41,20 @@ export class TokenPreviewsService {
   async preview(request: PreviewRequest): Promise<TokenPreview> {
     const client = await this.clients.find(request.client_id);
     if (!client) throw Refusal.invalidField('client_id', 'names no client', 'not_found');
-    const user = request.user
-      ? ((await this.users.find(request.user)) ?? (await this.users.findByLogin(request.user)))
-      : undefined;
+    const user = request.user ? await this.users.findByIdOrLogin(request.user) : undefined;
     if (request.user && !user) throw Refusal.invalidField('user', 'names no user', 'not_found');
 
     const grantType = grantFor(client, user ? 'authorization_code' : 'client_credentials');
-    const signIn = user && (await this.signInOf(user, client));
+    const signIn = user && (await this.signInOf(user, client, grantType));
     const question = { client, grantType, subject: signIn ?? 'client' } as const;
     const scopes = request.scope
       ? splitWords(request.scope)
-      : added(user ? [] : SIGN_IN_SCOPES, client.scopes);
+      : difference(client.scopes, user ? [] : SIGN_IN_SCOPES);
     const preview: TokenPreview = {
       grant_type: grantType,
       scopes: [],
       roles: [],
-      findings: findingsAbout(signIn),
+      findings: findingsAbout(client, signIn),
     };
 
     const parameters = new RequestParams(
@@ -74,7 +73,7 @@ export class TokenPreviewsService {
     if (allowed.denial) return refused(preview, refusalOf(allowed.denial, 'access_denied'));
 
     const issuedAtMs = this.clock.now();
-    const delegation = signIn && delegationBy(signIn, client, issuedAtMs);
+    const delegation = signIn && delegationBy(signIn, client, grantType, issuedAtMs);
     const composed = await orRefusal(
       this.issuer.compose({ client, grantType, allowed, delegation, issuedAtMs }, true),
     );
@@ -96,7 +95,9 @@ export class TokenPreviewsService {
   }
 
   /** As it would be once the user has done all that they are asked. */
-  private async signInOf(user: User, client: Client): Promise<SignIn> {
+  private async signInOf(user: User, client: Client, grantType: GrantType): Promise<SignIn> {
+    // It has no page on which to ask for anything.
+    if (grantType === 'password') return { user, methods: ['pwd'], present: true };
     const owesFactor = await this.secondFactor.isPendingFor(
       { user, methods: ['pwd'], present: true },
       client,
@@ -105,14 +106,22 @@ export class TokenPreviewsService {
   }
 }
 
-function findingsAbout(signIn: SignIn | undefined): string[] {
+function findingsAbout(client: Client, signIn: SignIn | undefined): string[] {
   return [
+    ...(client.needsDpop
+      ? ['the client has to send a DPoP proof, and the access token then has its key in cnf']
+      : []),
     ...(signIn && isMultiFactor(signIn) ? ['the user has to show a second factor first'] : []),
     ...(signIn?.user.mustChangePassword ? ['the user has to choose a new password first'] : []),
   ];
 }
 
-function delegationBy({ user, methods }: SignIn, client: Client, nowMs: number): Delegation {
+function delegationBy(
+  { user, methods }: SignIn,
+  client: Client,
+  grantType: GrantType,
+  nowMs: number,
+): Delegation {
   const authTime = epochSeconds(nowMs);
   return {
     user,
@@ -123,6 +132,7 @@ function delegationBy({ user, methods }: SignIn, client: Client, nowMs: number):
       scopes: [],
       authTime,
       methods: [...methods],
+      sessionId: ruleOf(grantType).consent ? uuidv7() : undefined,
     },
   };
 }

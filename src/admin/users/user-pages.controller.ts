@@ -82,7 +82,7 @@ export class UserPagesController {
       factors,
       identities,
       ownSessionId: reply.request.signedIn?.session.id,
-      isUnproven: hasUnprovenEmail(user) && hasAddress(user),
+      isUnproven: hasUnprovenEmail(user),
       canVerify: !user.emailVerified && hasAddress(user),
     });
   }

@@ -40,6 +40,14 @@ export function describeChanges(before: Fields, after: Fields): string {
   return JSON.stringify(changes);
 }
 
+/** The same for a new record. Fields that are false or empty are left out. */
+export function describeCreation(fields: Record<string, object | boolean | undefined>): string | undefined {
+  const given = Object.entries(fields).filter(
+    ([, value]) => value === true || Object.keys(value ?? {}).length > 0,
+  );
+  return given.length > 0 ? describeChanges({}, Object.fromEntries(given)) : undefined;
+}
+
 /** For the server's own events. One from before values were recorded has only the fields' names, if those. */
 export function readChanges({ changes, changed }: Record<string, string>): Record<string, FieldChange> {
   if (changes) return JSON.parse(changes) as Record<string, FieldChange>;

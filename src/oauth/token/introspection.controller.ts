@@ -115,13 +115,20 @@ export class IntrospectionController {
     const { user, allowed } = inspection;
     const reply = {
       active: true,
-      username: user && this.showsLogin(inspection, user, request.client) ? loginOf(user) : undefined,
       ...withoutLostClaims(claims, allowed),
+      username: this.usernameFor(inspection, request.client),
       scope: allowed.scopes.join(' '),
       token_type: kind === 'access_token' ? tokenTypeOf(claims) : undefined,
       token_use: kind,
     };
     return reply;
+  }
+
+  private usernameFor(token: ActiveToken, caller: Client | undefined): string | undefined {
+    const { user, claims } = token;
+    // A rule or a hook may have set the claim. It stands only if it is true.
+    if (user?.username && claims.username === user.username) return user.username;
+    return user && this.showsLogin(token, user, caller) ? loginOf(user) : undefined;
   }
 
   /** A client that no operator has vouched for learns of its user only what the user allowed it. */

@@ -25,6 +25,8 @@ export interface FieldDefinition {
   schema: ApiPropertyOptions;
   required: boolean;
   nested?: Type<object>;
+  /** It holds JSON of the operator's own. */
+  isFree?: boolean;
 }
 
 /** Answers what is wrong with a value, as the rest of a sentence that starts with the field's name. */
@@ -140,7 +142,7 @@ export function ObjectListField(
 }
 
 function field(
-  options: FieldOptions,
+  options: FieldOptions & { maxKiB?: number },
   typeSchema: object,
   check: Check,
   nested?: Type<object>,
@@ -158,7 +160,10 @@ function field(
   const problemWith: Check = (value) =>
     value === undefined || value === null ? 'is required' : check(value);
   const remember: PropertyDecorator = ({ constructor }, name) => {
-    const fields = { ...fieldsOf(constructor as Type<object>), [name]: { schema, required, nested } };
+    const fields = {
+      ...fieldsOf(constructor as Type<object>),
+      [name]: { schema, required, nested, isFree: options.maxKiB !== undefined },
+    };
     Reflect.defineMetadata(FIELDS, fields, constructor);
     if (nested) ApiExtraModels(nested)(constructor);
   };

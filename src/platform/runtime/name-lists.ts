@@ -1,9 +1,9 @@
 type Names = readonly string[] | null | undefined;
 
-/** The names of `wanted` that are not among `held`. */
-export function added(held: Names, wanted: Names): string[] {
-  const had = new Set(held);
-  return wanted?.filter((name) => !had.has(name)) ?? [];
+/** Those of `names` that are not among `others`. */
+export function difference(names: Names, others: Names): string[] {
+  const known = new Set(others);
+  return names?.filter((name) => !known.has(name)) ?? [];
 }
 
 /** A list of names as it is stored. */

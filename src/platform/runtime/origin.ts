@@ -10,6 +10,10 @@ export interface Origin {
   rights?: readonly string[];
 }
 
+export function isLimitedAdministrator(rights: Origin['rights']): boolean {
+  return rights !== undefined && !rights.includes('admin');
+}
+
 /** The origin of work that no request asked for. */
 export function systemOrigin(actor = 'system'): Origin {
   return { requestId: crypto.randomUUID(), actor };

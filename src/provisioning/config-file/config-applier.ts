@@ -8,18 +8,15 @@ import { ResourcesService } from '../../clients/resources.service.js';
 import { ScopesService } from '../../clients/scopes.service.js';
 import { readEnvironment } from '../../platform/config/environment.js';
 import { Settings } from '../../platform/config/settings.js';
-import { PasswordHasher } from '../../platform/crypto/password-hasher.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { OperatorError } from '../../platform/runtime/errors.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { systemOrigin } from '../../platform/runtime/origin.js';
 import { GroupsService } from '../../users/groups.service.js';
-import { NewUser } from '../../users/user-fields.js';
-import { hasUnprovenEmail, User } from '../../users/user.entity.js';
-import { ADMINISTRATORS_LOCK, UsersService } from '../../users/users.service.js';
-import type { ConfigFile, Declared } from './config-file.js';
+import { ADMINISTRATORS_LOCK } from '../../users/users.service.js';
+import type { ConfigFile } from './config-file.js';
+import { UserApplier } from './user-applier.js';
 
 /** Makes the database agree with the configuration file at each start. A record that already matches is left alone. */
 @Injectable()
@@ -32,8 +29,7 @@ export class ConfigApplier implements OnApplicationBootstrap {
     private readonly groups: GroupsService,
     private readonly clients: ClientsService,
     private readonly queries: ClientQueryService,
-    private readonly users: UsersService,
-    private readonly passwords: PasswordHasher,
+    private readonly users: UserApplier,
     private readonly settings: Settings,
     private readonly logger: Logger,
   ) {}
@@ -53,43 +49,18 @@ export class ConfigApplier implements OnApplicationBootstrap {
   }
 
   private async apply(tx: Transaction, file: ConfigFile): Promise<void> {
-    const each = async <Item>(
-      list: Declared<Item>[],
-      save: (item: Item) => Promise<unknown>,
-    ): Promise<void> => {
-      for (const { item, path } of list) {
-        await save(item).catch((error: unknown) => {
-          throw error instanceof Refusal ? new OperatorError(file.explain(path, error)) : error;
-        });
-      }
-    };
-    await each(file.list('roles'), (role) => this.roles.write(tx, role));
+    await file.each(file.list('roles'), (role) => this.roles.write(tx, role));
     await this.warnOfOpenedScopes(tx, file);
-    await each(file.list('scopes'), (scope) => this.scopes.save(tx, scope));
-    await each(file.list('resources'), (resource) => this.resources.save(tx, resource));
-    await each(file.list('groups'), (group) => this.groups.save(tx, group));
-    await each(file.list('clients'), (client) => this.saveClient(tx, client));
+    await file.each(file.list('scopes'), (scope) => this.scopes.save(tx, scope));
+    await file.each(file.list('resources'), (resource) => this.resources.save(tx, resource));
+    await file.each(file.list('groups'), (group) => this.groups.save(tx, group));
+    await file.each(file.list('clients'), (client) => this.saveClient(tx, client));
     await this.releaseClientsOtherThan(tx, new Set(file.list('clients').map(({ item }) => item.client_id)));
     // Only now, since a role may belong to a client that holds roles itself.
     const inclusions = await this.roles.inclusions(tx);
-    await each(file.list('roles'), (role) => this.roles.check(tx, role, inclusions));
+    await file.each(file.list('roles'), (role) => this.roles.check(tx, role, inclusions));
     this.warnOfUnknownGuards(file, inclusions);
-    // A new administrator has to exist before the last one can step down.
-    const rank = ({ item }: Declared<NewUser>): number =>
-      Number(item.admin === false || Boolean(item.disabled || item.remove_password));
-    const saved = new Set<string>();
-    await each(
-      file.list('users').toSorted((a, b) => rank(a) - rank(b)),
-      async (user) => {
-        const { id } = await this.saveUser(tx, user, !file.isEarlierExport);
-        if (saved.has(id))
-          throw Refusal.invalidField(
-            user.email ? 'email' : 'username',
-            "is another spelling or another name of an earlier user's; remove one of the two",
-          );
-        saved.add(id);
-      },
-    );
+    await this.users.apply(tx, file);
   }
 
   /** Their roles may have been set in the dashboard, by someone who did not know of the file. */
@@ -99,11 +70,9 @@ export class ConfigApplier implements OnApplicationBootstrap {
     );
     for (const { item, path } of file.list('scopes'))
       if (item.roles == null && guarded.includes(item.name))
-        this.warn(file, path, 'roles', `is left out, so ${item.name} no longer lists the roles that it had`);
-  }
-
-  private warn(file: ConfigFile, path: string, field: string, problem: string): void {
-    this.logger.warn(file.explain(path, Refusal.invalidField(field, problem)));
+        this.logger.warn(
+          file.about(path, 'roles', `is left out, so ${item.name} no longer lists the roles that it had`),
+        );
   }
 
   /** Not a mistake that stops the start: an export still names a role that was deleted, so that nothing is opened. */
@@ -115,9 +84,11 @@ export class ConfigApplier implements OnApplicationBootstrap {
         .map(({ item, path }) => ({ path, field: 'allowed_roles', names: item.allowed_roles })),
     ];
     for (const { path, field, names } of guards) {
-      const unknown = names?.find((name) => !roles.has(name));
+      const unknown = names?.filter((name) => !roles.has(name)).join(', ');
       if (unknown)
-        this.warn(file, path, field, `has ${unknown}, which is no role, so no one is admitted by it`);
+        this.logger.warn(
+          file.about(path, field, `has ${unknown}, which is no role, so no one is admitted by it`),
+        );
     }
   }
 
@@ -137,31 +108,5 @@ export class ConfigApplier implements OnApplicationBootstrap {
     for (const { id } of await this.queries.declared(tx)) {
       if (!declaredIds.has(id)) await this.clients.update(tx, id, { source: 'admin', disabled: true });
     }
-  }
-
-  private async saveUser(tx: Transaction, declared: NewUser, vouched: boolean): Promise<User> {
-    const { email, username } = declared;
-    const byEmail = email ? await this.users.findByEmail(email, tx) : undefined;
-    const existing = byEmail ?? (username ? await this.users.findByUsername(username, tx) : undefined);
-    // Whoever writes the file vouches for the address, and many apps refuse a user whose address is unverified.
-    if (!existing)
-      return this.users.create(tx, {
-        ...declared,
-        email_verified: declared.email_verified ?? (vouched && Boolean(email)),
-      });
-    if (hasUnprovenEmail(existing)) {
-      const problem =
-        'is only claimed by a user who signed up through a provider; verify or delete that user first';
-      throw Refusal.invalidField('email', problem);
-    }
-    // The address finds the user, in whichever spelling.
-    const fields = byEmail ? { ...declared, email: existing.email } : declared;
-    // A temporary password has done its job once they have chosen their own.
-    if (declared.must_change_password && existing.passwordHash && !existing.mustChangePassword)
-      return this.users.update(tx, existing.id, { ...fields, password: null, must_change_password: false });
-    // Setting a password, even the same one, ends the user's sessions and tokens.
-    const isSame =
-      declared.password && (await this.passwords.verify(declared.password, existing.passwordHash));
-    return this.users.update(tx, existing.id, isSame ? { ...fields, password: null } : fields);
   }
 }

@@ -47,7 +47,8 @@ export class ConfigExporter {
         // Unlike other flags, it is true by default.
         .map((user) => ({ ...declare(user), email_verified: user.email ? user.email_verified : undefined })),
     };
-    return HEADER + stringify(lists, { lineWidth: 0, aliasDuplicateObjects: false });
+    // Quotes what YAML 1.1 reads otherwise, such as the merge key `<<`.
+    return HEADER + stringify(lists, { compat: 'yaml-1.1', lineWidth: 0, aliasDuplicateObjects: false });
   }
 }
 

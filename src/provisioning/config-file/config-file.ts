@@ -74,8 +74,25 @@ export class ConfigFile {
     return counts.join(', ') || 'nothing';
   }
 
+  /** Saves entries in turn. @throws OperatorError that names the line of one that is refused */
+  async each<Item>(
+    entries: Declared<Item>[],
+    save: (item: Item, path: string) => Promise<unknown>,
+  ): Promise<void> {
+    for (const { item, path } of entries) {
+      await save(item, path).catch((error: unknown) => {
+        throw error instanceof Refusal ? new OperatorError(this.explain(path, error)) : error;
+      });
+    }
+  }
+
+  /** A sentence about a field of the entry at `path`, with its line. */
+  about(path: string, field: string, problem: string): string {
+    return this.explain(path, Refusal.invalidField(field, problem));
+  }
+
   /** Tells a refusal of the entry at `path` as a mistake on one of its lines. */
-  explain(path: string, { field = '', message }: Refusal): string {
+  private explain(path: string, { field = '', message }: Refusal): string {
     const isPlaced = path === '' || field.startsWith(path);
     const prefix = isPlaced ? '' : `${path}${field && message.startsWith(field) ? '.' : ': '}`;
     const sentence = prefix + message + (message.endsWith('?') ? '' : '.');
@@ -91,7 +108,7 @@ export class ConfigFile {
       this.attempt(path, () => {
         const item = validate(shape, expansion.of(shape, value, path), {}, path);
         for (const key of keys.filter((one) => item[one] != null)) {
-          const itemName = normalise(String(item[key]));
+          const itemName = normalise(String(item[key]), key);
           const first = pathsByName.get(itemName) ?? path;
           if (first !== path) throw Refusal.invalidField(key, `is the same as that of ${first}`);
           pathsByName.set(itemName, path);

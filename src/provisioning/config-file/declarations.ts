@@ -1,4 +1,4 @@
-import { RoleFields } from '../../access/roles/role-fields.js';
+import { checkRole, RoleFields } from '../../access/roles/role-fields.js';
 import { assertNotReserved, DeclaredClient, definitionOf } from '../../clients/client-fields.js';
 import { checkSecret, completeSettings, usesSecret } from '../../clients/client-rules.js';
 import { comparableUri } from '../../clients/resource.entity.js';
@@ -6,6 +6,7 @@ import { checkResource, ResourceFields } from '../../clients/resources.service.j
 import { checkScope, ScopeFields } from '../../clients/scope-fields.js';
 import { ObjectListField, TextField } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { emailKey } from '../../users/logins.service.js';
 import { checkNewUser, GroupFields, NewUser } from '../../users/user-fields.js';
 import { normaliseEmail } from '../../users/user.entity.js';
 
@@ -45,18 +46,23 @@ interface ListRules<Item> {
   /** The fields that name an item. No two items share a name, in the same field or in another. */
   keys: (keyof Item & string)[];
   /** Two names that give the same text are the same. */
-  normalise?: (name: string) => string;
+  normalise?: (name: string, key: string) => string;
   /** The rules beyond those of single fields that need no database. */
   check?: (item: Item) => unknown;
 }
 
 export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
-  roles: { shape: RoleFields, keys: ['name'] },
+  roles: { shape: RoleFields, keys: ['name'], check: checkRole },
   scopes: { shape: ScopeFields, keys: ['name'], check: checkScope },
   resources: { shape: ResourceFields, keys: ['uri'], normalise: comparableUri, check: checkResource },
   groups: { shape: GroupFields, keys: ['name'] },
   clients: { shape: DeclaredClient, keys: ['client_id'], check: checkClient },
-  users: { shape: NewUser, keys: ['email', 'username'], normalise: normaliseEmail, check: checkNewUser },
+  users: {
+    shape: NewUser,
+    keys: ['email', 'username'], // Two users from before may have one address in two spellings.
+    normalise: (name, key) => (key === 'email' ? normaliseEmail(name) : emailKey(name)),
+    check: checkNewUser,
+  },
 };
 
 export const LIST_NAMES = Object.keys(LISTS) as ListName[];

@@ -32,7 +32,8 @@ export class Expansion {
   }
 
   private expand(value: unknown, field: Partial<FieldDefinition> | undefined, path: string): unknown {
-    if (Array.isArray(value) && field && path.endsWith('.scope'))
+    if (field?.isFree) return this.expandFree(value, path);
+    if (Array.isArray(value) && path.endsWith('.scope'))
       throw Refusal.invalidField(path, 'must be one text, with spaces between the scopes');
     if (Array.isArray(value))
       return value.map((item, index) => this.expand(item, field, `${path}[${index}]`));
@@ -59,6 +60,25 @@ export class Expansion {
     if (text === '' && value.includes('${')) return null;
     if (type === 'integer' && /^\d+$/.test(text)) return Number(text);
     return type === 'boolean' && /^(true|false)$/.test(text) ? text === 'true' : text;
+  }
+
+  /** JSON that goes into tokens. Its names are the operator's own, so none is taken for a secret or a scope. */
+  private expandFree(value: unknown, path: string): unknown {
+    if (typeof value === 'string') {
+      const text = this.substitute(value, path);
+      return text === '' && value !== '' ? null : text;
+    }
+    if (Array.isArray(value)) return value.map((item, index) => this.expandFree(item, `${path}[${index}]`));
+    if (isJsonObject(value)) {
+      if (Object.getPrototypeOf(value) !== Object.prototype)
+        throw Refusal.invalidField(path, 'has a YAML tag that JSON has no type for');
+      return Object.fromEntries(
+        Object.entries(value).map(([name, member]) => [name, this.expandFree(member, `${path}.${name}`)]),
+      );
+    }
+    if (typeof value === 'number' && (this.source.writtenAt(path) ?? String(value)) !== String(value))
+      this.warn(path, `is read as the number ${value}; if it is text, put it in quotes`);
+    return value;
   }
 
   private warn(path: string, mistake: string | undefined): void {

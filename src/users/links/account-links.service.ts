@@ -10,6 +10,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { Site } from '../../platform/http/site.js';
 import { Mailer } from '../../platform/mail/mailer.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { isLimitedAdministrator } from '../../platform/runtime/origin.js';
 import { hasAddress, hasUnprovenEmail, User } from '../user.entity.js';
 import { UsersService } from '../users.service.js';
 import { AccountLink, type LinkPurpose } from './account-link.entity.js';
@@ -119,6 +120,8 @@ export class AccountLinksService {
     const { link } = await this.find(token, tx);
     const { affected } = await tx.manager.delete(AccountLink, { hash: link.hash });
     if (!affected) throw this.deadLink('the link was used at the same moment');
+    if (link.purpose !== 'email_verification' && isLimitedAdministrator(link.makerRights ?? undefined))
+      await tx.manager.update(User, { id: link.userId }, { exposedToLimited: true });
     return link;
   }
 
