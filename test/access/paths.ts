@@ -16,6 +16,8 @@ export interface World {
   client: TestClient;
   user: TestUser;
   group: string;
+  /** The user and the client both hold it, if the rule under test is about a role. */
+  role: string;
   resource: string;
   visitor: Visitor;
   /** What each path asks for. */
@@ -117,7 +119,7 @@ function withSession(routes: RegExp): Path {
       return () =>
         onAll(own, async (path, method) => {
           const answer = await visitor.send(path, method === 'POST' ? { form: { csrf_token } } : {});
-          const isSentAway = /^\/auth\/(login|second-factor)$/.test(answer.location?.pathname);
+          const isSentAway = /^\/auth\/(login|second-factor|new-password)$/.test(answer.location?.pathname);
           return isSentAway || /not an administrator/.test(portico.refusalOf(answer)?.cause);
         });
     },

@@ -66,43 +66,70 @@ const RULES = [
   },
   { name: 'F: an API that requests name is deleted', change: remove, registered: true, names: true },
   { name: 'G: the client keeps only token exchange', change: client({ grant_types: [EXCHANGE] }) },
+  { name: 'H: the user loses the role that a scope lists', change: user({ roles: [] }), guarded: 'scope' },
+  {
+    name: 'I: the client loses the role that a scope lists',
+    change: client({ roles: [] }),
+    guarded: 'scope',
+  },
+  {
+    name: 'J: the role that a scope lists is deleted',
+    change: ({ role }) => api.expect('DELETE', `roles/${role}`),
+    guarded: 'scope',
+  },
+  {
+    name: 'K: the user loses the role that the client requires',
+    change: user({ roles: [] }),
+    guarded: 'client',
+  },
+  { name: 'L: the user must change their password', change: user({ must_change_password: true }) },
 ];
 
 // What each path answers when a rule changes just before its last step: `+` all that was asked for, `-` the same
 // without the scope, `x` a refusal. `.` is not tried: that path never gives that scope, or is closed to that client.
 // prettier-ignore
 const TABLE = {
-  //                                      0 1 2 3 4 5 6 7 8 9 A B C D E F G
-  'a new authorization request':         '+ x x + x x x - x x x x x x x x x',
-  'a push':                              '+ x x + x x + + + + + x x x x x x',
-  'a pushed request, opened':            '+ x x + - x x - x x x - - - x x x',
-  'a waiting request, resumed':          '+ x x + - x x - x x x - - - x x x',
-  'a consent page, answered':            '+ x x + - x x - x x x - - - x x x',
-  'a device request':                    '+ x x + x + + + + + + x x x x x x',
-  'the device page':                     '+ x x + - + x - x x x - - - x x x',
-  'the device page, answered':           '+ x x + - + x - x x x - - - x x x',
-  'the code grant':                      '+ x x x - x x - x x x - - - x x x',
-  'the device grant':                    '+ x x x - + x - x x x - - - x x x',
-  'the refresh grant':                   '+ x x x - + x - x x x - - - x x x',
-  'the password grant':                  '+ x x x x + x - x x x x x x x x x',
-  'client credentials':                  '+ x x x x + + + + + + x x x x x x',
-  'token exchange':                      '+ x x x - + x . x x x . . . . . x',
-  'introspection of an access token':    '+ x x x - + x - x x x - - - x x x',
-  'introspection of a refresh token':    '+ x x + - + x - x x x - - - x x x',
-  'introspection of an exchanged token': '+ x x + - + x . x x x x - x x x x',
-  'UserInfo':                            '+ x x x x + x + x x x + + + x x x',
-  'event ingest':                        '+ x x x x + x x x x x . . . . . x',
-  'the admin API, for a user':           '+ x x x x + x x x x x . . . . . x',
-  'the admin API, for a client':         '+ x x x x + + + + + + . . . . . x',
-  'the dashboard':                       '+ + + + + + x x + x + . . . . . +',
-  'the account page':                    '+ + + + + + x + + x + . . . . . +',
+  //                                      0 1 2 3 4 5 6 7 8 9 A B C D E F G H I J K L
+  'a new authorization request':         '+ x x + x x x - x x x x x x x x x - + - x x',
+  'a push':                              '+ x x + x x + + + + + x x x x x x + + + + +',
+  'a pushed request, opened':            '+ x x + - x x - x x x - - - x x x - + - x x',
+  'a waiting request, resumed':          '+ x x + - x x - x x x - - - x x x - + - x x',
+  'a consent page, answered':            '+ x x + - x x - x x x - - - x x x - + - x x',
+  'a device request':                    '+ x x + x + + + + + + x x x x x x + + + + +',
+  'the device page':                     '+ x x + - + x - x x x - - - x x x - + - x x',
+  'the device page, answered':           '+ x x + - + x - x x x - - - x x x - + - x x',
+  'the code grant':                      '+ x x x - x x - x x x - - - x x x - + - x +',
+  'the device grant':                    '+ x x x - + x - x x x - - - x x x - + - x +',
+  'the refresh grant':                   '+ x x x - + x - x x x - - - x x x - + - x +',
+  'the password grant':                  '+ x x x x + x - x x x x x x x x x - + - x x',
+  'client credentials':                  '+ x x x x + + + + + + x x x x x x + - - + +',
+  'token exchange':                      '+ x x x - + x . x x x . . . . . x - + - x +',
+  'introspection of an access token':    '+ x x x - + x - x x x - - - x x x - + - x +',
+  'introspection of a refresh token':    '+ x x + - + x - x x x - - - x x x - + - x +',
+  'introspection of an exchanged token': '+ x x + - + x . x x x x - x x x x - + - x +',
+  'UserInfo':                            '+ x x x x + x + x x x + + + x x x + + + x +',
+  'event ingest':                        '+ x x x x + x x x x x . . . . . x + + + x +',
+  'the admin API, for a user':           '+ x x x x + x x x x x . . . . . x + . . x +',
+  'the admin API, for a client':         '+ x x x x + + + + + + . . . . . x . + . + +',
+  'the dashboard':                       '+ + + + + + x x + x + . . . . . + + . . + x',
+  'the account page':                    '+ + + + + + x + + x + . . . . . + + . . + x',
 };
 
-async function newWorld({ registered = false, names = false, watched = 'write' }): Promise<World> {
+async function newWorld({
+  registered = false,
+  names = false,
+  guarded = '',
+  watched = 'write',
+}): Promise<World> {
   const group = randomUUID();
   const resource = `https://${randomUUID()}.example`;
   const own = randomUUID();
-  const scopes = registered ? [own] : ['read', 'write'];
+  const role = randomUUID();
+  const roles = guarded ? [role] : [];
+  const listing = guarded === 'scope' ? [own] : [];
+  if (guarded) await api.expect('POST', 'roles', { name: role });
+  for (const name of listing) await api.expect('POST', 'scopes', { name, roles });
+  const scopes = registered ? [own] : ['read', 'write', ...listing];
   const service = await portico.createClient({
     grant_types: [EXCHANGE],
     scope: scopes.join(' '),
@@ -115,12 +142,18 @@ async function newWorld({ registered = false, names = false, watched = 'write' }
     open_to_self_registered: true,
   });
   await patch('resources', ONWARD, { scopes });
-  const scope = registered ? `openid read ${own}` : SCOPE;
+  const scope = registered ? `openid read ${own}` : [SCOPE, ...listing].join(' ');
   const settings = { grant_types: GRANT_TYPES, scope };
   const client = await (registered
     ? portico.register(settings)
-    : portico.createClient({ ...settings, allowed_groups: [group], token_exchange_audiences: [resource] }));
-  const user = await portico.createUser({ admin: true, groups: [group] });
+    : portico.createClient({
+        ...settings,
+        roles,
+        allowed_groups: [group],
+        allowed_roles: guarded === 'client' ? roles : [],
+        token_exchange_audiences: [resource],
+      }));
+  const user = await portico.createUser({ admin: true, groups: [group], roles });
   const visitor = await signedIn(portico, user);
   return {
     portico,
@@ -128,11 +161,12 @@ async function newWorld({ registered = false, names = false, watched = 'write' }
     service,
     user,
     group,
+    role,
     resource,
     visitor,
     scope,
     named: names ? resource : undefined,
-    watched: registered ? own : watched,
+    watched: registered || guarded === 'scope' ? own : watched,
   };
 }
 
