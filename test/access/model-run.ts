@@ -4,15 +4,18 @@ import { CALLBACK, EXCHANGE } from '../support/api.js';
 import type { Answer } from '../support/http.js';
 import type { Portico } from '../support/portico.js';
 import { save, type Visitor } from '../support/visitor.js';
-import { API_SCOPE, Model, type ModelUser } from './model.js';
+import { API_SCOPE, GUARDED_SCOPE, Model, type ModelUser, ROLE, SENIOR_ROLE } from './model.js';
 
 const RESOURCE = 'https://orders.example';
 const TARGET = 'https://billing.example';
 const RESOURCE_PATH = `resources/${encodeURIComponent(RESOURCE)}`;
 export const SCOPES = ['openid', 'read', 'admin', API_SCOPE];
 const GRANTS = ['authorization_code', 'refresh_token', 'client_credentials', 'password'];
+const HOLDINGS = [[], [ROLE], [SENIOR_ROLE]];
 
-export async function declareApis(api: AdminApi): Promise<void> {
+export async function declareApisAndRoles(api: AdminApi): Promise<void> {
+  for (const name of [ROLE, SENIOR_ROLE]) await api.expect('POST', 'roles', { name });
+  await api.expect('PATCH', `scopes/${GUARDED_SCOPE}`, { roles: [ROLE] });
   await api.expect('POST', 'resources', { uri: RESOURCE, scopes: [API_SCOPE] });
   await api.expect('POST', 'resources', { uri: TARGET, scopes: ['read', API_SCOPE] });
 }
@@ -43,6 +46,11 @@ export class Run {
   /** It starts with a token of each kind, so that few steps find nothing to use. */
   async begin(): Promise<void> {
     await this.api.expect('PATCH', RESOURCE_PATH, { open_to_self_registered: true });
+    // The run before may have deleted it.
+    await this.api.send('POST', 'roles', { name: ROLE });
+    await this.api.expect('PATCH', `roles/${SENIOR_ROLE}`, { includes: [ROLE] });
+    this.model.groupRoles = [SENIOR_ROLE];
+    await this.api.expect('POST', 'groups', { name: this.group, roles: this.model.groupRoles });
     await this.createUser();
     await this.createClient(randomUUID());
     const scopes = SCOPES.filter((scope) => scope !== 'admin');
@@ -54,6 +62,7 @@ export class Run {
       secret: json.client_secret,
       managementToken: json.registration_access_token,
       selfRegistered: true,
+      roles: [],
       scopes,
     };
     await this.uses.clientCredentials({ replica: 0, which: 0, on: true, scopes: SCOPES });
@@ -104,6 +113,41 @@ export class Run {
       await this.administer(choices, 'POST', 'groups', { name: this.group });
       if (this.user.member && this.openForm) this.openForm.stale = true;
       this.user.member = this.model.groupNeedsFactor = false;
+      this.model.groupRoles = [];
+    },
+    setUserRoles: async (choices: Choices) => {
+      const roles = HOLDINGS[choices.which % 3];
+      if (!(await this.nameRoles(choices, `users/${this.user.id}`, 'roles', roles))) return;
+      this.openForm.stale ||= String(roles) !== String(this.user.roles);
+      this.user.roles = roles;
+    },
+    setGroupRoles: async (choices: Choices) => {
+      const roles = HOLDINGS[choices.which % 3];
+      if (await this.nameRoles(choices, `groups/${this.group}`, 'roles', roles))
+        this.model.groupRoles = roles;
+    },
+    setClientRoles: async (choices: Choices) => {
+      const client = this.clients[choices.which % 2];
+      const roles = HOLDINGS[choices.which % 3];
+      if (await this.nameRoles(choices, `clients/${client.id}`, 'roles', roles)) client.roles = roles;
+    },
+    includeRole: async (choices: Choices) => {
+      if (await this.nameRoles(choices, `roles/${SENIOR_ROLE}`, 'includes', choices.on ? [ROLE] : []))
+        this.model.roleIsIncluded = choices.on;
+    },
+    requireRole: async (choices: Choices) => {
+      const client = this.clients[choices.which % 2];
+      if (choices.on && client.holdersOnly) return;
+      if (await this.nameRoles(choices, `clients/${client.id}`, 'allowed_roles', choices.on ? [ROLE] : []))
+        client.holdersOnly = choices.on;
+    },
+    /** Deletes it if it exists, and may create it again. */
+    recreateRole: async (choices: Choices) => {
+      if (this.model.roleExists) await this.administer(choices, 'DELETE', `roles/${ROLE}`);
+      this.openForm.stale ||= this.user.roles.includes(ROLE);
+      this.model.deleteRole([this.user, ...this.clients]);
+      if ((this.model.roleExists = choices.on))
+        await this.administer(choices, 'POST', 'roles', { name: ROLE });
     },
     closeApi: async (choices: Choices) => {
       await this.administer(choices, 'PATCH', RESOURCE_PATH, { open_to_self_registered: !choices.on });
@@ -208,6 +252,19 @@ export class Run {
     return this.api.at(this.replicas[replica]).expect(method, path, json);
   }
 
+  /** Whether the field took them. It must refuse a role that does not exist. */
+  private async nameRoles(
+    { replica }: Choices,
+    path: string,
+    field: string,
+    roles: string[],
+  ): Promise<boolean> {
+    const exist = this.model.roleExists || !roles.includes(ROLE);
+    const { status } = await this.api.at(this.replicas[replica]).send('PATCH', path, { [field]: roles });
+    expect(status).toBe(exist ? 200 : 400);
+    return exist;
+  }
+
   private async changeClient(choices: Choices, changes: object) {
     const client = this.clients[choices.which % 2];
     await this.administer(choices, 'PATCH', `clients/${client.id}`, changes);
@@ -234,6 +291,7 @@ export class Run {
       admin: true,
       disabled: false,
       member: true,
+      roles: [],
       visitor: this.replicas[0].visitor(),
     };
     await this.reopenForm();
@@ -247,14 +305,16 @@ export class Run {
   }
 
   private async createClient(id: string, oldSecret?: string): Promise<void> {
+    const roles = this.model.roleExists ? [ROLE] : [];
     const { client_secret: secret } = await this.api.expect('POST', 'clients', {
       client_id: id,
       redirect_uris: [CALLBACK],
       grant_types: [...GRANTS, EXCHANGE],
       scope: SCOPES.join(' '),
       token_exchange_audiences: [TARGET],
+      roles,
     });
-    this.clients[0] = { id, secret, oldSecret, scopes: SCOPES };
+    this.clients[0] = { id, secret, oldSecret, scopes: SCOPES, roles };
   }
 
   /** Those of the client that has this one's id now. */

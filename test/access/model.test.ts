@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { Portico } from '../support/portico.js';
-import { declareApis, Run, SCOPES } from './model-run.js';
+import { declareApisAndRoles, Run, SCOPES } from './model-run.js';
 
 // For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm test -- model.test
 const seed = Number(process.env.MODEL_SEED ?? 1);
@@ -13,7 +13,7 @@ test('whatever is administered in between, two replicas give and refuse what the
   try {
     const api = await AdminApi.of(first);
     const dashboard = await signedIn(first);
-    await declareApis(api);
+    await declareApisAndRoles(api);
     const { administration, uses } = new Run(replicas, api, dashboard);
     const step = fc.record({
       name: fc.oneof(

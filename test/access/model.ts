@@ -3,12 +3,15 @@ export interface ModelClient {
   disabled: boolean;
   scopes: string[];
   membersOnly: boolean;
+  holdersOnly: boolean;
+  roles: string[];
 }
 
 export interface ModelUser {
   disabled: boolean;
   admin: boolean;
   member: boolean;
+  roles: string[];
 }
 
 /** What was issued. It speaks for a user, or else for its client. */
@@ -24,10 +27,19 @@ export interface ModelToken {
 /** The scope that only an open API offers to self-registered clients. */
 export const API_SCOPE = 'orders';
 
-/** Who may have what, written apart from the server's code. There is one group and one API. */
+/** Only holders of `ROLE` get this scope. */
+export const GUARDED_SCOPE = 'read';
+export const ROLE = 'clerk';
+/** It can include `ROLE`. */
+export const SENIOR_ROLE = 'manager';
+
+/** Who may have what, written apart from the server's code. There is one group, one API and one role that matters. */
 export class Model {
   groupNeedsFactor = false;
+  groupRoles: string[] = [];
   apiIsOpen = true;
+  roleExists = true;
+  roleIsIncluded = true;
   readonly tokens: ModelToken[] = [];
 
   /** Whether a client may name these scopes in a new request. */
@@ -40,9 +52,14 @@ export class Model {
     if (client.disabled) return undefined;
     if (user && (user.disabled || (user.member ? this.groupNeedsFactor : client.membersOnly)))
       return undefined;
+    const holdsRole = this.giveRole(
+      user ? [...user.roles, ...(user.member ? this.groupRoles : [])] : client.roles,
+    );
+    if (user && client.holdersOnly && !holdsRole) return undefined;
     return scopes.filter(
       (scope) =>
         this.mayHold(client, scope, user !== undefined) &&
+        (scope !== GUARDED_SCOPE || holdsRole) &&
         (user ? scope !== 'admin' || user.admin : scope !== 'openid'),
     );
   }
@@ -56,6 +73,18 @@ export class Model {
 
   revokeAllOf(holder: ModelClient | ModelUser): void {
     for (const token of this.tokens) token.revoked ||= token.client === holder || token.user === holder;
+  }
+
+  /** Its holders lose it for good. The scope and the clients that it guards stay closed. */
+  deleteRole(holders: (ModelClient | ModelUser)[]): void {
+    const others = (roles: string[]) => roles.filter((role) => role !== ROLE);
+    for (const holder of holders) holder.roles = others(holder.roles);
+    this.groupRoles = others(this.groupRoles);
+    this.roleExists = this.roleIsIncluded = false;
+  }
+
+  private giveRole(roles: string[]): boolean {
+    return roles.includes(ROLE) || (roles.includes(SENIOR_ROLE) && this.roleIsIncluded);
   }
 
   private mayHold(client: ModelClient, scope: string, consent: boolean): boolean {
