@@ -52,8 +52,17 @@ export class EscalationModel {
     after.apply(change);
     const dropsFactor =
       this.records[kind][name]?.require_second_factor && !after.records[kind][name]?.require_second_factor;
-    const needed = [NEEDED[kind], ...this.worthOf(kind, name), ...after.worthOf(kind, name)];
-    return !dropsFactor && needed.every((right) => rights.includes(right));
+    const dropsRoles = kind === 'clients' && !change.fields && this.rolesOwnedBy(name).length > 0;
+    const members = Object.keys(this.records.users).filter(
+      (user) => kind === 'groups' && this.records.users[user].groups?.includes(name),
+    );
+    const needed = [
+      NEEDED[kind],
+      ...this.worthOf(kind, name),
+      ...after.worthOf(kind, name),
+      ...members.flatMap((user) => this.worthOf('users', user)),
+    ];
+    return !dropsFactor && !dropsRoles && needed.every((right) => rights.includes(right));
   }
 
   apply({ kind, name, fields }: Change): void {
@@ -84,7 +93,7 @@ export class EscalationModel {
 
   /**
    * All that could be had through a record, even if it is disabled. A client can be sent an administrator's code for
-   * any scope that it lists, and the roles that it owns are deleted with it.
+   * any scope that it lists.
    */
   private worthOf(kind: Kind, name: string): string[] {
     const entry = this.records[kind][name];
@@ -93,11 +102,7 @@ export class EscalationModel {
     const { roles = [], groups = [] } = entry;
     return [
       ...listedBy(entry),
-      ...this.givenBy([
-        ...roles,
-        ...groups.flatMap((group) => this.records.groups[group].roles ?? []),
-        ...(kind === 'clients' ? this.rolesOwnedBy(name) : []),
-      ]),
+      ...this.givenBy([...roles, ...groups.flatMap((group) => this.records.groups[group].roles ?? [])]),
     ];
   }
 
