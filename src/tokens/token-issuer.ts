@@ -141,7 +141,6 @@ export class TokenIssuer {
       auth_time: authorization.authTime,
       acr: assuranceOf(authorization.methods),
       amr: authorization.methods,
-
       userinfo_claims: named.length > 0 ? named : undefined,
     };
   }
@@ -166,7 +165,6 @@ function idClaims(
   access: AccessTokenClaims,
 ): object {
   const { iss, sub, exp, iat, auth_time, acr, amr } = access;
-
   const sid = authorization.sessionId;
   return {
     iss,

@@ -74,8 +74,8 @@ describe('claim rules', () => {
 
   test("of a scope go only where they say and only with it, and the client's own come last", async () => {
     const client = await newClient([{ name: 'tier', value: 'gold', in: ['id_token'] }]);
-    const pick = ({ introspect: _, ...places }) =>
-      Object.values(places).map(({ department, tier }) => [department, tier]);
+    const pick = ({ access_token, id_token, userinfo }) =>
+      [access_token, id_token, userinfo].map(({ department, tier }) => [department, tier]);
     expect(pick(await seenBy(client, 'openid hr'))).toEqual([
       ['Sales', 'silver'],
       [undefined, 'gold'],
@@ -98,6 +98,15 @@ describe('claim rules', () => {
     await api.expect('PATCH', `users/${user.id}`, { roles: [] });
     const { scope, department, tier } = await introspect();
     expect([scope, department, tier]).toEqual(['openid', undefined, 'gold']);
+  });
+
+  test('show in introspection as the last of them set the claim', async () => {
+    await api.expect('POST', 'scopes', { name: 'teams', claims: [{ name: 'teams', from: 'groups' }] });
+    const client = await portico.createClient({
+      scope: 'openid teams',
+      claims: [{ name: 'teams', value: ['red'] }],
+    });
+    expect((await (await seenBy(client, 'openid teams')).introspect()).teams).toEqual(['red']);
   });
 
   test('cannot make introspection name another user, or a role that is gone', async () => {

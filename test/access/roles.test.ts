@@ -81,7 +81,8 @@ test('someone without the role signs in to an API without its scope, and can ref
 });
 
 test("an exchanged token of a service has that service's roles, not those of the client that exchanges it", async () => {
-  const [first, second] = ['https://first.example', 'https://second.example'];
+  const first = 'https://first.example';
+  const second = 'https://second.example';
   const caller = await newClient({ roles: ['clerk'] });
   const middle = await newClient({
     roles: [await newRole()],
@@ -100,7 +101,8 @@ test("an exchanged token of a service has that service's roles, not those of the
 });
 
 test("a client's role shows only to that client and in tokens for its API, and goes with the client", async () => {
-  const [wiki, other] = [await newClient({}, 'wiki'), await newClient()];
+  const wiki = await newClient({}, 'wiki');
+  const other = await newClient();
   await api.expect('POST', 'roles', { name: 'wiki/editor' });
   await api.expect('POST', 'resources', { uri: 'https://wiki.example', client_ids: ['wiki'] });
   const user = await portico.createUser({ roles: ['wiki/editor'] });
@@ -119,7 +121,9 @@ test("a client's role shows only to that client and in tokens for its API, and g
 
 test('deleting a role takes it from every holder, and opens neither its scope nor its client', async () => {
   const role = await newRole();
-  const [including, group, scope] = [await newRole({ includes: [role] }), randomUUID(), randomUUID()];
+  const including = await newRole({ includes: [role] });
+  const group = randomUUID();
+  const scope = randomUUID();
   await api.expect('POST', 'groups', { name: group, roles: [role] });
   await api.expect('POST', 'scopes', { name: scope, roles: [role] });
   const service = await newClient({ scope: `read ${scope}`, roles: [role] });
@@ -143,11 +147,9 @@ test('deleting a role takes it from every holder, and opens neither its scope no
 });
 
 test('a bad role, or an unknown one anywhere, is refused with its cause and changes nothing', async () => {
-  const [client, user, registered] = [
-    await newClient(),
-    await portico.createUser(),
-    await portico.register(),
-  ];
+  const client = await newClient();
+  const user = await portico.createUser();
+  const registered = await portico.register();
   const state = () =>
     Promise.all(['roles', 'groups', 'scopes', 'users', 'clients'].map((path) => api.all(path)));
   const before = await state();
@@ -176,7 +178,8 @@ test('a bad role, or an unknown one anywhere, is refused with its cause and chan
 });
 
 test('two edits at once cannot make a circle between them', async () => {
-  const [one, other] = [await newRole(), await newRole()];
+  const one = await newRole();
+  const other = await newRole();
   const answers = await Promise.all([
     api.send('PATCH', `roles/${one}`, { includes: [other] }),
     api.send('PATCH', `roles/${other}`, { includes: [one] }),

@@ -93,7 +93,11 @@ test("a username can be passed on, and never brings its holder's account with it
   await withUsers({ email: 'smith@example.com', username: 'john' });
   const { id } = await userNamed('smith@');
   const doe = { email: 'doe@example.com', username: 'john' };
-  await expect(withUsers(doe)).rejects.toThrow('username belongs to another user');
+  await withUsers(doe);
+  expect([
+    await userNamed('doe@'),
+    portico.logs.findLast(({ msg }) => msg.includes('was skipped')).msg,
+  ]).toEqual([undefined, expect.stringContaining(`belongs to user ${id}`)]);
   await withUsers(doe, { email: 'smith@example.com', username: 'johnny' });
   expect([await userNamed('smith@'), (await userNamed('doe@')).username]).toMatchObject([
     { id, username: 'johnny' },
@@ -104,25 +108,41 @@ test("a username can be passed on, and never brings its holder's account with it
 test('what a limited administrator has set up is not promoted by the file, and does not stop a start', async () => {
   const desk = await AdminApi.of(portico, 'desk', 'portico:users');
   const linked = await portico.createUser();
+  const verified = await portico.createUser();
+  const verification = await desk.expect('POST', `users/${verified.id}/links`, {
+    purpose: 'email_verification',
+  });
   const { url } = await desk.expect('POST', `users/${linked.id}/links`, { purpose: 'password_reset' });
   const visitor = portico.visitor();
+  await visitor.submit(await visitor.open(verification.url));
   await visitor.submit(await visitor.open(url), {
     new_password: 'known to the desk',
     confirmation: 'known to the desk',
   });
   await desk.expect('POST', 'users', { email: 'boss@example.com', password: 'known to the desk' });
   await desk.expect('POST', 'users', { email: 'squatter@example.com', username: 'root' });
+  const logged = portico.logs.length;
   await withUsers(
-    { email: 'boss@example.com', admin: true },
+    { email: 'boss@example.com', admin: true, disabled: true },
     { email: linked.email, admin: true },
+    { email: verified.email, admin: true },
     { email: 'chief@example.com', username: 'root', admin: true },
   );
 
   expect((await api.all('users', { admin: 'true' })).map(({ email }) => email)).toEqual([
     'admin@example.com',
   ]);
-  expect(portico.logs.filter(({ msg }) => msg.includes('was skipped'))).toHaveLength(3);
+  expect(portico.logs.slice(logged).filter(({ msg }) => msg.includes('was skipped'))).toHaveLength(4);
+  expect((await userNamed('boss@')).disabled).toBe(true);
   await api.expect('DELETE', 'clients/desk');
+});
+
+test('the file vouches for the first address that it gives a user', async () => {
+  await withUsers({ username: 'eve' });
+  await withUsers({ username: 'eve', email: 'eve@example.com' });
+  expect(await api.all('users', { search: 'eve' })).toMatchObject([
+    { email: 'eve@example.com', email_verified: true },
+  ]);
 });
 
 test('a number that YAML reads otherwise than it is written is warned of', () => {

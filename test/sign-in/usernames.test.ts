@@ -212,11 +212,9 @@ describe('a temporary password', () => {
   });
 
   test('cannot be changed without the second factor, from an old session, or when no change is due', async () => {
-    const [guarded, idle, ordinary] = [
-      await portico.createUser({ must_change_password: true }),
-      await portico.createUser({ must_change_password: true }),
-      await portico.createUser(),
-    ];
+    const guarded = await portico.createUser({ must_change_password: true });
+    const idle = await portico.createUser({ must_change_password: true });
+    const ordinary = await portico.createUser();
     await equip(portico, guarded);
     for (const [user, waits, sentTo] of [
       [guarded, 0, '/auth/second-factor'],

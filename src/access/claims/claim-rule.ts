@@ -94,7 +94,7 @@ export function findReasonReserved(name: string, from?: string | null): string |
   if (PROTOCOL_CLAIMS.has(folded)) return `cannot be ${name}, which is the protocol's own claim`;
   if (name === '__proto__') return 'cannot be __proto__, which is unsafe for readers in JavaScript';
   if (name !== from && MEMBERSHIP_CLAIMS.some((claim) => claim === folded))
-    return `cannot be ${name}; only a rule that has from: ${folded} can set ${folded}`;
+    return `cannot be ${name}; only a rule that has from: ${folded} can set ${folded}, in lower case`;
   return undefined;
 }
 

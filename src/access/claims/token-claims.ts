@@ -16,8 +16,6 @@ export interface Claim {
   rule?: ClaimRule;
 }
 
-const MEMBERSHIPS = MEMBERSHIP_CLAIMS.map((name) => ({ name, from: name }));
-
 type Granted = Pick<GrantedAccess, 'scopes' | 'claims' | 'basis'>;
 
 /** The claims of a token or of UserInfo, by name. */
@@ -92,11 +90,7 @@ function memberAt(value: unknown, path: string): unknown {
 export function withoutLostClaims<Claims extends object>(claims: Claims, allowed: GrantedAccess): Claims {
   const { scopes, withheld, basis } = allowed;
   const current = { ...claims } as Record<string, unknown>;
-  const rules = [
-    ...scopes.flatMap((scope) => basis.rulebook.scope(scope).claims),
-    ...(basis.client.settings.claims ?? []),
-  ];
-  for (const { name, from } of [...MEMBERSHIPS, ...rules]) {
+  for (const [name, from] of sourcesOf(allowed)) {
     const listed = current[name];
     if (!Array.isArray(listed) || (from !== 'groups' && from !== 'roles')) continue;
     const held = new Set<unknown>(from === 'groups' ? basis.user?.groups : basis.roles?.names);
@@ -109,4 +103,16 @@ export function withoutLostClaims<Claims extends object>(claims: Claims, allowed
       current[name] = undefined;
   }
   return current as Claims;
+}
+
+/** What each claim of an access token was copied from. With a hook, that is known only of those that it cannot set. */
+function sourcesOf({ scopes, basis: { client, rulebook } }: GrantedAccess): Map<string, ClaimRule['from']> {
+  const sources = new Map<string, ClaimRule['from']>(MEMBERSHIP_CLAIMS.map((name) => [name, name]));
+  if (client.settings.token_hook) return sources;
+  for (const rules of [
+    ...scopes.toSorted().map((scope) => rulebook.scope(scope).claims),
+    client.settings.claims ?? [],
+  ])
+    for (const rule of rules) if (targetsOf(rule).includes('access_token')) sources.set(rule.name, rule.from);
+  return sources;
 }

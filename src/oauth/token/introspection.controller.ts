@@ -112,7 +112,7 @@ export class IntrospectionController {
     if (hidden) return this.inactive(request, hidden);
 
     this.events.note(originOf(request), { type: 'token_validated', ...facts });
-    const { user, allowed } = inspection;
+    const { allowed } = inspection;
     const reply = {
       active: true,
       ...withoutLostClaims(claims, allowed),

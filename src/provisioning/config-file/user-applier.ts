@@ -6,11 +6,13 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { emailKey } from '../../users/logins.service.js';
 import { NewUser } from '../../users/user-fields.js';
-import { hasAddress, hasUnprovenEmail, LOGINS, User } from '../../users/user.entity.js';
+import { hasAddress, hasUnprovenEmail, type Logins, LOGINS, User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
 import { ConfigFile, type Declared } from './config-file.js';
 
-/** Applies the file's users. What a limited administrator has done neither stops the start nor gains them a right. */
+type Warn = (field: string, problem: string) => void;
+
+/** Applies the file's users. What others have since put in an entry's way gets a warning, and does not stop the start. */
 @Injectable()
 export class UserApplier {
   constructor(
@@ -32,23 +34,39 @@ export class UserApplier {
 
     const saved = new Set<string>();
     await file.each(entries, async (declared, path) => {
+      const warn: Warn = (field, problem) => this.logger.warn(file.about(path, field, problem));
       const existing = await this.find(tx, declared);
-      const isRepeated = existing !== undefined && saved.has(existing.id);
       const field = declared.email ? 'email' : 'username';
-      const obstacle = await this.findObstacle(tx, declared, existing, isRepeated);
-      if (obstacle)
-        return this.logger.warn(file.about(path, field, `is that of an entry that was skipped: ${obstacle}`));
+      const isRepeated = existing !== undefined && saved.has(existing.id);
+      if (existing?.exposedToLimited && (isRepeated || hasUnprovenEmail(existing)))
+        return warn(
+          field,
+          `finds user ${existing.id}, whom a limited administrator has edited and who may be someone else, so the entry was skipped`,
+        );
       if (isRepeated)
         throw Refusal.invalidField(
           field,
           "is another spelling or another name of an earlier user's; remove one of the two",
         );
-      // Whoever writes the file vouches for the address, and many apps refuse a user whose address is unverified.
-      const email_verified = declared.email_verified ?? (Boolean(declared.email) && !file.isEarlierExport);
-      const { id } = await (existing
-        ? this.update(tx, existing, declared)
-        : this.users.create(tx, { ...declared, email_verified }));
-      saved.add(id);
+
+      const taken = await this.findTakenLogin(tx, declared, existing);
+      if (taken)
+        warn(
+          taken.field,
+          `belongs to user ${taken.holder.id}, who is someone else, so ${existing ? 'it' : 'the entry'} was skipped; change one of the two`,
+        );
+      if (taken && !existing) return;
+
+      const fields = { ...declared };
+      // Whoever writes the file vouches for an address that it gives, and many apps refuse one that is unverified.
+      if (!existing || !hasAddress(existing))
+        fields.email_verified ??= Boolean(declared.email) && !file.isEarlierExport;
+      if (taken) fields[taken.field] = undefined;
+      if (taken?.field === 'email') fields.email_verified = undefined;
+      const user = existing
+        ? await this.update(tx, existing, await this.withoutPromotion(tx, existing, fields, warn))
+        : await this.users.create(tx, fields);
+      saved.add(user.id);
     });
   }
 
@@ -71,36 +89,43 @@ export class UserApplier {
     return email && byUsername && hasAddress(byUsername) ? undefined : byUsername;
   }
 
-  /** What a limited administrator has put in the way of an entry, if anything. */
-  private async findObstacle(
+  private async findTakenLogin(
     tx: Transaction,
     declared: NewUser,
     existing: User | undefined,
-    isRepeated: boolean,
-  ): Promise<string | undefined> {
+  ): Promise<{ field: keyof Logins; holder: User } | undefined> {
     for (const field of LOGINS) {
       const login = declared[field];
       const holder =
         login && login !== existing?.[field] ? await this.users.findByLogin(login, tx) : undefined;
-      if (holder?.exposedToLimited && holder.id !== existing?.id)
-        return `its ${field} belongs to user ${holder.id}, whom a limited administrator has edited; rename or delete that user`;
+      if (holder && holder.id !== existing?.id) return { field, holder };
     }
-    if (!existing?.exposedToLimited) return undefined;
-    const edited = `a limited administrator has set how user ${existing.id} signs in`;
-    if (isRepeated || hasUnprovenEmail(existing))
-      return `${edited}, and it may be someone else; check that user`;
-    const wanted = {
-      admin: declared.admin ?? existing.admin,
-      groups: declared.groups ?? existing.groups,
-      roles: declared.roles ?? existing.roles,
-    };
-    const gained = lacking(
-      await this.rights.ofUser(existing, tx.manager),
-      await this.rights.ofHolder(wanted, tx.manager),
-    );
-    return gained.length > 0
-      ? `${edited}, so the file does not promote them; check that user, and promote them in the dashboard`
-      : undefined;
+    return undefined;
+  }
+
+  /** The operator may take the entry for a new user, and a limited administrator would then have its rights. */
+  private async withoutPromotion(
+    tx: Transaction,
+    existing: User,
+    fields: NewUser,
+    warn: Warn,
+  ): Promise<NewUser> {
+    if (!existing.exposedToLimited) return fields;
+    const held = await this.rights.ofUser(existing, tx.manager);
+    const kept = { ...fields };
+    for (const field of ['admin', 'groups', 'roles'] as const) {
+      if (
+        lacking(held, await this.rights.ofHolder({ [field]: fields[field] ?? undefined }, tx.manager))
+          .length === 0
+      )
+        continue;
+      kept[field] = undefined;
+      warn(
+        field,
+        `was skipped, since a limited administrator has set how user ${existing.id} signs in; check that user, and promote them in the dashboard`,
+      );
+    }
+    return kept;
   }
 
   private async update(tx: Transaction, existing: User, declared: NewUser): Promise<User> {
@@ -111,7 +136,7 @@ export class UserApplier {
     }
     // The address finds the user, in whichever spelling.
     const fields = declared.email && hasAddress(existing) ? { ...declared, email: existing.email } : declared;
-    // A temporary password is only ever the first, or a restart would bring it back.
+    // A temporary password replaces none, or a restart would bring it back.
     if (declared.must_change_password && existing.passwordHash)
       return this.users.update(tx, existing.id, {
         ...fields,

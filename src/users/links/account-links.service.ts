@@ -120,7 +120,7 @@ export class AccountLinksService {
     const { link } = await this.find(token, tx);
     const { affected } = await tx.manager.delete(AccountLink, { hash: link.hash });
     if (!affected) throw this.deadLink('the link was used at the same moment');
-    if (link.purpose !== 'email_verification' && isLimitedAdministrator(link.makerRights ?? undefined))
+    if (!link.mailed && isLimitedAdministrator(link.makerRights ?? undefined))
       await tx.manager.update(User, { id: link.userId }, { exposedToLimited: true });
     return link;
   }
