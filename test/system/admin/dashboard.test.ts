@@ -99,7 +99,7 @@ test('a group and a user are made, and the user is invited, reset, signed out, d
   await equip(portico, user);
 
   await admin.click('Users');
-  await admin.fill({ 'Address, name or ID': 'hopp' });
+  await admin.fill({ 'Address, username, name or ID': 'hopp' });
   await admin.click('Search');
   await admin.audit();
   expect(await admin.page.locator('tbody tr').count()).toBe(1);

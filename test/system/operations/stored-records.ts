@@ -18,6 +18,8 @@ export const CONFIGURATION = `clients:
 const RESOURCE = 'https://orders.example';
 const GRANTS = ['authorization_code', 'refresh_token', 'client_credentials', 'password', DEVICE];
 const PUBLIC_PATH = '/agent.json';
+// Built in, so listed without anyone having stored them, but unknown to format 1.
+const BUILT_IN_SINCE = ['roles', 'portico:read', 'portico:users', 'portico:clients'];
 
 export const adminApiOf = async (server: Api) =>
   new AdminApi(server, (await server.token(OPS)).json.access_token);
@@ -37,6 +39,7 @@ export async function listings(server: Api) {
     'parked-events',
   ])
     lists[kind] = await api.all(kind);
+  lists['scopes'] = lists['scopes'].filter(({ name }) => !BUILT_IN_SINCE.includes(name));
   for (const { id } of lists['users'])
     for (const kind of ['sessions', 'grants', 'factors', 'identities'])
       lists[`${id} ${kind}`] = await api.all(`users/${id}/${kind}`);
