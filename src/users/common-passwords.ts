@@ -15,8 +15,8 @@ const PADDING = /[\p{P}\p{S}]?\d{0,4}[\p{P}\p{S}]?$/u;
 const MIN_STEM_LENGTH = 4;
 
 /**
- * Whether guessers try it first: it is the user's address or username or, even without its padding, on zxcvbn's list of leaked
- * passwords, a run or a repeat.
+ * Whether guessers try it first: it is the user's address or username or, even without its padding, on zxcvbn's
+ * list of leaked passwords, a run or a repeat.
  */
 export async function isCommonPassword(password: string, user?: Named): Promise<boolean> {
   if (isOwnLogin(password, user)) return true;

@@ -50,10 +50,7 @@ export const CONTROLS = {
     read: ([typed = '']) => (/^\s*\d+\s*$/.test(typed) ? Number(typed) : typed.trim() || undefined),
     write: (value: number) => [String(value)],
   },
-  json: {
-    read: readJson,
-    write: writeJson,
-  },
+  json: { read: readJson, write: writeJson },
 } satisfies Record<string, Control>;
 
 export function controlFor({ schema, nested }: FieldDefinition): ControlKind {

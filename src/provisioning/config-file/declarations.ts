@@ -59,7 +59,8 @@ export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
   clients: { shape: DeclaredClient, keys: ['client_id'], check: checkClient },
   users: {
     shape: NewUser,
-    keys: ['email', 'username'], // Two users from before may have one address in two spellings.
+    keys: ['email', 'username'],
+    // Two users from before may have one address in two spellings.
     normalise: (name, key) => (key === 'email' ? normaliseEmail(name) : emailKey(name)),
     check: checkNewUser,
   },

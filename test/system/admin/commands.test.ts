@@ -108,7 +108,10 @@ describe('with a database', () => {
     expect(done).toEqual({ status: 0, output: expect.not.stringContaining('chosen') });
     expect(done.output).toContain('can still sign in through google');
     expect(short).toEqual({ status: 1, output: expect.stringContaining('at least 8 characters') });
-    expect(unknown).toEqual({ status: 1, output: 'There is no user with the address or username no-one@example.com.\n' });
+    expect(unknown).toEqual({
+      status: 1,
+      output: 'There is no user with the address or username no-one@example.com.\n',
+    });
     const answer = await portico.passwordGrant(await portico.createClient(), {
       ...user,
       password: 'chosen by a script',
