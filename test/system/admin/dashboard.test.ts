@@ -122,7 +122,7 @@ test('a group and a user are made, and the user is invited, reset, signed out, d
   expect(await admin.text()).not.toContain('Phone');
 
   await admin.click('support', `Remove ${email}`);
-  await admin.fill({ 'Add a user by address or ID': email });
+  await admin.fill({ 'Add a user by address, username or ID': email });
   await admin.click('Add member');
   await admin.audit();
   expect(await admin.text('.title .badge')).toBe('1 member');
