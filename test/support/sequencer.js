@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 
 /** For the others, size is a fair guess. */
-const SLOW = /(installing|upgrade|model|fuzz|starting|commands)\.test\.ts$/;
+const SLOW = /(installing|upgrade|model|escalation|fuzz|starting|commands)\.test\.ts$/;
 
 /** Longest first, so that no worker is left to finish alone. */
 export default class Sequencer {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { Fields } from '../support/http.js';
-import { webhookSecret } from '../support/webhook-receiver.js';
+import type { Fields } from '../../support/http.js';
+import { webhookSecret } from '../../support/webhook-receiver.js';
 import { type Change, type Kind, LIMITED, type Records, RIGHTS } from './escalation-model.js';
 import { PASSWORD, SECRET, service } from './escalation-world.js';
 

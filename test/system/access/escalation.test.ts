@@ -1,12 +1,12 @@
 import fc from 'fast-check';
-import { LoopbackSite } from '../support/loopback-site.js';
-import { withPortico } from '../support/portico.js';
+import { LoopbackSite } from '../../support/loopback-site.js';
+import { withPortico } from '../../support/portico.js';
 import { CLIENTS, LIMITED, USERS } from './escalation-model.js';
 import { EscalationRun, WAYS } from './escalation-run.js';
 import { STEPS } from './escalation-steps.js';
 import { World } from './escalation-world.js';
 
-// For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm test -- escalation
+// For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm run test:system -- escalation
 const seed = Number(process.env.MODEL_SEED ?? 1);
 const numRuns = Number(process.env.MODEL_RUNS ?? 14);
 

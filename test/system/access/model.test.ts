@@ -1,9 +1,9 @@
 import fc from 'fast-check';
-import { AdminApi, signedIn } from '../support/administration.js';
-import { Portico } from '../support/portico.js';
+import { AdminApi, signedIn } from '../../support/administration.js';
+import { Portico } from '../../support/portico.js';
 import { declareApisAndRoles, Run, SCOPES } from './model-run.js';
 
-// For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm test -- model.test
+// For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm run test:system -- model.test
 const seed = Number(process.env.MODEL_SEED ?? 1);
 const numRuns = Number(process.env.MODEL_RUNS ?? 20);
 

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { AdminApi } from '../support/administration.js';
-import { CALLBACK, EXCHANGE } from '../support/api.js';
-import type { Answer } from '../support/http.js';
-import type { Portico } from '../support/portico.js';
-import { save, type Visitor } from '../support/visitor.js';
+import type { AdminApi } from '../../support/administration.js';
+import { CALLBACK, EXCHANGE } from '../../support/api.js';
+import type { Answer } from '../../support/http.js';
+import type { Portico } from '../../support/portico.js';
+import { save, type Visitor } from '../../support/visitor.js';
 import { API_SCOPE, GUARDED_SCOPE, Model, type ModelUser, ROLE, SENIOR_ROLE } from './model.js';
 
 const RESOURCE = 'https://orders.example';

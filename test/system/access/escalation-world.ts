@@ -1,7 +1,7 @@
-import { Database } from '../../src/platform/database/database.js';
-import { AdminApi, equip } from '../support/administration.js';
-import { CALLBACK, type TestClient } from '../support/api.js';
-import type { Portico } from '../support/portico.js';
+import { Database } from '../../../src/platform/database/database.js';
+import { AdminApi, equip } from '../../support/administration.js';
+import { CALLBACK, type TestClient } from '../../support/api.js';
+import type { Portico } from '../../support/portico.js';
 import { CLIENTS, type Entry, READ, type Records, RIGHTS, USERS } from './escalation-model.js';
 
 export const PASSWORD = 'correct horse battery';

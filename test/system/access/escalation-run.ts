@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { AdminApi, signedIn } from '../support/administration.js';
-import { ADMIN } from '../support/api.js';
-import type { Answer } from '../support/http.js';
-import { formOn, valuesOn, type Visitor } from '../support/visitor.js';
+import { AdminApi, signedIn } from '../../support/administration.js';
+import { ADMIN } from '../../support/api.js';
+import type { Answer } from '../../support/http.js';
+import { formOn, valuesOn, type Visitor } from '../../support/visitor.js';
 import { type Change, type Entry, EscalationModel, type Kind, NEEDED, RIGHTS } from './escalation-model.js';
 import { type Attempt, type Choices, STEPS } from './escalation-steps.js';
 import { ROLE_FOR, type World } from './escalation-world.js';
