@@ -395,6 +395,16 @@ describe('the audit log', () => {
     expect((await api.all('audit', { client_id: client.id }))[0].metadata.changed).toContain('client_secret');
   });
 
+  test('shows no old values for a new user or client', async () => {
+    await portico.createUser({ groups: ['a'], must_change_password: true });
+    await portico.createClient({ claims: [{ name: 'tier', value: 1 }] });
+    const shown = async (type: string) => textsOf(await open(`type=${type}&limit=1`), '.changes li');
+    expect(await shown('user_created')).toEqual(['groups a', 'must_change_password on']);
+    expect(await shown('client_registered')).toEqual(['claims {"name":"tier","value":1}']);
+    const [{ metadata }] = await api.all('audit', { type: 'user_created' });
+    expect(JSON.parse(metadata.changes).must_change_password).toEqual({ new: true });
+  });
+
   test('keeps any change within the size of metadata, and shows what a long list gained', () => {
     const fields = fc.dictionary(
       fc.stringMatching(/^[a-z]{2,20}$/),

@@ -23,10 +23,10 @@ const NOTES = { secret: 'changed; its value is never recorded', length: 'too lon
 
 export function viewOf(row: Row, namesOf: (entry: AuditEntry) => Named): RowView {
   const [newest] = row;
-  const { at, severity, ingested, metadata } = newest;
+  const { type, at, severity, ingested, metadata } = newest;
   const events = row.toReversed();
   const changes = Object.entries(ingested ? {} : readChanges(metadata));
-  const isNew = metadata.created === 'true';
+  const isNew = metadata.created === 'true' || type === 'user_created' || type === 'client_registered';
   return {
     at,
     severity,

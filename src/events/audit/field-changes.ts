@@ -59,7 +59,7 @@ function isSecret(name: string, value: unknown): boolean {
 }
 
 function withoutSecrets(name: string, value: unknown): unknown {
-  if (isSecret(name, value)) return '…';
+  if (value !== undefined && isSecret(name, value)) return '…';
   if (typeof value === 'string' && CALLED_URLS.includes(name))
     return value.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '?…');
   if (Array.isArray(value)) return value.map((item) => withoutSecrets(name, item));
