@@ -71,7 +71,8 @@ await once(watcher, 'ready');
 while (!isStopping) {
   changed.clear();
   const server = (await prepare()) && !isStopping ? startServer() : undefined;
-  if (!server && !isStopping) console.log('The server starts when you have mended this and saved.');
+  // On the stream that has the error, or a reader of both could get the two in either order.
+  if (!server && !isStopping) console.error('The server starts when you have mended this and saved.');
   while (changed.size === 0 && !isStopping) await new Promise((resolve) => (wake = resolve));
   await Promise.all([server?.stop(), sleep(SETTLE_MS)]);
   if (!isStopping) console.log(`\nRestarting for ${[...changed].slice(0, 3).join(', ')}`);

@@ -33,7 +33,8 @@ export class Server {
     // If it has ended already, the line below says so.
     this.#child.send('start', () => undefined);
     void this.#closed.then(([status]) => {
-      if (status && !this.#isStopping) console.log('The server has stopped. Save a file to start it again.');
+      if (status && !this.#isStopping)
+        console.error('The server has stopped. Save a file to start it again.');
     });
   }
 
