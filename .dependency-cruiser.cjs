@@ -1,6 +1,7 @@
 /** From the top down. Imports stay within a layer or point down, and never form a circle. */
 const LAYERS = [
   ['main\\.ts', 'app\\.module\\.ts', 'cli/'],
+  ['keycloak/'],
   ['admin/', 'provisioning/', 'discovery/', 'health/', 'doctor/', 'account/'],
   ['oauth/', 'social/', 'sign-in/'],
   ['access/', 'tokens/', 'sessions/', 'clients/', 'users/', 'keys/'],

@@ -9,6 +9,7 @@ import { AdminModule } from './admin/admin.module.js';
 import { DiscoveryModule } from './discovery/discovery.module.js';
 import { EventsModule } from './events/events.module.js';
 import { HealthModule } from './health/health.module.js';
+import { KeycloakModule } from './keycloak/keycloak.module.js';
 import { MetricsModule } from './metrics/metrics.module.js';
 import { OAuthModule } from './oauth/oauth.module.js';
 import type { HttpServer } from './platform/http/http-server.js';
@@ -35,6 +36,9 @@ import { TokensModule } from './tokens/tokens.module.js';
 })
 export class AppModule {
   static on(platform: Platform, http: HttpServer): DynamicModule {
-    return { module: AppModule, imports: [PlatformModule.forRoot(platform, http)] };
+    return {
+      module: AppModule,
+      imports: [PlatformModule.forRoot(platform, http), KeycloakModule.on(platform.settings)],
+    };
   }
 }

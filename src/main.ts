@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import 'reflect-metadata';
-import { runCommand, UsageError } from './cli/commands.js';
+import { runCommand } from './cli/commands.js';
+import { UsageError } from './cli/usage-error.js';
 import { OperatorError } from './platform/runtime/errors.js';
 
 try {

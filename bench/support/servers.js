@@ -9,7 +9,7 @@ import { DataFolder } from '../../dist/platform/database/embedded/data-folder.js
 import { EmbeddedDatabase } from '../../dist/platform/database/embedded/embedded-database.js';
 import { findFreePort } from '../../dist/platform/http/ports.js';
 
-const MAIN = fileURLToPath(new URL('../../dist/main.js', import.meta.url));
+export const MAIN = fileURLToPath(new URL('../../dist/main.js', import.meta.url));
 const UNREACHABLE_LIMIT = '1000000000';
 
 export const SECRET_KEY = 'a secret key for benchmarks, long enough';

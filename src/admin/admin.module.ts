@@ -11,6 +11,7 @@ import { DoctorModule } from '../doctor/doctor.module.js';
 import { HealthModule } from '../health/health.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { OAuthModule } from '../oauth/oauth.module.js';
+import { ProvisioningModule } from '../provisioning/provisioning.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { AdminAuditController } from './audit/audit-api.controller.js';
@@ -41,6 +42,9 @@ import { FormEditor } from './dashboard/form-editor.js';
 import { AdminParkedEventsController } from './delivery/delivery-api.controller.js';
 import { DeliveryPagesController } from './delivery/delivery-pages.controller.js';
 import { EditsService } from './edits/edits.service.js';
+import { ImportJobsService } from './imports/import-jobs.service.js';
+import { ImportPagesController } from './imports/import-pages.controller.js';
+import { ImportUploadsService } from './imports/import-uploads.service.js';
 import { InspectorPagesController } from './inspector/inspector-pages.controller.js';
 import { TokenReportsService } from './inspector/token-reports.service.js';
 import { AdminTokensController } from './inspector/tokens-api.controller.js';
@@ -112,10 +116,20 @@ const PAGES = [
   RefusalPagesController,
   AuditPagesController,
   DeliveryPagesController,
+  ImportPagesController,
 ];
 
 @Module({
-  imports: [ClientsModule, DoctorModule, HealthModule, KeysModule, OAuthModule, SignInModule, UsersModule],
+  imports: [
+    ClientsModule,
+    DoctorModule,
+    HealthModule,
+    KeysModule,
+    OAuthModule,
+    ProvisioningModule,
+    SignInModule,
+    UsersModule,
+  ],
   controllers: [...API, ...PAGES],
   providers: [
     AuditExportService,
@@ -131,6 +145,8 @@ const PAGES = [
     FormEditor,
     GroupCrudService,
     FlashService,
+    ImportJobsService,
+    ImportUploadsService,
     KeySummariesService,
     KnownScopesService,
     LimitsService,

@@ -6,20 +6,20 @@ import { nearestName } from '../platform/config/nearest-name.js';
 import { serviceWarnings } from '../platform/outbound/service-warnings.js';
 import { OperatorError } from '../platform/runtime/errors.js';
 import { VERSION } from '../platform/runtime/package.js';
+import { SOURCE_NAMES } from '../provisioning/imports/sources/source-list.js';
 import { Invocation } from './invocation.js';
 import { printWarning } from './print-warning.js';
-
-export class UsageError extends OperatorError {
-  constructor(problem: string) {
-    super(`${problem}\nRun portico --help for the commands.`);
-  }
-}
+import { UsageError } from './usage-error.js';
 
 interface Command {
   summary: string;
   /** The name of its one optional argument. */
   argument?: string;
+  /** In place of that, how its several arguments are written. */
+  usage?: string;
   flags?: Record<string, string>;
+  /** Those that take a value: what that is called, and what the option means. */
+  options?: Record<string, [value: string, meaning: string]>;
   /** Loads its code only then, so that `--help` answers at once. */
   run: (invocation: Invocation) => Promise<void>;
   /** Reports settings that are wrong in its own way. Such a command also prints its invocation's warnings itself. */
@@ -53,6 +53,17 @@ const COMMANDS: Record<string, Command> = {
     summary: 'Print what the database holds as a configuration file, without secrets.',
     run: async (invocation) => (await import('./database-commands.js')).exportConfig(invocation),
   },
+  import: {
+    summary: `Import an export's users and clients. SOURCE is ${SOURCE_NAMES.join(', ')}.`,
+    usage: 'SOURCE PATH...',
+    flags: { 'dry-run': 'Print the report, and write nothing.' },
+    options: {
+      realm: ['NAME', 'The Keycloak realm, if the export has several.'],
+      encoding: ['NAME', 'That of a CSV file, such as windows-1251, if it is not found.'],
+      report: ['FILE', 'Also write every note on every record, as CSV.'],
+    },
+    run: async (invocation) => (await import('./import.js')).runImport(invocation),
+  },
   'admin reset-password': {
     summary: 'Give a user, by default OAUTH2_ADMIN_EMAIL, a new password and print it.',
     argument: 'EMAIL_OR_USERNAME',
@@ -66,14 +77,27 @@ const COMMANDS: Record<string, Command> = {
 };
 
 export async function runCommand(args: string[]): Promise<void> {
-  const { values, positionals } = parseArgs({ args, strict: false, allowPositionals: true });
+  const valued = Object.values(COMMANDS).flatMap(({ options = {} }) => Object.keys(options));
+  const { values, positionals } = parseArgs({
+    args,
+    strict: false,
+    allowPositionals: true,
+    options: Object.fromEntries(valued.map((name) => [name, { type: 'string' }] as const)),
+  });
   if (values.help || values.h || positionals[0] === 'help') return console.log(help());
   if (values.version || values.v) return console.log(VERSION);
 
   const words = positionals.length > 0 ? positionals : ['serve'];
   const [name, command] =
     Object.entries(COMMANDS).find(([name]) => name.split(' ').every((word, at) => word === words[at])) ?? [];
-  const flags = Object.keys(values);
+  const options: Invocation['options'] = {};
+  for (const [option, [placeholder]] of Object.entries(command?.options ?? {})) {
+    const value = values[option];
+    if (value !== undefined && (typeof value !== 'string' || /^(--|$)/.test(value)))
+      throw new UsageError(`--${option} needs a ${placeholder}.`);
+    options[option] = value;
+  }
+  const flags = Object.keys(values).filter((flag) => !Object.hasOwn(options, flag));
   const unknownFlag = flags.find(
     (flag) => !Object.hasOwn(command?.flags ?? {}, flag) || values[flag] !== true,
   );
@@ -84,13 +108,21 @@ export async function runCommand(args: string[]): Promise<void> {
     throw new UsageError(`Unknown command "${given}".${nearest ? ` Did you mean "${nearest}"?` : ''}`);
   }
   const rest = words.slice(name.split(' ').length);
-  if (rest.length > (command.argument ? 1 : 0)) throw new UsageError(`Too many arguments for "${name}".`);
+  if (!command.usage && rest.length > (command.argument ? 1 : 0))
+    throw new UsageError(`Too many arguments for "${name}".`);
 
   const warnings: string[] = [];
 
   let invocation: Invocation;
   try {
-    invocation = { ...readSettings((warning) => warnings.push(warning)), argument: rest[0], flags, warnings };
+    invocation = {
+      ...readSettings((warning) => warnings.push(warning)),
+      argument: rest[0],
+      argumentList: rest,
+      options,
+      flags,
+      warnings,
+    };
   } catch (error) {
     warnings.forEach(printWarning);
     if (error instanceof OperatorError && command.onInvalidSettings) return command.onInvalidSettings(error);
@@ -110,10 +142,13 @@ function readSettings(warn: (warning: string) => void): Pick<Invocation, 'settin
 
 function help(): string {
   const row = (term: string, meaning: string): string => `  ${term.padEnd(30)}${meaning}`;
-  const commands = Object.entries(COMMANDS).flatMap(([name, { summary, argument, flags = {} }]) => [
-    row(argument ? `${name} [${argument}]` : name, summary),
-    ...Object.entries(flags).map(([flag, meaning]) => row(`  --${flag}`, meaning)),
-  ]);
+  const commands = Object.entries(COMMANDS).flatMap(
+    ([name, { summary, argument, usage, flags = {}, options = {} }]) => [
+      row([name, usage ?? (argument && `[${argument}]`)].filter(Boolean).join(' '), summary),
+      ...Object.entries(flags).map(([flag, meaning]) => row(`  --${flag}`, meaning)),
+      ...Object.entries(options).map(([option, [value, meaning]]) => row(`  --${option} ${value}`, meaning)),
+    ],
+  );
   return `Portico ${VERSION}, an OAuth 2 and OpenID Connect server
 
 Usage: portico [COMMAND]

@@ -1,14 +1,8 @@
-import type { INestApplication } from '@nestjs/common';
 import { buffer } from 'node:stream/consumers';
-import type { Settings } from '../platform/config/settings.js';
 import { decodeText } from '../platform/config/text-file.js';
 import { randomToken } from '../platform/crypto/random.js';
-import { Refusal } from '../platform/http/refusal.js';
 import { validate } from '../platform/http/validate.js';
-import { openPlatform, type Platform } from '../platform/open-platform.js';
-import { Clock } from '../platform/runtime/clock.js';
 import { OperatorError } from '../platform/runtime/errors.js';
-import { Logger } from '../platform/runtime/logger.js';
 import { systemOrigin } from '../platform/runtime/origin.js';
 import { ConfigExporter } from '../provisioning/config-file/config-exporter.js';
 import { FactorsService } from '../users/factors/factors.service.js';
@@ -16,11 +10,11 @@ import { IdentitiesService } from '../users/identities/identities.service.js';
 import { UserFields } from '../users/user-fields.js';
 import { hasUnprovenEmail, loginOf } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
-import { createApplication } from './application.js';
 import { Invocation } from './invocation.js';
+import { openForCommand, withServices } from './with-services.js';
 
 export async function migrate({ settings }: Invocation): Promise<void> {
-  const { appliedMigrations: applied, close } = await open(settings);
+  const { appliedMigrations: applied, close } = await openForCommand(settings);
   await close();
   const names = applied.map((name) => name.replace(/-\d+$/, '')).join(', ');
   console.log(`${names && `Applied migrations: ${names}. `}The database is up to date.`);
@@ -68,28 +62,4 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
     console.log(`They can still sign in through ${providers}. To end that, add --unlink-providers.`);
   if (user.disabled)
     console.log('This user is disabled, and cannot sign in until an administrator enables them.');
-}
-
-/** Standard output is for the command's result, so the log goes to standard error. */
-function open(settings: Settings): Promise<Platform> {
-  const logger = new Logger(settings.logLevel, process.stderr);
-  return openPlatform({ settings, logger, clock: new Clock() }, { joinRunning: true });
-}
-
-/** The server's own services, without its listeners, its jobs or its configuration file. */
-async function withServices<Result>(
-  settings: Settings,
-  work: (app: INestApplication, platform: Platform) => Promise<Result>,
-): Promise<Result> {
-  const platform = await open(settings);
-  let app: INestApplication | undefined;
-  try {
-    app = await createApplication(platform);
-    return await work(app, platform);
-  } catch (error) {
-    throw error instanceof Refusal ? new OperatorError(`Nothing was changed: ${error.message}.`) : error;
-  } finally {
-    await app?.close();
-    await platform.close();
-  }
 }

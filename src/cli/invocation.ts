@@ -6,6 +6,9 @@ export interface Invocation {
   settings: Settings;
   environment: Environment;
   argument?: string;
+  /** All of its arguments, for a command that takes several. */
+  argumentList: string[];
+  options: Record<string, string | undefined>;
   flags: string[];
   /** About the settings, for a command that reports them in its own way. */
   warnings: string[];

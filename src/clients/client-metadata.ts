@@ -11,6 +11,7 @@ import {
   TextField,
   TextListField,
 } from '../platform/http/fields.js';
+import { SUBJECT_RULE } from '../users/subjects.js';
 import { GRANT_TYPES } from './grant-types.js';
 
 const AUTH_METHODS = [
@@ -44,7 +45,8 @@ export class ClientMetadata {
   client_name?: string;
 
   @TextListField({
-    description: 'Where authorization responses may go. Required for the code grant.',
+    description:
+      "Where authorization responses may go. The code grant needs these, or an operator's patterns.",
     example: ['http://localhost:3000/callback'],
     ...URI_LENGTH,
   })
@@ -198,6 +200,31 @@ export class TokenHook {
 
 /** The metadata, and what only an operator can decide. */
 export class ClientSettings extends ClientMetadata {
+  @TextListField({
+    description:
+      'Beside `redirect_uris`, and also after signing out: a fixed origin with a path that ends in `*`. On loopback, the port can be `*`.',
+    example: ['https://shop.example.com/*'],
+    ...URI_LENGTH,
+  })
+  redirect_uri_patterns?: string[];
+
+  @TextListField({ description: 'The same, only for after signing out.', ...URI_LENGTH })
+  post_logout_redirect_uri_patterns?: string[];
+
+  @TextField({
+    description:
+      'Those of its scopes that every request gets unasked. A request without `scope` then gets only these.',
+    minLength: 0,
+    maxLength: 4000,
+  })
+  default_scope?: string;
+
+  @TextField({
+    description: 'The `sub` of its client-credentials tokens, in place of its id.',
+    ...SUBJECT_RULE,
+  })
+  subject?: string;
+
   @FlagField({ description: 'Users are not asked for consent. For your own apps.' })
   skip_consent?: boolean;
 
@@ -209,10 +236,10 @@ export class ClientSettings extends ClientMetadata {
 
   @TextField({
     description:
-      "The `typ` of its access tokens: `at+jwt` for `rfc9068`, the default, or `JWT` for `jwt`, which Spring Security's defaults need.",
-    choices: ['rfc9068', 'jwt'],
+      "The `typ` of its access tokens: `at+jwt` for `rfc9068`, the default, or `JWT` for `jwt`, which Spring Security's defaults need. `keycloak` gives all of its tokens that server's shape.",
+    choices: ['rfc9068', 'jwt', 'keycloak'],
   })
-  token_format?: 'rfc9068' | 'jwt';
+  token_format?: 'rfc9068' | 'jwt' | 'keycloak';
 
   @FlagField({ description: 'It may introspect the access tokens of every client, as a gateway does.' })
   introspect_any_token?: boolean;
@@ -228,6 +255,12 @@ export class ClientSettings extends ClientMetadata {
 
   @RoleListField('The roles that it holds itself, for its client-credentials tokens.')
   roles?: string[];
+
+  @FlagField({ description: 'Its tokens name only the roles that it defines, and those in `token_roles`.' })
+  limit_token_roles?: boolean;
+
+  @RoleListField('With `limit_token_roles`: the other roles that its tokens may name.')
+  token_roles?: string[];
 
   @ClaimRulesField('Rules that add claims to all of its tokens.')
   claims?: ClaimRule[];
@@ -277,6 +310,14 @@ export class ClientSettings extends ClientMetadata {
     maximum: MAX_REFRESH_LIFETIME,
   })
   refresh_token_max_lifetime?: number;
+
+  @IntegerField({
+    description:
+      'Seconds that its refresh tokens with the scope `offline_access` last. Its other two lifetimes for refresh tokens then leave those alone.',
+    minimum: 1,
+    maximum: MAX_REFRESH_LIFETIME,
+  })
+  offline_token_lifetime?: number;
 
   @FlagField({
     description: "A refresh token without the scope `offline_access` ends with the user's session.",

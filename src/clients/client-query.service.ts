@@ -71,6 +71,27 @@ export class ClientQueryService {
     );
   }
 
+  someWithPatterns(): Promise<Client[]> {
+    return this.someWhere(
+      (column) =>
+        `concat((${column})->'redirect_uri_patterns', (${column})->'post_logout_redirect_uri_patterns') LIKE '%*%'`,
+    );
+  }
+
+  withShortSecret(): Promise<Client[]> {
+    return this.database.manager.find(Client, {
+      where: { hasShortSecret: true, disabled: false },
+      order: { id: 'ASC' },
+      take: 50,
+    });
+  }
+
+  /** The enabled clients that have a token_format. */
+  withFormat(format: string): Promise<Client[]> {
+    const settings = Raw((column) => `(${column})->>'token_format' = :format`, { format });
+    return this.database.manager.find(Client, { where: { settings, disabled: false }, order: { id: 'ASC' } });
+  }
+
   /** The enabled clients that act for themselves, and list one of these scopes. */
   servicesWithScope(scopes: readonly string[]): Promise<Client[]> {
     const condition = (column: string): string =>

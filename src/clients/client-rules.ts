@@ -3,9 +3,11 @@ import { isLoopbackHost } from '../platform/http/addresses.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { splitWords } from '../platform/http/request-params.js';
 import { WEBHOOK_SECRET_FORM, webhookKeyOf } from '../platform/outbound/webhook-signature.js';
+import { difference } from '../platform/runtime/name-lists.js';
 import { type ClientSettings, FAPI_ALGORITHMS, TokenHook } from './client-metadata.js';
 import { GRANT_TYPES, type GrantRule, grantsOpenTo, isGrantType } from './grant-types.js';
 import { findKeySetFault } from './key-rules.js';
+import { findPatternFault } from './redirect-patterns.js';
 import { findRedirectFault } from './redirect-uris.js';
 import { SCOPE_NAME } from './scope.entity.js';
 
@@ -34,9 +36,15 @@ export function completeSettings(given: object, trusted: boolean): ClientSetting
 
   checkGrants(settings, grantTypes);
   checkRedirects(settings, trusted && settings.profile !== 'fapi2');
+  checkPatterns(settings);
   checkCallbacks(settings, trusted);
   checkCredentials(settings);
   checkClaimRules(settings.claims ?? []);
+  if (settings.token_roles?.length && !settings.limit_token_roles)
+    throw invalidMetadata('token_roles', 'needs limit_token_roles');
+  const [stray] = difference(splitWords(settings.default_scope), splitWords(settings.scope));
+  if (stray)
+    throw invalidMetadata('default_scope', `has ${stray.slice(0, 100)}, which is not in the client's scope`);
   if (settings.token_hook) checkHook(settings.token_hook);
   if (settings.profile === 'fapi2') checkFapi(settings);
   if (!splitWords(settings.scope).every((scope) => SCOPE_NAME.regex.test(scope))) {
@@ -81,7 +89,11 @@ function assertOpen(grantTypes: string[], to: keyof GrantRule['openTo'], whom: s
 }
 
 function checkRedirects(settings: ClientSettings, lenient: boolean): void {
-  if (settings.response_types?.length && !settings.redirect_uris?.length) {
+  if (
+    settings.response_types?.length &&
+    !settings.redirect_uris?.length &&
+    !settings.redirect_uri_patterns?.length
+  ) {
     throw Refusal.invalidField(
       'redirect_uris',
       'is required for the authorization_code grant',
@@ -96,14 +108,28 @@ function checkRedirects(settings: ClientSettings, lenient: boolean): void {
     for (const uri of settings[field] ?? []) {
       const fault = findRedirectFault(uri, policy);
       const code = field === 'redirect_uris' ? 'invalid_redirect_uri' : 'invalid_client_metadata';
+      if (fault) throw Refusal.invalidField(field, `has a URI that ${fault}: ${withoutUserInfo(uri)}`, code);
+    }
+  }
+}
+
+function checkPatterns(settings: ClientSettings): void {
+  for (const field of ['redirect_uri_patterns', 'post_logout_redirect_uri_patterns'] as const) {
+    for (const pattern of settings[field] ?? []) {
+      if (settings.profile === 'fapi2') throw invalidMetadata(field, 'cannot be used with the fapi2 profile');
+      const fault = findPatternFault(pattern);
       if (fault)
         throw Refusal.invalidField(
           field,
-          `has a URI that ${fault}: ${uri.replace(/\/\/[^/]*@/, '//')}`,
-          code,
+          `has a pattern that ${fault}: ${withoutUserInfo(pattern)}`,
+          'invalid_redirect_uri',
         );
     }
   }
+}
+
+export function withoutUserInfo(uri: string): string {
+  return uri.replace(/\/\/[^/]*@/, '//');
 }
 
 /** The URLs that this server calls. Where they lead is checked again when it connects. */

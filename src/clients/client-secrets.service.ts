@@ -12,6 +12,9 @@ const PURPOSE = 'client secret';
 const HOOK_PURPOSE = 'token hook secret';
 const MANAGEMENT_PURPOSE = 'registration access token';
 
+/** The checklist names clients whose secret has fewer characters. */
+export const SHORT_SECRET_LENGTH = 16;
+
 export const GENERATED_SECRET = /^secret_[\w-]{43}$/;
 
 export const WRONG_SECRET: Explanation = {
@@ -36,10 +39,15 @@ export class ClientSecretsService {
     private readonly clock: Clock,
   ) {}
 
-  seal(secret: string, settings: ClientSettings): Pick<Client, 'secretHash' | 'encryptedSecret'> {
+  seal(
+    secret: string,
+    settings: ClientSettings,
+  ): Pick<Client, 'secretHash' | 'encryptedSecret' | 'importedSecretHash' | 'hasShortSecret'> {
     const mustReadBack = settings.id_token_signed_response_alg === 'HS256';
     return {
       secretHash: this.hash(secret),
+      importedSecretHash: null,
+      hasShortSecret: secret.length < SHORT_SECRET_LENGTH,
       encryptedSecret: mustReadBack ? this.keyring.encrypt(PURPOSE, secret) : null,
     };
   }

@@ -26,6 +26,13 @@ export class Client {
   @Column('bytea', { nullable: true })
   secretHash!: Buffer | null;
 
+  /** Another server's hash of the secret, in place of `secretHash` until the secret is first used. */
+  @Column('text', { nullable: true })
+  importedSecretHash!: string | null;
+
+  @Column('boolean')
+  hasShortSecret!: boolean;
+
   /** Kept only for HS256 ID tokens, which are signed with the secret itself. */
   @Column('bytea', { nullable: true })
   encryptedSecret!: Buffer | null;
@@ -74,6 +81,11 @@ export class Client {
   /** Its id, or for a stand-in of the playground that of the client whose place it takes. */
   get appId(): string {
     return (this.source === 'built-in' && this.settings.software_id) || this.id;
+  }
+
+  /** The `sub` of the tokens that it gets for itself. */
+  get subject(): string {
+    return this.settings.subject ?? this.id;
   }
 
   get isPublic(): boolean {

@@ -2,11 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { EntityManager } from 'typeorm';
-import { validate as isUuid } from 'uuid';
+import { type EntityManager, IsNull } from 'typeorm';
 import { changedNames, describeChanges, describeCreation } from '../events/audit/field-changes.js';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
+import { ImportedHash } from '../platform/crypto/imported-hash.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import { isUniqueViolation } from '../platform/database/outage.js';
@@ -15,7 +15,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { difference } from '../platform/runtime/name-lists.js';
 import { MAX_STALENESS_MS, ReadThroughCache } from '../platform/runtime/read-through-cache.js';
-import { User } from '../users/user.entity.js';
+import { claimSubject, reserveSubject } from '../users/subjects.js';
 import type { ClientSettings } from './client-metadata.js';
 import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecretsService, generateSecret } from './client-secrets.service.js';
@@ -30,6 +30,8 @@ export interface ClientDefinition {
   id?: string;
   /** Generated when the client needs one and has none. */
   secret?: string;
+  /** In place of `secret`. */
+  secretHash?: ImportedHash;
   disabled?: boolean;
   managementToken?: string;
   /** A limited administrator wrote the settings. */
@@ -48,6 +50,8 @@ const REPLICA_LAG_MS = 2 * MAX_STALENESS_MS;
 const NO_SECRETS = {
   secretHash: null,
   encryptedSecret: null,
+  importedSecretHash: null,
+  hasShortSecret: false,
   previousSecretHash: null,
   previousSecretEndsAt: null,
 };
@@ -125,6 +129,18 @@ export class ClientsService {
     this.cache.forget(client.id);
   }
 
+  /** Keeps a secret that has matched the client's imported hash as any other is kept: as the current one, or as the one before a rotation. */
+  async adoptSecret({ id, secretHash, importedSecretHash, settings }: Client, secret: string): Promise<void> {
+    const sealed = this.secrets.seal(secret, settings);
+    const changes = secretHash ? { previousSecretHash: sealed.secretHash, importedSecretHash: null } : sealed;
+    await this.database.manager.update(
+      Client,
+      { id, importedSecretHash: importedSecretHash ?? '', secretHash: secretHash ?? IsNull() },
+      changes,
+    );
+    this.cache.forget(id);
+  }
+
   async create(tx: Transaction, definition: ClientDefinition): Promise<SavedClient> {
     const { id = randomBytes(16).toString('hex'), source, disabled = false, managementToken } = definition;
     const now = this.clock.date();
@@ -144,13 +160,14 @@ export class ClientsService {
       : null;
     client.settings = completeSettings(definition.settings, !client.isSelfRegistered);
     client.managementTokenHash = managementToken ? this.secrets.hashManagementToken(managementToken) : null;
-    const secret = this.reconcileSecret(client, definition.secret);
+    const secret = this.reconcileSecret(client, definition);
     this.secrets.sealHook(client);
     client.hookIsRestricted = definition.isLimited === true && client.settings.token_hook !== undefined;
     await this.gainingRoles.run(tx, client.settings.roles ?? []);
     // Its own tokens would have that user's `sub`.
-    if (isUuid(id) && (await tx.manager.existsBy(User, { id })))
-      throw Refusal.invalidField('client_id', "is a user's id", 'conflict');
+    if (definition.id && !(await reserveSubject(tx, id, id)))
+      throw Refusal.invalidField('client_id', "is a user's id or a subject", 'conflict');
+    if (client.settings.subject) await claimSubject(tx, client.settings.subject, id);
     await tx.manager.insert(Client, client).catch((error: unknown) => {
       throw isUniqueViolation(error)
         ? Refusal.invalidField('client_id', 'is already taken', 'conflict')
@@ -183,12 +200,13 @@ export class ClientsService {
       throw invalidMetadata('skip_consent', 'is not allowed for a self-registered client');
     }
     if (!client.isSelfRegistered) client.expiresAt = null;
-    const secret = this.reconcileSecret(client, changes.secret);
+    const secret = this.reconcileSecret(client, changes);
     this.secrets.sealHook(client);
     if (client.settings.token_hook?.url !== before.settings.token_hook?.url)
       client.hookIsRestricted = changes.isLimited === true;
     await this.gainingRoles.run(tx, difference(client.settings.roles, before.settings.roles));
     if (isDeepStrictEqual(client, before)) return { client };
+    if (client.subject !== before.subject) await claimSubject(tx, client.subject, id);
     if (tx.origin.actor && client.isSelfRegistered)
       keepOperatorDecision(before, client, await this.resources.openScopes(tx.manager));
     client.operatorScopes = client.operatorScopes.filter((scope) => client.scopes.includes(scope));
@@ -218,6 +236,8 @@ export class ClientsService {
     const secret = generateSecret();
     const client = Object.assign(new Client(), before, this.secrets.seal(secret, before.settings), {
       previousSecretHash: before.secretHash,
+      // An imported secret that has not been used yet is known only by this, and overlaps like any other.
+      importedSecretHash: before.secretHash ? null : before.importedSecretHash,
       previousSecretEndsAt: this.clock.secondsFromNow(overlap),
       updatedAt: this.clock.date(),
     });
@@ -276,7 +296,10 @@ export class ClientsService {
   }
 
   /** Makes the client's secret fit its settings, and answers with it if one had to be generated. */
-  private reconcileSecret(client: Client, given: string | undefined): string | undefined {
+  private reconcileSecret(
+    client: Client,
+    { secret: given, secretHash }: Partial<ClientDefinition>,
+  ): string | undefined {
     if (given) checkSecret(client.settings, given);
     if (!usesSecret(client.settings)) {
       Object.assign(client, NO_SECRETS);
@@ -285,7 +308,10 @@ export class ClientsService {
     const signsWithSecret = client.settings.id_token_signed_response_alg === 'HS256';
 
     if (!signsWithSecret) client.encryptedSecret = null;
-    const hasUsableSecret = Boolean(signsWithSecret ? client.encryptedSecret : client.secretHash);
+    if (secretHash) Object.assign(client, NO_SECRETS, { importedSecretHash: secretHash.stored });
+    const hasUsableSecret = Boolean(
+      signsWithSecret ? client.encryptedSecret : (client.secretHash ?? client.importedSecretHash),
+    );
     if (hasUsableSecret && (!given || this.secrets.isCurrent(client, given))) return undefined;
 
     const secret = given ?? generateSecret();
@@ -300,13 +326,14 @@ function auditedFieldsOf({
   source,
   disabled,
   secretHash,
+  importedSecretHash,
   encryptedHookSecret,
 }: Client): Record<string, unknown> {
   return {
     ...settings,
     source,
     disabled,
-    client_secret: secretHash,
+    client_secret: secretHash ?? (importedSecretHash && Buffer.from(importedSecretHash)),
     'token_hook.secret': encryptedHookSecret,
   };
 }

@@ -77,7 +77,7 @@ export function explainMismatch(
       cause: `${parameter} is compared exactly, and the * in ${whose} is no wildcard`,
       expected: pattern,
       received: uri,
-      fix: 'Add each whole URI to the client.',
+      fix: 'Add each whole URI to the client, or make this one of its redirect_uri_patterns.',
     };
   for (const [difference, ignore] of DIFFERENCES) {
     const near = known.find(

@@ -27,6 +27,7 @@ export const EVENT_TYPES = {
   user_created: 'info',
   user_updated: 'info',
   user_deleted: 'info',
+  users_imported: 'info',
   password_changed: 'info',
   session_ended: 'info',
   factor_added: 'info',

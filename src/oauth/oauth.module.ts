@@ -25,6 +25,7 @@ import { CLIENT_AUTH_METHODS, type ClientAuthMethod } from './client-auth/client
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
 import { ClientLookup } from './client-auth/client-lookup.js';
 import { ClientSecretVerifier } from './client-auth/client-secret-verifier.js';
+import { ImportedSecretsService } from './client-auth/imported-secrets.service.js';
 import { PrivateKeyJwt } from './client-auth/private-key-jwt.method.js';
 import { ClientSecretBasic, ClientSecretPost } from './client-auth/secret.methods.js';
 import { WorkloadIdentityMethod } from './client-auth/workload-identity.method.js';
@@ -41,6 +42,7 @@ import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
 import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
 import { BackChannelLogoutService } from './logout/back-channel-logout.service.js';
 import { EndSessionController } from './logout/end-session.controller.js';
+import { EndSessionService } from './logout/end-session.service.js';
 import { RequestedAccessService } from './requested-access.service.js';
 import { IntrospectionController } from './token/introspection.controller.js';
 import { RevocationController } from './token/revocation.controller.js';
@@ -94,6 +96,8 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
     DeviceApprovalService,
     DeviceCodesService,
     EndedPage,
+    EndSessionService,
+    ImportedSecretsService,
     InteractionPolicy,
     PendingAuthorizationsService,
     PushedRequestsService,
@@ -103,6 +107,12 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
     ClientSecretVerifier,
     TokenEndpoint,
   ],
-  exports: [AdvertisedScopesService, ClientAuthenticator, RequestedAccessService, TokenEndpoint],
+  exports: [
+    AdvertisedScopesService,
+    ClientAuthenticator,
+    EndSessionService,
+    RequestedAccessService,
+    TokenEndpoint,
+  ],
 })
 export class OAuthModule {}

@@ -12,6 +12,7 @@ import { Settings } from '../platform/config/settings.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type RequestParams, splitWords } from '../platform/http/request-params.js';
 import { difference } from '../platform/runtime/name-lists.js';
+import { TokenFormats } from '../tokens/token-formats.js';
 import { assertObtainable, hintWithheld, invalidTarget, refusalOf } from './access-refusals.js';
 import { AdvertisedScopesService } from './advertised-scopes.service.js';
 
@@ -36,6 +37,7 @@ export class RequestedAccessService {
     private readonly policy: AccessPolicy,
     private readonly rulebooks: RulebookService,
     private readonly advertised: AdvertisedScopesService,
+    private readonly formats: TokenFormats,
     private readonly settings: Settings,
   ) {}
 
@@ -48,8 +50,8 @@ export class RequestedAccessService {
   ): Promise<Access> {
     const named = parameters.words('scope');
     if (named.length === 0 && parameters.wasSent('scopes')) hints.hint('scopes', () => MISNAMED_SCOPE);
-    const scopes =
-      named.length > 0 ? named : client.scopes.filter((scope) => !SIGN_IN_SCOPES.includes(scope));
+    const hasDefault = named.length > 0 || client.settings.default_scope !== undefined;
+    const scopes = this.withDefaults(client, hasDefault ? named : difference(client.scopes, SIGN_IN_SCOPES));
     let uris = [
       ...parameters.all('resource'),
       ...usedBy(scopes, await this.audiencesIn(parameters, hints), hints),
@@ -74,6 +76,15 @@ export class RequestedAccessService {
       );
     }
     return { scopes: decision.scopes, resources: await this.declared(uris, scopes) };
+  }
+
+  /** With those of the client's scopes that it gets unasked. */
+  withDefaults(client: Client, scopes: string[]): string[] {
+    const { default_scope: own } = client.settings;
+    const unasked = own === undefined ? this.formats.of(client)?.defaultScopes : splitWords(own);
+    return unasked
+      ? [...scopes, ...difference(unasked, scopes).filter((scope) => client.scopes.includes(scope))]
+      : scopes;
   }
 
   /** The part of what was granted that a token request asks for (RFC 8707 §2.2). */

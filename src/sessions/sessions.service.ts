@@ -33,6 +33,8 @@ export interface SignedIn {
 export class SessionsService {
   /** Runs before sessions are ended on purpose, not when they expire. */
   readonly ending = new Hooks<Session[]>();
+  /** Each is called with the reply that signs a browser in or out. */
+  readonly cookieChanged: ((reply: Reply) => void)[] = [];
   private readonly bySecretHash;
   private readonly byId;
 
@@ -59,15 +61,21 @@ export class SessionsService {
   }
 
   async current(request: Request): Promise<SignedIn | undefined> {
+    const signedIn = await this.peek(request);
+    if (!signedIn) return undefined;
+    await this.noteUse(signedIn.session);
+    restOn(request, signedIn.session);
+    return signedIn;
+  }
+
+  /** The same without counting as a use, for a request that no person made. */
+  async peek(request: Request): Promise<SignedIn | undefined> {
     const secret = this.cookies.read(request, COOKIE);
     if (!secret) return undefined;
     const session = await this.bySecretHash(this.keyring.hash(SECRET_PURPOSE, secret));
     if (!session || !this.isAlive(session)) return undefined;
     const user = await this.users.find(session.userId);
-    if (!user || user.disabled) return undefined;
-    await this.noteUse(session);
-    restOn(request, session);
-    return { session, user };
+    return user && !user.disabled ? { session, user } : undefined;
   }
 
   /** When a session ends unless it is used again. Undefined for one that is gone. */
@@ -117,6 +125,7 @@ export class SessionsService {
       this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
     });
     this.cookies.write(reply, COOKIE, secret, this.settings.sessionExpiration);
+    for (const listener of this.cookieChanged) listener(reply);
     restOn(request, session);
     return session;
   }
@@ -158,12 +167,20 @@ export class SessionsService {
   }
 
   async signOut(reply: Reply, session: Session, clientId?: string): Promise<void> {
-    await this.database.transaction(originOf(reply.request), async (tx) => {
-      await this.remove(tx, [session]);
-      const metadata = { session_id: session.id };
-      this.events.record(tx, { type: 'user_logout', userId: session.userId, clientId, metadata });
-    });
+    await this.database.transaction(originOf(reply.request), (tx) => this.logOut(tx, session, clientId));
     this.cookies.clear(reply, COOKIE);
+    for (const listener of this.cookieChanged) listener(reply);
+  }
+
+  /** The same without the browser. A session that is gone already is no error. */
+  async endForClient(
+    tx: Transaction,
+    userId: string,
+    id: string | undefined,
+    clientId: string,
+  ): Promise<void> {
+    const session = id && isUuid(id) && (await tx.manager.findOneBy(Session, { id, userId }));
+    if (session) await this.logOut(tx, session, clientId);
   }
 
   /** Each with the time at which it ends unless it is used again. */
@@ -202,6 +219,12 @@ export class SessionsService {
       this.events.record(tx, { type: 'session_ended', userId, metadata: { session_id: id, reason } });
     }
     return sessions.length;
+  }
+
+  private async logOut(tx: Transaction, session: Session, clientId?: string): Promise<void> {
+    await this.remove(tx, [session]);
+    const metadata = { session_id: session.id };
+    this.events.record(tx, { type: 'user_logout', userId: session.userId, clientId, metadata });
   }
 
   private async remove(tx: Transaction, sessions: Session[]): Promise<void> {

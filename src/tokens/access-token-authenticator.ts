@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import type { EntityManager } from 'typeorm';
-import { claimsFor } from '../access/claims/token-claims.js';
 import { PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
 import { CLIENT_ALGORITHMS } from '../clients/client-metadata.js';
 import { EventRecorder } from '../events/event-recorder.js';
@@ -19,6 +18,7 @@ import { actorOf } from '../users/user.entity.js';
 import type { AccessTokenClaims } from './access-tokens.service.js';
 import { DpopProofsService } from './dpop-proofs.service.js';
 import { type ActiveToken, TokenAccessService } from './token-access.service.js';
+import { TokenFormats } from './token-formats.js';
 import { TokenInspector } from './token-inspector.js';
 
 interface Presented {
@@ -33,6 +33,7 @@ export class AccessTokenAuthenticator extends BearerAuthenticator {
     private readonly inspector: TokenInspector,
     private readonly rights: TokenAccessService,
     private readonly proofs: DpopProofsService,
+    private readonly formats: TokenFormats,
     private readonly events: EventRecorder,
     private readonly database: Database,
   ) {
@@ -58,10 +59,11 @@ export class AccessTokenAuthenticator extends BearerAuthenticator {
     return {
       clientId: client.id,
       userId: user?.id,
+      subject: claims.sub,
       authTime: claims.auth_time,
       scopes: allowed.scopes,
       actor: user ? actorOf(user) : `client ${client.id}`,
-      userInfo: () => claimsFor('userinfo', allowed),
+      userInfo: () => this.formats.claimsFor('userinfo', allowed),
       confirm: async (tx) => {
         const now = await this.rights.ofAccessToken(claims, tx.manager);
         if (!now.active) throw inactive(presented, now.fault);

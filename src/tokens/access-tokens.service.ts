@@ -9,7 +9,7 @@ import type { Explanation } from '../platform/http/refusal.js';
 import { explainMistakenValue, explainOtherJwt } from './mistaken-value.js';
 import { verifiedPayload } from './signature.js';
 
-/** The header's `typ`, by the client's token_format. */
+/** The header's `typ`: RFC 9068's, or the plain one of every other token_format. */
 const TOKEN_TYPES = { rfc9068: 'at+jwt', jwt: 'JWT' };
 
 const GET_ANOTHER = 'Send the access_token of a token reply from this server, whole and unchanged.';
@@ -27,6 +27,8 @@ export interface AccessTokenClaims {
   scope: string;
   /** Present exactly when `sub` is a user. */
   grant_id?: string;
+  /** The id of a user whose `sub` is something else. A subject can pass to a new user, and the token must not. */
+  portico_user_id?: string;
   auth_time?: number;
   acr?: string;
   amr?: string[];
@@ -54,6 +56,10 @@ export function newTokenId(issuedAtMs: number): string {
   return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
 }
 
+export function userIdIn({ grant_id, portico_user_id, sub }: AccessTokenClaims): string | undefined {
+  return grant_id ? (portico_user_id ?? sub) : undefined;
+}
+
 export function issuedAtOf({ jti }: { jti: string }): number {
   return parseInt(jti.slice(0, 8) + jti.slice(9, 13), 16);
 }
@@ -76,7 +82,8 @@ export class AccessTokensService {
     const jwtAlgorithm = client.isFapi ? 'ES256' : this.settings.jwtAlgorithm;
     const signer = jwtAlgorithm === 'HS256' ? this.shared?.signer : await this.keys.signer(jwtAlgorithm);
     if (!signer) throw new Error('HS256 was chosen without a secret');
-    return signer.sign(TOKEN_TYPES[client.settings.token_format ?? 'rfc9068'], claims);
+    const { token_format: format = 'rfc9068' } = client.settings;
+    return signer.sign(format === 'rfc9068' ? TOKEN_TYPES.rfc9068 : TOKEN_TYPES.jwt, claims);
   }
 
   /** The claims, expired or not, or the reason why this is no access token of ours. */
@@ -126,7 +133,14 @@ export class AccessTokensService {
 function parseClaims(payload: string): AccessTokenClaims | undefined {
   try {
     const claims = JSON.parse(payload) as AccessTokenClaims;
-    const texts: unknown[] = [claims.iss, claims.sub, claims.jti, claims.client_id, claims.scope];
+    const texts: unknown[] = [
+      claims.iss,
+      claims.sub,
+      claims.jti,
+      claims.client_id,
+      claims.scope,
+      claims.portico_user_id ?? '',
+    ];
     const complete = texts.every((text) => typeof text === 'string') && Number.isInteger(claims.exp);
     const {
       amr = [],

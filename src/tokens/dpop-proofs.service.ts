@@ -83,7 +83,7 @@ export class DpopProofsService {
         expected: request.method,
         received: JSON.stringify(htm),
       };
-    const expected = this.site.url(request.url.split('?', 1)[0] ?? '');
+    const expected = this.site.calledBy(request);
     const target = typeof htu === 'string' && URL.canParse(htu) ? new URL(htu) : undefined;
     const received = target ? target.origin + target.pathname : 'no URL';
     if (received !== expected)

@@ -1,7 +1,6 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { compactVerify, decodeJwt, errors } from 'jose';
-import { validate as isUuid } from 'uuid';
 import { ClientSecretsService } from '../clients/client-secrets.service.js';
 import type { Client } from '../clients/client.entity.js';
 import { ClientsService } from '../clients/clients.service.js';
@@ -14,7 +13,7 @@ import { explainMistakenValue } from './mistaken-value.js';
 const ID_TOKEN_TYPE = 'JWT';
 
 export interface IdTokenHint {
-  userId: string;
+  subject: string;
   clientId: string;
   sessionId?: string;
 }
@@ -50,7 +49,7 @@ export class IdTokensService {
       if (iss !== this.settings.issuer) throw refuse('comes from another issuer');
       // With the token_format `jwt`, the header does not tell the two apart.
       if (client_id !== undefined) throw refuse('is another kind of token: an access token');
-      if (!sub || !isUuid(sub) || typeof aud !== 'string') throw refuse('names no user or no client');
+      if (typeof sub !== 'string' || typeof aud !== 'string') throw refuse('names no user or no client');
       await compactVerify(token, async (header) => {
         if (header.typ !== ID_TOKEN_TYPE) throw refuse('is another kind of token');
         const key =
@@ -60,7 +59,7 @@ export class IdTokensService {
         if (!key) throw refuse('was signed with an unknown key');
         return key;
       });
-      return { userId: sub, clientId: aud, sessionId: typeof sid === 'string' ? sid : undefined };
+      return { subject: sub, clientId: aud, sessionId: typeof sid === 'string' ? sid : undefined };
     } catch (error) {
       throw error instanceof errors.JOSEError ? refuse('is malformed or has a wrong signature') : error;
     }

@@ -7,6 +7,7 @@ import { Clock, timestamp } from '../platform/runtime/clock.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 import type { Authorization } from './authorization.js';
 import type { RefreshFamily } from './refresh-family.entity.js';
+import { TokenFormats } from './token-formats.js';
 
 export interface RefreshExpiry {
   at: Date;
@@ -14,8 +15,9 @@ export interface RefreshExpiry {
   explain: () => Explanation;
 }
 
-export function endsWithSession(client: Client, { scopes }: Authorization): boolean {
-  return client.settings.refresh_tokens_end_with_session === true && !scopes.includes('offline_access');
+/** Present for a token with `offline_access`, if its client treats those apart. */
+function offlineLifetimeOf({ settings }: Client, { scopes }: Authorization): number | undefined {
+  return scopes.includes('offline_access') ? settings.offline_token_lifetime : undefined;
 }
 
 /** When a refresh token ends. The limits are read at each use, so that a new one reaches the tokens that exist. */
@@ -24,21 +26,31 @@ export class RefreshLifetimesService {
   constructor(
     private readonly clients: ClientsService,
     private readonly sessions: SessionsService,
+    private readonly formats: TokenFormats,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
+  endsWithSession(client: Client, { scopes, sessionId }: Authorization): boolean {
+    if (client.settings.refresh_tokens_end_with_session !== true || scopes.includes('offline_access'))
+      return false;
+    return sessionId !== undefined || !this.formats.of(client)?.refreshesWithoutSession;
+  }
+
   /** For a token that is issued now, in a grant that began at `createdAt`. */
-  expiryFor(client: Client, createdAt: Date): Date {
-    const lifetime = client.settings.refresh_token_lifetime ?? this.settings.refreshTokenExpiration;
-    return new Date(Math.min(this.clock.now() + lifetime * 1000, this.limitOf(client, createdAt)));
+  expiryFor(client: Client, granted: Authorization, createdAt: Date): Date {
+    const lifetime =
+      offlineLifetimeOf(client, granted) ??
+      client.settings.refresh_token_lifetime ??
+      this.settings.refreshTokenExpiration;
+    return new Date(Math.min(this.clock.now() + lifetime * 1000, this.limitOf(client, granted, createdAt)));
   }
 
   async endOf({ clientId, granted, createdAt, expiresAt }: RefreshFamily): Promise<RefreshExpiry> {
     const client = await this.clients.find(clientId);
-    const limit = client ? this.limitOf(client, createdAt) : Infinity;
+    const limit = client ? this.limitOf(client, granted, createdAt) : Infinity;
     const at = new Date(Math.min(Number(expiresAt), limit));
-    if (client && endsWithSession(client, granted)) {
+    if (client && this.endsWithSession(client, granted)) {
       const sessionEnd = (await this.sessions.endOf(granted.sessionId)) ?? this.clock.date();
       if (sessionEnd < at) {
         const cause = "the refresh token has no offline_access, and has ended with its user's session";
@@ -60,11 +72,12 @@ export class RefreshLifetimesService {
 
   /** An app that refreshes is in use, and so is the session that its token depends on. */
   async noteUse({ granted }: RefreshFamily, client: Client): Promise<void> {
-    if (endsWithSession(client, granted)) await this.sessions.keepAlive(granted.sessionId);
+    if (this.endsWithSession(client, granted)) await this.sessions.keepAlive(granted.sessionId);
   }
 
-  private limitOf(client: Client, createdAt: Date): number {
-    const seconds = client.settings.refresh_token_max_lifetime ?? this.settings.refreshTokenMaxLifetime;
+  private limitOf(client: Client, granted: Authorization, createdAt: Date): number {
+    const own = offlineLifetimeOf(client, granted) ? undefined : client.settings.refresh_token_max_lifetime;
+    const seconds = own ?? this.settings.refreshTokenMaxLifetime;
     return Number(createdAt) + (seconds ?? Infinity) * 1000;
   }
 }

@@ -15,8 +15,9 @@ import type { Origin } from '../platform/runtime/origin.js';
 import type { Authorization } from './authorization.js';
 import { explainMistakenValue } from './mistaken-value.js';
 import { RefreshFamily } from './refresh-family.entity.js';
-import { endsWithSession, RefreshLifetimesService } from './refresh-lifetimes.service.js';
-import { RefreshTokenCodec } from './refresh-token-codec.js';
+import { RefreshLifetimesService } from './refresh-lifetimes.service.js';
+import { REFRESH_PREFIX, RefreshTokenCodec } from './refresh-token-codec.js';
+import { TokenFormats } from './token-formats.js';
 
 const SEND_REFRESH_TOKEN =
   'Send the refresh_token of the last reply from this server, whole. It starts with refresh_.';
@@ -48,6 +49,7 @@ export class RefreshTokensService {
   constructor(
     private readonly database: Database,
     private readonly lifetimes: RefreshLifetimesService,
+    private readonly formats: TokenFormats,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly clock: Clock,
@@ -57,8 +59,19 @@ export class RefreshTokensService {
     this.byId = batchedFinder(database, RefreshFamily, 'id');
   }
 
+  /** Whether it is meant as a refresh token, good or not. */
+  recognises(token: string): boolean {
+    return this.formats.unwrapRefreshToken(token).startsWith(REFRESH_PREFIX);
+  }
+
+  /** Whether we made it, even if its grant is gone. */
+  wasIssued(token: string): boolean {
+    return this.codec.familyIdOf(this.formats.unwrapRefreshToken(token)) !== undefined;
+  }
+
   /** The token with its family, expired or not, or the reason why there is none. */
-  async find(token: string): Promise<PresentedRefreshToken | { fault: Explanation }> {
+  async find(sent: string): Promise<PresentedRefreshToken | { fault: Explanation }> {
+    const token = this.formats.unwrapRefreshToken(sent);
     const id = this.codec.familyIdOf(token);
     if (!id)
       return {
@@ -137,7 +150,7 @@ export class RefreshTokensService {
         this.codec.hash(token),
         this.codec.hash(successor),
         this.clock.date(),
-        this.lifetimes.expiryFor(client, family.createdAt),
+        this.lifetimes.expiryFor(client, family.granted, family.createdAt),
         this.settings.refreshTokenGrace > 0,
         bound,
       ],
@@ -162,7 +175,7 @@ export class RefreshTokensService {
   ): { family: RefreshFamily; refreshToken: string } | undefined {
     if (!client.mayUse('refresh_token')) return undefined;
     // The password grant has no session, so a token that would end with one has ended before it began.
-    if (endsWithSession(client, authorization) && !authorization.sessionId) return undefined;
+    if (this.lifetimes.endsWithSession(client, authorization) && !authorization.sessionId) return undefined;
 
     const { grantId: id, clientId, userId } = authorization;
     const refreshToken = this.codec.create(id);
@@ -176,7 +189,7 @@ export class RefreshTokensService {
       tokenHash: this.codec.hash(refreshToken),
       createdAt: now,
       rotatedAt: now,
-      expiresAt: this.lifetimes.expiryFor(client, now),
+      expiresAt: this.lifetimes.expiryFor(client, authorization, now),
     };
     return { family, refreshToken };
   }

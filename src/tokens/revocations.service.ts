@@ -5,7 +5,7 @@ import { batchedFinder } from '../platform/database/batch-loader.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
-import { issuedAtOf, type AccessTokenClaims } from './access-tokens.service.js';
+import { type AccessTokenClaims, issuedAtOf, userIdIn } from './access-tokens.service.js';
 import { Revocation } from './revocation.entity.js';
 
 /** The tokens of a user, of a client, or of a user at a client. */
@@ -30,12 +30,13 @@ export class RevocationsService {
 
   /** Never cached: once a revocation is acknowledged, every replica sees it. */
   async find(claims: AccessTokenClaims): Promise<Revocation | undefined> {
-    const { grant_id: grantId, sub: userId, exchanged_from: ancestors = [] } = claims;
+    const { grant_id: grantId, exchanged_from: ancestors = [] } = claims;
+    const userId = userIdIn(claims);
     const found = await Promise.all(
       [claims, ...ancestors].map(async (token) => {
         const { jti, client_id: clientId } = token;
         const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
-        if (grantId)
+        if (grantId && userId)
           keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
         return (await Promise.all(keys.map(this.byKey))).find(
           (one) => one && issuedAtOf(token) <= one.issuedUntil.getTime(),

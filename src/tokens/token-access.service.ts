@@ -10,7 +10,7 @@ import type { Explanation } from '../platform/http/refusal.js';
 import { splitWords } from '../platform/http/request-params.js';
 import type { User } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
-import type { AccessTokenClaims } from './access-tokens.service.js';
+import { type AccessTokenClaims, userIdIn } from './access-tokens.service.js';
 import { type Authorization, hadConsent } from './authorization.js';
 
 /** A token that this server issued. A refresh token is described in the claims of an access token. */
@@ -82,9 +82,10 @@ export class TokenAccessService {
     held: Held,
     manager?: EntityManager,
   ): Promise<KnownToken> {
+    const userId = userIdIn(claims);
     const [client, user] = await Promise.all([
       this.clients.find(claims.client_id, manager),
-      claims.grant_id ? this.users.find(claims.sub, manager) : undefined,
+      userId ? this.users.find(userId, manager) : undefined,
     ]);
     const inactive = (fault: Explanation): InactiveToken => ({
       kind,
@@ -100,11 +101,8 @@ export class TokenAccessService {
     if (claims.grant_id && !user) return orphaned("the token's user");
 
     const subject = user ? { user, methods: held.methods, present: false } : 'client';
-    const service = user
-      ? undefined
-      : claims.exchanged_from
-        ? await this.clients.find(claims.sub, manager)
-        : client;
+    const first = claims.exchanged_from?.at(-1);
+    const service = user ? undefined : first ? await this.clients.find(first.client_id, manager) : client;
     const own = await this.policy.decide({ client, subject, service, ...held }, manager);
     if (own.denial) return inactive(own.denial.explanation);
     let allowed: GrantedAccess = own;

@@ -5,7 +5,6 @@ import type { Explanation } from '../platform/http/refusal.js';
 import { Clock, epochSeconds, timestamp } from '../platform/runtime/clock.js';
 import { AccessTokensService } from './access-tokens.service.js';
 import { RefreshLifetimesService } from './refresh-lifetimes.service.js';
-import { REFRESH_PREFIX } from './refresh-token-codec.js';
 import { RefreshTokensService } from './refresh-tokens.service.js';
 import { RevocationsService } from './revocations.service.js';
 import { type KnownToken, TokenAccessService } from './token-access.service.js';
@@ -26,7 +25,7 @@ export class TokenInspector {
   ) {}
 
   inspect(token: string): Promise<Inspection> {
-    return token.startsWith(REFRESH_PREFIX)
+    return this.refreshTokens.recognises(token)
       ? this.inspectRefreshToken(token)
       : this.inspectAccessToken(token);
   }
@@ -36,7 +35,7 @@ export class TokenInspector {
    * @param manager to read the client, the user and the rules through, in place of caches
    */
   async inspectCredential(token: string, manager?: EntityManager): Promise<Inspection> {
-    if (token.startsWith(REFRESH_PREFIX))
+    if (this.refreshTokens.recognises(token))
       return unknown({
         cause: 'the token is a refresh token',
         fix: 'Send the access_token. A refresh token is only traded for one, at /oauth/token.',
@@ -93,6 +92,8 @@ export class TokenInspector {
       jti: id,
       grant_id: id,
     });
+    if (known.user?.subject)
+      Object.assign(known.claims, { sub: known.user.subject, portico_user_id: userId });
     if (this.clock.hasPassed(ending.at)) {
       // Lifting a limit would bring it back, unless its own time is over too.
       const ended = this.clock.hasPassed(found.family.expiresAt) ? 'expired' : undefined;

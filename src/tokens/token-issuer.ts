@@ -1,17 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import type { GrantedAccess } from '../access/access.js';
-import { claimsFor } from '../access/claims/token-claims.js';
 import type { Client } from '../clients/client.entity.js';
 import type { GrantType } from '../clients/grant-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { epochSeconds } from '../platform/runtime/clock.js';
 import { assuranceOf } from '../sessions/assurance.js';
+import { subjectOf } from '../users/subjects.js';
 import type { User } from '../users/user.entity.js';
 import { type AccessTokenClaims, AccessTokensService, newTokenId } from './access-tokens.service.js';
 import type { Authorization } from './authorization.js';
 import type { HookClaims } from './hook-reply.js';
 import { IdTokensService } from './id-tokens.service.js';
+import { type PlainTokens, TokenFormats } from './token-formats.js';
 import { TokenHooksService } from './token-hooks.service.js';
 
 export const ACCESS_TOKEN_TYPE = 'urn:ietf:params:oauth:token-type:access_token';
@@ -75,6 +76,7 @@ export class TokenIssuer {
     private readonly accessTokens: AccessTokensService,
     private readonly idTokens: IdTokensService,
     private readonly hooks: TokenHooksService,
+    private readonly formats: TokenFormats,
     private readonly settings: Settings,
   ) {}
 
@@ -83,9 +85,12 @@ export class TokenIssuer {
     const { client, allowed, delegation, grantType, exchanged } = order;
     const plain = this.accessClaims(order);
     const own = exchanged ? exchangedClaims(plain, exchanged) : plain;
-    const access = Object.assign(own, claimsFor('access_token', allowed));
+    const facts = plainTokensOf(own, delegation);
     const id =
-      delegation && allowed.scopes.includes('openid') ? idClaims(order, delegation, access) : undefined;
+      delegation && allowed.scopes.includes('openid')
+        ? { ...idClaims(client, facts), ...this.formats.claimsFor('id_token', allowed, facts) }
+        : undefined;
+    const access = Object.assign(own, this.formats.claimsFor('access_token', allowed, facts));
     const tokens = { access_token: access, id_token: id };
     if (!client.settings.token_hook) return { tokens };
 
@@ -123,7 +128,7 @@ export class TokenIssuer {
     const iat = epochSeconds(issuedAtMs);
     const claims: AccessTokenClaims = {
       iss: this.settings.issuer,
-      sub: delegation?.user.id ?? client.id,
+      sub: delegation ? subjectOf(delegation.user) : client.subject,
       aud: resources.length > 1 ? resources : (resources[0] ?? this.settings.accessTokenAudience),
       exp: iat + (client.settings.access_token_lifetime ?? this.settings.accessTokenExpiration),
       iat,
@@ -133,11 +138,12 @@ export class TokenIssuer {
       cnf: keyThumbprint ? { jkt: keyThumbprint } : undefined,
     };
     if (!delegation) return claims;
-    const { authorization } = delegation;
+    const { authorization, user } = delegation;
     const named = allowed.claims?.userInfo ?? [];
     return {
       ...claims,
       grant_id: authorization.grantId,
+      portico_user_id: user.subject ? user.id : undefined,
       auth_time: authorization.authTime,
       acr: assuranceOf(authorization.methods),
       amr: authorization.methods,
@@ -159,13 +165,13 @@ function exchangedClaims(claims: AccessTokenClaims, subject: AccessTokenClaims):
   return { ...claims, sub, exp: Math.min(claims.exp, exp), ...lineage };
 }
 
-function idClaims(
-  { client, allowed }: IssueRequest,
-  { authorization, nonce }: Delegation,
-  access: AccessTokenClaims,
-): object {
+export function plainTokensOf(access: AccessTokenClaims, delegation?: Delegation): PlainTokens {
+  return { access, sessionId: delegation?.authorization.sessionId, nonce: delegation?.nonce };
+}
+
+function idClaims(client: Client, { access, sessionId: sid, nonce }: PlainTokens): object {
   const { iss, sub, exp, iat, auth_time, acr, amr } = access;
-  const sid = authorization.sessionId;
+
   return {
     iss,
     sub,
@@ -177,6 +183,5 @@ function idClaims(
     acr,
     amr,
     sid,
-    ...claimsFor('id_token', allowed),
   };
 }

@@ -10,11 +10,12 @@ import { Origin } from '../platform/runtime/origin.js';
 import type { Session } from '../sessions/session.entity.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 import { UsersService } from '../users/users.service.js';
+import { userIdIn } from './access-tokens.service.js';
 import { AuthorizationCode } from './authorization-code.entity.js';
 import type { Authorization } from './authorization.js';
 import { Consent } from './consent.entity.js';
 import { RefreshFamily } from './refresh-family.entity.js';
-import { endsWithSession } from './refresh-lifetimes.service.js';
+import { RefreshLifetimesService } from './refresh-lifetimes.service.js';
 import { RevocationsService, type TokenOwner } from './revocations.service.js';
 import type { KnownToken } from './token-access.service.js';
 
@@ -33,6 +34,7 @@ export class TokenRevoker {
   constructor(
     private readonly database: Database,
     private readonly revocations: RevocationsService,
+    private readonly lifetimes: RefreshLifetimesService,
     private readonly events: EventRecorder,
     metrics: MetricsService,
     users: UsersService,
@@ -52,11 +54,12 @@ export class TokenRevoker {
 
   /** An access token ends alone. A refresh token takes its grant's access tokens with it (RFC 7009 §2.1). */
   async revoke(tx: Transaction, { kind, claims }: KnownToken, reason: string): Promise<void> {
-    const { client_id: clientId, grant_id: grantId, sub } = claims;
-    if (kind === 'refresh_token' && grantId)
-      return this.revokeGrant(tx, { grantId, clientId, userId: sub }, reason);
+    const { client_id: clientId, grant_id: grantId } = claims;
+    const userId = userIdIn(claims);
+    if (kind === 'refresh_token' && grantId && userId)
+      return this.revokeGrant(tx, { grantId, clientId, userId }, reason);
     await this.revocations.revokeToken(tx, claims, reason);
-    this.report(tx, 'access_token', { clientId, userId: grantId && sub }, { jti: claims.jti, reason });
+    this.report(tx, 'access_token', { clientId, userId }, { jti: claims.jti, reason });
   }
 
   async revokeGrant(
@@ -107,7 +110,7 @@ export class TokenRevoker {
     for (const id of new Set(families.map(({ clientId }) => clientId))) {
       const client = await this.clients.find(id, tx.manager);
       const bound = families.filter(
-        ({ clientId, granted }) => clientId === client?.id && endsWithSession(client, granted),
+        ({ clientId, granted }) => clientId === client?.id && this.lifetimes.endsWithSession(client, granted),
       );
       for (const { granted } of bound) await this.revokeGrant(tx, granted, 'its session ended');
     }

@@ -21,6 +21,7 @@ import { RefreshTokensService } from './refresh-tokens.service.js';
 import { ReplayCache } from './replay-cache.js';
 import { RevocationsService } from './revocations.service.js';
 import { TokenAccessService } from './token-access.service.js';
+import { TokenFormats } from './token-formats.js';
 import { TokenHooksService } from './token-hooks.service.js';
 import { TokenInspector } from './token-inspector.js';
 import { TokenIssuer } from './token-issuer.js';
@@ -34,6 +35,7 @@ const SERVICES = [
   RefreshLifetimesService,
   RefreshTokensService,
   ReplayCache,
+  TokenFormats,
   TokenInspector,
   TokenIssuer,
   TokenRevoker,

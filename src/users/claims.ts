@@ -56,7 +56,7 @@ export function claimsOf(user: User): Record<string, unknown> {
   return withoutBlanks(values) ?? {};
 }
 
-function withoutBlanks(values: object): Record<string, unknown> | undefined {
+export function withoutBlanks(values: object): Record<string, unknown> | undefined {
   const present = Object.entries(values).filter(([, value]: [string, unknown]) =>
     typeof value === 'string' ? value.trim() !== '' : value != null,
   );

@@ -2,14 +2,16 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { domainToASCII } from 'node:url';
 import type { EntityManager } from 'typeorm';
 import { Database } from '../platform/database/database.js';
+import { insertRows } from '../platform/database/insert-rows.js';
 import { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { sortedSet } from '../platform/runtime/name-lists.js';
-import { type Logins, normaliseEmail, User } from './user.entity.js';
+import { type Logins, LOGINS, normaliseEmail, User } from './user.entity.js';
 
 const BATCH_SIZE = 1000;
 /** The addresses that may differ from their key. An index of migration 0007 has the same condition. */
-const UNUSUAL = "email ~ '[^!#-~]|\\.$'";
+const UNUSUAL_ADDRESS = /[^!#-~]|\.$/;
+const UNUSUAL = `email ~ '${UNUSUAL_ADDRESS.source}'`;
 
 /**
  * What all spellings of one address have in common: in any case or Unicode form, with invisible characters,
@@ -97,6 +99,27 @@ export class LoginsService implements OnModuleInit {
         user.id,
         user.username && emailKey(user.username),
       ]);
+  }
+
+  /** By key, the user who has each as an address or a username. */
+  async holdersOf(tx: Transaction, keys: string[]): Promise<Map<string, string>> {
+    const users = await tx.manager.query<(Logins & { id: string })[]>(
+      `SELECT id, email, username FROM users WHERE email = ANY ($1)
+       UNION ALL SELECT id, email, username FROM users WHERE email_key = ANY ($1)
+       UNION ALL SELECT id, email, username FROM users WHERE username_key = ANY ($1)`,
+      [keys],
+    );
+    return new Map(
+      users.flatMap((user) => LOGINS.map((field) => [emailKey(user[field] ?? ''), user.id] as const)),
+    );
+  }
+
+  /** For one who holds `NAMES_LOCK` alone, and has found that no one has these users' names. */
+  insertAll(tx: Transaction, users: User[]): Promise<void> {
+    return insertRows(tx.manager, User, users, {
+      email_key: ({ email }) => (UNUSUAL_ADDRESS.test(email) ? emailKey(email) : null),
+      username_key: ({ username }) => username && emailKey(username),
+    });
   }
 
   private async store(manager: EntityManager, { id, email }: Pick<User, 'id' | 'email'>): Promise<void> {

@@ -1,11 +1,14 @@
 import { Injectable } from '@nestjs/common';
+import { ImportedHash } from '../platform/crypto/imported-hash.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
+import { Database } from '../platform/database/database.js';
 import type { Explanation } from '../platform/http/refusal.js';
 import type { Origin } from '../platform/runtime/origin.js';
+import { EvenPasswordChecks } from './even-password-checks.js';
 import { FailedSignInsService } from './failed-sign-ins.service.js';
 import { GuessLimiter } from './guess-limiter.js';
 import { emailKey } from './logins.service.js';
-import type { User } from './user.entity.js';
+import { User } from './user.entity.js';
 import { UsersService } from './users.service.js';
 
 export const WRONG_CREDENTIALS = 'The email address, the username or the password is wrong';
@@ -23,16 +26,18 @@ export class PasswordVerifier {
   constructor(
     private readonly users: UsersService,
     private readonly passwords: PasswordHasher,
+    private readonly checks: EvenPasswordChecks,
     private readonly guesses: GuessLimiter,
     private readonly failures: FailedSignInsService,
+    private readonly database: Database,
   ) {}
 
   /** @throws Refusal that reads the same, and takes as long, whether or not the account exists */
   async verify(origin: Origin, { username, password, browser, clientId }: PasswordAttempt): Promise<User> {
     let account: User | undefined;
     const check = async (): Promise<User | undefined> =>
-      (await this.passwords.verify(password, account?.passwordHash)) && !account?.disabled
-        ? account
+      (await this.checks.verify(password, account?.passwordHash, !account?.disabled))
+        ? account && this.withOwnHash(account, password)
         : undefined;
     const user = await this.passwords.admit(async () => {
       account = await this.users.findByLogin(username);
@@ -44,6 +49,22 @@ export class PasswordVerifier {
 
     const failure = { method: 'pwd', userId: account?.id, clientId, ...explainFailure(account, password) };
     return this.failures.refuse(origin, WRONG_CREDENTIALS, failure);
+  }
+
+  /** Replaces an imported hash. The password is the same, so nothing ends and no event is recorded. */
+  private async withOwnHash(user: User, password: string): Promise<User | undefined> {
+    const { id, passwordHash: imported } = user;
+    if (!imported || !ImportedHash.fromStored(imported)) return user;
+    const passwordHash = await this.passwords.hash(password);
+    const { affected } = await this.database.manager.update(
+      User,
+      { id, passwordHash: imported },
+      { passwordHash },
+    );
+    if (affected) return { ...user, passwordHash };
+    // Another replica's sign-in came first, or a change of the password did.
+    const current = await this.users.find(id);
+    return (await this.passwords.verify(password, current?.passwordHash)) ? current : undefined;
   }
 }
 

@@ -1,7 +1,8 @@
 import { type FieldDefinition, fieldsOf } from '../platform/http/fields.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { sortedSet } from '../platform/runtime/name-lists.js';
-import { checkUserFields, missingLogin, unverifiable, UserFields } from './user-fields.js';
+import { identifiersFor } from './subjects.js';
+import { changesPassword, checkUserFields, missingLogin, unverifiable, UserFields } from './user-fields.js';
 import {
   addressOf,
   hasAddress,
@@ -15,7 +16,7 @@ import {
 // Each field of `UserFields` is stored in the entity's property of the same name, in camel case.
 
 /** These say what to do with the password or the address, and are not stored as they are. */
-const NOT_STORED = ['password', 'remove_password', 'remove_email'] as const;
+const NOT_STORED = ['password', 'password_hash', 'remove_password', 'remove_email'] as const;
 
 /** Programs rely on null leaving these as they are, so only an empty value clears them. Null clears any other. */
 const KEPT_BY_NULL: readonly string[] = ['email', 'email_verified', 'admin', 'disabled', 'groups', 'profile'];
@@ -43,6 +44,22 @@ export const STORED_USER_FIELDS = Object.entries(fieldsOf(UserFields))
     isNullable: !KEPT_BY_NULL.includes(name) && emptyValueOf(definition) === null,
   }));
 
+/** A user before any field is applied. */
+export function blankUser(subject: string | null | undefined, now: Date): User {
+  return {
+    ...identifiersFor(subject),
+    ...emptyColumns(),
+    email: noAddress(),
+    passwordHash: null,
+    passwordOrigin: null,
+    hasSecondFactor: false,
+    selfRegistered: false,
+    exposedToLimited: false,
+    createdAt: now,
+    updatedAt: now,
+  };
+}
+
 /** What a new user has, until a field says otherwise. */
 export function emptyColumns(): FieldColumns {
   const entries = STORED_USER_FIELDS.map(({ column, definition }) => [column, emptyValueOf(definition)]);
@@ -59,7 +76,7 @@ export function changedColumns(fields: UserFields, user: User): Partial<User> {
   if (columns.groups) columns.groups = sortedSet(columns.groups);
   if (columns.roles) columns.roles = sortedSet(columns.roles);
   if (columns.email && columns.email !== user.email) columns.emailVerified ??= false;
-  if (fields.password || fields.remove_password) columns.mustChangePassword ??= false;
+  if (changesPassword(fields)) columns.mustChangePassword ??= false;
 
   const result = { ...user, ...columns };
   // A provider may have given neither. That is no reason to refuse other changes.

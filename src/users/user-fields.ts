@@ -1,5 +1,6 @@
 import { ApiSchema } from '@nestjs/swagger';
 import { RoleListField } from '../access/roles/role-fields.js';
+import { ImportedHash } from '../platform/crypto/imported-hash.js';
 import {
   FlagField,
   FreeObjectField,
@@ -8,6 +9,8 @@ import {
   TextListField,
 } from '../platform/http/fields.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { Fault } from '../platform/runtime/errors.js';
+import { SUBJECT_RULE } from './subjects.js';
 
 export const PASSWORD_RULE = { minLength: 8, maxLength: 1024 };
 const EMAIL_RULE = { format: 'email', maxLength: 254 } as const;
@@ -76,6 +79,13 @@ export class UserFields {
   @TextField({ description: 'Changing it ends all sessions and tokens.', ...PASSWORD_RULE })
   password?: string | null;
 
+  @TextField({
+    description:
+      'In place of `password`: its bcrypt, PBKDF2 or Argon2 hash from another server. The first sign-in replaces it with one of ours.',
+    maxLength: 1000,
+  })
+  password_hash?: string | null;
+
   @FlagField({
     description: 'True leaves them without a password, and ends all sessions and tokens if they had one.',
   })
@@ -118,7 +128,25 @@ export class UserFields {
 }
 
 @ApiSchema({ description: 'It needs `email`, `username`, or both.' })
-export class NewUser extends UserFields {}
+export class NewUser extends UserFields {
+  @TextField({
+    description:
+      'The `sub` that apps know them by, from another server. By default, their id. It never changes.',
+    ...SUBJECT_RULE,
+  })
+  subject?: string | null;
+}
+
+/** @throws Refusal */
+export function hashIn({ password_hash: text }: UserFields): ImportedHash | undefined {
+  const hash = text ? ImportedHash.parse(text) : undefined;
+  if (hash instanceof Fault) throw Refusal.invalidField('password_hash', hash.cause);
+  return hash;
+}
+
+export function changesPassword({ password, password_hash, remove_password }: UserFields): boolean {
+  return Boolean(password || password_hash || remove_password);
+}
 
 /** The rules beyond those of single fields. */
 export function checkUserFields({
@@ -126,9 +154,13 @@ export function checkUserFields({
   remove_email,
   username,
   password,
+  password_hash,
   remove_password,
 }: UserFields): void {
-  if (password && remove_password)
+  if (password && password_hash)
+    throw Refusal.invalidField('password_hash', 'cannot be given together with a password');
+  hashIn({ password_hash });
+  if ((password || password_hash) && remove_password)
     throw Refusal.invalidField('remove_password', 'cannot be true together with a password');
   if (email && remove_email)
     throw Refusal.invalidField('remove_email', 'cannot be true together with an email');

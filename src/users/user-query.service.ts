@@ -32,9 +32,9 @@ export class UserQueryService {
     this.paginator = new Paginator(database, listing);
   }
 
-  /** By address, or else username. The search looks at those and at names, or is a user's id. */
+  /** By address, or else username. The search looks at those and at names, or is a user's id or subject. */
   async search({ group, holding, admin, disabled, ...query }: UserQuery): Promise<ResultPage<User>> {
-    const id = query.search && isUuid(query.search) ? query.search : undefined;
+    const id = query.search && isUuid(query.search) ? query.search : await this.idOfSubject(query.search);
     return this.paginator.page(id ? { ...query, search: undefined } : query, {
       'id = ?': id,
       'groups @> ARRAY[?]': group,
@@ -42,6 +42,12 @@ export class UserQueryService {
       'admin = ?': admin,
       'disabled = ?': disabled,
     });
+  }
+
+  private async idOfSubject(subject: string | undefined): Promise<string | undefined> {
+    return subject
+      ? (await this.database.manager.findOne(User, { select: { id: true }, where: { subject } }))?.id
+      : undefined;
   }
 
   async get(id: string): Promise<User> {

@@ -4,9 +4,12 @@ import type { Profile } from './user-fields.js';
 
 @Entity('users')
 export class User {
-  /** The `sub` of the user's tokens. */
   @PrimaryColumn('uuid')
   id!: string;
+
+  /** Null where the `sub` of their tokens is their id: ask `subjectOf`. */
+  @Column('text', { nullable: true })
+  subject!: string | null;
 
   /** In lower case. A user without an address has a stand-in: ask `hasAddress`. */
   @Column('text')
@@ -21,6 +24,10 @@ export class User {
   /** Null for a user who signs in some other way. */
   @Column('text', { nullable: true })
   passwordHash!: string | null;
+
+  /** The digest of the imported hash that the password came as. It outlasts that hash, until the password is changed. */
+  @Column('bytea', { nullable: true })
+  passwordOrigin!: Buffer | null;
 
   @Column('boolean')
   mustChangePassword!: boolean;

@@ -6,6 +6,7 @@
 
 import { Module } from '@nestjs/common';
 import { MailModule } from '../platform/mail/mail.module.js';
+import { EvenPasswordChecks } from './even-password-checks.js';
 import { CodeGuessLimiter } from './factors/code-guess-limiter.js';
 import { FactorsService } from './factors/factors.service.js';
 import { RecoveryCodesService } from './factors/recovery-codes.service.js';
@@ -29,11 +30,12 @@ const SERVICES = [
   GroupsService,
   GuessLimiter,
   IdentitiesService,
+  LoginsService,
   PasswordVerifier,
   RecoveryCodesService,
   UserQueryService,
   UsersService,
 ];
 
-@Module({ imports: [MailModule], providers: [...SERVICES, LoginsService], exports: SERVICES })
+@Module({ imports: [MailModule], providers: [...SERVICES, EvenPasswordChecks], exports: SERVICES })
 export class UsersModule {}

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityManager, IsNull, Not } from 'typeorm';
-import { v7 as uuidv7, validate as isUuid } from 'uuid';
+import { validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
@@ -18,10 +18,11 @@ import { isLimitedAdministrator } from '../platform/runtime/origin.js';
 import { assertUncommonPassword, COMMON_PASSWORD, isCommonPassword } from './common-passwords.js';
 import { GroupsService } from './groups.service.js';
 import { LoginsService, takenLogin } from './logins.service.js';
+import { claimSubject, NAMES_LOCK, subjectOf, whereSubjectIs } from './subjects.js';
 import { describeNewUser, describeUserChanges } from './user-audit.js';
-import { changedColumns, emptyColumns } from './user-columns.js';
-import { missingLogin, NewUser, type UserFields } from './user-fields.js';
-import { addressOf, LOGINS, noAddress, User } from './user.entity.js';
+import { blankUser, changedColumns } from './user-columns.js';
+import { changesPassword, hashIn, missingLogin, NewUser, type UserFields } from './user-fields.js';
+import { addressOf, LOGINS, User } from './user.entity.js';
 
 /** Held by whatever could leave the server without an administrator, or with two first ones. */
 export const ADMINISTRATORS_LOCK = 'administrators';
@@ -76,6 +77,11 @@ export class UsersService {
     return (await this.find(name, tx?.manager)) ?? this.findByLogin(name, tx);
   }
 
+  async findBySubject(subject: string, tx?: Transaction): Promise<User | undefined> {
+    const user = await (tx ?? this.database).manager.findOneBy(User, whereSubjectIs(subject));
+    return user && subjectOf(user) === subject ? user : undefined;
+  }
+
   findByUsername(username: string, tx?: Transaction): Promise<User | undefined> {
     return this.logins.byUsername(username, (tx ?? this.database).manager);
   }
@@ -99,19 +105,13 @@ export class UsersService {
 
   async create(tx: Transaction, fields: NewUser, { selfRegistered = false } = {}): Promise<User> {
     if (!fields.email && !fields.username) throw missingLogin();
-    const now = this.clock.date();
     const blank: User = {
-      id: uuidv7(),
-      ...emptyColumns(),
-      email: noAddress(),
-      passwordHash: null,
-      hasSecondFactor: false,
-      createdAt: now,
-      updatedAt: now,
+      ...blankUser(fields.subject, this.clock.date()),
       selfRegistered,
       exposedToLimited: isLimitedAdministrator(tx.origin.rights),
     };
     const user = { ...blank, ...(await this.columnsFrom(tx, fields, blank)) };
+    await (fields.subject ? claimSubject(tx, fields.subject) : tx.share(NAMES_LOCK));
     await tx.manager.insert(User, user).catch(refuseTakenEmail);
     await this.logins.claim(tx, user, user.username ? LOGINS : ['email']);
     await this.checkPassword(tx, user, fields);
@@ -140,6 +140,7 @@ export class UsersService {
       updatedAt: this.clock.date(),
       exposedToLimited: user.exposedToLimited || exposes,
     };
+    if (LOGINS.some((field) => changed.includes(field))) await tx.share(NAMES_LOCK);
     await tx.manager.update(User, { id }, changes).catch(refuseTakenEmail);
     await this.logins.claim(
       tx,
@@ -148,7 +149,7 @@ export class UsersService {
     );
     await this.checkPassword(tx, { ...user, ...wanted }, fields);
     const userId = user.id;
-    const details = changed.filter((key) => key !== 'passwordHash');
+    const details = changed.filter((key) => key !== 'passwordHash' && key !== 'passwordOrigin');
     if (details.length > 0)
       this.events.record(tx, {
         type: 'user_updated',
@@ -245,9 +246,14 @@ export class UsersService {
     const columns = changedColumns(fields, user);
     await this.groups.createMissing(tx, difference(columns.groups, user.groups));
     await this.gainingRoles.run(tx, difference(columns.roles, user.roles));
-    if (fields.password) columns.passwordHash = await this.passwords.hash(fields.password);
-    else if (fields.remove_password) columns.passwordHash = null;
-    return columns;
+    const imported = hashIn(fields);
+    // The same hash again is no new password, though ours may have replaced it.
+    if (!changesPassword(fields) || (imported && user.passwordOrigin?.equals(imported.digest)))
+      return columns;
+    const passwordHash = fields.password
+      ? await this.passwords.hash(fields.password)
+      : (imported?.stored ?? null);
+    return { ...columns, passwordHash, passwordOrigin: imported?.digest ?? null };
   }
 }
 

@@ -44,6 +44,7 @@ const PROTOCOL_CLAIMS = new Set([
   '_claim_names',
   '_claim_sources',
   'grant_id',
+  'portico_user_id',
   'userinfo_claims',
   'exchanged_from',
   'active',
@@ -53,9 +54,21 @@ const PROTOCOL_CLAIMS = new Set([
 /** APIs decide by these, and introspection checks them against the user. */
 export const MEMBERSHIP_CLAIMS = ['groups', 'roles'] as const;
 
+export const CLIENT_ROLES = 'client_roles.';
+
+/** The values of a rule's `from` that copy groups or roles in another form than `groups` and `roles` do. */
+export function isMembershipView(from: string | null | undefined): boolean {
+  return (
+    from === 'group_paths' ||
+    from === 'group_names' ||
+    from === 'global_roles' ||
+    !!from?.startsWith(CLIENT_ROLES)
+  );
+}
+
 export class ClaimRule {
   @TextField({
-    description: "The claim's name. A dot in it does not nest.",
+    description: "The claim's name. A dot in it nests only for the token_format `keycloak`.",
     required: true,
     example: 'department',
   })
@@ -63,10 +76,12 @@ export class ClaimRule {
 
   @TextField({
     description:
-      'What it copies: `email`, `username`, `groups`, `roles`, `profile.NAME` or `attributes.NAME`.',
+      'What it copies: `email`, `username`, `groups`, `roles`, `profile.NAME` or `attributes.NAME`; or, for groups and roles in other forms, `group_paths`, `group_names`, `global_roles` or `client_roles.CLIENT_ID`.',
     pattern: {
-      regex: /^(?:email|username|groups|roles|(?:profile|attributes)\..+)$/,
-      expects: 'email, username, groups, roles, profile.NAME or attributes.NAME',
+      regex:
+        /^(?:email|username|groups|roles|group_paths|group_names|global_roles|(?:profile|attributes|client_roles)\..+)$/,
+      expects:
+        'email, username, groups, roles, profile.NAME, attributes.NAME, group_paths, group_names, global_roles or client_roles.CLIENT_ID',
     },
     example: 'attributes.department',
   })
@@ -93,7 +108,8 @@ export function findReasonReserved(name: string, from?: string | null): string |
   const folded = name.normalize('NFKC').toLowerCase();
   if (PROTOCOL_CLAIMS.has(folded)) return `cannot be ${name}, which is the protocol's own claim`;
   if (name === '__proto__') return 'cannot be __proto__, which is unsafe for readers in JavaScript';
-  if (name !== from && MEMBERSHIP_CLAIMS.some((claim) => claim === folded))
+  const copiesMembership = name === from || (name === folded && isMembershipView(from));
+  if (!copiesMembership && MEMBERSHIP_CLAIMS.some((claim) => claim === folded))
     return `cannot be ${name}; only a rule that has from: ${folded} can set ${folded}, in lower case`;
   return undefined;
 }

@@ -2,10 +2,10 @@ import { Client } from '../../clients/client.entity.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { difference } from '../../platform/runtime/name-lists.js';
 import { claimsOf, claimsOfScopes } from '../../users/claims.js';
-import { User } from '../../users/user.entity.js';
 import type { Basis, GrantedAccess } from '../access.js';
 import { clientOfRole } from '../roles/role-fields.js';
-import { ClaimRule, type ClaimTarget, MEMBERSHIP_CLAIMS, targetsOf } from './claim-rule.js';
+import { ClaimRule, type ClaimTarget, isMembershipView, MEMBERSHIP_CLAIMS, targetsOf } from './claim-rule.js';
+import { membershipView, nameableRoles } from './memberships.js';
 
 /** A claim beyond the protocol's own, and what asks for it. One without a value is left out. */
 export interface Claim {
@@ -16,7 +16,7 @@ export interface Claim {
   rule?: ClaimRule;
 }
 
-type Granted = Pick<GrantedAccess, 'scopes' | 'claims' | 'basis'>;
+export type Granted = Pick<GrantedAccess, 'scopes' | 'claims' | 'basis'>;
 
 /** The claims of a token or of UserInfo, by name. */
 export function claimsFor(target: ClaimTarget, granted: Granted): Record<string, unknown> {
@@ -42,7 +42,7 @@ export function listClaims(target: ClaimTarget, { scopes, claims: named, basis }
       if (targetsOf(rule).includes(target))
         claims.push({
           name: rule.name,
-          value: rule.from ? copy(rule.from, user, valueOf) : rule.value,
+          value: rule.from ? copy(rule.from, basis, valueOf) : rule.value,
           scope,
           rule,
         });
@@ -66,12 +66,15 @@ function hasStandardClaims(target: ClaimTarget, scope: string, { settings }: Cli
 }
 
 /** The global ones, and those of the client and of the APIs' own clients. Other apps' roles are none of their business. */
-export function rolesInTokens({ client, apis, roles }: Basis): string[] {
+export function rolesInTokens(basis: Basis): string[] {
+  const { client, apis } = basis;
   const owners = [undefined, client.appId, ...apis.flatMap(({ clientIds }) => clientIds)];
-  return (roles?.names ?? []).filter((role) => owners.includes(clientOfRole(role))).sort();
+  return nameableRoles(basis).filter((role) => owners.includes(clientOfRole(role)));
 }
 
-function copy(from: string, user: User | undefined, standardClaim: (name: string) => unknown): unknown {
+function copy(from: string, basis: Basis, standardClaim: (name: string) => unknown): unknown {
+  const { user } = basis;
+  if (isMembershipView(from)) return membershipView(from, basis);
   if (from === 'username') return user?.username ?? undefined;
   if (from.startsWith('attributes.')) return memberAt(user?.attributes, from.slice('attributes.'.length));
   const [name = '', within] = from.replace(/^profile\./, '').split('.');
@@ -92,8 +95,10 @@ export function withoutLostClaims<Claims extends object>(claims: Claims, allowed
   const current = { ...claims } as Record<string, unknown>;
   for (const [name, from] of sourcesOf(allowed)) {
     const listed = current[name];
-    if (!Array.isArray(listed) || (from !== 'groups' && from !== 'roles')) continue;
-    const held = new Set<unknown>(from === 'groups' ? basis.user?.groups : basis.roles?.names);
+    const isView = isMembershipView(from);
+    if (!Array.isArray(listed) || (from !== 'groups' && from !== 'roles' && !isView)) continue;
+    const whole = from === 'groups' ? basis.user?.groups : basis.roles?.names;
+    const held = new Set<unknown>(isView ? membershipView(from ?? '', basis) : whole);
     current[name] = listed.filter((one) => held.has(one));
   }
   if (withheld.length > 0) {
@@ -108,11 +113,13 @@ export function withoutLostClaims<Claims extends object>(claims: Claims, allowed
 /** What each claim of an access token was copied from. With a hook, that is known only of those that it cannot set. */
 function sourcesOf({ scopes, basis: { client, rulebook } }: GrantedAccess): Map<string, ClaimRule['from']> {
   const sources = new Map<string, ClaimRule['from']>(MEMBERSHIP_CLAIMS.map((name) => [name, name]));
-  if (client.settings.token_hook) return sources;
+  const isKnown = ({ name }: ClaimRule): boolean =>
+    !client.settings.token_hook || MEMBERSHIP_CLAIMS.some((claim) => claim === name);
   for (const rules of [
     ...scopes.toSorted().map((scope) => rulebook.scope(scope).claims),
     client.settings.claims ?? [],
   ])
-    for (const rule of rules) if (targetsOf(rule).includes('access_token')) sources.set(rule.name, rule.from);
+    for (const rule of rules)
+      if (isKnown(rule) && targetsOf(rule).includes('access_token')) sources.set(rule.name, rule.from);
   return sources;
 }

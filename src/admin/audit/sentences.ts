@@ -92,6 +92,8 @@ export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
   account_link_created: ({ by, user, data, entry }) =>
     say`${entry.actor ? say`${by} made` : 'Someone asked for'} ${LINKS(data.purpose)} for ${user}`,
   group_saved: (facts) => saved(facts, say`the group ${name(facts.data.group)}`),
+  users_imported: ({ by, data }) =>
+    say`${by} imported ${data.count === '1' ? 'a user' : say`${data.count} users`} from ${name(data.source)}`,
   group_deleted: ({ by, data }) => say`${by} deleted the group ${name(data.group)}`,
   role_saved: (facts) => saved(facts, say`the role ${name(facts.data.role)}`),
   role_deleted: ({ by, data }) => say`${by} deleted the role ${name(data.role)}`,

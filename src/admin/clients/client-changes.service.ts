@@ -113,6 +113,11 @@ export class ClientChangesService {
       'allowed_roles',
       difference(client.settings.allowed_roles, before?.settings.allowed_roles),
     );
+    await this.roles.assertExist(
+      tx,
+      'token_roles',
+      difference(client.settings.token_roles, before?.settings.token_roles),
+    );
     await this.limits.assertMayMake(tx, { client });
     return saved;
   }

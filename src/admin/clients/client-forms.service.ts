@@ -75,7 +75,9 @@ export class ClientFormsService {
         fields: {
           client_name: 'Name',
           redirect_uris: redirectFieldLayout(),
+          redirect_uri_patterns: { label: 'Redirect patterns', placeholder: 'https://shop.example.com/*' },
           scope: await this.scopeFieldLayout(rights),
+          default_scope: 'Default scopes',
           grant_types: { label: 'Grants', options: GRANT_LABELS, hint: '' },
           token_endpoint_auth_method: {
             label: 'Authentication',
@@ -97,7 +99,13 @@ export class ClientFormsService {
       {
         title: 'Roles and claims',
         about: 'What its tokens say. Try it in the token preview.',
-        fields: { roles: await this.choices.ofRoles('Roles that it holds', rights), claims: CLAIMS_FIELD },
+        fields: {
+          roles: await this.choices.ofRoles('Roles that it holds', rights),
+          limit_token_roles: 'Limit the roles in its tokens',
+          token_roles: await this.choices.ofRoles('Other roles in its tokens'),
+          subject: 'Subject of its own tokens',
+          claims: CLAIMS_FIELD,
+        },
       },
       {
         title: 'Tokens and limits',
@@ -109,6 +117,7 @@ export class ClientFormsService {
             'Longest that a grant can be refreshed',
             refreshTokenMaxLifetime ?? 'No limit',
           ),
+          offline_token_lifetime: 'Offline token lifetime',
           refresh_tokens_end_with_session: 'End refresh tokens with the session',
           token_rate_limit: orDefault('Token requests a minute', rateLimitToken),
           introspection_rate_limit: orDefault('Introspections a minute', rateLimitIntrospect),

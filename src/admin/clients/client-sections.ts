@@ -59,6 +59,7 @@ export const FOLDED_SECTIONS: Section[] = [
     title: 'Signing out',
     fields: {
       post_logout_redirect_uris: signOutFieldLayout(),
+      post_logout_redirect_uri_patterns: 'Redirect patterns after signing out',
       backchannel_logout_uri: 'Back-channel logout URL',
       backchannel_logout_session_required: 'Logout tokens need a session id',
     },

@@ -1,6 +1,7 @@
 import { usesSecret } from '../../clients/client-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
+import { prefixOf } from '../../clients/redirect-patterns.js';
 import type { Site } from '../../platform/http/site.js';
 
 export interface Snippet {
@@ -62,9 +63,13 @@ function curl({ client, site, secret }: Setup, route: string, ...fields: string[
   return [`curl ${shellWord(site.url(route))}`, ...data].join(' \\\n  ');
 }
 
+function redirectUriOf({ settings }: Client): string {
+  return settings.redirect_uris?.[0] ?? prefixOf(settings.redirect_uri_patterns?.[0] ?? '') ?? '';
+}
+
 function curlSignIn(setup: Setup): string {
   const { client, site } = setup;
-  const [redirect_uri = ''] = client.settings.redirect_uris ?? [];
+  const redirect_uri = redirectUriOf(client);
   const request = { response_type: 'code', client_id: client.id, redirect_uri, scope: client.settings.scope };
   const url = site.url('/oauth/authorize', { ...request, code_challenge_method: 'S256', code_challenge: '' });
   const grant = ['grant_type=authorization_code', `redirect_uri=${shellWord(redirect_uri)}`];
@@ -102,7 +107,8 @@ console.log(tokens.access_token);`;
 }
 
 function nodeSignIn(setup: Setup): string {
-  const { redirect_uris: [redirectUri] = [], scope } = setup.client.settings;
+  const { scope } = setup.client.settings;
+  const redirectUri = redirectUriOf(setup.client);
   return `${nodeDiscovery(setup)}
 
 // Send the user to this address, and keep the verifier in their session.
@@ -124,7 +130,8 @@ export function finishSignIn(url, verifier) {
 }
 
 function browserApp({ client, issuer }: Setup): string {
-  const { redirect_uris: [redirectUri] = [], scope } = client.settings;
+  const { scope } = client.settings;
+  const redirectUri = redirectUriOf(client);
   return `import { UserManager } from "oidc-client-ts";
 
 const manager = new UserManager({

@@ -25,7 +25,7 @@ import { navigationFor, type PageLayout, SECTIONS } from './navigation.js';
 import './template-parts.js';
 
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
-const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audit.css'];
+const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audit.css', 'imports.css'];
 
 /** For signed-in administrators who have the permission, and with their form token if it is a POST. */
 export function dashboardPolicy(permission: Permission): RoutePolicy {

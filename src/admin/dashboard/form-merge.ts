@@ -1,6 +1,7 @@
+import { digestOf } from '../../platform/crypto/digest.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
-import { digestOf, VERSION_FIELD, versionOf } from '../edits/versions.js';
+import { VERSION_FIELD, versionOf } from '../edits/versions.js';
 import { PlacedField } from './field-view.js';
 import { CONTROLS, wordsIn } from './form-controls.js';
 import type { FormLayout, FormValues } from './form-layout.js';

@@ -104,6 +104,13 @@ export const SECTIONS = {
     route: '/admin/events',
     icon: 'M21 3L3 10l7 4 4 7zM21 3L10 14',
   },
+  imports: {
+    heading: 'Server',
+    needs: 'admin',
+    label: 'Import',
+    route: '/admin/imports',
+    icon: 'M12 3v12M7 10l5 5 5-5M4 20h16',
+  },
   keys: {
     heading: 'Server',
     needs: 'read',

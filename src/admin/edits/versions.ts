@@ -1,5 +1,4 @@
-import { createHash } from 'node:crypto';
-import { isJsonObject } from '../../platform/http/body.js';
+import { digestOf } from '../../platform/crypto/digest.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 
 /**
@@ -9,16 +8,6 @@ import type { RequestParams } from '../../platform/http/request-params.js';
 export function versionOf(record: object): string {
   // A self-registered client loses its expiry at first use, which is no edit.
   return digestOf({ ...record, expiresAt: undefined });
-}
-
-/** The same for a value as it was written and as PostgreSQL gives it back, whatever the order of its members. */
-export function digestOf(value: unknown): string {
-  const text = JSON.stringify([value], (_, member: unknown) =>
-    isJsonObject(member)
-      ? Object.fromEntries(Object.entries(member).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : member,
-  );
-  return createHash('sha256').update(text).digest('base64url').slice(0, 22);
 }
 
 export const VERSION_FIELD = 'version';

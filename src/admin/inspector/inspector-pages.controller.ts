@@ -4,8 +4,9 @@ import { formOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { template } from '../../platform/views/template.js';
-import type { AccessTokenClaims } from '../../tokens/access-tokens.service.js';
+import { type AccessTokenClaims, userIdIn } from '../../tokens/access-tokens.service.js';
 import { UserQueryService } from '../../users/user-query.service.js';
+import { UsersService } from '../../users/users.service.js';
 import { DashboardRoute, DashboardService } from '../dashboard/dashboard.service.js';
 import type { Badge, PageLayout } from '../dashboard/navigation.js';
 import { permits } from '../limits/permissions.js';
@@ -32,6 +33,7 @@ export class InspectorPagesController {
     private readonly tokens: TokenReportsService,
     private readonly clients: ClientQueryService,
     private readonly users: UserQueryService,
+    private readonly accounts: UsersService,
     private readonly clock: Clock,
   ) {}
 
@@ -94,7 +96,9 @@ export class InspectorPagesController {
 
   private async factsOf(claims: Claims, isIdToken: boolean): Promise<object> {
     const clientId = isIdToken ? String(claims.aud) : claims.client_id;
-    const userId = isIdToken || claims.grant_id ? claims.sub : undefined;
+    const userId = isIdToken
+      ? (await this.accounts.findBySubject(claims.sub ?? ''))?.id
+      : userIdIn(claims as AccessTokenClaims);
     const [client, logins] = await Promise.all([
       this.clients.find(clientId ?? ''),
       this.users.namesOf([userId]),

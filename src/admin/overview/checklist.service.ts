@@ -3,6 +3,7 @@ import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { RulebookService } from '../../access/rulebook.service.js';
 import { isLimitedScope, LIMITED_SCOPES } from '../../clients/built-in-scopes.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
+import { SHORT_SECRET_LENGTH } from '../../clients/client-secrets.service.js';
 import { RecentRefusalsService } from '../../events/refusals/recent-refusals.service.js';
 import { limitSettings } from '../../platform/config/groups/limit.settings.js';
 import { Settings } from '../../platform/config/settings.js';
@@ -36,13 +37,16 @@ export class ChecklistService {
   async run(): Promise<Check[]> {
     const { settings } = this;
     const rulebook = await this.rulebooks.get();
-    const [unprotected, passwordClients, wildcardClients, oversized, services] = await Promise.all([
-      this.users.countAdministratorsWithoutSecondFactor(rulebook.limitedAdministrators()),
-      this.clients.someWithPasswordGrant(),
-      this.clients.someWithWildcard(),
-      this.refusals.someClientsHinted(TOO_LARGE),
-      this.clients.servicesWithScope(LIMITED_SCOPES),
-    ]);
+    const [unprotected, passwordClients, wildcardClients, patternClients, shortSecrets, oversized, services] =
+      await Promise.all([
+        this.users.countAdministratorsWithoutSecondFactor(rulebook.limitedAdministrators()),
+        this.clients.someWithPasswordGrant(),
+        this.clients.someWithWildcard(),
+        this.clients.someWithPatterns(),
+        this.clients.withShortSecret(),
+        this.refusals.someClientsHinted(TOO_LARGE),
+        this.clients.servicesWithScope(LIMITED_SCOPES),
+      ]);
     const cutOff = services.filter(({ scopes, settings: own }) =>
       difference(scopes, rulebook.rightsOf(own)).some(
         (scope) => isLimitedScope(scope) && rulebook.guardedScopes.includes(scope),
@@ -118,6 +122,16 @@ export class ChecklistService {
         good: 'No redirect URI holds a *',
         bad: `A * in a redirect URI is no wildcard, and matches only itself: ${wildcardClients.map(({ name }) => name).join(', ')}`,
         fix: 'List each redirect URI of those clients in full.',
+      }),
+      check('redirect_uri_patterns', patternClients.length > 0, {
+        good: 'No client has a redirect pattern',
+        bad: `Any page under a redirect pattern can receive a code for these clients: ${patternClients.map(({ name }) => name).join(', ')}`,
+        fix: 'List their redirect URIs in full, and remove the patterns.',
+      }),
+      check('short_client_secret', shortSecrets.length > 0, {
+        good: 'No client is known to have a short secret',
+        bad: `Clients have a secret of fewer than ${SHORT_SECRET_LENGTH} characters: ${shortSecrets.map(({ id }) => id).join(', ')}`,
+        fix: 'Rotate each secret, with an overlap in which to give the app the new one.',
       }),
       check('large_tokens', oversized.length > 0, {
         good: 'No recent token was too large for common proxies',

@@ -12,10 +12,13 @@ const LIFETIME = 600;
 /** What decides who gets a client's tokens, and what is in them. */
 const BORROWED: string[] = [
   'scope',
+  'default_scope',
   'default_resource',
   'allowed_groups',
   'allowed_roles',
   'roles',
+  'limit_token_roles',
+  'token_roles',
   'claims',
   'require_second_factor',
   'default_max_age',

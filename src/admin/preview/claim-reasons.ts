@@ -1,10 +1,16 @@
 import type { GrantedAccess } from '../../access/access.js';
-import { CLAIM_TARGETS, type ClaimTarget, targetsOf } from '../../access/claims/claim-rule.js';
+import {
+  CLAIM_TARGETS,
+  type ClaimTarget,
+  findReasonReserved,
+  targetsOf,
+} from '../../access/claims/claim-rule.js';
 import { type Claim, listClaims } from '../../access/claims/token-claims.js';
 import { difference } from '../../platform/runtime/name-lists.js';
 import { PreviewItem, PreviewToken } from './token-preview.js';
 
 export const PROTOCOL = "the protocol's own";
+const FORMAT = "from the client's token_format";
 const HOOK = "from the client's token hook";
 
 /** Where each of a token's claims comes from, and why others are missing. @param hooked what the hook added to it */
@@ -22,7 +28,8 @@ export function explainClaims(
   for (const name of Object.keys(claims)) {
     const sources = listed.filter((claim) => claim.name === name && claim.value !== undefined).map(sourceOf);
     if (hooked && Object.hasOwn(hooked, name)) sources.push(HOOK);
-    const [last = PROTOCOL, replaced] = sources.reverse();
+    const isOfFormat = findReasonReserved(name) === undefined;
+    const [last = isOfFormat ? FORMAT : PROTOCOL, replaced] = sources.reverse();
     reasons.set(name, {
       name,
       included: true,
@@ -36,8 +43,12 @@ export function explainClaims(
         reasons.set(claim.name, { name: claim.name, included: false, reason: why(claim) });
   };
   const { basis, scopes, withheld } = allowed;
-  explainMissing(listed, ({ rule }) =>
-    basis.user ? `the user has no ${rule?.from ?? 'value for it'}` : 'a service has no user to take it from',
+  explainMissing(
+    listed.filter(({ value }) => value === undefined),
+    ({ rule }) =>
+      basis.user
+        ? `the user has no ${rule?.from ?? 'value for it'}`
+        : 'a service has no user to take it from',
   );
   for (const { scope } of withheld)
     explainMissing(

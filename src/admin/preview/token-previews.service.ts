@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { v7 as uuidv7 } from 'uuid';
 import { AccessPolicy } from '../../access/access-policy.js';
 import type { SignIn } from '../../access/access.js';
-import { claimsFor } from '../../access/claims/token-claims.js';
 import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
@@ -16,6 +15,7 @@ import { RequestParams, splitWords } from '../../platform/http/request-params.js
 import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
 import { difference } from '../../platform/runtime/name-lists.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
+import { TokenFormats } from '../../tokens/token-formats.js';
 import { type Delegation, TokenIssuer } from '../../tokens/token-issuer.js';
 import { estimateSize, findSizeFault } from '../../tokens/token-size.js';
 import { User } from '../../users/user.entity.js';
@@ -35,6 +35,7 @@ export class TokenPreviewsService {
     private readonly policy: AccessPolicy,
     private readonly secondFactor: SecondFactorPolicy,
     private readonly issuer: TokenIssuer,
+    private readonly formats: TokenFormats,
     private readonly clock: Clock,
   ) {}
 
@@ -47,9 +48,10 @@ export class TokenPreviewsService {
     const grantType = grantFor(client, user ? 'authorization_code' : 'client_credentials');
     const signIn = user && (await this.signInOf(user, client, grantType));
     const question = { client, grantType, subject: signIn ?? 'client' } as const;
-    const scopes = request.scope
-      ? splitWords(request.scope)
-      : difference(client.scopes, user ? [] : SIGN_IN_SCOPES);
+    const scopes = this.requested.withDefaults(
+      client,
+      request.scope ? splitWords(request.scope) : difference(client.scopes, user ? [] : SIGN_IN_SCOPES),
+    );
     const preview: TokenPreview = {
       grant_type: grantType,
       scopes: [],
@@ -89,7 +91,12 @@ export class TokenPreviewsService {
       access_token: explainClaims('access_token', access, allowed, composed.hooked?.access_token),
       id_token: id && explainClaims('id_token', id, allowed, composed.hooked?.id_token),
       userinfo:
-        id && explainClaims('userinfo', { sub: access.sub, ...claimsFor('userinfo', allowed) }, allowed),
+        id &&
+        explainClaims(
+          'userinfo',
+          { sub: access.sub, ...this.formats.claimsFor('userinfo', allowed) },
+          allowed,
+        ),
       findings: [...preview.findings, ...tooLarge.flatMap((fault) => fault?.cause ?? [])],
     };
   }

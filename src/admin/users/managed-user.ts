@@ -1,4 +1,5 @@
 import { ApiProperty } from '@nestjs/swagger';
+import { subjectOf } from '../../users/subjects.js';
 import { STORED_USER_FIELDS, StoredUserFields, userFieldsOf } from '../../users/user-columns.js';
 import { User } from '../../users/user.entity.js';
 
@@ -15,8 +16,11 @@ function HasStoredFields(): ClassDecorator {
 /** A user, as the admin API answers with one. */
 @HasStoredFields()
 export class ManagedUser {
-  @ApiProperty({ description: 'The `sub` of their tokens.', format: 'uuid' })
+  @ApiProperty({ format: 'uuid' })
   id!: string;
+
+  @ApiProperty({ description: 'The `sub` of their tokens: their id, unless they came with another.' })
+  subject!: string;
 
   @ApiProperty()
   has_password!: boolean;
@@ -37,6 +41,7 @@ export class ManagedUser {
 export function managedUserOf(user: User): ManagedUser & StoredUserFields {
   return {
     id: user.id,
+    subject: subjectOf(user),
     ...userFieldsOf(user),
     has_password: user.passwordHash !== null,
     has_second_factor: user.hasSecondFactor,

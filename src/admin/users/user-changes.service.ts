@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Transaction } from '../../platform/database/transaction.js';
 import type { Request } from '../../platform/http/request.js';
-import { NewUser, type UserFields } from '../../users/user-fields.js';
+import { changesPassword, NewUser, type UserFields } from '../../users/user-fields.js';
 import { normaliseEmail, type User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
 import type { Lock } from '../edits/edits.service.js';
@@ -38,8 +38,7 @@ export class UserChangesService {
     // Whoever chooses the address gets the reset links.
     const changesEmail = fields.email ? normaliseEmail(fields.email) !== user.email : fields.remove_email;
     const changesUsername = fields.username !== undefined && fields.username !== user.username;
-    if (changesEmail || changesUsername || fields.password || fields.remove_password)
-      this.ownAccount.assert(request, user.id);
+    if (changesEmail || changesUsername || changesPassword(fields)) this.ownAccount.assert(request, user.id);
     const changed = await this.users.update(tx, user.id, fields, request.signedIn?.session.id);
     await this.limits.assertMayMake(tx, { user: changed });
     return changed;

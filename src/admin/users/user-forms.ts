@@ -90,6 +90,8 @@ export function userForm(access: UserAccessFields, isNew: boolean): FormLayout<N
   ];
   return new FormLayout(NewUser, sections, [
     'password',
+    'password_hash',
+    'subject',
     'remove_password',
     'remove_email',
     'disabled',

@@ -54,7 +54,7 @@ export class AuthorizationRequestParser {
     // A repeated parameter is refused in the next step, and that refusal has to go somewhere.
     const [state, mode] = ['state', 'response_mode'].map((name) => parameters.all(name)[0]);
     if (state && state.length > MAX_VALUE_LENGTH) throw tooLong('state');
-    return { redirectUri, state, responseMode: mode === 'form_post' ? mode : 'query' };
+    return { redirectUri, state, responseMode: RESPONSE_MODES.find((known) => known === mode) ?? 'query' };
   }
 
   async readRest(
@@ -101,7 +101,7 @@ export class AuthorizationRequestParser {
     if (token === undefined) return undefined;
     const hint = await this.idTokens.readHint(token);
     if (hint.clientId !== client.id) throw invalidIdTokenHint();
-    return hint.userId;
+    return hint.subject;
   }
 }
 
@@ -127,7 +127,7 @@ function checkResponseType(parameters: RequestParams): void {
   if (mode && !RESPONSE_MODES.some((known) => known === mode)) {
     throw Refusal.invalidParameter(
       'response_mode',
-      `must be ${RESPONSE_MODES.join(' or ')}`,
+      `must be one of ${RESPONSE_MODES.join(', ')}`,
       "Set the library's response mode to query.",
     );
   }

@@ -3,7 +3,7 @@ import type { ParameterDocs } from '../../platform/http/openapi.js';
 import type { CodeChallenge } from '../../tokens/authorization-code.entity.js';
 import { CHALLENGE_METHODS } from '../pkce.js';
 
-export const RESPONSE_MODES = ['query', 'form_post'] as const;
+export const RESPONSE_MODES = ['query', 'fragment', 'form_post'] as const;
 export const PROMPTS = ['none', 'login', 'consent', 'select_account'] as const;
 
 /** Where and how the answer goes. Until this is known to be the client's own, errors are shown as pages. */
@@ -21,7 +21,7 @@ export interface AuthorizationRequest extends Destination, Access {
   nonce?: string;
   maxAge?: number;
   loginHint?: string;
-  /** The only user that the client will accept. */
+  /** The `sub` of the only user that the client will accept. Stored requests have it under this name. */
   expectedUserId?: string;
   needsSecondFactor: boolean;
   /** The DPoP key that alone can redeem the code. */
@@ -42,7 +42,8 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
   response_type: { description: 'Must be `code`.', required: true, choices: ['code'], example: 'code' },
   client_id: { description: 'The client.', required: true },
   redirect_uri: {
-    description: 'One that the client registered. On loopback, the port may differ.',
+    description:
+      'One that the client registered, or that one of its patterns matches. On loopback, the port may differ.',
     required: true,
   },
   ...ACCESS_PARAMETERS,

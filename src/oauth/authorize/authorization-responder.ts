@@ -26,6 +26,8 @@ export class AuthorizationResponder {
   send(reply: Reply, { redirectUri, responseMode, state }: Destination, result: Query): void {
     const parameters = { ...result, ...(state !== undefined && { state }), iss: this.settings.issuer };
     if (responseMode === 'query') return void reply.redirect(withQuery(redirectUri, parameters), 302);
+    if (responseMode === 'fragment')
+      return void reply.redirect(`${redirectUri}#${withQuery('', parameters).slice(1)}`, 302);
     // A silent renewal loads this page in a frame of the app.
     const { origin } = new URL(redirectUri);
     const policy = /^https?:\/\/[\w.-]+(:\d+)?$/.test(origin) ? { 'frame-ancestors': origin } : {};
@@ -38,7 +40,7 @@ export class AuthorizationResponder {
       await work();
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      this.refusals.record(reply.request, error, destination.responseMode === 'query' ? 302 : 200);
+      this.refusals.record(reply.request, error, destination.responseMode === 'form_post' ? 200 : 302);
       this.send(reply, destination, error.body());
     }
   }

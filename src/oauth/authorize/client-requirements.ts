@@ -1,5 +1,5 @@
 import type { Client } from '../../clients/client.entity.js';
-import { explainMismatch, isRegisteredRedirect } from '../../clients/redirect-uris.js';
+import { findReturnFault } from '../../clients/return-uris.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { CodeBinding } from '../../tokens/authorization-code.entity.js';
 import { missingChallenge } from '../pkce.js';
@@ -32,16 +32,8 @@ export function findUnmetRequirement(
 }
 
 function findUnregistered(client: Client, redirectUri: string): Refusal | undefined {
-  const registered = client.settings.redirect_uris ?? [];
-  // A built-in client's pages are this server's own, so another port on loopback is another program.
-  if (
-    client.source === 'built-in'
-      ? registered.includes(redirectUri)
-      : isRegisteredRedirect(redirectUri, registered)
-  )
-    return undefined;
-  const explanation = explainMismatch('redirect_uri', redirectUri, registered);
-  return new Refusal('invalid_request', 'The redirect_uri is not registered for this app', explanation);
+  const fault = findReturnFault(client, 'redirect_uri', redirectUri);
+  return fault && new Refusal('invalid_request', 'The redirect_uri is not registered for this app', fault);
 }
 
 /** Any program on the device can use a public client's id, pick a port or claim a scheme (RFC 8252 §8.6). */

@@ -9,6 +9,7 @@ import { isMultiFactor } from '../../sessions/assurance.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
 import type { SignInStep } from '../../sign-in/sign-in-links.service.js';
 import { scopesOfClaims } from '../../users/claims.js';
+import { subjectOf } from '../../users/subjects.js';
 import { refusalOf } from '../access-refusals.js';
 import { RequestedAccessService } from '../requested-access.service.js';
 import type { AuthorizationRequest } from './authorization-request.js';
@@ -73,11 +74,11 @@ export class InteractionPolicy {
     justSignedIn: boolean,
   ): string | undefined {
     const {
-      expectedUserId = user.id,
+      expectedUserId = subjectOf(user),
       prompts = [],
       maxAge = client.settings.default_max_age ?? Infinity,
     } = request;
-    if (expectedUserId !== user.id) {
+    if (expectedUserId !== subjectOf(user)) {
       const cause = 'the client asked for another user than the one who is signed in';
       if (justSignedIn)
         throw new Refusal('login_required', 'Another user signed in than the app asked for', {

@@ -15,6 +15,7 @@ import type { Request } from '../../platform/http/request.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { explainMistakenValue } from '../../tokens/mistaken-value.js';
 import { explainOtherMethod } from './client-auth-method.js';
+import { ImportedSecretsService } from './imported-secrets.service.js';
 
 const WINDOW_MS = 60_000;
 const MAX_WRONG_SECRETS = 100;
@@ -29,12 +30,18 @@ export class ClientSecretVerifier {
 
   constructor(
     private readonly secrets: ClientSecretsService,
+    private readonly imported: ImportedSecretsService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
   /** @param rawSecret another reading of the same credentials */
-  findFault(request: Request, client: Client, secret: string, rawSecret = secret): Explanation | undefined {
+  findFault(
+    request: Request,
+    client: Client,
+    secret: string,
+    rawSecret = secret,
+  ): Explanation | undefined | Promise<Explanation | undefined> {
     if (!usesSecret(client.settings)) return explainOtherMethod(client, 'a secret');
     const now = this.clock.now();
     const guesser = `${client.id} ${networkOf(request.address)}`;
@@ -43,7 +50,8 @@ export class ClientSecretVerifier {
     if (
       tally.count >= MAX_WRONG_SECRETS &&
       this.settings.rateLimitEnabled &&
-      !GENERATED_SECRET.test(secret)
+      (!GENERATED_SECRET.test(secret) ||
+        (client.importedSecretHash && !this.secrets.isCurrent(client, secret)))
     ) {
       throw Refusal.tooManyRequests((tally.endsAt - now) / 1000, {
         cause: `${tally.count} wrong secrets from this address`,
@@ -53,8 +61,15 @@ export class ClientSecretVerifier {
 
     const fault = this.secrets.findFault(client, secret) && this.secrets.findFault(client, rawSecret);
     if (!fault) return undefined;
-    this.failures.set(guesser, { ...tally, count: tally.count + 1 });
-    return fault === WRONG_SECRET ? (explainMistakenSecret(client, rawSecret) ?? fault) : fault;
+    this.failures.set(guesser, tally);
+    const refuse = (): Explanation => {
+      tally.count++;
+      return fault === WRONG_SECRET ? (explainMistakenSecret(client, rawSecret) ?? fault) : fault;
+    };
+    if (!this.imported.isPending(client)) return refuse();
+    return this.imported
+      .anyMatches(client, [secret, rawSecret])
+      .then((matches) => (matches ? undefined : refuse()));
   }
 }
 

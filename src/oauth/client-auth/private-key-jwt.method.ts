@@ -4,7 +4,7 @@ import type { Client } from '../../clients/client.entity.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { Explanation } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
-import { pathOf, type Request } from '../../platform/http/request.js';
+import type { Request } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
 import { Clock, epochSeconds, HOUR } from '../../platform/runtime/clock.js';
 import { ReplayCache } from '../../tokens/replay-cache.js';
@@ -73,7 +73,12 @@ export class PrivateKeyJwt implements ClientAuthMethod {
   /** An assertion that also names another server could be replayed here by that server. */
   private findAudienceFault(request: Request, client: Client, audience: unknown): Explanation | undefined {
     const { issuer } = this.settings;
-    const ours: unknown[] = [issuer, this.site.url('/oauth/token'), this.site.url(pathOf(request))];
+    const ours: unknown[] = [
+      issuer,
+      this.site.url('/oauth/token'),
+      ...this.site.tokenAliases,
+      this.site.calledBy(request),
+    ];
     const named = [audience].flat();
     const fits = client.isFapi
       ? audience === issuer

@@ -29,6 +29,8 @@ export interface GrantResult extends Access, Pick<AccessQuestion, 'consent' | 's
   /** The scopes that are refused, rather than left out, if the client cannot have them. */
   named?: string[];
   delegation?: Delegation;
+  /** When the grant that it continues began. */
+  grantedAt?: Date;
   exchanged?: AccessTokenClaims;
   /**
    * Spends what the client presented and records the event, once every check has passed.

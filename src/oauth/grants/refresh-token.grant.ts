@@ -52,10 +52,14 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
       'part of the original grant',
       'Ask for it in a new authorization request.',
     );
-    const scopes = held.length > 0 ? held : granted.scopes;
+    const scopes =
+      held.length > 0
+        ? this.requested.withDefaults(client, held).filter((scope) => granted.scopes.includes(scope))
+        : granted.scopes;
     return {
       ...(await this.requested.partOf({ ...granted, scopes }, form, hints)),
       consent: hadConsent(granted),
+      grantedAt: presented.family.createdAt,
       delegation: await delegationOf(this.users, granted, PRESENTED),
       redeem: async (tokenCreated) => {
         const successor = await this.refreshTokens.rotate(request, presented, tokenCreated);

@@ -38,7 +38,7 @@ export class TokenExchangeGrant implements Grant<typeof TOKEN_EXCHANGE> {
     if (fault) throw invalidInput('subject_token', fault);
     if (form.get('actor_token') ?? form.get('actor_token_type')) {
       const { sub, client_id } = (await this.activeToken(form, 'actor_token')).claims;
-      if (sub !== client.id || client_id !== client.id)
+      if (sub !== client.subject || client_id !== client.id)
         throw invalidInput('actor_token', {
           cause: "the actor_token is not the client's own",
           fix: 'Leave it out, or send a token that this client got by client credentials.',

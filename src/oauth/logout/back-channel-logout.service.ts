@@ -62,8 +62,8 @@ export class BackChannelLogoutService implements OnApplicationBootstrap {
 
   private async enqueue(tx: Transaction, sessions: Session[]): Promise<void> {
     await tx.manager.query(
-      `INSERT INTO logout_outbox (session_id, client_id, user_id, attempts, due_at, expires_at)
-       SELECT session_id, client_id, user_id, 0, $3, $4
+      `INSERT INTO logout_outbox (session_id, client_id, user_id, subject, attempts, due_at, expires_at)
+       SELECT session_id, client_id, user_id, (SELECT subject FROM users WHERE id = user_id), 0, $3, $4
        FROM unnest($1::uuid[], $2::uuid[]) AS ending (session_id, user_id) JOIN session_clients USING (session_id)
        ON CONFLICT DO NOTHING`,
       [
@@ -109,11 +109,11 @@ export class BackChannelLogoutService implements OnApplicationBootstrap {
   }
 
   /** Made anew for each attempt, so that a late one is not refused as expired or replayed. */
-  private logoutToken(client: Client, { userId: sub, sessionId: sid }: LogoutNotice): Promise<string> {
+  private logoutToken(client: Client, { userId, subject, sessionId: sid }: LogoutNotice): Promise<string> {
     const iat = epochSeconds(this.clock.now());
     const claims = {
       iss: this.settings.issuer,
-      sub,
+      sub: subject ?? userId,
       aud: client.id,
       iat,
       exp: iat + 2 * MINUTE,

@@ -22,6 +22,10 @@ export class LogoutNotice {
   @Column('uuid')
   userId!: string;
 
+  /** The user's, if it is not their id. They may be deleted by the time of delivery. */
+  @Column('text', { nullable: true })
+  subject!: string | null;
+
   @Column('integer')
   attempts!: number;
 

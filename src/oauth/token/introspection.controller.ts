@@ -1,6 +1,5 @@
 import { Controller, HttpCode, Post, Req } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiProperty, ApiPropertyOptional, ApiTags } from '@nestjs/swagger';
-import { withoutLostClaims } from '../../access/claims/token-claims.js';
 import type { Client } from '../../clients/client.entity.js';
 import { ResourcesService } from '../../clients/resources.service.js';
 import { EventRecorder } from '../../events/event-recorder.js';
@@ -12,7 +11,9 @@ import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
+import { userIdIn } from '../../tokens/access-tokens.service.js';
 import type { ActiveToken, KnownToken } from '../../tokens/token-access.service.js';
+import { TokenFormats } from '../../tokens/token-formats.js';
 import { TokenInspector } from '../../tokens/token-inspector.js';
 import { tokenTypeOf } from '../../tokens/token-issuer.js';
 import { claimsOfScopes } from '../../users/claims.js';
@@ -39,6 +40,8 @@ export class IntrospectionReply {
     string | string[];
   @ApiPropertyOptional() jti?: string;
   @ApiPropertyOptional({ description: 'Shared by the tokens of one sign-in.' }) grant_id?: string;
+  @ApiPropertyOptional({ description: "The user's id, where `sub` is something else." })
+  portico_user_id?: string;
   @ApiPropertyOptional() auth_time?: number;
   @ApiPropertyOptional() acr?: string;
   @ApiPropertyOptional({ type: [String] }) amr?: string[];
@@ -71,6 +74,7 @@ export class IntrospectionReply {
 export class IntrospectionController {
   constructor(
     private readonly inspector: TokenInspector,
+    private readonly formats: TokenFormats,
     private readonly resources: ResourcesService,
     private readonly events: EventRecorder,
     private readonly refusals: RefusalLog,
@@ -102,7 +106,7 @@ export class IntrospectionController {
     if (inspection.kind === 'unknown') return this.inactive(request, inspection.fault);
 
     const { kind, claims } = inspection;
-    const facts = { clientId: claims.client_id, userId: claims.grant_id && claims.sub };
+    const facts = { clientId: claims.client_id, userId: userIdIn(claims) };
     if (!inspection.active) {
       if (inspection.ended === 'expired')
         this.events.note(originOf(request), { type: 'token_expired', ...facts, metadata: { kind } });
@@ -115,7 +119,7 @@ export class IntrospectionController {
     const { allowed } = inspection;
     const reply = {
       active: true,
-      ...withoutLostClaims(claims, allowed),
+      ...this.formats.withoutLostClaims(claims, allowed),
       username: this.usernameFor(inspection, request.client),
       scope: allowed.scopes.join(' '),
       token_type: kind === 'access_token' ? tokenTypeOf(claims) : undefined,

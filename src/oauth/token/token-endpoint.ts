@@ -10,7 +10,9 @@ import { RUN_TOGETHER } from '../../platform/http/missing-parameter.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 import { Clock } from '../../platform/runtime/clock.js';
-import { TokenIssuer, type TokenReply } from '../../tokens/token-issuer.js';
+import { RefreshLifetimesService } from '../../tokens/refresh-lifetimes.service.js';
+import { TokenFormats } from '../../tokens/token-formats.js';
+import { plainTokensOf, TokenIssuer, type TokenReply } from '../../tokens/token-issuer.js';
 import { findSizeFault } from '../../tokens/token-size.js';
 import { assertObtainable, hintWithheld, refusalOf } from '../access-refusals.js';
 import { type Grant, GRANTS, type TokenRequest } from '../grants/grant.js';
@@ -23,6 +25,8 @@ export class TokenEndpoint {
   constructor(
     @Inject(GRANTS) readonly grants: Grant[],
     private readonly issuer: TokenIssuer,
+    private readonly formats: TokenFormats,
+    private readonly lifetimes: RefreshLifetimesService,
     private readonly policy: AccessPolicy,
     private readonly clients: ClientsService,
     private readonly events: EventRecorder,
@@ -48,6 +52,7 @@ export class TokenEndpoint {
       delegation,
       exchanged,
       redeem,
+      grantedAt,
       ...asked
     } = await grant.evaluate({ ...request, form });
     const subject = delegation
@@ -90,7 +95,13 @@ export class TokenEndpoint {
     if (redeem) reply.refresh_token = await redeem(created);
     else this.events.note(origin, created);
     this.issued.inc({ grant_type: grant.type });
-    return reply;
+
+    const format = this.formats.of(client);
+    if (!format) return reply;
+    const expiry =
+      delegation &&
+      this.lifetimes.expiryFor(client, delegation.authorization, grantedAt ?? new Date(issuedAtMs));
+    return { ...reply, ...(await format.replyFor(reply, plainTokensOf(claims, delegation), expiry)) };
   }
 
   private grantNamed(type: string): Grant {

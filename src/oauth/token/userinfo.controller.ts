@@ -29,13 +29,13 @@ export class UserInfoController {
   @Route(POLICY)
   @CLAIMS
   @ApiOperation({ summary: "Read the user's claims", security: tokenSecurity('openid') })
-  read(@CurrentBearer() { userId, userInfo }: Bearer): UserInfo {
+  read(@CurrentBearer() { userId, subject, userInfo }: Bearer): UserInfo {
     if (!userId)
       throw invalidToken('The access token is invalid', {
         cause: 'the token has no user',
         fix: 'Use a token from a flow with a user, such as the code flow.',
       });
-    return { sub: userId, ...userInfo() };
+    return { sub: subject, ...userInfo() };
   }
 
   @Post()

@@ -6,7 +6,7 @@ import { inHome } from './home.js';
 import { ineffectiveSettingWarnings } from './ignored-settings.js';
 import { readSetting } from './read-setting.js';
 import type { SettingGroup } from './setting-kinds.js';
-import { DEFINITIONS, SETTING_GROUPS, variableName } from './settings.js';
+import { DEFINITIONS, realmOf, SETTING_GROUPS, variableName } from './settings.js';
 import type { DerivedSettings, Settings, WrittenSettings } from './settings.js';
 
 /**
@@ -21,6 +21,10 @@ export function loadSettings(
   const settings = { ...written, ...derive(written, environment) };
   const conflict = findConflict(settings) ?? findConflictInGroups(settings);
   if (conflict) throw new OperatorError(conflict);
+  if (settings.keycloakPaths && !realmOf(settings))
+    warn(
+      "OAUTH2_KEYCLOAK_PATHS is on, but OAUTH2_ISSUER does not end in /realms/NAME, so Keycloak's libraries will refuse the tokens.",
+    );
   for (const warning of ineffectiveSettingWarnings(settings, environment)) warn(warning);
   return Object.freeze(settings);
 }
@@ -76,6 +80,9 @@ function findConflict(settings: Settings): string | undefined {
   }
   if (settings.jwtAlgorithm === 'HS256' && !settings.jwtSecret) {
     return 'OAUTH2_JWT_SECRET is required when OAUTH2_JWT_ALGORITHM is HS256.';
+  }
+  if (settings.passkeyDomain && !`.${hostname}`.endsWith(`.${settings.passkeyDomain.toLowerCase()}`)) {
+    return "OAUTH2_PASSKEY_DOMAIN must be the issuer's host name, or a domain above it.";
   }
   if (settings.managementPort === settings.serverPort) {
     return 'OAUTH2_MANAGEMENT_PORT must differ from OAUTH2_SERVER_PORT.';

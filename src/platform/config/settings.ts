@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { accessSettings } from './groups/access.settings.js';
 import { accountSettings } from './groups/account.settings.js';
 import { adminSettings } from './groups/admin.settings.js';
@@ -54,4 +55,10 @@ export const VARIABLE_PREFIX = 'OAUTH2_';
 
 export function variableName(key: string): string {
   return VARIABLE_PREFIX + key.replace(/[A-Z]/g, '_$&').toUpperCase();
+}
+
+/** The name in an issuer that ends in `/realms/NAME`. */
+export function realmOf({ issuer }: Settings): string | undefined {
+  const name = /\/realms\/([^/]+)$/.exec(issuer)?.[1];
+  return name && unescape(name);
 }

@@ -1,4 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
+import { TextDecoder } from 'node:util';
 import { codeOf, messageOf, OperatorError } from '../runtime/errors.js';
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
@@ -50,7 +51,7 @@ export function decodeText(bytes: Uint8Array): string | undefined {
   }
 }
 
-function detectEncoding([first, second]: Uint8Array): string {
+export function detectEncoding([first, second]: Uint8Array): string {
   // Without a mark, UTF-16 shows in the zero half of the first character.
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';

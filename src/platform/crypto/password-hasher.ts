@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { hash, verify } from '@node-rs/argon2';
 import pLimit from 'p-limit';
 import { Refusal } from '../http/refusal.js';
+import { ImportedHash } from './imported-hash.js';
 import { randomToken } from './random.js';
 
 /** OWASP's minimum for Argon2id, which is the library's default variant. */
@@ -38,11 +39,26 @@ export class PasswordHasher {
     return this.limited(() => hash(password.normalize('NFKC'), COST));
   }
 
-  /** Without a stored hash it does the same work, so that timing does not tell which accounts exist. */
   async verify(password: string, stored: string | null | undefined): Promise<boolean> {
+    return (await this.check(password, stored)).matches;
+  }
+
+  /**
+   * Without a stored hash it does the work of one of ours, so that timing does not tell which accounts exist.
+   * @returns also how long the check took, without its wait for a turn
+   */
+  async check(
+    password: string,
+    stored: string | null | undefined,
+  ): Promise<{ matches: boolean; ms: number }> {
     const decoy = await (this.decoy ??= hash(randomToken(), COST));
-    const matches = await this.limited(() => verify(stored ?? decoy, password.normalize('NFKC')));
-    return matches && Boolean(stored);
+    const imported = ImportedHash.fromStored(stored);
+    return this.limited(async () => {
+      const startedAt = performance.now();
+      const matches = await (imported?.matches(password) ??
+        verify(stored ?? decoy, password.normalize('NFKC')));
+      return { matches: matches && Boolean(stored), ms: performance.now() - startedAt };
+    });
   }
 
   private async limited<Result>(work: () => Promise<Result>): Promise<Result> {

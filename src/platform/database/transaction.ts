@@ -20,7 +20,14 @@ export class Transaction {
     await this.manager.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`portico:${name}`]);
   }
 
-  /** The same without waiting. */
+  /** Waits only for a holder of `lock`, and holds off only such. */
+  async share(name: string): Promise<void> {
+    await this.manager.query('SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))', [
+      `portico:${name}`,
+    ]);
+  }
+
+  /** As `lock`, without waiting. */
   async tryLock(name: string): Promise<boolean> {
     const sql = 'SELECT WHERE pg_try_advisory_xact_lock(hashtextextended($1, 0))';
     return (await this.manager.query<unknown[]>(sql, [`portico:${name}`])).length > 0;

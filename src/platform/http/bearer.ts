@@ -9,6 +9,8 @@ import { StrategyGuard } from './strategy.guard.js';
 export interface Bearer {
   clientId: string;
   userId?: string;
+  /** The token's `sub`. */
+  subject: string;
   /** When that user signed in, in seconds since 1970. */
   authTime?: number;
   /** Those of the token's scopes that it may still have. */

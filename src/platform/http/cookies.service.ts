@@ -8,7 +8,7 @@ export function isCrossSitePost(request: Request): boolean {
   return request.method === 'POST' && request.headers['sec-fetch-site'] === 'cross-site';
 }
 
-/** Cookies that scripts cannot read and that other sites' forms do not carry. */
+/** Cookies that other sites' forms do not carry and, unless stated, that scripts cannot read. */
 @Injectable()
 export class CookiesService {
   constructor(private readonly site: Site) {}
@@ -17,12 +17,12 @@ export class CookiesService {
     return parseCookie(request.headers.cookie ?? '')[this.fullName(name)] || undefined;
   }
 
-  write(reply: Reply, name: string, value: string, maxAge: number): void {
+  write(reply: Reply, name: string, value: string, maxAge: number, { httpOnly = true } = {}): void {
     const { secure } = this.site;
     const attributes = {
       maxAge,
       secure,
-      httpOnly: true,
+      httpOnly,
       sameSite: 'lax',
       path: this.site.basePath || '/',
     } as const;

@@ -27,6 +27,7 @@ export interface FieldDefinition {
   nested?: Type<object>;
   /** It holds JSON of the operator's own. */
   isFree?: boolean;
+  check: Check;
 }
 
 /** Answers what is wrong with a value, as the rest of a sentence that starts with the field's name. */
@@ -162,7 +163,7 @@ function field(
   const remember: PropertyDecorator = ({ constructor }, name) => {
     const fields = {
       ...fieldsOf(constructor as Type<object>),
-      [name]: { schema, required, nested, isFree: options.maxKiB !== undefined },
+      [name]: { schema, required, nested, isFree: options.maxKiB !== undefined, check },
     };
     Reflect.defineMetadata(FIELDS, fields, constructor);
     if (nested) ApiExtraModels(nested)(constructor);

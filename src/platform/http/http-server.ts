@@ -14,6 +14,7 @@ import type { Reply, Request } from './request.js';
 import { Site } from './site.js';
 import { TrustedProxies } from './trusted-proxies.js';
 import { answerUnrouted, CORS_HEADERS, type DeclaredRoute } from './unrouted.js';
+import { leaveUploadUnread } from './upload.js';
 
 /** Fastify, set up with what holds for every request: its id, its address, size limits and safe headers. */
 export class HttpServer {
@@ -26,6 +27,9 @@ export class HttpServer {
 
   /** Takes the hints of all requests. */
   onHint: (request: Request, topic: string, explain: () => Explanation) => void = () => undefined;
+  /** The route that serves a path which is not one of ours, if there is one. */
+  aliasOf?: (path: string, message: IncomingMessage) => string | undefined;
+
   readonly proxies: TrustedProxies;
   private keepsAlive = true;
 
@@ -44,7 +48,7 @@ export class HttpServer {
       skipMiddie: true,
       routerOptions: { ignoreTrailingSlash: true, maxParamLength: 2048, querystringParser: () => ({}) },
       genReqId: (message: IncomingMessage) => this.requestIdOf(message),
-      ...(site.basePath && { rewriteUrl: (message: IncomingMessage) => site.routeOf(message.url ?? '/') }),
+      rewriteUrl: (message: IncomingMessage) => this.unaliased(site.routeOf(message.url ?? '/'), message),
       clientErrorHandler: (error: Error, socket: Socket) => refuseBrokenRequest(error, socket, logger),
       frameworkErrors: (error: Error, request: Request, reply: Reply) => {
         this.prepare(request, reply);
@@ -68,6 +72,12 @@ export class HttpServer {
     return managementPort !== undefined && socket.localPort === managementPort;
   }
 
+  private unaliased(url: string, message: IncomingMessage): string {
+    if (!this.aliasOf) return url;
+    const [path = ''] = url.split('?', 1);
+    return (this.aliasOf(path, message) ?? path) + url.slice(path.length);
+  }
+
   private configure(fastify: FastifyInstance): void {
     fastify.removeAllContentTypeParsers();
     fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
@@ -84,6 +94,7 @@ export class HttpServer {
       'response',
       'refused',
       'submission',
+      'uploads',
     ]) {
       fastify.decorateRequest(property);
     }
@@ -95,6 +106,7 @@ export class HttpServer {
       const { method, url, config } = route;
       // An overloaded server still answers its probes: a restart would only add to the others' load.
       if (!config?.policy?.management) route.handler = this.shedder.guard(route.handler);
+      if (config?.policy?.uploadBytes) leaveUploadUnread(route);
       this.routes.push(...[method].flat().map((one) => ({ method: one, url, policy: config?.policy })));
     });
     fastify.addHook('onRequest', (request, reply, done) => {

@@ -13,6 +13,8 @@ export interface RoutePolicy {
   page?: boolean;
   /** For a GET that forms lead to, and that may use something up. It is then answered twice as they are. */
   followsForm?: boolean;
+  /** The most bytes of a multipart form. Such a body is left unread, for `readUpload` in a guard that knows the caller. */
+  uploadBytes?: number;
   /** Scripts of any origin may call it, without cookies. */
   cors?: boolean;
   /** The management port serves it, as well as the main port or in its place. */

@@ -8,6 +8,8 @@ export class Site {
   /** The issuer's path without a trailing slash; empty for most issuers. */
   readonly basePath: string;
   readonly secure: boolean;
+  /** Other URLs of the token endpoint, which a client's assertion may be addressed to. */
+  readonly tokenAliases: string[] = [];
 
   constructor({ issuer }: Settings) {
     const url = new URL(issuer);
@@ -25,9 +27,15 @@ export class Site {
     return this.origin + this.path(route, query);
   }
 
+  /** The URL that a request was sent to, without its query. It may be an alias of its route's. */
+  calledBy({ originalUrl }: { originalUrl: string }): string {
+    return this.url(this.routeOf(originalUrl).split('?', 1)[0] ?? '');
+  }
+
   /** The route that a requested URL stands for. It works whether or not a proxy has stripped the issuer's path. */
   routeOf(url: string): string {
     const { basePath } = this;
+    if (!basePath) return url;
     // RFC 8414 §3.1 puts the issuer's path after the well-known name.
     const [, wellKnown, after] = /^(\/\.well-known\/[\w-]+)(\/[^?]*?)\/?(?:\?|$)/.exec(url) ?? [];
     if (wellKnown && after === basePath) return wellKnown;
@@ -46,5 +54,6 @@ export function withQuery(url: string, query: Query): string {
     .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
     .join('&');
   if (encoded === '') return url;
-  return `${url}${url.includes('?') ? '&' : '?'}${encoded}`;
+  const [front = ''] = url.split('#', 1);
+  return `${front}${front.includes('?') ? '&' : '?'}${encoded}${url.slice(front.length)}`;
 }

@@ -81,7 +81,9 @@ export class ConfigApplier implements OnApplicationBootstrap {
       ...file.list('scopes').map(({ item, path }) => ({ path, field: 'roles', names: item.roles })),
       ...file
         .list('clients')
-        .map(({ item, path }) => ({ path, field: 'allowed_roles', names: item.allowed_roles })),
+        .flatMap(({ item, path }) =>
+          (['allowed_roles', 'token_roles'] as const).map((field) => ({ path, field, names: item[field] })),
+        ),
     ];
     for (const { path, field, names } of guards) {
       const unknown = names?.filter((name) => !roles.has(name)).join(', ');

@@ -43,7 +43,7 @@ export class ConfigExporter {
         .map((client) => declareClient(client, variables)),
       users: (await allPages((query) => this.users.search(query)))
         .filter((user) => !user.selfRegistered)
-        .map(userFieldsOf)
+        .map((user) => ({ subject: user.subject, ...userFieldsOf(user) }))
         // Unlike other flags, it is true by default.
         .map((user) => ({ ...declare(user), email_verified: user.email ? user.email_verified : undefined })),
     };
@@ -70,6 +70,8 @@ function declareClient({ id, settings, disabled }: Client, takenVariables: Set<s
     grant_types: settings.grant_types,
     // Nor is false, here.
     claims_in_id_token: settings.claims_in_id_token,
+    // Nor is an empty text.
+    ...(settings.default_scope === '' && { default_scope: '' }),
   };
 }
 

@@ -59,9 +59,12 @@ export const LISTS: { [List in ListName]: ListRules<ItemOf<List>> } = {
   clients: { shape: DeclaredClient, keys: ['client_id'], check: checkClient },
   users: {
     shape: NewUser,
-    keys: ['email', 'username'],
+    keys: ['email', 'username', 'subject'],
     // Two users from before may have one address in two spellings.
-    normalise: (name, key) => (key === 'email' ? normaliseEmail(name) : emailKey(name)),
+    normalise: (name, key) => {
+      if (key === 'subject') return `subject ${name}`;
+      return key === 'email' ? normaliseEmail(name) : emailKey(name);
+    },
     check: checkNewUser,
   },
 };

@@ -5,6 +5,7 @@ import { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { emailKey } from '../../users/logins.service.js';
+import { subjectOf } from '../../users/subjects.js';
 import { NewUser } from '../../users/user-fields.js';
 import { hasAddress, hasUnprovenEmail, type Logins, LOGINS, User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
@@ -37,6 +38,11 @@ export class UserApplier {
       const warn: Warn = (field, problem) => this.logger.warn(file.about(path, field, problem));
       const existing = await this.find(tx, declared);
       const field = declared.email ? 'email' : 'username';
+      if (existing && declared.subject && declared.subject !== subjectOf(existing))
+        return warn(
+          'subject',
+          `is not that of user ${existing.id}, who has this ${field}, and a subject never changes, so the entry was skipped`,
+        );
       const isRepeated = existing !== undefined && saved.has(existing.id);
       if (existing?.exposedToLimited && (isRepeated || hasUnprovenEmail(existing)))
         return warn(
@@ -82,7 +88,9 @@ export class UserApplier {
   }
 
   /** Usernames can be reused, so one that goes with another address is someone else's. */
-  private async find(tx: Transaction, { email, username }: NewUser): Promise<User | undefined> {
+  private async find(tx: Transaction, { subject, email, username }: NewUser): Promise<User | undefined> {
+    const bySubject = subject ? await this.users.findBySubject(subject, tx) : undefined;
+    if (bySubject) return bySubject;
     const byEmail = email ? await this.users.findByEmail(email, tx) : undefined;
     if (byEmail || !username) return byEmail;
     const byUsername = await this.users.findByUsername(username, tx);
@@ -135,12 +143,14 @@ export class UserApplier {
       throw Refusal.invalidField(declared.email ? 'email' : 'username', problem);
     }
     // The address finds the user, in whichever spelling.
-    const fields = declared.email && hasAddress(existing) ? { ...declared, email: existing.email } : declared;
+    const isSameAddress = declared.email && emailKey(declared.email) === emailKey(existing.email);
+    const fields = isSameAddress ? { ...declared, email: existing.email } : declared;
     // A temporary password replaces none, or a restart would bring it back.
     if (declared.must_change_password && existing.passwordHash)
       return this.users.update(tx, existing.id, {
         ...fields,
         password: null,
+        password_hash: null,
         must_change_password: undefined,
       });
     // Setting a password, even the same one, ends the user's sessions and tokens.

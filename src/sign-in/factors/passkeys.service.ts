@@ -71,7 +71,10 @@ export class PasskeysService {
     };
     if (!factor || !user) return refuse('the passkey is unknown; it may have been removed');
     const { userHandle } = response.response;
-    if (factor.userId !== user.id || (userHandle && userHandle !== userHandleOf(user.id)))
+    if (
+      factor.userId !== user.id ||
+      (userHandle && userHandle !== (factor.userHandle ?? userHandleOf(user.id)))
+    )
       return refuse('the passkey belongs to another user');
 
     const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');

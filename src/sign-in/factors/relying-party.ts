@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Injectable } from '@nestjs/common';
 import { parse as uuidBytes } from 'uuid';
+import { Settings } from '../../platform/config/settings.js';
 import { parseAddress } from '../../platform/http/addresses.js';
 import { isJsonObject, parseJson } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -32,8 +33,9 @@ export class RelyingParty {
   constructor(
     private readonly site: Site,
     assets: AssetsService,
+    { passkeyDomain }: Settings,
   ) {
-    this.id = new URL(site.origin).hostname;
+    this.id = passkeyDomain?.toLowerCase() ?? new URL(site.origin).hostname;
     this.usable = !parseAddress(this.id) && (site.secure || /(^|\.)localhost$/.test(this.id));
     assets.add('simplewebauthn.js', browserLibrary());
     assets.add('passkey.js', new URL('passkey.browser.js', import.meta.url));

@@ -3,10 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { Settings } from '../../platform/config/settings.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { SEED_PURPOSE, type TotpParameters } from '../../users/factors/factor.entity.js';
 import { FactorsService, type NewFactor } from '../../users/factors/factors.service.js';
 import { loginOf, type User } from '../../users/user.entity.js';
-
-const SEED_PURPOSE = 'totp seed';
 
 /** RFC 4226 §4 recommends 160 bits. */
 const SEED_BYTES = 20;
@@ -18,7 +17,7 @@ export interface TotpSetUp {
   key: string;
 }
 
-/** RFC 6238 with the parameters that every app supports: SHA-1, six digits, thirty seconds. Seeds are hexadecimal. */
+/** RFC 6238. New seeds have the parameters that every app supports: SHA-1, six digits, thirty seconds. They are hexadecimal. */
 @Injectable()
 export class TotpService {
   constructor(
@@ -60,25 +59,34 @@ export class TotpService {
   async spend(userId: string, typed: string): Promise<'accepted' | 'wrong' | 'used'> {
     const factor = (await this.factors.withKeys(userId)).find(({ kind }) => kind === 'totp');
     const step =
-      factor && (await this.stepOf(this.keyring.decrypt(SEED_PURPOSE, factor.key).toString(), typed));
+      factor &&
+      (await this.stepOf(
+        this.keyring.decrypt(SEED_PURPOSE, factor.key).toString(),
+        typed,
+        factor.totpParameters,
+      ));
     if (!factor || step === undefined) return 'wrong';
     return (await this.factors.markUsed(factor, step)) ? 'accepted' : 'used';
   }
 
   /** One step either way allows for a slow typist and a phone's clock. */
-  private async stepOf(seed: string, typed: string): Promise<number | undefined> {
+  private async stepOf(
+    seed: string,
+    typed: string,
+    parameters?: TotpParameters | null,
+  ): Promise<number | undefined> {
     const token = typed.normalize('NFKC').replace(/[\s-]/g, '');
-    if (!/^\d{6}$/.test(token)) return undefined;
-    const totp = await this.generatorFor(seed);
+    if (!/^\d{6,8}$/.test(token)) return undefined;
+    const totp = await this.generatorFor(seed, undefined, parameters);
     const timestamp = this.clock.now();
     const offset = totp.validate({ token, timestamp, window: 1 });
     return offset === null ? undefined : totp.counter({ timestamp }) + offset;
   }
 
-  private async generatorFor(seed: string, label?: string) {
+  private async generatorFor(seed: string, label?: string, parameters?: TotpParameters | null) {
     const { Secret, TOTP } = await import('otpauth');
     // A colon separates the issuer from the account in the URI.
     const issuer = this.settings.brandName.replaceAll(':', '');
-    return new TOTP({ issuer, label, secret: Secret.fromHex(seed) });
+    return new TOTP({ issuer, label, secret: Secret.fromHex(seed), ...parameters });
   }
 }

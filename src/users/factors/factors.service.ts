@@ -11,7 +11,7 @@ import { User } from '../user.entity.js';
 import { UsersService } from '../users.service.js';
 import { Factor, RecoveryCode } from './factor.entity.js';
 
-const MAX_FACTORS = 20;
+export const MAX_FACTORS = 20;
 
 export type NewFactor = Omit<Factor, 'id' | 'userId' | 'createdAt' | 'lastUsedAt'>;
 

@@ -9,7 +9,7 @@ import { User } from '../user.entity.js';
 import { UsersService } from '../users.service.js';
 import { Identity } from './identity.entity.js';
 
-const MAX_IDENTITIES = 20;
+export const MAX_IDENTITIES = 20;
 
 export type ProvenIdentity = Pick<Identity, 'provider' | 'issuer' | 'subject' | 'label'>;
 

@@ -14,6 +14,12 @@ export const accountSettings = {
       default: String(10 * MINUTE),
       description: 'How long after signing in a user may change their password, factors and providers.',
     },
+    passkeyDomain: {
+      kind: matching(/^[a-z\d-]+(\.[a-z\d-]+)*$/i, 'a host name, such as example.com'),
+      defaultNote: "the issuer's host name",
+      description:
+        "The RP ID of passkeys: the issuer's host name, or a domain above it. Passkeys work only under the one that they were made for.",
+    },
     passwordResetExpiration: {
       kind: seconds(MINUTE, 7 * DAY),
       default: String(HOUR),

@@ -12,6 +12,12 @@ export const serverSettings = {
   title: 'Server',
   settings: {
     serverHost: { kind: text(), default: '127.0.0.1', description: 'The address to listen on.' },
+    keycloakPaths: {
+      kind: flag,
+      default: 'false',
+      description:
+        "Also serves Keycloak's paths, for apps that were built for it. The issuer then ends in `/realms/NAME`.",
+    },
     serverPort: { kind: port, default: '8080', description: 'The port to listen on.' },
     issuer: {
       kind: issuerUrl,

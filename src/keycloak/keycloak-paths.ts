@@ -1,0 +1,71 @@
+import type { IncomingMessage } from 'node:http';
+import { Injectable } from '@nestjs/common';
+import { HttpServer } from '../platform/http/http-server.js';
+import { pathOf, type Reply, type Request } from '../platform/http/request.js';
+import { Site } from '../platform/http/site.js';
+
+export const PROTOCOL_PATH = '/protocol/openid-connect';
+export const REALM_ROUTE = `${PROTOCOL_PATH}/realm`;
+export const PROFILE_ROUTE = `${PROTOCOL_PATH}/account`;
+
+const TOKEN_ROUTE = '/oauth/token';
+
+const ALIASES = new Map(
+  Object.entries({
+    auth: '/oauth/authorize',
+    'auth/device': '/oauth/device_authorization',
+    certs: '/.well-known/jwks.json',
+    'ext/par/request': '/oauth/par',
+    revoke: '/oauth/revoke',
+    token: TOKEN_ROUTE,
+    'token/introspect': '/oauth/introspect',
+    userinfo: '/oauth/userinfo',
+  }).map(([path, route]) => [`${PROTOCOL_PATH}/${path}`, route]),
+);
+
+/** Serves Keycloak's paths by our own routes, so that each has the same guards and limits. */
+@Injectable()
+export class KeycloakPaths {
+  constructor(http: HttpServer, site: Site) {
+    http.aliasOf = aliasOf;
+    site.tokenAliases.push(site.url(`${PROTOCOL_PATH}/token`));
+    http.fastify.addHook('onSend', (request, reply, body, done) => {
+      allowCredentials(request, reply);
+      hintAtOwnParameters(request);
+      done(null, body);
+    });
+  }
+}
+
+function aliasOf(path: string, { headers, method }: IncomingMessage): string | undefined {
+  const plain = path.replace(/\/$/, '');
+  // Keycloak answers programs with JSON at two addresses where we have pages.
+  if (plain === '' && !headers.accept?.includes('text/html')) return REALM_ROUTE;
+  if (plain === '/account' && (/^(Bearer|DPoP) /i.test(headers.authorization ?? '') || method === 'OPTIONS'))
+    return PROFILE_ROUTE;
+  return ALIASES.get(plain);
+}
+
+/** keycloak-js asks for tokens with cookies, and browsers then refuse `*`. The token endpoint reads no cookie. */
+function allowCredentials(request: Request, reply: Reply): void {
+  const { origin } = request.headers;
+  if (!origin || pathOf(request) !== TOKEN_ROUTE) return;
+  reply.headers({
+    'access-control-allow-origin': origin,
+    'access-control-allow-credentials': 'true',
+    vary: 'Origin',
+  });
+}
+
+function hintAtOwnParameters(request: Request): void {
+  const name =
+    pathOf(request) === '/oauth/authorize' && /[?&](kc_action|kc_idp_hint)=[^&]/.exec(request.url)?.[1];
+  if (name)
+    request.hint('keycloak', () => ({
+      cause: `${name} is Keycloak's own parameter, and was ignored`,
+      fix:
+        name === 'kc_action'
+          ? 'Send the user to /account to change their password or factors.'
+          : 'Let the user choose the provider on the sign-in page.',
+    }));
+}

@@ -1,0 +1,131 @@
+import { Injectable } from '@nestjs/common';
+import { Settings } from '../../platform/config/settings.js';
+import { Database } from '../../platform/database/database.js';
+import { isDatabaseOutage } from '../../platform/database/outage.js';
+import { Transaction } from '../../platform/database/transaction.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { messageOf, OperatorError } from '../../platform/runtime/errors.js';
+import type { Origin } from '../../platform/runtime/origin.js';
+import { emailKey } from '../../users/logins.service.js';
+import { ADMINISTRATORS_LOCK, UsersService } from '../../users/users.service.js';
+import type { Plan } from './plan.js';
+import type { OnProgress } from './progress.js';
+import { printable, Report, restriction } from './report.js';
+import { ClaimedNames } from './writing/claimed-names.js';
+import { ImportMarksService } from './writing/import-marks.service.js';
+import { RecordWriter, type WrittenRecords } from './writing/record-writer.js';
+import { type Candidate, type UserRun, UserWriter } from './writing/user-writer.js';
+
+/** Few enough that the lock on names is never held for long, and that a server which imports goes on answering. */
+const BATCH_SIZE = 250;
+const MAX_BATCH_CHARACTERS = 4 * 1024 * 1024;
+
+export interface ImportOptions {
+  origin: Origin;
+  report: Report;
+  dryRun: boolean;
+  onProgress: OnProgress;
+}
+
+/** Ends a dry run's transaction without a commit. */
+class Rehearsed extends Error {
+  constructor(readonly records: WrittenRecords) {
+    super();
+  }
+}
+
+/** Carries out a plan, for the command and the dashboard alike. A dry run takes the same steps and keeps nothing. */
+@Injectable()
+export class Importer {
+  constructor(
+    private readonly database: Database,
+    private readonly records: RecordWriter,
+    private readonly writer: UserWriter,
+    private readonly users: UsersService,
+    private readonly marks: ImportMarksService,
+    private readonly settings: Settings,
+  ) {}
+
+  /** @throws OperatorError if it had to stop. Running it again then finishes it. */
+  async run(plan: Plan, options: ImportOptions): Promise<void> {
+    try {
+      await this.writeUsers(plan, await this.writeRecords(plan, options), options);
+    } catch (error) {
+      if (!(error instanceof Refusal) && !isDatabaseOutage(error)) throw error;
+      throw new OperatorError(
+        `The import stopped: ${printable(messageOf(error))}. What it has written stays, and running it again finishes it.`,
+      );
+    }
+  }
+
+  private async writeRecords(plan: Plan, { origin, report, dryRun }: ImportOptions): Promise<WrittenRecords> {
+    try {
+      // Replicas apply the configuration file under this lock, and take the others in the same order.
+      return await this.database.exclusiveTransaction(ADMINISTRATORS_LOCK, origin, async (tx) => {
+        await this.warnOfOtherRealm(tx, plan, report);
+        const records = await this.records.write(tx, plan, report);
+        if (dryRun) throw new Rehearsed(records);
+        return records;
+      });
+    } catch (error) {
+      if (error instanceof Rehearsed) return error.records;
+      throw error;
+    }
+  }
+
+  private async warnOfOtherRealm(tx: Transaction, { realm }: Plan, report: Report): Promise<void> {
+    if (realm === undefined) return;
+    const key = this.marks.keyOf('', 'realm', '');
+    const digests = this.marks.digestsOf({ realm });
+    const first = (await this.marks.find(tx.manager, [key])).get(key);
+    if (!first) await this.marks.save(tx, { key, userId: null, digests });
+    else if (first.digests.realm !== digests.realm)
+      report.note(
+        'realm',
+        realm,
+        restriction(
+          'Another realm was imported here before. Realms do not stay apart: the users of each can sign in to the clients of both, and roles of one name are one role.',
+          'Give each realm a server and a database of its own.',
+        ),
+      );
+  }
+
+  private async writeUsers(
+    plan: Plan,
+    records: WrittenRecords,
+    { onProgress, ...options }: ImportOptions,
+  ): Promise<void> {
+    const total = plan.userCount ?? 0;
+    const groups = new Set(plan.groups?.map(({ name }) => name));
+    const run: UserRun = { ...options, plan, records, groups, names: new ClaimedNames(total) };
+    // The first start would make an administrator of whoever has this address.
+    if (!(await this.database.transaction(options.origin, (tx) => this.users.hasAdministrator(tx))))
+      run.names.claim(emailKey(this.settings.adminEmail));
+
+    let done = 0;
+    let batch: Candidate[] = [];
+    let characters = 0;
+    let writing: Promise<void> = Promise.resolve();
+    // The next batch is read while the database works on this one.
+    const flush = async (): Promise<void> => {
+      await writing;
+      await onProgress({ step: 'users', done: done - batch.length, total });
+      writing = batch.length > 0 ? this.writer.write(run, batch) : Promise.resolve();
+      writing.catch(() => undefined);
+      batch = [];
+      characters = 0;
+    };
+    try {
+      for await (const user of plan.users?.() ?? []) {
+        const candidate = this.writer.prepare(run, user);
+        if (candidate) batch.push(candidate);
+        characters += JSON.stringify(candidate?.planned.fields ?? '').length;
+        if (++done % BATCH_SIZE === 0 || characters > MAX_BATCH_CHARACTERS) await flush();
+      }
+      await flush();
+    } finally {
+      await writing;
+    }
+    await onProgress({ step: 'users', done: total, total });
+  }
+}

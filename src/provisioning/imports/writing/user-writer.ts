@@ -1,0 +1,246 @@
+import { Injectable } from '@nestjs/common';
+import { RolesService } from '../../../access/roles/roles.service.js';
+import { RulebookService } from '../../../access/rulebook.service.js';
+import { Settings } from '../../../platform/config/settings.js';
+import { PasswordHasher } from '../../../platform/crypto/password-hasher.js';
+import { Database } from '../../../platform/database/database.js';
+import { Transaction } from '../../../platform/database/transaction.js';
+import { Refusal } from '../../../platform/http/refusal.js';
+import { difference, sortedSet } from '../../../platform/runtime/name-lists.js';
+import type { Origin } from '../../../platform/runtime/origin.js';
+import { isCommonPassword } from '../../../users/common-passwords.js';
+import { GroupsService } from '../../../users/groups.service.js';
+import { emailKey, LoginsService } from '../../../users/logins.service.js';
+import { NAMES_LOCK, takenSubjects } from '../../../users/subjects.js';
+import { type Plan, type PlannedUser, SECOND_FACTOR_GROUP } from '../plan.js';
+import { changed, leftOut, type Note, type Outcome, Report } from '../report.js';
+import { ClaimedNames, loginKeysOf } from './claimed-names.js';
+import { type FittedUser, fitUser, NO_LOGIN } from './fit-user.js';
+import { Grantable } from './grantable.js';
+import { ImportMark } from './import-mark.entity.js';
+import { DELETED_HERE, ImportMarksService } from './import-marks.service.js';
+import type { WrittenRecords } from './record-writer.js';
+import { comparedOfPlanned } from './user-comparison.js';
+import { type NewcomerRow, UserInserter } from './user-inserter.js';
+import { UserUpdater } from './user-updater.js';
+
+/** What one import's batches share. */
+export interface UserRun {
+  origin: Origin;
+  plan: Plan;
+  report: Report;
+  dryRun: boolean;
+  records: WrittenRecords;
+  names: ClaimedNames;
+  /** The groups that have been counted. */
+  groups: Set<string>;
+}
+
+export interface Candidate extends NewcomerRow {
+  /** Absent while they wait for an update. */
+  outcome?: Outcome | Note;
+  mark?: ImportMark;
+}
+
+/** Imports users a batch at a time. A batch commits with its marks, so a second run goes on where the first ended. */
+@Injectable()
+export class UserWriter {
+  constructor(
+    private readonly database: Database,
+    private readonly logins: LoginsService,
+    private readonly groups: GroupsService,
+    private readonly roles: RolesService,
+    private readonly rulebooks: RulebookService,
+    private readonly marks: ImportMarksService,
+    private readonly inserter: UserInserter,
+    private readonly updater: UserUpdater,
+    private readonly passwords: PasswordHasher,
+    private readonly settings: Settings,
+  ) {}
+
+  /** The part that needs no database. */
+  prepare({ plan, report, names }: UserRun, user: PlannedUser): Candidate | undefined {
+    const planned = fitUser(user);
+    if ('level' in planned) return void report.leaveOut('user', user.name, planned);
+    const { subject, email, username } = planned.fields;
+    const key = this.marks.keyOf(
+      plan.origin,
+      subject ? 'user' : 'login',
+      subject ?? emailKey(email ?? username ?? ''),
+    );
+    if (!subject && !email && !username)
+      report.leaveOut('user', user.name, planned.notes.find(({ level }) => level === 'left out') ?? NO_LOGIN);
+    else if (names.claim(key)) return { key, planned };
+    else
+      report.leaveOut(
+        'user',
+        user.name,
+        leftOut(
+          'they are in the file twice, and the first entry counts.',
+          'If these are two people, give each an id and a name of their own.',
+        ),
+      );
+    return undefined;
+  }
+
+  async write(run: UserRun, batch: Candidate[]): Promise<void> {
+    const { origin, report, dryRun } = run;
+    await this.hashPlainPasswords(batch, dryRun);
+    await this.database.transaction(origin, (tx) => this.fitMemberships(tx, run, batch));
+    await this.database.transaction(origin, (tx) => this.writeNew(tx, run, batch));
+
+    for (const candidate of batch) {
+      const { planned } = candidate;
+      const outcome = candidate.outcome ?? (await this.update(run, candidate));
+      if (typeof outcome === 'object') report.leaveOut('user', planned.name, outcome);
+      else {
+        report.count('user', outcome);
+        report.note('user', planned.name, ...planned.notes);
+        if (outcome === 'imported') countCredentials(report, planned);
+      }
+    }
+  }
+
+  /** One at a time, which leaves a thread to those who are signing in. */
+  private async hashPlainPasswords(batch: Candidate[], dryRun: boolean): Promise<void> {
+    const plain = batch.filter(({ planned }) => planned.fields.password && !planned.hash);
+    if (plain.length === 0) return;
+    const known = await this.marks.find(
+      this.database.manager,
+      plain.map(({ key }) => key),
+    );
+    for (const candidate of plain) {
+      const { fields, notes } = candidate.planned;
+      const password = fields.password ?? '';
+      notes.push(
+        changed(
+          'The file has their password in plain text. It is hashed once, and a later import does not replace it.',
+          'Delete the file after the switch.',
+        ),
+      );
+      if (this.settings.refuseCommonPasswords && (await isCommonPassword(password))) {
+        fields.must_change_password = true;
+        notes.push(
+          changed('Their password is a common one, so they have to choose another at their first sign-in.'),
+        );
+      }
+      if (!dryRun && !known.has(candidate.key)) candidate.ownHash = await this.passwords.hash(password);
+    }
+  }
+
+  /** In a transaction of its own: creating a group while holding the lock on names could deadlock with an administrator. */
+  private async fitMemberships(
+    tx: Transaction,
+    { plan, records, report, groups, dryRun }: UserRun,
+    batch: Candidate[],
+  ): Promise<void> {
+    const grantable = new Grantable(await this.rulebooks.get(tx.manager), (name) => records.roles.has(name));
+    for (const { planned } of batch) {
+      const { fields, notes } = planned;
+      fields.roles &&= grantable.roles(fields.roles, notes);
+      fields.groups &&= grantable
+        .groups(fields.groups, notes)
+        .filter((name) => !records.deletedGroups.has(name));
+    }
+
+    const named = sortedSet(batch.flatMap(({ planned }) => planned.fields.groups ?? [])).filter(
+      (name) => !groups.has(name),
+    );
+    const missing = await this.groups.findMissing(tx, named);
+    const keyOf = (name: string): string => this.marks.keyOf(plan.origin, 'group', name);
+    const known = missing.length > 0 ? await this.marks.find(tx.manager, missing.map(keyOf)) : new Map();
+    for (const name of named) {
+      groups.add(name);
+      if (!missing.includes(name)) report.count('group', 'unchanged');
+      else if (known.has(keyOf(name))) {
+        records.deletedGroups.add(name);
+        report.leaveOut('group', name, DELETED_HERE);
+      } else {
+        report.count('group', 'imported');
+        if (dryRun) continue;
+        await this.groups.save(tx, name === SECOND_FACTOR_GROUP.name ? SECOND_FACTOR_GROUP : { name });
+        await this.marks.save(tx, { key: keyOf(name), userId: null, digests: {} });
+      }
+    }
+    if (known.size > 0)
+      for (const { planned } of batch)
+        planned.fields.groups &&= difference(planned.fields.groups, [...records.deletedGroups]);
+  }
+
+  private async writeNew(
+    tx: Transaction,
+    { plan, names, dryRun }: UserRun,
+    batch: Candidate[],
+  ): Promise<void> {
+    const users = batch.map(({ planned }) => planned);
+    if (!dryRun) await tx.lock(NAMES_LOCK);
+    const marks = await this.marks.find(
+      tx.manager,
+      batch.map(({ key }) => key),
+    );
+    const holders = new Map([
+      ...(await this.logins.holdersOf(tx, users.flatMap(loginKeysOf))),
+      ...(await this.inserter.credentialHolders(tx, users)),
+    ]);
+    // The ids of those who were imported before are among them, unless they have been deleted.
+    const subjects = await takenSubjects(
+      tx.manager,
+      batch.flatMap(({ key, planned }) => marks.get(key)?.userId ?? planned.fields.subject ?? []),
+    );
+
+    for (const candidate of batch) {
+      const { planned } = candidate;
+      const { subject } = planned.fields;
+      const mark = (candidate.mark = marks.get(candidate.key));
+      if (mark && !subjects.has(mark.userId ?? '')) candidate.outcome = DELETED_HERE;
+      else if (
+        !mark &&
+        subject &&
+        (subjects.has(subject) ||
+          plan.clients?.some(({ id, settings }) => id === subject || settings.subject === subject))
+      )
+        candidate.outcome = leftOut(
+          "their id is another user's or a client's here.",
+          'If that is the same person, nothing. Otherwise give them another id.',
+        );
+      else candidate.outcome = names.settle(planned, mark?.userId, holders) ?? this.outcomeFor(planned, mark);
+    }
+    if (dryRun) return;
+
+    const newcomers = batch.filter(({ outcome }) => outcome === 'imported');
+    const listed = (field: 'groups' | 'roles'): string[] =>
+      sortedSet(newcomers.flatMap(({ planned }) => planned.fields[field] ?? []));
+    await this.roles.assertExist(tx, 'roles', listed('roles'));
+    const [gone] = await this.groups.findMissing(tx, listed('groups'));
+    if (gone !== undefined)
+      throw Refusal.invalidField('groups', `has ${gone}, which was deleted during the import`);
+    await this.inserter.insert(tx, plan.origin, newcomers);
+  }
+
+  private outcomeFor(planned: FittedUser, mark: ImportMark | undefined): Outcome | undefined {
+    if (!mark) return 'imported';
+    return this.marks.changedInSource(mark, comparedOfPlanned(planned)).length === 0
+      ? 'unchanged'
+      : undefined;
+  }
+
+  private async update({ origin, dryRun }: UserRun, { planned, mark }: Candidate): Promise<Outcome | Note> {
+    try {
+      return await this.database.transaction(origin, (tx) =>
+        this.updater.update(tx, planned, mark as ImportMark, dryRun),
+      );
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return leftOut(
+        `their changes in the source could not be made: ${error.message}.`,
+        'Make them by hand.',
+      );
+    }
+  }
+}
+
+function countCredentials(report: Report, { fields, hash, factors = [], identities = [] }: FittedUser): void {
+  if (hash || fields.password) report.countCredential('password');
+  for (const { kind } of factors) report.countCredential(kind === 'totp' ? 'authenticator app' : kind);
+  for (let count = identities.length; count > 0; count--) report.countCredential('linked provider');
+}
