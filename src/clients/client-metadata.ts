@@ -11,7 +11,7 @@ import {
   TextField,
   TextListField,
 } from '../platform/http/fields.js';
-import { SUBJECT_RULE } from '../users/subjects.js';
+import { SUBJECT_RULE } from '../users/user-fields.js';
 import { GRANT_TYPES } from './grant-types.js';
 
 const AUTH_METHODS = [

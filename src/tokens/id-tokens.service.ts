@@ -8,6 +8,7 @@ import { KeyStore } from '../keys/key-store.js';
 import { Signer } from '../keys/signer.js';
 import { Settings } from '../platform/config/settings.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { SUBJECT_RULE } from '../users/user-fields.js';
 import { explainMistakenValue } from './mistaken-value.js';
 
 const ID_TOKEN_TYPE = 'JWT';
@@ -49,7 +50,8 @@ export class IdTokensService {
       if (iss !== this.settings.issuer) throw refuse('comes from another issuer');
       // With the token_format `jwt`, the header does not tell the two apart.
       if (client_id !== undefined) throw refuse('is another kind of token: an access token');
-      if (typeof sub !== 'string' || typeof aud !== 'string') throw refuse('names no user or no client');
+      if (typeof sub !== 'string' || !SUBJECT_RULE.pattern.regex.test(sub) || typeof aud !== 'string')
+        throw refuse('names no user or no client');
       await compactVerify(token, async (header) => {
         if (header.typ !== ID_TOKEN_TYPE) throw refuse('is another kind of token');
         const key =

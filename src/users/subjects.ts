@@ -5,12 +5,6 @@ import { Refusal } from '../platform/http/refusal.js';
 import { isLimitedAdministrator } from '../platform/runtime/origin.js';
 import { User } from './user.entity.js';
 
-/** OpenID Connect Core §2. */
-export const SUBJECT_RULE = {
-  maxLength: 255,
-  pattern: { regex: /^[!-~](?:[ -~]*[!-~])?$/, expects: 'printable ASCII without outer spaces' },
-};
-
 /**
  * Whoever writes an address, a username or a subject shares this lock first. An import holds it alone, in place of
  * a lock for each name.

@@ -10,7 +10,6 @@ import {
 } from '../platform/http/fields.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Fault } from '../platform/runtime/errors.js';
-import { SUBJECT_RULE } from './subjects.js';
 
 export const PASSWORD_RULE = { minLength: 8, maxLength: 1024 };
 const EMAIL_RULE = { format: 'email', maxLength: 254 } as const;
@@ -20,6 +19,12 @@ const GROUP_NAME_RULE = {
 };
 
 const URL_RULE = { format: 'uri', maxLength: 2000 } as const;
+
+/** OpenID Connect Core §2. */
+export const SUBJECT_RULE = {
+  maxLength: 255,
+  pattern: { regex: /^[!-~](?:[ -~]*[!-~])?$/, expects: 'printable ASCII without outer spaces' },
+};
 
 export class Address {
   @TextField({ description: 'The whole address, as for a label.', maxLength: 1000 }) formatted?: string;

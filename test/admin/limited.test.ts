@@ -27,7 +27,7 @@ const FORM = /\b(new|password|rotate-secret)\b/;
 const MAY = {
   read: (method: string, path: string) =>
     method === 'GET'
-      ? !FORM.test(path) && !path.startsWith('playground')
+      ? !FORM.test(path) && !/^(playground|imports)/.test(path)
       : /^(tokens\/(inspect|preview)|inspector|preview|audit\/export)$/.test(path),
   users: (method: string, path: string) =>
     /^(users|groups|new\/user)/.test(path) || (method === 'GET' && /^(roles(?!\/new)|$)/.test(path)),

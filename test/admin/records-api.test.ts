@@ -168,6 +168,7 @@ describe('users', () => {
     expect(await api.get(`users/${id}`)).toEqual({
       ...empty,
       id,
+      subject: id,
       email: 'bo@example.com',
       has_password: false,
       has_second_factor: false,

@@ -61,7 +61,7 @@ describe('errors that must not be redirected', () => {
 
 test.each([
   [{ response_type: 'token' }, 'unsupported_response_type'],
-  [{ response_mode: 'fragment' }, 'invalid_request'],
+  [{ response_mode: 'query.jwt' }, 'invalid_request'],
   [{ prompt: 'none login' }, 'invalid_request'],
   [{ prompt: 'create' }, 'invalid_request'],
   [{ max_age: '-1' }, 'invalid_request'],

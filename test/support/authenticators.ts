@@ -90,22 +90,28 @@ export class Passkey {
     Object.assign(this, traits);
   }
 
+  get coseKey(): Buffer {
+    const { x, y } = this.keys.publicKey.export({ format: 'jwk' });
+    const [xBytes, yBytes] = [x, y].map((part) => Buffer.from(part, 'base64url'));
+    return Buffer.from(
+      isoCBOR.encode(
+        new Map<number, never>([
+          [1, 2],
+          [3, -7],
+          [-1, 1],
+          [-2, xBytes],
+          [-3, yBytes],
+        ] as never),
+      ),
+    );
+  }
+
   async enrol(visitor: Visitor, fields: Fields = {}): Promise<Answer> {
     const page = await visitor.open('/auth/second-factor/passkey?return_to=/account');
     const { rp, user, challenge } = optionsOn(page);
     this.userHandle = user.id;
-    const { x, y } = this.keys.publicKey.export({ format: 'jwk' });
-    const [xBytes, yBytes] = [x, y].map((part) => Buffer.from(part, 'base64url'));
-    const coseKey = isoCBOR.encode(
-      new Map<number, never>([
-        [1, 2],
-        [3, -7],
-        [-1, 1],
-        [-2, xBytes],
-        [-3, yBytes],
-      ] as never),
-    );
-    const credential = [Buffer.alloc(16), Buffer.from([0, this.id.length]), this.id, coseKey];
+
+    const credential = [Buffer.alloc(16), Buffer.from([0, this.id.length]), this.id, this.coseKey];
     const authData = Buffer.concat([this.authenticatorData(rp.id, 0x40), ...credential]);
     const [fmt, attStmt] = this.attestation;
     const attestationObject = isoCBOR.encode(new Map(Object.entries({ fmt, attStmt, authData })) as never);

@@ -75,7 +75,7 @@ export async function readKeycloak(context: SourceContext): Promise<Plan> {
         ),
       );
 
-  const { file, members } = main ?? parts[0];
+  const { file, members } = (main ?? parts[0]) as RealmPart;
   return inFile(file, () => planOf(new Entry(members), name, parts, context));
 }
 
