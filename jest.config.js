@@ -30,9 +30,10 @@ const shared = {
   transformIgnorePatterns: [
     `/node_modules/(?!.*node_modules/)(?!(${modules.join('|')})/)`,
     '<rootDir>/dist/',
-    '<rootDir>/test/support/global-',
+    '<rootDir>/test/support/.*\\.c?js$',
   ],
-  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'] },
+  resolver: '<rootDir>/test/support/resolver.cjs',
+  runtime: '<rootDir>/test/support/runtime.js',
 };
 
 export default {
