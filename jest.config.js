@@ -21,7 +21,7 @@ const modules = Object.keys(packages)
 const swc = { ...readJson('.swcrc'), swcrc: false, module: { type: 'commonjs' } };
 
 const shared = {
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/test/support/environment.js',
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   setupFiles: ['reflect-metadata'],
