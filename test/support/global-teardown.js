@@ -1,7 +1,7 @@
-import { rmSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 
 export default async function tearDown() {
   const { server, folder } = globalThis.testDatabase;
   await server.stop();
-  rmSync(folder.path, { recursive: true, force: true });
+  await rm(folder.path, { recursive: true, force: true });
 }
