@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 
 /** For the others, size is a fair guess. */
-const SLOW = /(installing|upgrade|model|escalation|fuzz|starting|commands)\.test\.ts$/;
+const SLOW =
+  /\b(installing|faults|image|upgrade|model|escalation|fuzz|starting|commands|dev|new-grant|rules|access)\.test\.ts$/;
 
 /** Longest first, so that no worker is left to finish alone. */
 export default class Sequencer {
