@@ -1,6 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
+import { parseBasic } from '../oauth/client-auth/secret.methods.js';
+import { rawBodyOf } from '../platform/http/body.js';
 import { HttpServer } from '../platform/http/http-server.js';
+import { hasForm } from '../platform/http/request-params.js';
 import { pathOf, type Reply, type Request } from '../platform/http/request.js';
 import { Site } from '../platform/http/site.js';
 
@@ -29,6 +32,10 @@ export class KeycloakPaths {
   constructor(http: HttpServer, site: Site) {
     http.aliasOf = aliasOf;
     site.tokenAliases.push(site.url(`${PROTOCOL_PATH}/token`));
+    http.fastify.addHook('preHandler', (request, _, done) => {
+      dropRepeatedSecret(request);
+      done();
+    });
     http.fastify.addHook('onSend', (request, reply, body, done) => {
       allowCredentials(request, reply);
       hintAtOwnParameters(request);
@@ -44,6 +51,16 @@ function aliasOf(path: string, { headers, method }: IncomingMessage): string | u
   if (plain === '/account' && (/^(Bearer|DPoP) /i.test(headers.authorization ?? '') || method === 'OPTIONS'))
     return PROFILE_ROUTE;
   return ALIASES.get(plain);
+}
+
+/** keycloak-connect sends its secret by Basic and in the body at once, which RFC 6749 forbids and our own paths refuse. */
+function dropRepeatedSecret(request: Request): void {
+  const { authorization } = request.headers;
+  if (!authorization || !request.originalUrl.includes(PROTOCOL_PATH) || !hasForm(request)) return;
+  const form = new URLSearchParams(rawBodyOf(request).toString());
+  const basic = parseBasic(authorization);
+  if (basic?.clientId === form.get('client_id') && basic.rawSecret === form.get('client_secret'))
+    delete request.headers.authorization;
 }
 
 /** keycloak-js asks for tokens with cookies, and browsers then refuse `*`. The token endpoint reads no cookie. */

@@ -4,6 +4,7 @@ import { problemOn } from '../support/authenticators.js';
 import type { Answer } from '../support/http.js';
 import { Portico, withPortico } from '../support/portico.js';
 import { formOn, save, valuesOn, type Visitor } from '../support/visitor.js';
+import { eventually } from '../support/wait.js';
 
 let portico: Portico, replica: Portico, api: AdminApi, admin: Visitor;
 
@@ -332,7 +333,8 @@ describe('a form that is sent twice', () => {
       'client_secret_rotated',
       { overlap: '0' },
     );
-    expect((await portico.token({ id, secret })).status).toBe(200);
+    // The other replica may have made the change, and this one then hears of it within a second.
+    await eventually(async () => (await portico.token({ id, secret })).status === 200);
 
     const bearer = await theSecret(
       await admin.open('/admin/registration-tokens/new'),

@@ -191,6 +191,15 @@ describe('paths', () => {
     ]);
   });
 
+  test('a secret may be sent twice on these paths alone, and only the same one', async () => {
+    const twice = async (path: string, basic = ORDERS) =>
+      (await portico.post(path, ORDERS, { token: 'x' }, { basic })).status;
+    const path = `${PROTOCOL}/token/introspect`;
+    expect([await twice(path), await twice(path, WEB), await twice('/oauth/introspect')]).toEqual([
+      200, 400, 400,
+    ]);
+  });
+
   test('the realm gives its key to programs, and a profile to a token', async () => {
     const { access_token } = await direct({ scope: 'openid' });
     const { public_key, realm } = (await portico.call(REALM)).json;

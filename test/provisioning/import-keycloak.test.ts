@@ -103,7 +103,7 @@ describe('a realm', () => {
       preferred_username: 'service-account-orders',
       realm_access: { roles: ['clerk'] },
     });
-    const findings = async () => JSON.stringify((await api.get('checklist')).items);
+    const findings = async () => JSON.stringify((await api.get('overview')).checklist);
     expect(await findings()).toMatch(/fewer than 16 characters: orders"/);
     expect(await findings()).toMatch(/Any page under a redirect pattern[^"]*spa/);
   });
@@ -357,7 +357,7 @@ describe('second factors and providers', () => {
   test('a linked Google account signs its user in', async () => {
     const person = googleUser();
     const federatedIdentities = [
-      { identityProvider: 'g', userId: person.sub, userName: 'G' },
+      { identityProvider: 'g', userId: person.claims.sub, userName: 'G' },
       { identityProvider: 'fb', userId: '1' },
     ];
     const user = keycloakUser('linked', { credentials: [], federatedIdentities });

@@ -198,7 +198,7 @@ describe('Hydra', () => {
         "SELECT imported_secret_hash FROM clients WHERE id = 'h-pbkdf2' AND secret_hash IS NOT NULL",
       ),
     ).toEqual([{ imported_secret_hash: null }]);
-    expect((await portico.token({ id: 'h-bcrypt', secret: SECRET })).json.scope).toBe('read');
+    expect([await statusOf('h-bcrypt'), (await api.get('clients/h-bcrypt')).scope]).toEqual([200, 'read']);
     expect(report.about('left out', /no usable secret/)).toEqual(['h-blank', 'h-ended']);
     expect(report.text).not.toContain(hash);
   });

@@ -39,7 +39,7 @@ let api: AdminApi;
 let client;
 
 beforeAll(async () => {
-  portico = await Portico.start();
+  portico = await Portico.start({ OUTBOUND_ALLOWED_ADDRESSES: '127.0.0.1' });
   api = await AdminApi.of(portico);
   client = await portico.createClient({ skip_consent: true });
 });
@@ -126,12 +126,10 @@ describe('password_hash', () => {
     const costly = await create({ password_hash: HASHES.bcrypt.replace('$04$', '$06$') });
     const hasher = portico.app.get(PasswordHasher);
     const check = hasher.check.bind(hasher);
-    const reported = jest
-      .spyOn(hasher, 'check')
-      .mockImplementation(async (password, stored) => ({
-        ...(await check(password, stored)),
-        ms: stored?.includes('$06$') ? 400 : 1,
-      }));
+    const reported = jest.spyOn(hasher, 'check').mockImplementation(async (password, stored) => ({
+      ...(await check(password, stored)),
+      ms: stored?.includes('$06$') ? 400 : 1,
+    }));
     portico.clock.advance(2);
     try {
       for (const email of [

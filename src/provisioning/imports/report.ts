@@ -71,7 +71,9 @@ export class Report {
   }
 
   note(topic: Topic, name: string, ...notes: Note[]): void {
-    for (const { level, text, fix, detail } of notes) {
+    const distinct =
+      notes.length > 1 ? new Map(notes.map((note) => [`${note.text} ${note.detail}`, note])).values() : notes;
+    for (const { level, text, fix, detail } of distinct) {
       const note = { level, text: printable(text, 500), fix: fix && printable(fix, 500) };
       const label = printable(name) + (detail ? ` (${printable(detail)})` : '');
       this.onNote?.(topic, label, note);

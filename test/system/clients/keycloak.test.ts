@@ -9,11 +9,10 @@ import { PACKAGE_ROOT } from '../../../src/platform/runtime/package.js';
 import { ADMIN, SECRET_KEY } from '../../support/api.js';
 import { accessibilityFaults, fillSignIn, launchChromium, openPage } from '../../support/chromium.js';
 import { call } from '../../support/http.js';
-import { KEYCLOAK_SETTINGS, keycloakUser, login, shopRealm, WEB } from '../../support/imports.js';
+import { KEYCLOAK_SETTINGS, keycloakUser, login, PASSWORD, shopRealm, WEB } from '../../support/imports.js';
 import { Portico } from '../../support/portico.js';
 import { runPortico, scratchFolder } from '../../support/process.js';
 import { eventually } from '../../support/wait.js';
-import { PASSWORD } from '../access/escalation-world.js';
 
 const APP = `<!doctype html><title>App</title><script type="module">
   import Keycloak from '/lib/keycloak.js';
@@ -210,13 +209,11 @@ test('an administrator uploads an export, reads its dry run and imports it', asy
     users: [keycloakUser('uploaded')],
     clients: [{ clientId: 'policed', bearerOnly: true, authorizationServicesEnabled: true }],
   };
-  await page
-    .getByLabel('Files')
-    .setInputFiles({
-      name: 'shop.json',
-      mimeType: 'application/json',
-      buffer: Buffer.from(JSON.stringify(realm)),
-    });
+  await page.getByLabel('Files').setInputFiles({
+    name: 'shop.json',
+    mimeType: 'application/json',
+    buffer: Buffer.from(JSON.stringify(realm)),
+  });
   problems.push(...(await accessibilityFaults(page)));
   await page.getByRole('button', { name: 'Start the dry run' }).click();
   expect(await page.getByRole('alert').innerText()).toContain('authorization services');
