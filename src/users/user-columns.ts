@@ -46,9 +46,7 @@ export const STORED_USER_FIELDS = Object.entries(fieldsOf(UserFields))
 
 /** A user before any field is applied. */
 export function blankUser(subject: string | null | undefined, now: Date): User {
-  return {
-    ...identifiersFor(subject),
-    ...emptyColumns(),
+  return Object.assign(emptyColumns(), identifiersFor(subject), {
     email: noAddress(),
     passwordHash: null,
     passwordOrigin: null,
@@ -57,7 +55,7 @@ export function blankUser(subject: string | null | undefined, now: Date): User {
     exposedToLimited: false,
     createdAt: now,
     updatedAt: now,
-  };
+  });
 }
 
 /** What a new user has, until a field says otherwise. */

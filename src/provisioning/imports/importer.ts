@@ -102,30 +102,49 @@ export class Importer {
     if (!(await this.database.transaction(options.origin, (tx) => this.users.hasAdministrator(tx))))
       run.names.claim(emailKey(this.settings.adminEmail));
 
-    let done = 0;
-    let batch: Candidate[] = [];
-    let characters = 0;
-    let writing: Promise<void> = Promise.resolve();
-    // The next batch is read while the database works on this one.
-    const flush = async (): Promise<void> => {
-      await writing;
-      await onProgress({ step: 'users', done: done - batch.length, total });
-      writing = batch.length > 0 ? this.writer.write(run, batch) : Promise.resolve();
-      writing.catch(() => undefined);
-      batch = [];
-      characters = 0;
-    };
+    const batches = this.batchesOf(run);
+    let next = batches.next();
     try {
-      for await (const user of plan.users?.() ?? []) {
-        const candidate = this.writer.prepare(run, user);
-        if (candidate) batch.push(candidate);
-        characters += JSON.stringify(candidate?.planned.fields ?? '').length;
-        if (++done % BATCH_SIZE === 0 || characters > MAX_BATCH_CHARACTERS) await flush();
+      for (let done = 0; ;) {
+        await onProgress({ step: 'users', done, total });
+        const { value: batch } = await next;
+        if (!batch) break;
+        // Reading the next one any sooner would hold up the short queries that come first.
+        const readNext = once(() => {
+          next = batches.next();
+          next.catch(() => undefined);
+        });
+        await this.writer.write(run, batch.candidates, readNext);
+        readNext();
+        done += batch.read;
       }
-      await flush();
     } finally {
-      await writing;
+      await batches.return();
     }
     await onProgress({ step: 'users', done: total, total });
   }
+
+  /** Each with the number of users that were read for it. */
+  private async *batchesOf(run: UserRun): AsyncGenerator<{ candidates: Candidate[]; read: number }, void> {
+    let batch = { candidates: [] as Candidate[], read: 0 };
+    let characters = 0;
+    for await (const user of run.plan.users?.() ?? []) {
+      const candidate = this.writer.prepare(run, user);
+      if (candidate) batch.candidates.push(candidate);
+      characters += JSON.stringify(candidate?.planned.fields ?? '').length;
+      if (++batch.read < BATCH_SIZE && characters < MAX_BATCH_CHARACTERS) continue;
+      yield batch;
+      batch = { candidates: [], read: 0 };
+      characters = 0;
+    }
+    if (batch.read > 0) yield batch;
+  }
+}
+
+function once(step: () => void): () => void {
+  let isDone = false;
+  return () => {
+    if (!isDone) step();
+    isDone = true;
+  };
 }

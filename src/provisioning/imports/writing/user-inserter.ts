@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { Any } from 'typeorm';
 import { v7 as uuidv7 } from 'uuid';
@@ -9,7 +10,7 @@ import { Factor } from '../../../users/factors/factor.entity.js';
 import { Identity } from '../../../users/identities/identity.entity.js';
 import { LoginsService } from '../../../users/logins.service.js';
 import { blankUser, changedColumns } from '../../../users/user-columns.js';
-import { User } from '../../../users/user.entity.js';
+import { hasLogin, User } from '../../../users/user.entity.js';
 import { passkeyKey } from './claimed-names.js';
 import type { FittedUser } from './fit-user.js';
 import { ImportMark } from './import-mark.entity.js';
@@ -36,33 +37,48 @@ export class UserInserter {
     private readonly clock: Clock,
   ) {}
 
-  async insert(tx: Transaction, source: string, newcomers: NewcomerRow[]): Promise<void> {
+  /** @param meanwhile is called while the database writes and indexes the users, which takes longest */
+  async insert(
+    tx: Transaction,
+    source: string,
+    newcomers: NewcomerRow[],
+    meanwhile: () => void,
+  ): Promise<void> {
     if (newcomers.length === 0) return;
     const now = this.clock.date();
-    const users: User[] = [];
+    const rows = newcomers.map((newcomer) => ({ newcomer, user: userOf(newcomer, now) }));
     const factors: Factor[] = [];
     const identities: Identity[] = [];
     const marks: ImportMark[] = [];
-    for (const { key, planned, ownHash } of newcomers) {
-      const user = userOf(planned, ownHash, now);
-      const own = { userId: user.id, createdAt: now };
-      users.push(user);
-      for (const factor of planned.factors ?? [])
-        factors.push({ ...this.updater.sealed(factor), ...own, id: uuidv7(), lastUsedAt: null });
-      for (const identity of planned.identities ?? [])
-        identities.push({ ...identity, ...own, id: uuidv7(), lastUsedAt: now });
-      const compared = comparedOfPlanned(planned);
-      marks.push({
-        key,
-        userId: user.id,
-        digests: this.marks.digestsOf({ ...compared, password: compared.password ?? ownHash }),
-      });
-    }
-    await this.logins.insertAll(tx, users);
+    const prepareRest = async (): Promise<void> => {
+      // The statement has to be on its way first.
+      await sleep(1);
+      for (const {
+        newcomer: { key, planned, ownHash },
+        user,
+      } of rows) {
+        const own = { userId: user.id, createdAt: now };
+        for (const factor of planned.factors ?? [])
+          factors.push({ ...this.updater.sealed(factor), ...own, id: uuidv7(), lastUsedAt: null });
+        for (const identity of planned.identities ?? [])
+          identities.push({ ...identity, ...own, id: uuidv7(), lastUsedAt: now });
+        const compared = comparedOfPlanned(planned);
+        compared.password ??= ownHash;
+        marks.push({ key, userId: user.id, digests: this.marks.digestsOf(compared) });
+      }
+      meanwhile();
+    };
+    await Promise.all([
+      this.logins.insertAll(
+        tx,
+        rows.map(({ user }) => user),
+      ),
+      prepareRest(),
+    ]);
     await insertRows(tx.manager, Factor, factors);
     await insertRows(tx.manager, Identity, identities);
     await insertRows(tx.manager, ImportMark, marks);
-    this.events.record(tx, { type: 'users_imported', metadata: { source, count: String(users.length) } });
+    this.events.record(tx, { type: 'users_imported', metadata: { source, count: String(rows.length) } });
   }
 
   /** The passkeys and linked accounts of these users that someone here has, with that someone's id. */
@@ -93,23 +109,19 @@ export class UserInserter {
 }
 
 function userOf(
-  { fields, hash, factors = [], createdAt }: FittedUser,
-  ownHash: string | undefined,
+  { planned: { fields, hash, factors = [], createdAt }, ownHash }: NewcomerRow,
   now: Date,
 ): User {
-  const blank = blankUser(fields.subject, now);
-  const hasName = Boolean(fields.email ?? fields.username);
-  const stated = {
-    ...fields,
-    email_verified: Boolean(fields.email && fields.email_verified),
-    must_change_password: hasName && fields.must_change_password,
-  };
-  return {
-    ...blank,
-    ...changedColumns(stated, blank),
-    passwordHash: hash?.stored ?? ownHash ?? null,
-    passwordOrigin: hash?.digest ?? null,
-    hasSecondFactor: factors.length > 0,
-    createdAt: createdAt && createdAt.getTime() > 0 && createdAt < now ? createdAt : now,
-  };
+  const user = blankUser(fields.subject, now);
+  Object.assign(
+    user,
+    changedColumns({ ...fields, email_verified: false, must_change_password: false }, user),
+  );
+  user.emailVerified = Boolean(fields.email && fields.email_verified);
+  user.mustChangePassword = hasLogin(user) && fields.must_change_password === true;
+  user.passwordHash = hash?.stored ?? ownHash ?? null;
+  user.passwordOrigin = hash?.digest ?? null;
+  user.hasSecondFactor = factors.length > 0;
+  if (createdAt && createdAt.getTime() > 0 && createdAt < now) user.createdAt = createdAt;
+  return user;
 }

@@ -83,11 +83,21 @@ export class UserWriter {
     return undefined;
   }
 
-  async write(run: UserRun, batch: Candidate[]): Promise<void> {
+  /** @param meanwhile is called once the database has work for a while */
+  async write(run: UserRun, batch: Candidate[], meanwhile: () => void): Promise<void> {
     const { origin, report, dryRun } = run;
     await this.hashPlainPasswords(batch, dryRun);
     await this.database.transaction(origin, (tx) => this.fitMemberships(tx, run, batch));
-    await this.database.transaction(origin, (tx) => this.writeNew(tx, run, batch));
+    await this.database.transaction(origin, async (tx) => {
+      await this.classify(tx, run, batch);
+      if (!dryRun)
+        await this.insert(
+          tx,
+          run,
+          batch.filter(({ outcome }) => outcome === 'imported'),
+          meanwhile,
+        );
+    });
 
     for (const candidate of batch) {
       const { planned } = candidate;
@@ -167,7 +177,7 @@ export class UserWriter {
         planned.fields.groups &&= difference(planned.fields.groups, [...records.deletedGroups]);
   }
 
-  private async writeNew(
+  private async classify(
     tx: Transaction,
     { plan, names, dryRun }: UserRun,
     batch: Candidate[],
@@ -205,16 +215,21 @@ export class UserWriter {
         );
       else candidate.outcome = names.settle(planned, mark?.userId, holders) ?? this.outcomeFor(planned, mark);
     }
-    if (dryRun) return;
+  }
 
-    const newcomers = batch.filter(({ outcome }) => outcome === 'imported');
+  private async insert(
+    tx: Transaction,
+    { plan }: UserRun,
+    newcomers: Candidate[],
+    meanwhile: () => void,
+  ): Promise<void> {
     const listed = (field: 'groups' | 'roles'): string[] =>
       sortedSet(newcomers.flatMap(({ planned }) => planned.fields[field] ?? []));
     await this.roles.assertExist(tx, 'roles', listed('roles'));
     const [gone] = await this.groups.findMissing(tx, listed('groups'));
     if (gone !== undefined)
       throw Refusal.invalidField('groups', `has ${gone}, which was deleted during the import`);
-    await this.inserter.insert(tx, plan.origin, newcomers);
+    await this.inserter.insert(tx, plan.origin, newcomers, meanwhile);
   }
 
   private outcomeFor(planned: FittedUser, mark: ImportMark | undefined): Outcome | undefined {
