@@ -37,6 +37,6 @@ export function redirectWarnings(uris: string[]): string[] {
     .slice(0, MAX_WARNINGS)
     .map(
       (uri) =>
-        `\`${uri}\` never matches as a pattern: URIs are compared exactly, so a wildcard or a placeholder stands only for itself. List each address in full.`,
+        `\`${uri}\` never matches as a pattern: URIs are compared exactly, so a wildcard or a placeholder stands only for itself. List each address in full, or use a redirect pattern.`,
     );
 }

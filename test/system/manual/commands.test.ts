@@ -1,5 +1,5 @@
 import { decodeJwt } from 'jose';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Webhook } from 'standardwebhooks';
 import { parse } from 'yaml';
@@ -7,6 +7,7 @@ import { findFreePort } from '../../../src/platform/http/ports.js';
 import { AdminApi } from '../../support/administration.js';
 import { ADMIN, Api, EXCHANGE } from '../../support/api.js';
 import { clientKey, now } from '../../support/client-key.js';
+import { login, shopRealm, WEB } from '../../support/imports.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
 import { withPortico } from '../../support/portico.js';
 import { postgresProgram, PostgresServer } from '../../support/postgres.js';
@@ -208,6 +209,26 @@ describe('with the clients that a page describes', () => {
       });
     });
   });
+
+  shell.test('docs/migration.md', 'a rehearsal', ['--dry-run', 'keycloak export\n'], (dryRun, real) =>
+    withPortico({}, async (portico) => {
+      mkdirSync(join(clone, 'export'));
+      writeFileSync(join(clone, 'export/shop-realm.json'), JSON.stringify(shopRealm()));
+      const operator = terminal({
+        OAUTH2_DATABASE_URL: portico.settings.DATABASE_URL,
+        OAUTH2_SECRET_KEY: portico.settings.SECRET_KEY,
+      });
+      const status = async () => (await portico.passwordGrant(WEB, login('ada'))).status;
+      expect([await operator.run(dryRun), await status()]).toEqual([
+        expect.stringContaining('nothing was written'),
+        401,
+      ]);
+      expect([await operator.run(real), await status()]).toEqual([
+        expect.stringContaining('is finished'),
+        200,
+      ]);
+    }),
+  );
 
   shell.test('docs/eventing.md', 'reading the stream', ['redis-cli'], async (commands) => {
     const { url } = await RedisServer.start();
