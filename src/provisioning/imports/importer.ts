@@ -10,7 +10,7 @@ import { emailKey } from '../../users/logins.service.js';
 import { ADMINISTRATORS_LOCK, UsersService } from '../../users/users.service.js';
 import type { Plan } from './plan.js';
 import type { OnProgress } from './progress.js';
-import { printable, Report, restriction } from './report.js';
+import { changed, printable, Report, restriction } from './report.js';
 import { ClaimedNames } from './writing/claimed-names.js';
 import { ImportMarksService } from './writing/import-marks.service.js';
 import { RecordWriter, type WrittenRecords } from './writing/record-writer.js';
@@ -50,6 +50,7 @@ export class Importer {
   async run(plan: Plan, options: ImportOptions): Promise<void> {
     try {
       await this.writeUsers(plan, await this.writeRecords(plan, options), options);
+      this.warnOfRateLimits(plan, options.report);
     } catch (error) {
       if (!(error instanceof Refusal) && !isDatabaseOutage(error)) throw error;
       throw new OperatorError(
@@ -71,6 +72,20 @@ export class Importer {
       if (error instanceof Rehearsed) return error.records;
       throw error;
     }
+  }
+
+  /** The other servers have none, and ours are low by default. */
+  private warnOfRateLimits({ clients = [] }: Plan, report: Report): void {
+    const { rateLimitEnabled, rateLimitToken, rateLimitAuthorize } = this.settings;
+    if (clients.length > 0 && rateLimitEnabled)
+      report.note(
+        'setting',
+        'rate limits',
+        changed(
+          `Here a client gets ${rateLimitToken} token requests a minute, and an address ${rateLimitAuthorize} sign-ins.`,
+          'Raise the OAUTH2_RATE_LIMIT settings for your traffic.',
+        ),
+      );
   }
 
   private async warnOfOtherRealm(tx: Transaction, { realm }: Plan, report: Report): Promise<void> {
