@@ -5,7 +5,7 @@ export const OUTCOMES = ['imported', 'updated', 'unchanged', 'left out'] as cons
 export type Outcome = (typeof OUTCOMES)[number];
 
 /** In the order of the report. A restriction is one that the source had, and that does not hold here as it did there. */
-export const LEVELS = ['restriction', 'left out', 'changed'] as const;
+const LEVELS = ['restriction', 'left out', 'changed'] as const;
 
 /** What a note can be about. */
 export type Topic = RecordKind | 'realm' | 'file' | 'column' | 'setting' | 'provider';

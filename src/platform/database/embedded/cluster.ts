@@ -69,6 +69,8 @@ export class Cluster {
       '--listen_addresses=127.0.0.1',
       '--unix_socket_directories=',
       '--max_connections=200',
+      // With the default of 1 GB, a large import does little but write the same pages to the log after each checkpoint.
+      '--max_wal_size=4GB',
       '--log_min_error_statement=panic',
     ];
     return this.spawn('postgres', this.path, args, lock);
