@@ -76,7 +76,7 @@ export function noteRealmSettings(realm: Entry, name: string, { report, settings
         action.text('alias') ?? '',
         restriction(
           'Every new user had to do this. Here none is asked.',
-          'For a second factor, set require_second_factor on a group or a client.',
+          'Ask them in the app. For a second factor, set require_second_factor on a group or a client.',
         ),
       );
   if (realm.flag('offlineSessionMaxLifespanEnabled'))
