@@ -172,7 +172,7 @@ describe('a realm', () => {
       await signsIn('promoted'),
       await signsIn('promoted', 'from the file'),
     ]).toEqual([true, true, false]);
-    expect(report.about('left out', /has rights over this server/)).toEqual(['promoted']);
+    expect(report.about('restriction', /administer this server by now/)).toEqual(['promoted (password)']);
   });
 });
 
@@ -220,6 +220,12 @@ test('every layout and algorithm of a password signs in, and one that cannot is 
     'costly',
   ]);
   expect(headingOf(await portico.visitor().signIn(login('temporary')))).toMatch(/new password/i);
+
+  await run(
+    { users: [{ ...users[6], credentials: [{ type: 'password', value: '$(env:LATER)' }] }] },
+    { environment: { LATER: PASSWORD } },
+  );
+  expect(await signsIn('unset')).toBe(true);
 });
 
 test('a masked secret is not stored, and a later export fills the real one in', async () => {
@@ -230,6 +236,24 @@ test('a masked secret is not stored, and a later export fills the real one in', 
   await run({ clients: [direct('masked', { serviceAccountsEnabled: true })] });
   await run(masked);
   expect((await portico.token(as('masked'))).status).toBe(200);
+});
+
+test('nor is any other stand-in, as a secret or a password', async () => {
+  const standIns = [
+    '$(env:API_SECRET)',
+    '$(file:UTF-8:secret)',
+    '{{ .Values.secret }}',
+    '$CLIENT_SECRET',
+    '<REDACTED>',
+    '[hidden]',
+  ];
+  const { credentials, about } = await run({
+    clients: standIns.map((secret, index) => direct(`stand-in-${index}`, { secret })),
+    users: standIns.map((value, index) =>
+      keycloakUser(`stand-in-${index}`, { credentials: [{ type: 'password', value }] }),
+    ),
+  });
+  expect([credentials, about('left out', /no usable secret/).length]).toEqual([{}, standIns.length]);
 });
 
 test("a client's public key carries over", async () => {
@@ -344,6 +368,12 @@ describe('second factors and providers', () => {
         false,
         expect.stringContaining('second-factor'),
       ]);
+  });
+
+  test('their group is made again if it has been deleted', async () => {
+    await api.expect('DELETE', 'groups/second-factor-required');
+    await run({ users: [keycloakUser('owing-too', { requiredActions: ['CONFIGURE_TOTP'] })] });
+    expect(await signsIn('owing-too')).toBe(false);
   });
 
   test('a factor that was added in Keycloak after a first import comes with the second', async () => {
@@ -550,6 +580,13 @@ test('restrictions that cannot be expressed come first', async () => {
       }),
       flow('if set up', step('conditional-user-configured'), step('auth-otp-form')),
       flow('always', password, step('auth-otp-form')),
+      flow(
+        'fallback',
+        password,
+        { flowAlias: 'if set up', requirement: 'CONDITIONAL' },
+        { flowAlias: 'if not', requirement: 'CONDITIONAL' },
+      ),
+      flow('if not', step('conditional-sub-flow-executed'), step('auth-otp-form')),
       flow('staff', password, { flowAlias: 'others', requirement: 'CONDITIONAL' }),
       flow('others', step('conditional-user-role'), step('deny-access-authenticator')),
       flow('elsewhere', step('identity-provider-redirector', 'ALTERNATIVE')),
@@ -557,6 +594,7 @@ test('restrictions that cannot be expressed come first', async () => {
     clients: [
       browsing('usual'),
       browsing('strict', 'always-id'),
+      browsing('enrolling', 'fallback-id'),
       browsing('staff-only', 'staff-id'),
       browsing('brokered', 'elsewhere-id'),
       direct('policed', { authorizationServicesEnabled: true }),
@@ -566,6 +604,7 @@ test('restrictions that cannot be expressed come first', async () => {
   });
   expect(report.about('restriction', /./).map((name) => name.split(' ')[0])).toEqual([
     'strict',
+    'enrolling',
     'staff-only',
     'brokered',
     'policed',

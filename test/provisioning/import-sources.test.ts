@@ -93,11 +93,23 @@ describe('Auth0', () => {
     ]);
   });
 
+  test('an export without the fields unblocks no one, and says that it lacks them', async () => {
+    const report = await importInto(portico, 'auth0', [
+      'user_id,email\nauth0|c3,cy@a0.example\nauth0|d4,di@a0.example\n',
+    ]);
+    expect([
+      await subOf('cy@a0.example'),
+      await subOf('di@a0.example'),
+      report.counts.user.unchanged,
+    ]).toEqual([undefined, undefined, 2]);
+    expect(report.about('restriction', /No record has this field/)).toEqual(['blocked', 'multifactor']);
+  });
+
   test.each([
     ['-----BEGIN PGP MESSAGE-----\n', 'is encrypted with PGP'],
     [gzipSync('{"user_id":"a"}'.repeat(1000)).subarray(0, 50), 'ends too early'],
     ['{"user_id":"a"}\n{"user_id":', 'line 2, column 12'],
-    ['{"realm":"shop"}', 'no Auth0 users'],
+    ['{"id":"shop","realm":"shop"}', 'no Auth0 users'],
   ])('refusal %#', (content, message) =>
     expect(importInto(portico, 'auth0', [content])).rejects.toThrow(message),
   );
@@ -108,7 +120,7 @@ test("Dex's passwords keep Dex's sub, and its clients their secrets", async () =
 issuer: https://dex.example
 expiry: { idTokens: 1h30m }
 oauth2: { passwordConnector: local }
-connectors: [{ type: ldap, id: staff, config: { bindPW: hunter2 } }]
+connectors: [{ type: ldap, id: staff, config: { bindPW: hunter2, userSearch: { filter: staff } } }]
 staticClients:
   - { id: kube, secret: c2VjcmV0LWluLWJhc2U2NA, redirectURIs: ['https://kube.example/cb', /device/callback] }
   - { idEnv: CLI_ID, public: true }
@@ -121,6 +133,7 @@ staticPasswords:
   const report = await importInto(portico, 'dex', [Buffer.from(`\ufeff${config}`, 'utf16le')], {
     environment: { CLI_ID: 'cli', MAX: HASH },
   });
+  expect(report.about('restriction', /./)).toEqual(['enablePasswordDB', 'staff (userSearch)']);
   const kube = { id: 'kube', secret: 'c2VjcmV0LWluLWJhc2U2NA' };
   const tokens = (
     await portico.passwordGrant(kube, login('kim@dex.example'), { scope: 'openid email groups' })
@@ -261,6 +274,9 @@ describe('CSV', () => {
     ['Title\nemail,name\n\na@b.c,Zoe,Sik\n', 'line 4: cell 3 is under no column'],
     ['email,name,groups\na@b.c,Zoe,x\nb@b.c,Y', 'line 3: the last row lacks cells'],
     ['email,mail\n', 'mean the same'],
+    ['Name,Mailbox,Password,Note\nAda,a@b.c,hunter2,x\nBo,b@b.c,hunter2,email\n', 'no header'],
+    ['Ada,a@b.c\nname,email\n', 'line 1: this row of data comes before any header'],
+    ['email,name,x\na@b.c,"Ann,1\nb@b.c,Bo,1\nc@b.c,"Cy",1\n', 'line 2: a quote is not closed'],
     [`email\n${'x'.repeat(2 ** 20 + 10)}\n`, 'larger than 1 MiB'],
     [Buffer.from('504b030414000600', 'hex'), 'save the sheet as CSV'],
   ])('refusal %#', (content, message) => expect(planned(content)).rejects.toThrow(message));
@@ -295,9 +311,42 @@ describe('CSV', () => {
     expect(report.text).not.toContain(PASSWORD);
   });
 
+  test('neither a hash of any kind nor a mask becomes a password', async () => {
+    const hex = '5F4DCC3B5AA765D61D8327DEB882CF99';
+    const values = [
+      `*${hex}`,
+      `${hex}:salt`,
+      `0x${hex}`,
+      `b'${HASH}'`,
+      btoa(hex.repeat(2)).slice(0, 64),
+      '[REDACTED]',
+      'N/A',
+      '!',
+    ];
+    const csv = `username,password\n${values.map((value, index) => `dumped-${index},${value}`).join('\n')}\nTotal,\n`;
+    const { credentials, counts } = await importInto(portico, 'csv', [csv], { dryRun: true });
+    expect([credentials, counts.user.imported]).toEqual([{}, values.length]);
+  });
+
+  test('a time of deletion disables, other columns about access come first, and a missing one changes nothing', async () => {
+    const csv = `email,verified,password,deleted_at,valid until,mfa_enabled\ngone@csv.example,1,${HASH},2024-01-01,,\nhere@csv.example,1,${HASH},,,\n`;
+    const report = await importInto(portico, 'csv', [csv]);
+    expect([await subOf('gone@csv.example'), report.about('restriction', /./)]).toEqual([
+      undefined,
+      ['valid until', 'mfa_enabled'],
+    ]);
+    const second = await importInto(portico, 'csv', ['email,groups\nhere@csv.example,later\n']);
+    expect(await userNamed('here@')).toMatchObject({
+      email_verified: true,
+      has_password: true,
+      groups: ['later'],
+    });
+    expect(second.about('left out', /./)).toEqual([]);
+  });
+
   test('another file that numbers its people alike does not take their accounts', async () => {
     const report = await importInto(portico, 'csv', [
-      `id,email,password_hash\n7,other@csv.example,${bcrypt('another password', { cost: 4 })}\n`,
+      `id,email,password_hash\n7,other@csv.example,${HASH}\n`,
     ]);
     expect([report.counts.user['left out'], await subOf('gus@csv.example')]).toEqual([1, '7']);
   });
@@ -308,6 +357,8 @@ describe('CSV', () => {
         fc.constantFrom(',', ';', '\t'),
         fc.array(fc.string({ unit: fc.constantFrom(...'a ,;\t"\né') }), { maxLength: 5 }),
         async (separator, cells) => {
+          // Such a cell cannot be told from a quote that is not closed.
+          fc.pre(!cells.some((cell) => cell.startsWith('"') && cell.includes('\n')));
           const text = ['username', ...cells]
             .map(
               (cell, index) =>

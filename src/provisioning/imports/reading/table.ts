@@ -26,6 +26,7 @@ interface Layout {
   encoding?: string;
   separator: string;
   headerLine: number;
+  titleRows: number;
   endsWithLineBreak: boolean;
 }
 
@@ -42,7 +43,7 @@ export class Table {
   private constructor(
     readonly file: InputFile,
     readonly columns: string[],
-    private readonly layout: Layout,
+    readonly layout: Layout,
   ) {}
 
   /** @param header the first row that has a cell which it `accepts` is the header */
@@ -53,12 +54,13 @@ export class Table {
   ): Promise<Table> {
     const { start, ...text } = await survey(file, encoding);
     if (!start.trim()) throw new OperatorError(`${file.name} is empty.`);
-    const candidates = start.split(/\r\n|\r|\n/, MAX_TITLE_ROWS).flatMap((line, index) =>
+    const lines = start.split(/\r\n|\r|\n/, MAX_TITLE_ROWS);
+    const candidates = lines.flatMap((line, index) =>
       SEPARATORS.map((separator) => ({
         separator,
         headerLine: index + 1,
         columns: cellsOf(line, separator),
-      })).filter(({ columns }) => columns.some(header.accepts)),
+      })).filter(({ columns }) => columns.some(header.accepts) && !columns.some(looksLikeData)),
     );
     // A title may be the one word "Email", so a row of several cells comes first.
     const rowOf = (found?: { headerLine: number }) =>
@@ -73,11 +75,26 @@ export class Table {
 
     const { columns, ...layout } = best;
     const place = `${file.name}, line ${layout.headerLine}`;
+    const above = lines
+      .slice(0, layout.headerLine - 1)
+      .map((line) => cellsOf(line, layout.separator).filter(Boolean));
+    const early = above.findIndex(
+      (cells) =>
+        cells.length > 1 && cells.length >= columns.filter(Boolean).length && cells.some(looksLikeData),
+    );
+    if (early >= 0)
+      throw new OperatorError(
+        `${file.name}, line ${early + 1}: this row of data comes before any header that names ${header.needs}.`,
+      );
     if (columns.length > MAX_COLUMNS)
       throw new OperatorError(`${place}: there are more than ${MAX_COLUMNS} columns.`);
     const twice = columns.findIndex((name, index) => name && columns.indexOf(name) < index);
     if (twice >= 0) throw new OperatorError(`${place}: column ${twice + 1} has the name of an earlier one.`);
-    return new Table(file, columns, { ...text, ...layout });
+    return new Table(file, columns, {
+      ...text,
+      ...layout,
+      titleRows: above.filter((cells) => cells.length > 0).length,
+    });
   }
 
   /** Whether the encoding is a guess. */
@@ -102,6 +119,13 @@ export class Table {
         const plain = record.map((cell) => cell.trim());
         if (plain.every((cell) => cell === '') || columns.every((name, index) => name === plain[index]))
           continue;
+        // The parser keeps the opening quote of a cell that ended at some other cell's.
+        if (
+          record.some(
+            (cell) => cell.startsWith('"') && /[\r\n]/.test(cell) && cell.includes(layout.separator),
+          )
+        )
+          throw fault(line, 'a quote is not closed, and takes in the rows below it');
         const stray = plain.findIndex((cell, index) => cell !== '' && index >= columns.length);
         if (stray >= 0)
           throw fault(
@@ -180,6 +204,11 @@ async function survey(
   return { start: start ?? '', encoding, endsWithLineBreak: /[\r\n]$/.test(last) };
 }
 
+/** An address or a hash is no heading, and a heading is quoted in the report. */
+function looksLikeData(cell: string): boolean {
+  return /\S@\S|^\$\w+\$|[\da-f]{32}/i.test(cell);
+}
+
 function cellsOf(line: string, delimiter: string): string[] {
   try {
     return (parseWhole(line, { ...LENIENT, delimiter })[0] ?? []).map((cell) => cell.trim());
@@ -196,6 +225,16 @@ export async function openTable(
   encoding?: string,
 ): Promise<Table> {
   const table = await Table.open(file, header, encoding);
+  if (table.layout.titleRows > 0)
+    report.note(
+      'file',
+      file.name,
+      changed(
+        'The rows above the header were taken for a title, and skipped.',
+        undefined,
+        `the header is on line ${table.layout.headerLine}`,
+      ),
+    );
   if (table.isGuessed && !encoding)
     report.note(
       'file',

@@ -1,5 +1,6 @@
 import { Settings } from '../../../platform/config/settings.js';
 import { OperatorError } from '../../../platform/runtime/errors.js';
+import { withoutBlanks } from '../../../users/claims.js';
 import type { ProvenIdentity } from '../../../users/identities/identities.service.js';
 import {
   assertUserCount,
@@ -51,10 +52,12 @@ export async function readAuth0(context: SourceContext): Promise<Plan> {
   const profiles = new CompactMap();
   let userCount = 0;
   let anyKnown = false;
+  const unstated = new Set(['blocked', 'multifactor']);
   for await (const { record, place } of records()) {
     const id = inFile({ name: place }, () => idOf(record));
     const hash = inFile({ name: place }, () => hashOf(record));
-    anyKnown ||= id !== undefined || record.has('email');
+    anyKnown ||= (id !== undefined || record.has('email')) && !record.has('realm');
+    for (const name of unstated) if (record.names.includes(name)) unstated.delete(name);
     if (!id) userCount++;
     else if (!isHashLine(record)) userCount += Number(!profiles.add(id) || !hashes.has(id));
     else userCount += Number(hashes.add(id, hash?.slice(0, 2000)) && !profiles.has(id));
@@ -71,6 +74,15 @@ export async function readAuth0(context: SourceContext): Promise<Plan> {
       'Set up clients, roles, second factors and token hooks before the switch.',
     ),
   );
+  for (const name of unstated)
+    report.note(
+      'column',
+      name,
+      restriction(
+        'No record has this field. Either it is set for no one, or it was not exported, and then those users sign in with a password alone.',
+        'Check that it is among the fields of the export.',
+      ),
+    );
   report.note('setting', 'sessions', FRESH_START);
   return {
     origin: 'Auth0',
@@ -187,12 +199,12 @@ function userOf(
     email_verified: record.flag('email_verified'),
     password_hash: hash,
   };
-  // A hash line knows nothing of the rest.
+  // An export has only the fields that were chosen for it, and a hash line none of these.
   const rest = !isHashLine(record) && {
-    disabled: record.flag('blocked') ?? false,
-    groups: hadFactor ? [SECOND_FACTOR_GROUP.name] : [],
-    attributes,
-    profile,
+    disabled: record.flag('blocked'),
+    groups: hadFactor ? [SECOND_FACTOR_GROUP.name] : undefined,
+    attributes: withoutBlanks(attributes),
+    profile: withoutBlanks(profile),
   };
   if (!rest)
     notes.push(
@@ -208,7 +220,7 @@ function userOf(
     name: email ?? username ?? id ?? place,
     fields: { ...fields, ...rest },
     createdAt: typeof created === 'string' ? new Date(created) : undefined,
-    identities: rest ? identities : undefined,
+    identities: identities.length > 0 || record.has('identities') ? identities : undefined,
     notes,
   };
 }

@@ -12,7 +12,7 @@ import {
 import { openTable, Table } from '../reading/table.js';
 import { changed, leftOut, type Note, printable, Report } from '../report.js';
 import { fits } from '../writing/leniently.js';
-import { isLoginHeading, meaningOf } from './csv-columns.js';
+import { isLoginHeading, meaningOf, noteOnAttribute } from './csv-columns.js';
 import { NO_PASSWORD } from './shared-notes.js';
 
 const YES = /^(true|t|yes|y|1|x|on|wahr|ja|vrai|oui|verdadero|s[ií]|vero|verdadeiro|sim|waar)$/i;
@@ -20,6 +20,15 @@ const NO = /^(false|f|no|n|0|off|falsch|nein|faux|non|falso|n[aã]o|onwaar|nee)$
 
 /** What database tools write for an empty cell. */
 const NOTHING = /^(NULL|null|\\N|#N\/A)$/;
+
+/** With a prefix that names the algorithm, or with a long run of hexadecimal or base64. */
+const HASH_SHAPES = [
+  /\$[\w-]+\$.{20}/,
+  /^[a-z\d_]+[$:].*\$.{20}/,
+  /^\{[\w-]+\}.{16}/,
+  /[\da-f]{32}/i,
+  /[\w+/]{22}=|[\w+/.-]{38}/,
+];
 
 /** Users, one in each row. */
 export async function readCsv({ files, report, encoding }: SourceContext): Promise<Plan> {
@@ -68,8 +77,7 @@ function meaningsOf({ columns, file }: Table, report: Report): Map<string, strin
       );
     if (typeof meaning !== 'string') report.note('column', heading || String(index + 1), meaning);
     else meanings.set(heading, meaning);
-    if (meaning === `attributes.${heading}`)
-      report.note('column', heading, changed('The column is no field of ours, so it became an attribute.'));
+    if (meaning === `attributes.${heading}`) report.note('column', heading, noteOnAttribute(heading));
   }
   return meanings;
 }
@@ -115,8 +123,20 @@ function userOf(values: Map<string, string>, place: string): PlannedUser {
   const attributes = below('attributes.');
   const email = text('email')?.replace(/^mailto:/i, '') ?? text('email');
   const username = text('username');
-  // A row whose cells have slipped may have anything in these columns.
-  const login = [email, username].find((name) => name && fits(NewUser, 'email', name));
+  if (
+    !email &&
+    /^(grand )?(total|sum|summe|gesamt)\b:?$/i.test(username ?? '') &&
+    !secrets.password &&
+    !secrets.password_hash
+  )
+    throw Refusal.invalidField('the row', 'seems to be a total');
+  const barred = below('barred.');
+  if (barred && Object.keys(barred).length > 0)
+    notes.push(
+      changed('The file has a time at which they were deleted, banned or locked, so they are disabled.'),
+    );
+  // A row whose cells have slipped may have anything where the address should be.
+  const login = email ? fits(NewUser, 'email', email) && email : username;
   return {
     name: login ? `${login}, ${place}` : place,
     fields: {
@@ -126,7 +146,12 @@ function userOf(values: Map<string, string>, place: string): PlannedUser {
       email_verified: flag('email_verified'),
       ...secrets,
       must_change_password: flag('must_change_password'),
-      disabled: disabledBy(flag('disabled'), flag('enabled'), text('status'), notes),
+      disabled: disabledBy(
+        barred ? Object.keys(barred).length > 0 || flag('disabled') === true : flag('disabled'),
+        flag('enabled'),
+        text('status'),
+        notes,
+      ),
       groups: list('groups'),
       roles: list('roles'),
       attributes: values.has('attributes') ? { ...objectIn(stated), ...attributes } : attributes,
@@ -142,10 +167,7 @@ function passwordFields(
   hash: string | undefined,
   notes: Note[],
 ): Pick<NewUser, 'password' | 'password_hash'> {
-  const looksHashed =
-    /^(\$[\w-]+\$.{20}|[a-z\d_]+[$:].*\$.{20}|\{[\w-]+\}.{16}|[\da-fA-F]{32,}$|[\w+/]{26,}==?$|AQAAAA.{70}|!.{40}$|[*•●]+$)/.test(
-      password?.trim() ?? '',
-    );
+  const looksHashed = HASH_SHAPES.some((shape) => shape.test(password?.trim().slice(0, 2000) ?? ''));
   if (hash || looksHashed) return { password_hash: hash ?? password?.trim() };
   if (!password) notes.push(NO_PASSWORD);
   return { password };

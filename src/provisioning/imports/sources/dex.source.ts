@@ -34,6 +34,8 @@ const DEFAULT_TOKEN_LIFETIME = DAY;
 const SCOPES = 'openid profile email groups offline_access';
 const LOOPBACK_PATTERNS = ['http://localhost:*/*', 'http://127.0.0.1:*/*', 'http://[::1]:*/*'];
 
+const CONNECTOR_LIMITS = /^(orgs?|teams|groups|tenant|hostedDomains|allowedGroups|userSearch)$/;
+
 /** How Dex itself is run. */
 const IDLE =
   /^(storage|web|telemetry|grpc|logger|frontend|signer|enablePasswordDB|signingKeys|responseTypes)$/;
@@ -85,7 +87,29 @@ function planOf(config: Entry, { report, settings, environment }: SourceContext)
   });
 
   const people = config.entries('staticPasswords');
-  for (const connector of config.entries('connectors'))
+  if (people.length > 0 && config.flag('enablePasswordDB') !== true)
+    report.note(
+      'setting',
+      'enablePasswordDB',
+      restriction(
+        'It is not on, so Dex took none of the static passwords. Here they work.',
+        'Disable those users, if that was meant.',
+      ),
+    );
+  for (const connector of config.entries('connectors')) {
+    const limits = connector
+      .entry('config')
+      .names.filter((name) => CONNECTOR_LIMITS.test(name) && !isBlank(connector.entry('config').raw(name)));
+    if (limits.length > 0)
+      report.note(
+        'provider',
+        connector.text('id') ?? '',
+        restriction(
+          'It admitted only some of its users. A provider here lets anyone sign up, unless you limit that.',
+          'Limit sign-up by the OAUTH2_SOCIAL_SIGN_UP settings.',
+          limits.join(', '),
+        ),
+      );
     report.note(
       'provider',
       connector.text('id') ?? '',
@@ -94,6 +118,7 @@ function planOf(config: Entry, { report, settings, environment }: SourceContext)
         'Set the provider up here, and have apps know its users by their address.',
       ),
     );
+  }
   const issuer = config.text('issuer');
   if (issuer && issuer !== settings.issuer)
     report.note(
@@ -181,12 +206,11 @@ function clientOf(
   };
   const variable = client.text('secretEnv');
   const secret = client.text('secret') ?? variableIn(environment, variable);
-  // A chart or a template was to fill this in.
-  const isPlaceholder = /^(\$\{?\w+\}?|\{\{.*\}\})$/.test(secret ?? '');
+
   return {
     id,
     settings,
-    secret: isPlaceholder ? undefined : secret,
+    secret,
     notes: [...notes, ...withoutCounterpart(client.unread())],
   };
 }

@@ -81,10 +81,7 @@ export class ClientWriter {
       kind: 'client',
       current: existing && comparedOf(existing),
       locked: isLocked
-        ? leftOut(
-            'it is declared in the configuration file by now, or has rights over this server.',
-            "Make the source's changes by hand.",
-          )
+        ? 'it is declared in the configuration file by now, or has rights over this server'
         : undefined,
       write: async ({ disabled, client_secret: known, ...fields }, taken) => {
         const settings = { ...fields, roles: fields.roles?.length ? fields.roles : undefined };

@@ -14,6 +14,7 @@ import { Fault } from '../../../platform/runtime/errors.js';
 import { difference } from '../../../platform/runtime/name-lists.js';
 import type { PlannedClient } from '../plan.js';
 import { changed, leftOut, type Note } from '../report.js';
+import { isStandIn } from '../stand-ins.js';
 import { fits, leniently } from './leniently.js';
 
 const MAX_URIS = 50;
@@ -29,9 +30,6 @@ const URI_LISTS = [
 /** Without one of these a client would be another, or more open than it was. */
 const ESSENTIAL =
   /^(client_id|token_endpoint_auth_method|jwks|jwks_uri|grant_types|scope|require_.*|dpop_.*|limit_token_roles)$/;
-
-/** What Keycloak's console and most others write in place of a secret. */
-const MASK = /^[*•●]+$/;
 
 export interface FittedClient extends Omit<PlannedClient, 'secretHash'> {
   secretHash?: ImportedHash;
@@ -59,7 +57,7 @@ export function fitClient({
     notes.push(leftOut(`The hash of its secret ${hash.cause}.`, 'Give it a new secret.'));
   const secretHash = hash instanceof Fault ? undefined : hash;
   const isUsable =
-    givenSecret && !MASK.test(givenSecret) && givenSecret.length <= CLIENT_SECRET_RULE.maxLength;
+    givenSecret && !isStandIn(givenSecret) && givenSecret.length <= CLIENT_SECRET_RULE.maxLength;
   const secret = isUsable ? givenSecret : undefined;
   if (given.id_token_signed_response_alg === 'HS256' && (secret?.length ?? 0) < 32) {
     given.id_token_signed_response_alg = undefined;

@@ -9,6 +9,7 @@ import { checkUserFields, NewUser, PASSWORD_RULE } from '../../../users/user-fie
 import { NO_ADDRESS, normaliseEmail } from '../../../users/user.entity.js';
 import { type PlannedUser, RESET_ADVICE } from '../plan.js';
 import { leftOut, type Note, printable } from '../report.js';
+import { isStandIn } from '../stand-ins.js';
 import { fits, leniently } from './leniently.js';
 import { identityKey } from './user-comparison.js';
 
@@ -21,6 +22,8 @@ export const NO_LOGIN = leftOut(
 
 export interface FittedUser extends PlannedUser {
   hash?: ImportedHash;
+  /** Ours, of a password that the file has in plain text and that they have yet to be given. */
+  ownHash?: string;
 }
 
 /** As much of a user as our rules allow, with a note on each part that they do not. */
@@ -43,8 +46,10 @@ export function fitUser(planned: PlannedUser): FittedUser | Note {
   fields.username &&= fields.username.normalize('NFC');
   fields.groups = groups && fitList(groups, 'groups', notes);
   fields.roles = roles && fitList(roles, 'roles', notes);
-  if (password && password.length <= PASSWORD_RULE.maxLength) fields.password = password;
-  else if (password) notes.push(leftOut('Their password is too long.', RESET_ADVICE));
+  if (password && password.length <= PASSWORD_RULE.maxLength && !isStandIn(password))
+    fields.password = password;
+  else if (password)
+    notes.push(leftOut('Their password is a mask or a placeholder, or is too long.', RESET_ADVICE));
 
   const hash = hashText ? ImportedHash.parse(hashText) : undefined;
   if (hash instanceof Fault) notes.push(leftOut(`The hash of their password ${hash.cause}.`, RESET_ADVICE));

@@ -4,7 +4,7 @@ import type { EntityManager } from 'typeorm';
 import { digestOf } from '../../../platform/crypto/digest.js';
 import { Keyring } from '../../../platform/crypto/keyring.js';
 import { Transaction } from '../../../platform/database/transaction.js';
-import { leftOut, type Note } from '../report.js';
+import { leftOut, type Note, restriction } from '../report.js';
 import { type Digests, ImportMark } from './import-mark.entity.js';
 
 export const DELETED_HERE = leftOut(
@@ -12,12 +12,27 @@ export const DELETED_HERE = leftOut(
   'If that was a mistake, create it again by hand.',
 );
 
+/** A change to one of these in the source may have taken access away. */
+const ACCESS_FIELDS =
+  /^(disabled|password|factors|providers|groups|roles|includes|scope|grant_types|client_secret|redirect_.*|require_.*|.*token_roles)$/;
+
 export function changedOnBothSides(fields: string[]): Note[] {
   const text =
     'A field has changed both here and in the source since the last import. It keeps the value that it has here.';
-  return fields.length > 0
-    ? [leftOut(text, "If the source's is right, set it by hand.", fields.join(', '))]
-    : [];
+  return fields.length > 0 ? [missedChange(text, fields)] : [];
+}
+
+export function notUpdated(reason: string, fields: string[]): Note {
+  return missedChange(`the source has changes, but ${reason}.`, fields);
+}
+
+function missedChange(text: string, fields: string[]): Note {
+  const note = fields.some((field) => ACCESS_FIELDS.test(field)) ? restriction : leftOut;
+  return note(
+    text,
+    "Compare the two, and make the source's change by hand if it is right.",
+    fields.join(', '),
+  );
 }
 
 export interface Merge {

@@ -4,7 +4,7 @@ import { Refusal } from '../../../platform/http/refusal.js';
 import type { Plan } from '../plan.js';
 import { changed, leftOut, type Note, type Outcome, type RecordKind, Report } from '../report.js';
 import { ImportMark } from './import-mark.entity.js';
-import { changedOnBothSides, DELETED_HERE, ImportMarksService } from './import-marks.service.js';
+import { changedOnBothSides, DELETED_HERE, ImportMarksService, notUpdated } from './import-marks.service.js';
 
 const EXISTS_ALREADY = leftOut(
   'one of this name exists here already, and stays as it is. Imported records that name it get that one.',
@@ -19,7 +19,7 @@ export interface RecordStore<Fields extends object> {
   /** @param taken the fields that change, unless the record is new. @returns fields that it made up, for the mark */
   write: (fields: Fields, taken?: string[]) => Promise<object | void>;
   /** Why an import may not change the record that is here, if it may not. */
-  locked?: Note;
+  locked?: string;
 }
 
 /** Creates a role, a group, a scope or a client, or gives it what has changed in the source alone since the last import. */
@@ -99,7 +99,7 @@ export class RecordMerger {
     const { taken, contested, digests } = marks.merge(mark, stated, current);
     notes.push(...changedOnBothSides(contested));
     if (taken.length > 0) {
-      if (locked) return locked;
+      if (locked) return notUpdated(locked, taken);
       try {
         await write(
           { ...current, ...Object.fromEntries(taken.map((field) => [field, stated[field]])) },
@@ -107,10 +107,7 @@ export class RecordMerger {
         );
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        return leftOut(
-          `its changes in the source do not go with those made here: ${error.message}.`,
-          'Make them by hand.',
-        );
+        return notUpdated(`its changes do not go with those made here (${error.message})`, taken);
       }
       notes.push(
         changed(
@@ -124,8 +121,3 @@ export class RecordMerger {
     return taken.length > 0 ? 'updated' : 'unchanged';
   }
 }
-
-export const HAS_RIGHTS = leftOut(
-  'it has rights over this server by now, so an import does not change it.',
-  "Make the source's changes by hand.",
-);

@@ -2,53 +2,40 @@ import { ImportedHash } from '../../../platform/crypto/imported-hash.js';
 import { sortedSet } from '../../../platform/runtime/name-lists.js';
 import type { ProvenIdentity } from '../../../users/identities/identities.service.js';
 import { userFieldsOf } from '../../../users/user-columns.js';
-import { NewUser } from '../../../users/user-fields.js';
 import { hasAddress, User } from '../../../users/user.entity.js';
 import type { PlannedFactor, PlannedUser } from '../plan.js';
 
 // A user in the fields by which one import is compared with the next. Each changes as a whole.
 
-export interface ComparedUser extends Pick<
-  NewUser,
-  'username' | 'disabled' | 'must_change_password' | 'groups' | 'roles' | 'attributes' | 'profile'
-> {
-  /** With whether it is verified, which must never pass to another address. */
-  email?: [string, boolean] | null;
-  password?: string | null;
-  factors?: string[];
-  providers?: string[];
-}
+const PLAIN_FIELDS = [
+  'email',
+  'username',
+  'disabled',
+  'must_change_password',
+  'groups',
+  'roles',
+  'attributes',
+  'profile',
+] as const;
+
+type ComparedUser = Record<string, unknown>;
 
 export function comparedOfPlanned({
   fields,
   hash,
+  ownHash,
   factors,
   identities,
-}: PlannedUser & { hash?: ImportedHash }): ComparedUser {
-  const {
-    email,
-    email_verified,
-    username,
-    disabled,
-    must_change_password,
-    groups,
-    roles,
-    attributes,
-    profile,
-  } = fields;
-  return {
-    email: email ? [email, email_verified === true] : (email as null | undefined),
-    username,
-    disabled,
-    must_change_password,
-    groups,
-    roles,
-    attributes,
-    profile,
-    password: hash?.digest.toString('hex'),
+}: PlannedUser & { hash?: ImportedHash; ownHash?: string }): ComparedUser {
+  const compared: ComparedUser = {
+    // As the address, so that it never passes to another.
+    email_verified: fields.email === undefined ? undefined : fields.email_verified && fields.email,
+    password: hash?.digest.toString('hex') ?? ownHash,
     factors: factors && sortedSet(factors.map(factorKey)),
     providers: identities && sortedSet(identities.map(identityKey)),
   };
+  for (const name of PLAIN_FIELDS) compared[name] = fields[name];
+  return compared;
 }
 
 /** @param factors with their seeds decrypted */
@@ -59,8 +46,8 @@ export function comparedOfStored(
 ): ComparedUser {
   return {
     ...userFieldsOf(user),
-    attributes: { ...user.attributes },
-    email: hasAddress(user) ? [user.email, user.emailVerified] : null,
+    email: hasAddress(user) ? user.email : null,
+    email_verified: user.emailVerified && user.email,
     password: user.passwordOrigin?.toString('hex') ?? user.passwordHash,
     factors: sortedSet(factors.map(factorKey)),
     providers: sortedSet(identities.map(identityKey)),

@@ -22,8 +22,6 @@ import { UserUpdater } from './user-updater.js';
 export interface NewcomerRow {
   key: string;
   planned: FittedUser;
-  /** Of a password that the file had in plain text. */
-  ownHash?: string;
 }
 
 /** Writes new users with one statement for each table. Its caller holds `NAMES_LOCK`, and has found their names free. */
@@ -54,7 +52,7 @@ export class UserInserter {
       // The statement has to be on its way first.
       await sleep(1);
       for (const {
-        newcomer: { key, planned, ownHash },
+        newcomer: { key, planned },
         user,
       } of rows) {
         const own = { userId: user.id, createdAt: now };
@@ -62,9 +60,8 @@ export class UserInserter {
           factors.push({ ...this.updater.sealed(factor), ...own, id: uuidv7(), lastUsedAt: null });
         for (const identity of planned.identities ?? [])
           identities.push({ ...identity, ...own, id: uuidv7(), lastUsedAt: now });
-        const compared = comparedOfPlanned(planned);
-        compared.password ??= ownHash;
-        marks.push({ key, userId: user.id, digests: this.marks.digestsOf(compared) });
+
+        marks.push({ key, userId: user.id, digests: this.marks.digestsOf(comparedOfPlanned(planned)) });
       }
       meanwhile();
     };
@@ -109,7 +106,7 @@ export class UserInserter {
 }
 
 function userOf(
-  { planned: { fields, hash, factors = [], createdAt }, ownHash }: NewcomerRow,
+  { planned: { fields, hash, ownHash, factors = [], createdAt } }: NewcomerRow,
   now: Date,
 ): User {
   const user = blankUser(fields.subject, now);

@@ -7,14 +7,13 @@ import { FactorsService, type NewFactor } from '../../../users/factors/factors.s
 import { IdentitiesService, type ProvenIdentity } from '../../../users/identities/identities.service.js';
 import { Identity } from '../../../users/identities/identity.entity.js';
 import { UserFields } from '../../../users/user-fields.js';
-import { User } from '../../../users/user.entity.js';
+import { LOGINS, User } from '../../../users/user.entity.js';
 import { UsersService } from '../../../users/users.service.js';
 import type { PlannedFactor } from '../plan.js';
 import { changed, leftOut, type Note, type Outcome } from '../report.js';
 import type { FittedUser } from './fit-user.js';
 import { type Digests, ImportMark } from './import-mark.entity.js';
-import { changedOnBothSides, ImportMarksService } from './import-marks.service.js';
-import { HAS_RIGHTS } from './record-merger.js';
+import { changedOnBothSides, ImportMarksService, notUpdated } from './import-marks.service.js';
 import { comparedOfPlanned, comparedOfStored, factorKey, identityKey } from './user-comparison.js';
 
 /** An id such as 17 may be someone else's in the next file. One of this length is not. */
@@ -42,14 +41,7 @@ export class UserUpdater {
     const factors = (await this.factors.withKeys(user.id, tx)).map((factor) => this.opened(factor));
     const identities = await this.identities.listFor(user.id, tx);
     const given = comparedOfPlanned(planned);
-    if (
-      seemsSomeoneElse(
-        planned,
-        mark,
-        this.marks.digestsOf({ ...given, email: given.email && [given.email[0], !given.email[1]] }),
-        this.marks.digestsOf(given),
-      )
-    )
+    if (seemsSomeoneElse(planned, mark, this.marks.digestsOf(given)))
       return leftOut(
         'an earlier import gave their id to someone with another address and username.',
         'Give them another id, or change that user by hand.',
@@ -62,7 +54,8 @@ export class UserUpdater {
     );
     planned.notes.push(...changedOnBothSides(contested));
     if (taken.length > 0) {
-      if ((await this.rights.ofUser(user, tx.manager)).length > 0) return HAS_RIGHTS;
+      if ((await this.rights.ofUser(user, tx.manager)).length > 0)
+        return notUpdated('they administer this server by now', taken);
       planned.notes.push(
         changed(
           'They have changed in the source since the last import, and were updated.',
@@ -72,7 +65,13 @@ export class UserUpdater {
       );
     }
     if (!dryRun) {
-      await this.users.update(tx, user.id, fieldsToSet(planned, user, taken));
+      const { passwordHash: password } = await this.users.update(
+        tx,
+        user.id,
+        fieldsToSet(planned, user, taken),
+      );
+      if (planned.ownHash && taken.includes('password'))
+        Object.assign(digests, this.marks.digestsOf({ password }));
       if (taken.includes('factors')) await this.replaceFactors(tx, user.id, factors, planned.factors ?? []);
       if (taken.includes('providers'))
         await this.replaceIdentities(tx, user.id, identities, planned.identities ?? []);
@@ -127,26 +126,24 @@ function notAmong<Item extends Keyed, Keyed>(
   return items.filter((item) => !others.some((other) => keyOf(other) === keyOf(item)));
 }
 
-function seemsSomeoneElse({ fields }: FittedUser, { digests }: ImportMark, ...readings: Digests[]): boolean {
+function seemsSomeoneElse({ fields }: FittedUser, { digests }: ImportMark, now: Digests): boolean {
   if (!fields.subject || fields.subject.length >= UNIQUE_ID_LENGTH) return false;
-  return !readings.some((now) =>
-    ['email', 'username', 'password'].some((field) => digests[field] && now[field] === digests[field]),
+  return (
+    !LOGINS.some((field) => digests[field] && now[field] === digests[field]) &&
+    LOGINS.some((field) => digests[field])
   );
 }
 
 function fieldsToSet({ fields, hash }: FittedUser, user: User, taken: string[]): UserFields {
-  const plain = Object.entries(fields).filter(
-    ([name]) => taken.includes(name) && name !== 'email' && name !== 'password',
+  const changes: UserFields = Object.fromEntries(
+    Object.entries(fields).filter(([name]) => taken.includes(name) && name !== 'password'),
   );
-  const address = fields.email
-    ? { email: fields.email, email_verified: fields.email_verified === true }
-    : { remove_email: true, email_verified: false };
+  if (changes.email === null) Object.assign(changes, { remove_email: true, email_verified: false });
+  else if (fields.email !== (changes.email ?? user.email)) delete changes.email_verified;
+  if (!taken.includes('password')) return changes;
   return {
-    ...(taken.includes('password') && {
-      password_hash: hash?.text,
-      must_change_password: user.mustChangePassword,
-    }),
-    ...(taken.includes('email') && address),
-    ...Object.fromEntries(plain),
+    must_change_password: user.mustChangePassword,
+    ...changes,
+    ...(hash ? { password_hash: hash.text } : { password: fields.password }),
   };
 }

@@ -14,6 +14,7 @@ import { emailKey, LoginsService } from '../../../users/logins.service.js';
 import { NAMES_LOCK, takenSubjects } from '../../../users/subjects.js';
 import { type Plan, type PlannedUser, SECOND_FACTOR_GROUP } from '../plan.js';
 import { changed, leftOut, type Note, type Outcome, Report } from '../report.js';
+import { NO_PASSWORD } from '../sources/shared-notes.js';
 import { ClaimedNames, loginKeysOf } from './claimed-names.js';
 import { type FittedUser, fitUser, NO_LOGIN } from './fit-user.js';
 import { Grantable } from './grantable.js';
@@ -105,7 +106,12 @@ export class UserWriter {
       if (typeof outcome === 'object') report.leaveOut('user', planned.name, outcome);
       else {
         report.count('user', outcome);
-        report.note('user', planned.name, ...planned.notes);
+        const hadPassword = candidate.mark?.digests.password !== undefined;
+        report.note(
+          'user',
+          planned.name,
+          ...planned.notes.filter((note) => !hadPassword || note !== NO_PASSWORD),
+        );
         if (outcome === 'imported') countCredentials(report, planned);
       }
     }
@@ -134,7 +140,8 @@ export class UserWriter {
           changed('Their password is a common one, so they have to choose another at their first sign-in.'),
         );
       }
-      if (!dryRun && !known.has(candidate.key)) candidate.ownHash = await this.passwords.hash(password);
+      if (!known.get(candidate.key)?.digests.password)
+        candidate.planned.ownHash = dryRun ? 'to be made' : await this.passwords.hash(password);
     }
   }
 
@@ -162,7 +169,7 @@ export class UserWriter {
     for (const name of named) {
       groups.add(name);
       if (!missing.includes(name)) report.count('group', 'unchanged');
-      else if (known.has(keyOf(name))) {
+      else if (known.has(keyOf(name)) && name !== SECOND_FACTOR_GROUP.name) {
         records.deletedGroups.add(name);
         report.leaveOut('group', name, DELETED_HERE);
       } else {

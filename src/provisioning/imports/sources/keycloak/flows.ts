@@ -55,6 +55,12 @@ export class Flows {
     return demands;
   }
 
+  /** What a flow for a forgotten password does beyond mailing a link. */
+  customResetSteps(name: string): string[] {
+    const usual = /^(reset-(credentials-choose-user|credential-email|password|otp)|it takes no password)$/;
+    return this.demandsOf(name, 'reset credentials').customSteps.filter((step) => !usual.test(step));
+  }
+
   aliasOf(name: string): string {
     return this.find(name)?.text('alias') ?? name;
   }
@@ -68,10 +74,16 @@ export class Flows {
 
   /** @returns the steps that are in use */
   private walk(flow: Entry, demands: FlowDemands, isConditional: boolean, seen: Set<Entry>): string[] {
-    return flow.entries('authenticationExecutions').flatMap((execution) => {
+    const executions = flow
+      .entries('authenticationExecutions')
+      .filter((one) => one.text('requirement') !== 'DISABLED');
+    // A condition spares those who have no factor, or is reported as a custom step. The others spare no one who has only a password.
+    const spares = executions.some((one) =>
+      /^conditional-(?!credential$|sub-flow-executed$)/.test(one.text('authenticator') ?? ''),
+    );
+    return executions.flatMap((execution) => {
       const requirement = execution.text('requirement');
-      if (requirement === 'DISABLED') return [];
-      const isOptional = isConditional || requirement === 'CONDITIONAL' || requirement === 'OPTIONAL';
+      const isOptional = isConditional || spares || requirement === 'OPTIONAL';
       const inner = execution.has('flowAlias') ? this.find(execution.text('flowAlias')) : undefined;
       if (inner)
         return seen.has(inner) || seen.size > 200

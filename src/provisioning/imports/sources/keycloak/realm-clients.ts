@@ -86,7 +86,7 @@ function clientOf(client: Entry, id: string, account: Entry | undefined, realm: 
   const credentials = credentialsOfClient(client, attributes, urls, realm, notes);
   const isPublic = credentials.settings.token_endpoint_auth_method === 'none';
   const access = grantsOf(client, attributes, account, isPublic, realm, notes);
-  const scopes = realm.scopes.of(client);
+  const scopes = realm.scopes.of(client, notes);
   const needsConsent = client.flag('consentRequired') === true;
   // Without the scope `roles`, Keycloak's tokens name none.
   const hasFullScope = (client.flag('fullScopeAllowed') ?? !needsConsent) && scopes.namesRoles;

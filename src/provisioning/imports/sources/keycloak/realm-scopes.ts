@@ -10,7 +10,21 @@ import { RealmRoles } from './realm-roles.js';
 
 /** What a realm without `clientScopes` gets from Keycloak. */
 const USUAL_DEFAULTS = ['profile', 'email', 'roles', 'web-origins', 'acr', 'basic'];
-const USUAL_OPTIONS = ['address', 'phone', 'offline_access'];
+const USUAL_OPTIONS = ['address', 'phone', 'offline_access', 'microprofile-jwt'];
+const IN_BOTH_TOKENS = { 'access.token.claim': true, 'id.token.claim': true };
+const MICROPROFILE = {
+  name: 'microprofile-jwt',
+  protocolMappers: [
+    {
+      protocolMapper: 'oidc-usermodel-property-mapper',
+      config: { ...IN_BOTH_TOKENS, 'user.attribute': 'username', 'claim.name': 'upn' },
+    },
+    {
+      protocolMapper: 'oidc-usermodel-realm-role-mapper',
+      config: { ...IN_BOTH_TOKENS, 'claim.name': 'groups' },
+    },
+  ],
+};
 
 interface SourceScope {
   /** Keycloak leaves it out of `scope`, and it does nothing here. So it need not be granted unasked. */
@@ -35,12 +49,16 @@ export class RealmScopes {
     private readonly report: Report,
   ) {
     for (const entry of realm.entries('clientScopes')) this.add(entry);
-    if (!realm.has('clientScopes'))
-      for (const name of difference(USUAL_DEFAULTS, ['profile', 'email']))
-        this.add(new Entry({ name, attributes: { 'include.in.token.scope': false } }));
+    if (realm.has('clientScopes')) return;
+    this.add(new Entry(MICROPROFILE));
+    for (const name of difference(USUAL_DEFAULTS, ['profile', 'email']))
+      this.add(new Entry({ name, attributes: { 'include.in.token.scope': false } }));
   }
 
-  of(client: Entry): {
+  of(
+    client: Entry,
+    notes: Note[],
+  ): {
     all: string[];
     defaults: string[];
     optionalRoles: string[];
@@ -51,9 +69,19 @@ export class RealmScopes {
     const listed = (own: string, ofRealm: string, usual: string[]): string[] => {
       const fallback = realm.has(ofRealm) || realm.has('clientScopes') ? realm.texts(ofRealm) : usual;
       const isOwn = client.has('defaultClientScopes') || client.has('optionalClientScopes');
-      return (isOwn ? client.texts(own) : fallback).filter(
-        (name) => !this.withheld.has(name) && (this.scopes.has(name) || BUILT_IN_SCOPES.has(name)),
-      );
+      return (isOwn ? client.texts(own) : fallback).filter((name) => {
+        if (this.withheld.has(name)) return false;
+        const isKnown = this.scopes.has(name) || BUILT_IN_SCOPES.has(name);
+        if (!isKnown)
+          notes.push(
+            leftOut(
+              'It lists a scope that the file does not define. As in Keycloak, it does not get it.',
+              'If the app asks for it, add it by hand.',
+              name,
+            ),
+          );
+        return isKnown;
+      });
     };
     const defaults = listed('defaultClientScopes', 'defaultDefaultClientScopes', USUAL_DEFAULTS);
     const optional = listed('optionalClientScopes', 'defaultOptionalClientScopes', USUAL_OPTIONS);
@@ -67,10 +95,9 @@ export class RealmScopes {
         ...rolesOf(defaults),
       ]),
       optionalRoles: rolesOf(optional),
-      // Before there were client scopes, every token named them.
+
       namesRoles:
         [...defaults, ...optional].some((name) => name === 'roles' || this.scopes.get(name)?.mapsRoles) ||
-        !realm.has('clientScopes') ||
         mapsRoles(client),
     };
   }

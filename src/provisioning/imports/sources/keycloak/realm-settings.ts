@@ -8,6 +8,7 @@ import {
   noteSettingsWithoutCounterpart,
   ROTATING_REFRESH,
 } from '../shared-notes.js';
+import { Flows } from './flows.js';
 
 /** What concerns only Keycloak's own storage and consoles, or is told with another setting. */
 const IDLE =
@@ -88,6 +89,19 @@ export function noteRealmSettings(realm: Entry, name: string, { report, settings
       ),
     );
   else realm.raw('offlineSessionMaxLifespan');
+
+  const resetSteps = new Flows(realm).customResetSteps(
+    realm.text('resetCredentialsFlow') ?? 'reset credentials',
+  );
+  if (resetSteps.length > 0)
+    note(
+      'resetCredentialsFlow',
+      restriction(
+        'A forgotten password took more than a mailed link. Here the link is enough to set one.',
+        'Check that this will do, or leave OAUTH2_SMTP_URL unset.',
+        resetSteps.join(', '),
+      ),
+    );
 
   const components = realm.entry('components');
   for (const store of [

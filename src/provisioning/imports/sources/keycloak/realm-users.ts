@@ -77,7 +77,7 @@ export function userOfRealm(
     notes.push(
       changed(
         'The file has no id for them, so they get a new sub.',
-        'If apps know them already, import an export of the running Keycloak.',
+        'If apps know them already, import an export of the running Keycloak instead, into a fresh database.',
       ),
     );
   if (!user.has('enabled'))

@@ -4,6 +4,7 @@ import { MAX_FACTORS } from '../../../../users/factors/factors.service.js';
 import { type PlannedFactor, RESET_ADVICE } from '../../plan.js';
 import { Entry } from '../../reading/entry.js';
 import { leftOut, type Note } from '../../report.js';
+import { isStandIn } from '../../stand-ins.js';
 import { factorKey } from '../../writing/user-comparison.js';
 import { expanded } from '../placeholders.js';
 
@@ -68,11 +69,11 @@ function plainPassword(
   notes: Note[],
 ): string | undefined {
   const password = expanded(written, environment);
-  if (password && !/^\*+$/.test(password)) return password;
+  if (password) return password;
   if (written)
     notes.push(
       leftOut(
-        'Their password is a mask, or a placeholder without a value.',
+        'Their password is a placeholder without a value.',
         'Set the variable, and import again with the command.',
       ),
     );
@@ -110,7 +111,7 @@ function totpOf(type: string, value: string | undefined, data: Entry): PlannedFa
     !algorithm ||
     key.length < 10 ||
     key.length > 256 ||
-    /^\*+$/.test(value ?? '') ||
+    isStandIn(value ?? '') ||
     digits < 6 ||
     digits > 8 ||
     period > 300
