@@ -1,6 +1,7 @@
 -- `subject` is null where `sub` is the id. `password_origin` is a digest of the hash that the password came as.
 ALTER TABLE users
   ADD COLUMN subject text COLLATE "C",
+  ADD COLUMN has_given_subject boolean NOT NULL DEFAULT false,
   ADD COLUMN password_origin bytea;
 CREATE UNIQUE INDEX users_subject ON users (subject) WHERE subject IS NOT NULL;
 -- Another server's hash is stored behind its algorithm and cost. This finds the costliest of each algorithm.

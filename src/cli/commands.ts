@@ -141,7 +141,7 @@ function readSettings(warn: (warning: string) => void): Pick<Invocation, 'settin
 }
 
 function help(): string {
-  const row = (term: string, meaning: string): string => `  ${term.padEnd(30)}${meaning}`;
+  const row = (term: string, meaning: string): string => `  ${term.padEnd(28)}  ${meaning}`;
   const commands = Object.entries(COMMANDS).flatMap(
     ([name, { summary, argument, usage, flags = {}, options = {} }]) => [
       row([name, usage ?? (argument && `[${argument}]`)].filter(Boolean).join(' '), summary),

@@ -225,6 +225,11 @@ export class ClientSettings extends ClientMetadata {
   })
   subject?: string;
 
+  @FlagField({
+    description: 'A public client may leave PKCE out. Only for an old app: whoever sees its code can use it.',
+  })
+  allow_without_pkce?: boolean;
+
   @FlagField({ description: 'Users are not asked for consent. For your own apps.' })
   skip_consent?: boolean;
 

@@ -78,6 +78,12 @@ export class ClientQueryService {
     );
   }
 
+  someWithoutPkce(): Promise<Client[]> {
+    return this.someWhere(
+      (column) => `${column} @> '{"allow_without_pkce": true, "token_endpoint_auth_method": "none"}'`,
+    );
+  }
+
   withShortSecret(): Promise<Client[]> {
     return this.database.manager.find(Client, {
       where: { hasShortSecret: true, disabled: false },

@@ -20,7 +20,9 @@ export function findPatternFault(pattern: string): string | undefined {
 
 /** Whether the URI, as a browser reads it, is at or below one of the patterns. Any query may follow. */
 export function matchesPattern(uri: string, patterns: readonly string[] = []): boolean {
-  if (patterns.length === 0 || uri.length > 2000 || findRedirectFault(uri, ANY_URI)) return false;
+  // Browsers leave a backslash in a query as it is, and only before that is it read as a slash.
+  const checked = uri.replace(/\?.*/s, (query) => query.replaceAll('\\', '%5C'));
+  if (patterns.length === 0 || uri.length > 2000 || findRedirectFault(checked, ANY_URI)) return false;
   const { protocol, hostname, port, pathname } = new URL(uri);
   if (canClimb(pathname)) return false;
   return patterns.some((pattern) => {

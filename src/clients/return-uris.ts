@@ -8,6 +8,7 @@ export function findReturnFault(
   { settings, source }: Client,
   parameter: 'redirect_uri' | 'post_logout_redirect_uri',
   uri: string,
+  { allowsFragment = true } = {},
 ): Explanation | undefined {
   const isLogout = parameter === 'post_logout_redirect_uri';
   const registered = settings[`${parameter}s`] ?? [];
@@ -19,13 +20,13 @@ export function findReturnFault(
     ...(settings.redirect_uri_patterns ?? []),
     ...((isLogout && settings.post_logout_redirect_uri_patterns) || []),
   ];
-  // Single-page apps sign out to the address that they are at, and some keep their route in its fragment.
-  if (matchesPattern(isLogout ? uri.replace(/#[!-~]*$/, '') : uri, patterns)) return undefined;
+  // Single-page apps return to the address that they are at, and some keep their route in its fragment.
+  if (matchesPattern(allowsFragment ? uri.replace(/#[!-~]*$/, '') : uri, patterns)) return undefined;
   if (patterns.length === 0) return explainMismatch(parameter, uri, registered);
   return {
     cause: `${parameter} is not registered, and matches none of the client's patterns`,
     expected: [...registered, ...patterns].join(' or '),
     received: uri,
-    fix: 'Add it to the client. A pattern matches nothing with a user name, a fragment, or a hidden .. in its path.',
+    fix: 'Add it to the client. A pattern matches nothing with a user name or a hidden .. in its path, and a fragment only with response_mode=fragment.',
   };
 }

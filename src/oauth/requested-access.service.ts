@@ -50,8 +50,7 @@ export class RequestedAccessService {
   ): Promise<Access> {
     const named = parameters.words('scope');
     if (named.length === 0 && parameters.wasSent('scopes')) hints.hint('scopes', () => MISNAMED_SCOPE);
-    const hasDefault = named.length > 0 || client.settings.default_scope !== undefined;
-    const scopes = this.withDefaults(client, hasDefault ? named : difference(client.scopes, SIGN_IN_SCOPES));
+    const scopes = this.scopesFor(client, named);
     let uris = [
       ...parameters.all('resource'),
       ...usedBy(scopes, await this.audiencesIn(parameters, hints), hints),
@@ -78,9 +77,10 @@ export class RequestedAccessService {
     return { scopes: decision.scopes, resources: await this.declared(uris, scopes) };
   }
 
-  /** With those of the client's scopes that it gets unasked. */
-  withDefaults(client: Client, scopes: string[]): string[] {
+  /** What a request that names these asks for: with those of the client's scopes that it gets unasked. */
+  scopesFor(client: Client, named: string[]): string[] {
     const { default_scope: own } = client.settings;
+    const scopes = named.length > 0 || own !== undefined ? named : difference(client.scopes, SIGN_IN_SCOPES);
     const unasked = own === undefined ? this.formats.of(client)?.defaultScopes : splitWords(own);
     return unasked
       ? [...scopes, ...difference(unasked, scopes).filter((scope) => client.scopes.includes(scope))]

@@ -1,7 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { HASH_ALGORITHMS, ImportedHash } from '../platform/crypto/imported-hash.js';
+import { HASH_ALGORITHMS } from '../platform/crypto/imported-hash.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
@@ -28,7 +27,7 @@ interface Duration {
 
 /**
  * Imported hashes take more or less time than ours, which would tell whose account exists. While any is stored,
- * every failed check lasts as long as the costliest would. The wait holds no thread and no place in the queue.
+ * every failed check lasts as long as the costliest would.
  */
 @Injectable()
 export class EvenPasswordChecks {
@@ -51,12 +50,12 @@ export class EvenPasswordChecks {
 
   /** @param isAdmitted false to fail, and take as long, even if the password is right */
   async verify(password: string, stored: string | null | undefined, isAdmitted: boolean): Promise<boolean> {
-    const delayMs = await this.failureMs();
-    const { matches, ms } = await this.passwords.check(password, stored);
+    const { matches, ms } = await this.passwords.check(password, stored, {
+      failureMs: await this.failureMs(),
+      mustFail: !isAdmitted,
+    });
     this.note(stored, ms);
-    if (matches && isAdmitted) return true;
-    if (delayMs > ms) await sleep(delayMs - ms);
-    return false;
+    return matches;
   }
 
   /** How long a failed check lasts at least. */
@@ -75,8 +74,9 @@ export class EvenPasswordChecks {
     if (known && performance.now() - known.notedAt < REMEASURE_AFTER_MS) return;
     if (known) known.notedAt = performance.now();
     const measuring = this.passwords.check(randomToken(), stored).then(({ ms }) => this.note(stored, ms));
-    // A full queue refuses it, and the old figure then stands.
-    await (known ? void measuring.catch(() => undefined) : measuring);
+    // A full queue refuses it, and the old figure then stands. A hash that cannot be checked fails only its own user.
+    const settled = measuring.catch(() => undefined);
+    if (!known) await settled;
   }
 
   /** The figure rises at once and falls by halves. */
@@ -88,5 +88,5 @@ export class EvenPasswordChecks {
 }
 
 function costOf(stored: string | null | undefined): string {
-  return ImportedHash.fromStored(stored)?.cost ?? '';
+  return stored && !stored.startsWith('$') ? stored.slice(0, stored.indexOf(' ')) : '';
 }

@@ -47,6 +47,7 @@ export const STORED_USER_FIELDS = Object.entries(fieldsOf(UserFields))
 /** A user before any field is applied. */
 export function blankUser(subject: string | null | undefined, now: Date): User {
   return Object.assign(emptyColumns(), identifiersFor(subject), {
+    hasGivenSubject: Boolean(subject),
     email: noAddress(),
     passwordHash: null,
     passwordOrigin: null,

@@ -11,6 +11,10 @@ export class User {
   @Column('text', { nullable: true })
   subject!: string | null;
 
+  /** They came with their `sub`, which may have become their id. An export has to carry it on. */
+  @Column('boolean')
+  hasGivenSubject!: boolean;
+
   /** In lower case. A user without an address has a stand-in: ask `hasAddress`. */
   @Column('text')
   email!: string;

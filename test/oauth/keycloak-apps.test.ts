@@ -334,6 +334,7 @@ describe('redirect patterns', () => {
       'https://SHOP.example:443/app/a/b?c=d',
       'https://shop.example/app/a/../b',
       'https://localhost:9/cb2',
+      'https://shop.example/app/?q=a\\b',
     ];
     const refused = [
       'https://shop.example/application',
@@ -419,6 +420,18 @@ describe('redirect patterns', () => {
     ).toBeUndefined();
   });
 
+  test("an app's own fragment stays in front of an answer that comes in the fragment", async () => {
+    const visitor = portico.visitor();
+    const redirect_uri = 'https://shop.example/app/#/orders';
+    const { location } = await passPages(
+      visitor,
+      await visitor.open(authorizeUrl(client, { redirect_uri, response_mode: 'fragment' })),
+      login('ada'),
+    );
+    const [, code] = /^#\/orders&code=([^&]+)&state=/.exec(location.hash);
+    expect((await portico.redeem(client, code, { redirect_uri })).status).toBe(200);
+  });
+
   test('a code comes in the fragment if asked, is bound to its whole URI, and ends with its pattern', async () => {
     const visitor = portico.visitor();
     const redirect_uri = 'https://shop.example/app/a';
@@ -442,6 +455,21 @@ describe('redirect patterns', () => {
     });
     expect((await portico.redeem(client, late, { redirect_uri })).status).toBe(400);
   });
+});
+
+test('an imported public client needs PKCE, until an operator lifts that and the checklist says so', async () => {
+  const spa = { id: 'spa' };
+  expect((await portico.visitor().open(authorizeUrl(spa))).params.error).toBe('invalid_request');
+  await api.expect('PATCH', 'clients/spa', { allow_without_pkce: true });
+  expect((await signIn(spa)).tokens.id_token).toBeDefined();
+  expect((await api.get('overview')).checklist).toContainEqual(
+    expect.objectContaining({ id: 'without_pkce', passed: false }),
+  );
+});
+
+test("a service's preview has the scopes of its real token", async () => {
+  const { access_token } = await api.expect('POST', 'tokens/preview', { client_id: 'orders' });
+  expect(access_token.claims.scope).toBe((await portico.token(ORDERS)).json.scope);
 });
 
 test('passkeys can be for a domain above the issuer, and no other', async () => {

@@ -96,6 +96,7 @@ describe('password_hash', () => {
     [{ password_hash: '5f4dcc3b5aa765d61d8327deb882cf99' }, 'is no whole bcrypt'],
     [{ password_hash: HASHES.bcrypt.slice(0, -1) }, 'is no whole bcrypt'],
     [{ password_hash: '$pbkdf2-sha256$i=1$c2FsdA$AA' }, 'is no whole bcrypt'],
+    [{ password_hash: `pbkdf2_sha1$10$${'a'.repeat(900)}$${derived('sha1', 20)}` }, 'is no whole bcrypt'],
     [{ password_hash: HASHES.bcrypt.replace('$04$', '$15$') }, 'bcrypt cost above 14'],
     [{ password_hash: HASHES.PBKDF2.replace('i=1000', 'i=2000001') }, 'PBKDF2 cost above'],
     [{ password_hash: HASHES.Argon2i.replace('m=64', 'm=4194304') }, 'Argon2 cost above'],
@@ -103,6 +104,16 @@ describe('password_hash', () => {
   ])('refusal %#', async (fields, problem) => {
     const answer = await api.send('POST', 'users', { username: 'refused', ...fields });
     expect([answer.status, answer.json.error_description]).toEqual([400, expect.stringContaining(problem)]);
+  });
+
+  test('a stored hash that cannot be read shuts out only its own user', async () => {
+    const broken = await create();
+    await portico.sql("UPDATE users SET password_hash = 'bcrypt:99999999 damaged' WHERE id = $1", [
+      broken.id,
+    ]);
+    portico.clock.advance(2);
+    expect((await portico.passwordGrant(client, await create())).status).toBe(200);
+    await api.expect('DELETE', `users/${broken.id}`);
   });
 
   test('whatever is accepted as a hash can be stored, read back and checked', () =>
@@ -126,8 +137,8 @@ describe('password_hash', () => {
     const costly = await create({ password_hash: HASHES.bcrypt.replace('$04$', '$06$') });
     const hasher = portico.app.get(PasswordHasher);
     const check = hasher.check.bind(hasher);
-    const reported = jest.spyOn(hasher, 'check').mockImplementation(async (password, stored) => ({
-      ...(await check(password, stored)),
+    const reported = jest.spyOn(hasher, 'check').mockImplementation(async (password, stored, options) => ({
+      ...(await check(password, stored, options)),
       ms: stored?.includes('$06$') ? 400 : 1,
     }));
     portico.clock.advance(2);
@@ -142,6 +153,14 @@ describe('password_hash', () => {
         // A lower bound on a timer, which no load can break.
         expect(performance.now() - startedAt).toBeGreaterThan(400);
       }
+      // Two are checked at a time, so a third waits for the whole of another's turn.
+      const startedAt = performance.now();
+      await Promise.all(
+        [1, 2, 3].map((name) =>
+          portico.passwordGrant(client, { email: `nobody-${name}`, password: 'a wrong guess' }),
+        ),
+      );
+      expect(performance.now() - startedAt).toBeGreaterThan(800);
     } finally {
       reported.mockRestore();
       await portico.sql("DELETE FROM users WHERE password_hash NOT LIKE '$%' OR id = $1", [costly.id]);
@@ -243,12 +262,15 @@ test("the configuration file's hash signs no one out at a restart, and its subje
   await (await portico.replica({ CONFIG_FILE })).stop();
   const { refresh_token } = (await portico.passwordGrant(client, { email: 'ada', password: PASSWORD })).json;
 
+  const subject = randomUUID();
+  await create({ subject });
   const other = await create();
   declare({ ...ada, username: 'countess' }, { email: other.email, subject: 'someone else', admin: true });
   const restarted = await portico.replica({ CONFIG_FILE });
   const exported = await restarted.app.get(ConfigExporter).toYaml();
   await restarted.stop();
   expect(decodeJwt((await portico.refresh(client, refresh_token)).json.access_token).sub).toBe('auth0|ada');
+  expect([exported.includes(`subject: ${subject}`), exported.includes(other.id)]).toEqual([true, false]);
   expect(exported).toMatch(/subject: auth0\|ada\n +username: countess/);
   expect([(await api.get(`users/${other.id}`)).admin, JSON.stringify(restarted.logs)]).toEqual([
     false,

@@ -44,6 +44,7 @@ export const FOLDED_SECTIONS: Section[] = [
       profile: { label: 'Security profile', placeholder: 'None' },
       require_pushed_authorization_requests: 'Require pushed authorization requests',
       dpop_bound_access_tokens: 'Require DPoP',
+      allow_without_pkce: 'Allow sign-ins without PKCE',
       default_max_age: 'Maximum age of a sign-in, in seconds',
     },
   },

@@ -37,16 +37,25 @@ export class ChecklistService {
   async run(): Promise<Check[]> {
     const { settings } = this;
     const rulebook = await this.rulebooks.get();
-    const [unprotected, passwordClients, wildcardClients, patternClients, shortSecrets, oversized, services] =
-      await Promise.all([
-        this.users.countAdministratorsWithoutSecondFactor(rulebook.limitedAdministrators()),
-        this.clients.someWithPasswordGrant(),
-        this.clients.someWithWildcard(),
-        this.clients.someWithPatterns(),
-        this.clients.withShortSecret(),
-        this.refusals.someClientsHinted(TOO_LARGE),
-        this.clients.servicesWithScope(LIMITED_SCOPES),
-      ]);
+    const [
+      unprotected,
+      passwordClients,
+      wildcardClients,
+      patternClients,
+      withoutPkce,
+      shortSecrets,
+      oversized,
+      services,
+    ] = await Promise.all([
+      this.users.countAdministratorsWithoutSecondFactor(rulebook.limitedAdministrators()),
+      this.clients.someWithPasswordGrant(),
+      this.clients.someWithWildcard(),
+      this.clients.someWithPatterns(),
+      this.clients.someWithoutPkce(),
+      this.clients.withShortSecret(),
+      this.refusals.someClientsHinted(TOO_LARGE),
+      this.clients.servicesWithScope(LIMITED_SCOPES),
+    ]);
     const cutOff = services.filter(({ scopes, settings: own }) =>
       difference(scopes, rulebook.rightsOf(own)).some(
         (scope) => isLimitedScope(scope) && rulebook.guardedScopes.includes(scope),
@@ -127,6 +136,11 @@ export class ChecklistService {
         good: 'No client has a redirect pattern',
         bad: `Any page under a redirect pattern can receive a code for these clients: ${patternClients.map(({ name }) => name).join(', ')}`,
         fix: 'List their redirect URIs in full, and remove the patterns.',
+      }),
+      check('without_pkce', withoutPkce.length > 0, {
+        good: 'Every public client uses PKCE',
+        bad: `Public clients can sign in without PKCE: ${withoutPkce.map(({ name }) => name).join(', ')}`,
+        fix: 'Turn PKCE on in those apps, and `allow_without_pkce` off.',
       }),
       check('short_client_secret', shortSecrets.length > 0, {
         good: 'No client is known to have a short secret',

@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { v7 as uuidv7 } from 'uuid';
 import { AccessPolicy } from '../../access/access-policy.js';
 import type { SignIn } from '../../access/access.js';
-import { SIGN_IN_SCOPES } from '../../access/scope-rules.js';
 import { SecondFactorPolicy } from '../../access/second-factor-policy.js';
 import { ClientQueryService } from '../../clients/client-query.service.js';
 import { Client } from '../../clients/client.entity.js';
@@ -13,7 +12,6 @@ import { NO_HINTS } from '../../platform/http/hints.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { RequestParams, splitWords } from '../../platform/http/request-params.js';
 import { Clock, epochSeconds } from '../../platform/runtime/clock.js';
-import { difference } from '../../platform/runtime/name-lists.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
 import { TokenFormats } from '../../tokens/token-formats.js';
 import { type Delegation, TokenIssuer } from '../../tokens/token-issuer.js';
@@ -48,10 +46,9 @@ export class TokenPreviewsService {
     const grantType = grantFor(client, user ? 'authorization_code' : 'client_credentials');
     const signIn = user && (await this.signInOf(user, client, grantType));
     const question = { client, grantType, subject: signIn ?? 'client' } as const;
-    const scopes = this.requested.withDefaults(
-      client,
-      request.scope ? splitWords(request.scope) : difference(client.scopes, user ? [] : SIGN_IN_SCOPES),
-    );
+    // A user's preview is of all that the client may have, and a service's of a request that names no scope.
+    const unnamed = user ? client.scopes : this.requested.scopesFor(client, []);
+    const scopes = request.scope ? this.requested.scopesFor(client, splitWords(request.scope)) : unnamed;
     const preview: TokenPreview = {
       grant_type: grantType,
       scopes: [],

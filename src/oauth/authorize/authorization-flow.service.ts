@@ -76,7 +76,7 @@ export class AuthorizationFlowService {
 
   async advance(flow: Flow): Promise<void> {
     const { reply, client, request, pending, decision } = flow;
-    assertRegistered(client, request.redirectUri);
+    assertRegistered(client, request);
     const signedIn = await this.sessions.current(reply.request);
     if (decision && signedIn) this.forms.assert(reply.request, signedIn.session.id);
 

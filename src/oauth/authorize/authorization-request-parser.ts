@@ -50,11 +50,17 @@ export class AuthorizationRequestParser {
 
   readDestination(client: Client, parameters: RequestParams): Destination {
     const redirectUri = parameters.require('redirect_uri');
-    assertRegistered(client, redirectUri);
+
     // A repeated parameter is refused in the next step, and that refusal has to go somewhere.
     const [state, mode] = ['state', 'response_mode'].map((name) => parameters.all(name)[0]);
+    const destination = {
+      redirectUri,
+      state,
+      responseMode: RESPONSE_MODES.find((known) => known === mode) ?? 'query',
+    };
+    assertRegistered(client, destination);
     if (state && state.length > MAX_VALUE_LENGTH) throw tooLong('state');
-    return { redirectUri, state, responseMode: RESPONSE_MODES.find((known) => known === mode) ?? 'query' };
+    return destination;
   }
 
   async readRest(

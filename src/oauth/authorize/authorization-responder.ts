@@ -27,7 +27,10 @@ export class AuthorizationResponder {
     const parameters = { ...result, ...(state !== undefined && { state }), iss: this.settings.issuer };
     if (responseMode === 'query') return void reply.redirect(withQuery(redirectUri, parameters), 302);
     if (responseMode === 'fragment')
-      return void reply.redirect(`${redirectUri}#${withQuery('', parameters).slice(1)}`, 302);
+      return void reply.redirect(
+        `${redirectUri}${redirectUri.includes('#') ? '&' : '#'}${withQuery('', parameters).slice(1)}`,
+        302,
+      );
     // A silent renewal loads this page in a frame of the app.
     const { origin } = new URL(redirectUri);
     const policy = /^https?:\/\/[\w.-]+(:\d+)?$/.test(origin) ? { 'frame-ancestors': origin } : {};

@@ -3,13 +3,14 @@ import { findReturnFault } from '../../clients/return-uris.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { CodeBinding } from '../../tokens/authorization-code.entity.js';
 import { missingChallenge } from '../pkce.js';
+import type { Destination } from './authorization-request.js';
 
 // What a client's settings require of its authorization requests. They may change while a request or a code waits,
 // so each step asks again (RFC 9126 §7.4).
 
 /** Until this has passed, no error may be sent to the URI. */
-export function assertRegistered(client: Client, redirectUri: string): void {
-  const refusal = findUnregistered(client, redirectUri);
+export function assertRegistered(client: Client, { redirectUri, responseMode }: Destination): void {
+  const refusal = findUnregistered(client, redirectUri, responseMode === 'fragment');
   if (refusal) throw refusal;
 }
 
@@ -25,14 +26,15 @@ export function findUnmetRequirement(
   client: Client,
   { redirectUri, challenge }: Pick<CodeBinding, 'redirectUri' | 'challenge'>,
 ): Refusal | undefined {
-  if (!challenge && client.isPublic) return missingChallenge('is required of a public client (PKCE)');
+  if (!challenge && client.isPublic && !client.settings.allow_without_pkce)
+    return missingChallenge('is required of a public client (PKCE)');
   if (client.isFapi && challenge?.method !== 'S256')
     return missingChallenge('is required of this client, with the method S256');
   return findUnregistered(client, redirectUri);
 }
 
-function findUnregistered(client: Client, redirectUri: string): Refusal | undefined {
-  const fault = findReturnFault(client, 'redirect_uri', redirectUri);
+function findUnregistered(client: Client, redirectUri: string, allowsFragment = true): Refusal | undefined {
+  const fault = findReturnFault(client, 'redirect_uri', redirectUri, { allowsFragment });
   return fault && new Refusal('invalid_request', 'The redirect_uri is not registered for this app', fault);
 }
 

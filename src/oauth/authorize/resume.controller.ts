@@ -85,7 +85,7 @@ export class ResumeController {
     const { request } = pending;
     // The page for an ended request links to the redirect URI, which may have been removed while it waited.
     const client = await this.parser.readClient(reply.request, request.clientId);
-    assertRegistered(client, request.redirectUri);
+    assertRegistered(client, request);
     if (pending.finished || this.pendings.isStale(pending))
       return this.endedPage.send(reply, client, pending);
     await this.flow.advance({ reply, client, request, pending, decision });

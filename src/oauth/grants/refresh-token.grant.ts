@@ -54,7 +54,7 @@ export class RefreshTokenGrant implements Grant<'refresh_token'> {
     );
     const scopes =
       held.length > 0
-        ? this.requested.withDefaults(client, held).filter((scope) => granted.scopes.includes(scope))
+        ? this.requested.scopesFor(client, held).filter((scope) => granted.scopes.includes(scope))
         : granted.scopes;
     return {
       ...(await this.requested.partOf({ ...granted, scopes }, form, hints)),

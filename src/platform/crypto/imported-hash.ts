@@ -47,7 +47,9 @@ export class ImportedHash {
   /** A fault's cause is the rest of a sentence about the hash, and does not quote it. */
   static parse(text: string): ImportedHash | Fault {
     if (text.length > MAX_LENGTH) return UNKNOWN;
-    return this.bcrypt(text) ?? this.argon2(text) ?? this.pbkdf2(text) ?? UNKNOWN;
+    const hash = this.bcrypt(text) ?? this.argon2(text) ?? this.pbkdf2(text) ?? UNKNOWN;
+    // Our spelling can be the longer one, and has to be read again.
+    return hash instanceof Fault || hash.text.length <= MAX_LENGTH ? hash : UNKNOWN;
   }
 
   /** Undefined for a hash of our own. */
@@ -59,7 +61,7 @@ export class ImportedHash {
   }
 
   /** The same for all hashes that take equally long. It sorts by that time. */
-  get cost(): string {
+  private get cost(): string {
     return `${this.algorithm}:${String(this.work).padStart(8, '0')}`;
   }
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { hash, verify } from '@node-rs/argon2';
 import pLimit from 'p-limit';
@@ -45,11 +46,13 @@ export class PasswordHasher {
 
   /**
    * Without a stored hash it does the work of one of ours, so that timing does not tell which accounts exist.
-   * @returns also how long the check took, without its wait for a turn
+   * @param failureMs how long a failure keeps its turn at least, or those behind it could time it
+   * @returns also how long the check itself took
    */
   async check(
     password: string,
     stored: string | null | undefined,
+    { failureMs = 0, mustFail = false } = {},
   ): Promise<{ matches: boolean; ms: number }> {
     const decoy = await (this.decoy ??= hash(randomToken(), COST));
     const imported = ImportedHash.fromStored(stored);
@@ -57,7 +60,9 @@ export class PasswordHasher {
       const startedAt = performance.now();
       const matches = await (imported?.matches(password) ??
         verify(stored ?? decoy, password.normalize('NFKC')));
-      return { matches: matches && Boolean(stored), ms: performance.now() - startedAt };
+      const result = { matches: matches && Boolean(stored) && !mustFail, ms: performance.now() - startedAt };
+      if (!result.matches && failureMs > result.ms) await sleep(failureMs - result.ms);
+      return result;
     });
   }
 

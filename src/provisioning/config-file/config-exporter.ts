@@ -9,6 +9,7 @@ import { ScopesService } from '../../clients/scopes.service.js';
 import { allPages } from '../../platform/database/paginator.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { groupFieldsOf, GroupsService } from '../../users/groups.service.js';
+import { subjectOf } from '../../users/subjects.js';
 import { userFieldsOf } from '../../users/user-columns.js';
 import { UserQueryService } from '../../users/user-query.service.js';
 import { escapeReferences } from './expansion.js';
@@ -43,7 +44,7 @@ export class ConfigExporter {
         .map((client) => declareClient(client, variables)),
       users: (await allPages((query) => this.users.search(query)))
         .filter((user) => !user.selfRegistered)
-        .map((user) => ({ subject: user.subject, ...userFieldsOf(user) }))
+        .map((user) => ({ subject: user.hasGivenSubject && subjectOf(user), ...userFieldsOf(user) }))
         // Unlike other flags, it is true by default.
         .map((user) => ({ ...declare(user), email_verified: user.email ? user.email_verified : undefined })),
     };

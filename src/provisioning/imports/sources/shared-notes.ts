@@ -21,7 +21,7 @@ export const ROTATING_REFRESH = changed(
 
 export const NEEDS_PKCE = changed(
   'It is a public client, and has to use PKCE here.',
-  'Check that its library does. keycloak-js does from version 24, and before that with pkceMethod.',
+  'Check that its library does: keycloak-js does from version 24, and keycloak-connect never. If it cannot, set its allow_without_pkce.',
 );
 
 export function lostSecondFactor(detail: string): Note {
