@@ -13,6 +13,7 @@ import { UserApplier } from './config-file/user-applier.js';
 import { Importer } from './imports/importer.js';
 import { ClientWriter } from './imports/writing/client-writer.js';
 import { ImportMarksService } from './imports/writing/import-marks.service.js';
+import { MembershipWriter } from './imports/writing/membership-writer.js';
 import { RecordWriter } from './imports/writing/record-writer.js';
 import { UserInserter } from './imports/writing/user-inserter.js';
 import { UserUpdater } from './imports/writing/user-updater.js';
@@ -26,6 +27,7 @@ import { UserWriter } from './imports/writing/user-writer.js';
     ConfigExporter,
     Importer,
     ImportMarksService,
+    MembershipWriter,
     RecordWriter,
     UserApplier,
     UserInserter,

@@ -73,8 +73,13 @@ export class UsersService {
     return byAddress ?? byUsername;
   }
 
+  /** Or else by their subject. */
   async findByIdOrLogin(name: string, tx?: Transaction): Promise<User | undefined> {
-    return (await this.find(name, tx?.manager)) ?? this.findByLogin(name, tx);
+    return (
+      (await this.find(name, tx?.manager)) ??
+      (await this.findByLogin(name, tx)) ??
+      this.findBySubject(name, tx)
+    );
   }
 
   async findBySubject(subject: string, tx?: Transaction): Promise<User | undefined> {

@@ -467,9 +467,11 @@ test('an imported public client needs PKCE, until an operator lifts that and the
   );
 });
 
-test("a service's preview has the scopes of its real token", async () => {
+test("a service's preview has the scopes of its real token, and a user's is found by their subject", async () => {
   const { access_token } = await api.expect('POST', 'tokens/preview', { client_id: 'orders' });
   expect(access_token.claims.scope).toBe((await portico.token(ORDERS)).json.scope);
+  const ofUser = await api.expect('POST', 'tokens/preview', { client_id: 'web', user: 'f:7b1e:bob' });
+  expect(ofUser.access_token.claims.preferred_username).toBe('bob');
 });
 
 test('passkeys can be for a domain above the issuer, and no other', async () => {

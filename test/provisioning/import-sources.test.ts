@@ -105,6 +105,20 @@ describe('Auth0', () => {
     expect(report.about('restriction', /No record has this field/)).toEqual(['blocked', 'multifactor']);
   });
 
+  test('what the source removes or verifies later follows', async () => {
+    const gil = { user_id: 'auth0|60425dc43519d90068f80007', email: 'gil@a0.example' };
+    const other = { user_id: 'auth0|h8', email: 'hy@a0.example', app_metadata: {}, multifactor: [] };
+    const moved = { ...gil, email: 'gil2@a0.example' };
+    for (const record of [
+      { ...gil, email_verified: true, app_metadata: { role: 'x' }, multifactor: ['otp'] },
+      moved,
+      { ...moved, email_verified: true },
+    ])
+      await importInto(portico, 'auth0', [lines([record, other])]);
+    const { attributes, groups, email_verified } = await userNamed('gil2@');
+    expect([attributes, groups, email_verified]).toEqual([{}, [], true]);
+  });
+
   test.each([
     ['-----BEGIN PGP MESSAGE-----\n', 'is encrypted with PGP'],
     [gzipSync('{"user_id":"a"}'.repeat(1000)).subarray(0, 50), 'ends too early'],
@@ -273,7 +287,7 @@ describe('CSV', () => {
     ['email,name\na@b.c,"x\ny"\nb@b.c,"Zo\nc@b.c,C\n', 'line 4: a quote is not closed'],
     ['Title\nemail,name\n\na@b.c,Zoe,Sik\n', 'line 4: cell 3 is under no column'],
     ['email,name,groups\na@b.c,Zoe,x\nb@b.c,Y', 'line 3: the last row lacks cells'],
-    ['email,mail\n', 'mean the same'],
+    ['email,hash,password hash\n', 'mean the same'],
     ['Name,Mailbox,Password,Note\nAda,a@b.c,hunter2,x\nBo,b@b.c,hunter2,email\n', 'no header'],
     ['Ada,a@b.c\nname,email\n', 'line 1: this row of data comes before any header'],
     ['email,name,x\na@b.c,"Ann,1\nb@b.c,Bo,1\nc@b.c,"Cy",1\n', 'line 2: a quote is not closed'],
@@ -326,6 +340,28 @@ describe('CSV', () => {
     const csv = `username,password\n${values.map((value, index) => `dumped-${index},${value}`).join('\n')}\nTotal,\n`;
     const { credentials, counts } = await importInto(portico, 'csv', [csv], { dryRun: true });
     expect([credentials, counts.user.imported]).toEqual([{}, values.length]);
+  });
+
+  test('odd but real passwords, headings and cells are kept', async () => {
+    const passwords = [
+      'correct-horse-battery-staple-purple-monkey',
+      'aB3$x9$Lq7!mZ2#vR8^tY4&nW6*kP1',
+      '@MyDogRex2019@',
+      '$ilver.Fox77',
+      '$UMMER2024',
+      'Xk$(9fT!q)w2Lp',
+    ];
+    const rows = passwords.map(
+      (password, index) =>
+        `odd${index}@csv.example,w@csv.example,${password},${index ? '0000-00-00' : '0'},2019-01-01,"""A"" b,\nc"`,
+    );
+    const csv = `Exported by,admin@csv.example,,,,\n[Email],Work Email,password,deleted_at,locked_until,Factory\n${rows.join('\n')}\n`;
+    const { credentials, about } = await importInto(portico, 'csv', [csv], { dryRun: true });
+    expect([credentials, about('restriction', /./), about('changed', /disabled/)]).toEqual([
+      { password: passwords.length },
+      [],
+      [],
+    ]);
   });
 
   test('a time of deletion disables, other columns about access come first, and a missing one changes nothing', async () => {

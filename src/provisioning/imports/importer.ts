@@ -14,7 +14,8 @@ import { changed, printable, Report, restriction } from './report.js';
 import { ClaimedNames } from './writing/claimed-names.js';
 import { ImportMarksService } from './writing/import-marks.service.js';
 import { RecordWriter, type WrittenRecords } from './writing/record-writer.js';
-import { type Candidate, type UserRun, UserWriter } from './writing/user-writer.js';
+import type { UserRun } from './writing/user-run.js';
+import { type Candidate, UserWriter } from './writing/user-writer.js';
 
 /** Few enough that the lock on names is never held for long, and that a server which imports goes on answering. */
 const BATCH_SIZE = 250;

@@ -2,9 +2,9 @@
 const STAND_INS = [
   /^([*•●!#-]+|x{3,})$/i,
   /^(redacted|masked|hidden|removed|n\/a|none|null|undefined)$/i,
-  /^(<[\w -]+>|\[[\w -]+\]|%\w+%|__\w+__|@\w+@)$/,
-  /\$\{.+\}|\$\(.+\)|\{\{.+\}\}/,
-  /^\$([A-Z][A-Z\d_]+|\w+(\.\w+)+)$/,
+  /^(<[\w -]+>|\[[A-Za-z_ -]+\]|%[A-Z_]+%|__[A-Z_]+__)$/,
+  /^(\$\{.+\}|\$\(.+\)|\{\{.+\}\})$/,
+  /^\$([A-Z\d]+(_[A-Z\d]+)+|[A-Z]*(SECRET|PASSWORD)|\w+(\.\w+){2,})$/,
 ];
 
 /** Anyone could guess such a value, so it is never stored as a secret or a password. */

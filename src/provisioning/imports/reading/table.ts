@@ -75,12 +75,11 @@ export class Table {
 
     const { columns, ...layout } = best;
     const place = `${file.name}, line ${layout.headerLine}`;
-    const above = lines
-      .slice(0, layout.headerLine - 1)
-      .map((line) => cellsOf(line, layout.separator).filter(Boolean));
+    const above = lines.slice(0, layout.headerLine - 1).map((line) => cellsOf(line, layout.separator));
     const early = above.findIndex(
       (cells) =>
-        cells.length > 1 && cells.length >= columns.filter(Boolean).length && cells.some(looksLikeData),
+        cells.filter(Boolean).length >= Math.max(columns.length / 2, 2) &&
+        cells.some((cell, index) => looksLikeData(cell) && header.accepts(columns[index] ?? '')),
     );
     if (early >= 0)
       throw new OperatorError(
@@ -93,7 +92,7 @@ export class Table {
     return new Table(file, columns, {
       ...text,
       ...layout,
-      titleRows: above.filter((cells) => cells.length > 0).length,
+      titleRows: above.filter((cells) => cells.some(Boolean)).length,
     });
   }
 
@@ -120,11 +119,7 @@ export class Table {
         if (plain.every((cell) => cell === '') || columns.every((name, index) => name === plain[index]))
           continue;
         // The parser keeps the opening quote of a cell that ended at some other cell's.
-        if (
-          record.some(
-            (cell) => cell.startsWith('"') && /[\r\n]/.test(cell) && cell.includes(layout.separator),
-          )
-        )
+        if (record.some((cell) => /^"[^"]*[\r\n]/.test(cell) && cell.includes(layout.separator)))
           throw fault(line, 'a quote is not closed, and takes in the rows below it');
         const stray = plain.findIndex((cell, index) => cell !== '' && index >= columns.length);
         if (stray >= 0)

@@ -1,6 +1,6 @@
 import { Settings } from '../../../platform/config/settings.js';
 import { OperatorError } from '../../../platform/runtime/errors.js';
-import { withoutBlanks } from '../../../users/claims.js';
+import { difference } from '../../../platform/runtime/name-lists.js';
 import type { ProvenIdentity } from '../../../users/identities/identities.service.js';
 import {
   assertUserCount,
@@ -33,6 +33,9 @@ const PROFILE_NAMES = ['name', 'given_name', 'family_name', 'nickname', 'picture
 const IDLE =
   /^(updated_at|last_.*|logins_count|tenant|connection|password_set_date|password_reset_date|_tmp_is_unique|version|identifiers|multifactor_last_modified|provider|strategy)$/;
 
+const METADATA = ['app_metadata', 'user_metadata'];
+const OPTIONAL_FIELDS = ['blocked', 'multifactor', ...METADATA, ...PROFILE_NAMES];
+
 const FLAGS = ['email_verified', 'phone_verified', 'blocked'];
 
 /** Profiles from an export job, as JSON or CSV, and the hashes that Auth0's support sends. Either can come alone. */
@@ -52,12 +55,13 @@ export async function readAuth0(context: SourceContext): Promise<Plan> {
   const profiles = new CompactMap();
   let userCount = 0;
   let anyKnown = false;
-  const unstated = new Set(['blocked', 'multifactor']);
+  // An export has only the fields that were chosen for it, and a record only those of them that are set.
+  const exported = new Set<string>();
   for await (const { record, place } of records()) {
     const id = inFile({ name: place }, () => idOf(record));
     const hash = inFile({ name: place }, () => hashOf(record));
     anyKnown ||= (id !== undefined || record.has('email')) && !record.has('realm');
-    for (const name of unstated) if (record.names.includes(name)) unstated.delete(name);
+    for (const name of OPTIONAL_FIELDS) if (record.names.includes(name)) exported.add(name);
     if (!id) userCount++;
     else if (!isHashLine(record)) userCount += Number(!profiles.add(id) || !hashes.has(id));
     else userCount += Number(hashes.add(id, hash?.slice(0, 2000)) && !profiles.has(id));
@@ -74,7 +78,7 @@ export async function readAuth0(context: SourceContext): Promise<Plan> {
       'Set up clients, roles, second factors and token hooks before the switch.',
     ),
   );
-  for (const name of unstated)
+  for (const name of difference(['blocked', 'multifactor'], [...exported]))
     report.note(
       'column',
       name,
@@ -94,7 +98,9 @@ export async function readAuth0(context: SourceContext): Promise<Plan> {
           const id = idOf(record);
           if (isHashLine(record) && id && profiles.has(id)) continue;
           if ((!id || id.startsWith('auth0|')) === wantsPasswords)
-            yield* unlessMalformed(report, id ?? place, () => userOf(record, id, place, hashes, settings));
+            yield* unlessMalformed(report, id ?? place, () =>
+              userOf(record, id, place, { hashes, exported, settings }),
+            );
         }
     },
   };
@@ -166,8 +172,7 @@ function userOf(
   record: Entry,
   id: string | undefined,
   place: string,
-  hashes: CompactMap,
-  settings: Settings,
+  { hashes, exported, settings }: { hashes: CompactMap; exported: Set<string>; settings: Settings },
 ): PlannedUser {
   const notes: Note[] = [];
   const email = record.text('email');
@@ -190,7 +195,7 @@ function userOf(
     ...stated(PROFILE_NAMES),
     ...(record.flag('phone_verified') && { phone_number_verified: true }),
   };
-  const attributes = stated(['app_metadata', 'user_metadata']);
+  const attributes = stated(METADATA);
   const created = record.raw('created_at');
   const fields = {
     subject: id,
@@ -199,12 +204,13 @@ function userOf(
     email_verified: record.flag('email_verified'),
     password_hash: hash,
   };
-  // An export has only the fields that were chosen for it, and a hash line none of these.
+  const ifExported = <Value>(names: string[], value: Value): Value | undefined =>
+    names.some((name) => exported.has(name)) ? value : undefined;
   const rest = !isHashLine(record) && {
-    disabled: record.flag('blocked'),
-    groups: hadFactor ? [SECOND_FACTOR_GROUP.name] : undefined,
-    attributes: withoutBlanks(attributes),
-    profile: withoutBlanks(profile),
+    disabled: ifExported(['blocked'], record.flag('blocked') ?? false),
+    groups: hadFactor ? [SECOND_FACTOR_GROUP.name] : ifExported(['multifactor'], []),
+    attributes: ifExported(METADATA, attributes),
+    profile: ifExported(PROFILE_NAMES, profile),
   };
   if (!rest)
     notes.push(

@@ -44,15 +44,16 @@ const PROFILE_FIELDS = Object.keys(fieldsOf(Profile)).filter((name) => name !== 
 const SECRET_HEADING =
   /pass|pwd|secret|token|hash|salt|otp|mfa|2fa|recovery|apikey|privatekey|^pw$|^pin$|kennwort|contrasena/;
 const BARRING_TIME = /^(deleted|banned|locked|disabled|blocked|suspended|deactivated)(at|on|until|date)$/;
-const FACTOR_HEADING = /otp|mfa|2fa|2sv|factor|twostep/;
-const ACCESS_HEADING = /delet|banned|lock|suspend|disab|deactiv|status|expir|validuntil|approv|gesperrt/;
+const FACTOR_HEADING = /^[th]?otp|mfa|2fa|2sv|(two|second|multi)(factor|step)/;
+const ACCESS_HEADING =
+  /delet|banned|lock(ed|out)|suspend|disabled|deactiv|(user|login|account)status|expir|validuntil|approved|gesperrt/;
 const ADMIN_HEADING = /^(is)?(admin|administrator|superuser)$/;
 
 /** What a column is: a field's name, `profile.NAME`, `attributes.NAME`, `barred.NAME` for a time that disables, or the reason why it is left out. */
 export function meaningOf(heading: string): string | Note {
   if (/^attributes\../.test(heading)) return heading;
   // Google's export has headings such as `Status [READ ONLY]`.
-  const folded = foldName(heading.replace(/^profile\.|\[[^[\]]*\]$/g, ''));
+  const folded = foldName(heading.replace(/^profile\.|(?<=.)\[[^[\]]*\]$/g, ''));
   const names = [folded, folded.replace(/^is/, '')];
   const [field] =
     Object.entries(HEADINGS).find(([, known]) => names.some((name) => known.includes(name))) ?? [];

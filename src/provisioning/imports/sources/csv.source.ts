@@ -9,7 +9,7 @@ import {
   type SourceContext,
   unlessMalformed,
 } from '../plan.js';
-import { openTable, Table } from '../reading/table.js';
+import { foldName, openTable, Table } from '../reading/table.js';
 import { changed, leftOut, type Note, printable, Report } from '../report.js';
 import { fits } from '../writing/leniently.js';
 import { isLoginHeading, meaningOf, noteOnAttribute } from './csv-columns.js';
@@ -23,11 +23,11 @@ const NOTHING = /^(NULL|null|\\N|#N\/A)$/;
 
 /** With a prefix that names the algorithm, or with a long run of hexadecimal or base64. */
 const HASH_SHAPES = [
-  /\$[\w-]+\$.{20}/,
+  /^(b['"])?\$[\w-]+\$.{20}/,
   /^[a-z\d_]+[$:].*\$.{20}/,
   /^\{[\w-]+\}.{16}/,
   /[\da-f]{32}/i,
-  /[\w+/]{22}=|[\w+/.-]{38}/,
+  /[\w+/]{22}=|[A-Za-z\d+/]{38}|^(?=.*\d)(?=.*[A-Z])[\w-]{43,}$/,
 ];
 
 /** Users, one in each row. */
@@ -64,12 +64,19 @@ export async function readCsv({ files, report, encoding }: SourceContext): Promi
 function meaningsOf({ columns, file }: Table, report: Report): Map<string, string> {
   const meanings = new Map<string, string>();
   for (const [index, heading] of columns.entries()) {
-    const meaning = heading
+    let meaning = heading
       ? meaningOf(heading)
       : leftOut(
           'The column has no heading, so whatever is in it was left out.',
           'If it matters, give it one.',
         );
+    // Beside `Email`, a `Work Email` is just another fact.
+    if (
+      (meaning === 'email' || meaning === 'username') &&
+      foldName(heading) !== meaning &&
+      columns.some((other) => foldName(other) === meaning)
+    )
+      meaning = `attributes.${heading}`;
     const [earlier] = [...meanings].find(([, other]) => other === meaning) ?? [];
     if (earlier)
       throw new OperatorError(
@@ -130,8 +137,9 @@ function userOf(values: Map<string, string>, place: string): PlannedUser {
     !secrets.password_hash
   )
     throw Refusal.invalidField('the row', 'seems to be a total');
-  const barred = below('barred.');
-  if (barred && Object.keys(barred).length > 0)
+  const bars = [...values.keys()].filter((name) => name.startsWith('barred.'));
+  const isBarred = bars.some((name) => isBarring(name, text(name)));
+  if (isBarred)
     notes.push(
       changed('The file has a time at which they were deleted, banned or locked, so they are disabled.'),
     );
@@ -147,7 +155,7 @@ function userOf(values: Map<string, string>, place: string): PlannedUser {
       ...secrets,
       must_change_password: flag('must_change_password'),
       disabled: disabledBy(
-        barred ? Object.keys(barred).length > 0 || flag('disabled') === true : flag('disabled'),
+        bars.length > 0 ? isBarred || flag('disabled') === true : flag('disabled'),
         flag('enabled'),
         text('status'),
         notes,
@@ -171,6 +179,12 @@ function passwordFields(
   if (hash || looksHashed) return { password_hash: hash ?? password?.trim() };
   if (!password) notes.push(NO_PASSWORD);
   return { password };
+}
+
+/** Databases write a zero for "never". */
+function isBarring(heading: string, time: string | null | undefined): boolean {
+  if (!time || NO.test(time) || /^([0:. -]+|none|never|nil)$/i.test(time)) return false;
+  return !(/until$/i.test(heading) && /^\d{4}-\d\d-\d\d/.test(time) && Date.parse(time) < Date.now());
 }
 
 function disabledBy(

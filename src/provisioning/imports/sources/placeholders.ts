@@ -2,7 +2,7 @@ import type { Environment } from '../../../platform/config/environment.js';
 import { VARIABLE_PREFIX } from '../../../platform/config/settings.js';
 
 /** `${NAME}`, `${env.NAME}` or `${NAME:default}`, and keycloak-config-cli's `$(env:NAME:-default)`. */
-const PLACEHOLDER = /\$[{(](?:env[.:])?([\w.-]+)(?::-?([^{}()]*))?[})]/g;
+const PLACEHOLDER = /(?:\$\{(?:env\.)?|\$\(env:)([\w.-]+)(?::-?([^{}()]*))?[})]/g;
 
 /** Our own settings are never read: a file from someone else could name the secret key. */
 export function variableIn(environment: Environment, name: string | undefined): string | undefined {
@@ -14,11 +14,8 @@ export function variableIn(environment: Environment, name: string | undefined): 
 /** Undefined if a placeholder in it has no value. */
 export function expanded(text: string | undefined, environment: Environment): string | undefined {
   let isComplete = true;
-  const result = text?.replace(PLACEHOLDER, (whole, name: string, fallback?: string) => {
-    // In `$(file:…)` and its like, what follows the colon is no default.
-    const value =
-      variableIn(environment, name) ??
-      (whole.startsWith('${') || whole.includes(':-') ? fallback : undefined);
+  const result = text?.replace(PLACEHOLDER, (_, name: string, fallback?: string) => {
+    const value = variableIn(environment, name) ?? fallback;
     isComplete &&= value !== undefined;
     return value ?? '';
   });

@@ -10,7 +10,7 @@ import { UserFields } from '../../../users/user-fields.js';
 import { LOGINS, User } from '../../../users/user.entity.js';
 import { UsersService } from '../../../users/users.service.js';
 import type { PlannedFactor } from '../plan.js';
-import { changed, leftOut, type Note, type Outcome } from '../report.js';
+import { changed, type Note, type Outcome, restriction } from '../report.js';
 import type { FittedUser } from './fit-user.js';
 import { type Digests, ImportMark } from './import-mark.entity.js';
 import { changedOnBothSides, ImportMarksService, notUpdated } from './import-marks.service.js';
@@ -42,9 +42,9 @@ export class UserUpdater {
     const identities = await this.identities.listFor(user.id, tx);
     const given = comparedOfPlanned(planned);
     if (seemsSomeoneElse(planned, mark, this.marks.digestsOf(given)))
-      return leftOut(
-        'an earlier import gave their id to someone with another address and username.',
-        'Give them another id, or change that user by hand.',
+      return restriction(
+        'an earlier import gave their id to someone with another address and username. That user is unchanged, even if the source has disabled them.',
+        'If they are the same, change that user by hand. If not, give them another id.',
       );
 
     const { taken, contested, digests } = this.marks.merge(
@@ -64,6 +64,8 @@ export class UserUpdater {
         ),
       );
     }
+    // A new address is not verified unless the source says so.
+    if (taken.includes('email') && given.email_verified === undefined) delete digests.email_verified;
     if (!dryRun) {
       const { passwordHash: password } = await this.users.update(
         tx,

@@ -1,41 +1,27 @@
 import { Injectable } from '@nestjs/common';
 import { RolesService } from '../../../access/roles/roles.service.js';
-import { RulebookService } from '../../../access/rulebook.service.js';
 import { Settings } from '../../../platform/config/settings.js';
 import { PasswordHasher } from '../../../platform/crypto/password-hasher.js';
 import { Database } from '../../../platform/database/database.js';
 import { Transaction } from '../../../platform/database/transaction.js';
 import { Refusal } from '../../../platform/http/refusal.js';
-import { difference, sortedSet } from '../../../platform/runtime/name-lists.js';
-import type { Origin } from '../../../platform/runtime/origin.js';
+import { sortedSet } from '../../../platform/runtime/name-lists.js';
 import { isCommonPassword } from '../../../users/common-passwords.js';
 import { GroupsService } from '../../../users/groups.service.js';
 import { emailKey, LoginsService } from '../../../users/logins.service.js';
 import { NAMES_LOCK, takenSubjects } from '../../../users/subjects.js';
-import { type Plan, type PlannedUser, SECOND_FACTOR_GROUP } from '../plan.js';
+import type { PlannedUser } from '../plan.js';
 import { changed, leftOut, type Note, type Outcome, Report } from '../report.js';
 import { NO_PASSWORD } from '../sources/shared-notes.js';
-import { ClaimedNames, loginKeysOf } from './claimed-names.js';
+import { loginKeysOf } from './claimed-names.js';
 import { type FittedUser, fitUser, NO_LOGIN } from './fit-user.js';
-import { Grantable } from './grantable.js';
 import { ImportMark } from './import-mark.entity.js';
 import { DELETED_HERE, ImportMarksService } from './import-marks.service.js';
-import type { WrittenRecords } from './record-writer.js';
+import { MembershipWriter } from './membership-writer.js';
 import { comparedOfPlanned } from './user-comparison.js';
 import { type NewcomerRow, UserInserter } from './user-inserter.js';
+import type { UserRun } from './user-run.js';
 import { UserUpdater } from './user-updater.js';
-
-/** What one import's batches share. */
-export interface UserRun {
-  origin: Origin;
-  plan: Plan;
-  report: Report;
-  dryRun: boolean;
-  records: WrittenRecords;
-  names: ClaimedNames;
-  /** The groups that have been counted. */
-  groups: Set<string>;
-}
 
 export interface Candidate extends NewcomerRow {
   /** Absent while they wait for an update. */
@@ -51,7 +37,7 @@ export class UserWriter {
     private readonly logins: LoginsService,
     private readonly groups: GroupsService,
     private readonly roles: RolesService,
-    private readonly rulebooks: RulebookService,
+    private readonly memberships: MembershipWriter,
     private readonly marks: ImportMarksService,
     private readonly inserter: UserInserter,
     private readonly updater: UserUpdater,
@@ -70,7 +56,11 @@ export class UserWriter {
       subject ?? emailKey(email ?? username ?? ''),
     );
     if (!subject && !email && !username)
-      report.leaveOut('user', user.name, planned.notes.find(({ level }) => level === 'left out') ?? NO_LOGIN);
+      report.leaveOut(
+        'user',
+        user.name,
+        planned.notes.find(({ text }) => /\b(email|username) /.test(text)) ?? NO_LOGIN,
+      );
     else if (names.claim(key)) return { key, planned };
     else
       report.leaveOut(
@@ -88,7 +78,7 @@ export class UserWriter {
   async write(run: UserRun, batch: Candidate[], meanwhile: () => void): Promise<void> {
     const { origin, report, dryRun } = run;
     await this.hashPlainPasswords(batch, dryRun);
-    await this.database.transaction(origin, (tx) => this.fitMemberships(tx, run, batch));
+    await this.database.transaction(origin, (tx) => this.memberships.fit(tx, run, batch));
     await this.database.transaction(origin, async (tx) => {
       await this.classify(tx, run, batch);
       if (!dryRun)
@@ -143,45 +133,6 @@ export class UserWriter {
       if (!known.get(candidate.key)?.digests.password)
         candidate.planned.ownHash = dryRun ? 'to be made' : await this.passwords.hash(password);
     }
-  }
-
-  /** In a transaction of its own: creating a group while holding the lock on names could deadlock with an administrator. */
-  private async fitMemberships(
-    tx: Transaction,
-    { plan, records, report, groups, dryRun }: UserRun,
-    batch: Candidate[],
-  ): Promise<void> {
-    const grantable = new Grantable(await this.rulebooks.get(tx.manager), (name) => records.roles.has(name));
-    for (const { planned } of batch) {
-      const { fields, notes } = planned;
-      fields.roles &&= grantable.roles(fields.roles, notes);
-      fields.groups &&= grantable
-        .groups(fields.groups, notes)
-        .filter((name) => !records.deletedGroups.has(name));
-    }
-
-    const named = sortedSet(batch.flatMap(({ planned }) => planned.fields.groups ?? [])).filter(
-      (name) => !groups.has(name),
-    );
-    const missing = await this.groups.findMissing(tx, named);
-    const keyOf = (name: string): string => this.marks.keyOf(plan.origin, 'group', name);
-    const known = missing.length > 0 ? await this.marks.find(tx.manager, missing.map(keyOf)) : new Map();
-    for (const name of named) {
-      groups.add(name);
-      if (!missing.includes(name)) report.count('group', 'unchanged');
-      else if (known.has(keyOf(name)) && name !== SECOND_FACTOR_GROUP.name) {
-        records.deletedGroups.add(name);
-        report.leaveOut('group', name, DELETED_HERE);
-      } else {
-        report.count('group', 'imported');
-        if (dryRun) continue;
-        await this.groups.save(tx, name === SECOND_FACTOR_GROUP.name ? SECOND_FACTOR_GROUP : { name });
-        await this.marks.save(tx, { key: keyOf(name), userId: null, digests: {} });
-      }
-    }
-    if (known.size > 0)
-      for (const { planned } of batch)
-        planned.fields.groups &&= difference(planned.fields.groups, [...records.deletedGroups]);
   }
 
   private async classify(

@@ -1,44 +1,18 @@
 import { ClientSettings } from '../../../../clients/client-metadata.js';
-import { DEVICE_CODE } from '../../../../clients/grant-types.js';
 import { MAX_TOKEN_LIFETIME } from '../../../../platform/config/groups/token.settings.js';
 import { DAY, HOUR, MINUTE } from '../../../../platform/runtime/clock.js';
 import { difference, sortedSet } from '../../../../platform/runtime/name-lists.js';
-import type { PlannedClient, SourceContext } from '../../plan.js';
+import type { PlannedClient } from '../../plan.js';
 import { Entry, isBlank } from '../../reading/entry.js';
-import { changed, counted, leftOut, type Note, restriction } from '../../report.js';
+import { leftOut, type Note } from '../../report.js';
 import { expanded } from '../placeholders.js';
-import { NEEDS_PKCE, unsupportedGrant, withoutCounterpart } from '../shared-notes.js';
 import { credentialsOfClient } from './client-credentials.js';
-import { type FlowDemands, Flows } from './flows.js';
-import { Mappers } from './mappers.js';
-import { RealmGroups } from './realm-groups.js';
-import { KEYCLOAKS_OWN, RealmRoles, WAS_ADMINISTRATOR } from './realm-roles.js';
-import { NOT_OPENID, RealmScopes } from './realm-scopes.js';
+import { grantsOf } from './client-grants.js';
+import { noteLosses } from './client-losses.js';
+import type { RealmContext } from './realm-context.js';
+import { KEYCLOAKS_OWN, WAS_ADMINISTRATOR } from './realm-roles.js';
+import { NOT_OPENID } from './realm-scopes.js';
 import { ClientUrls } from './redirects.js';
-
-const IDLE_FIELDS =
-  /^(id|nodeReRegistrationTimeout|registrationAccessToken|registeredNodes|access|alwaysDisplayInConsole|webOrigins|adminUrl|baseUrl|redirectUris|notBefore|secret)$/;
-const IDLE_ATTRIBUTES =
-  /^(saml[._].*|client\.secret\.creation\.time|jwt\.credential\..*|jwks\..*|use\.jwks\..*|post\.logout\.redirect\.uris|consent\.screen\.text|display\.on\.consent\.screen|frontchannel\.logout\.session\.required|backchannel\.logout\.session\.required)$/;
-
-/** Each attribute that is set asked more of a request than we can. */
-const RESTRICTING_ATTRIBUTES: Record<string, string> = {
-  'tls.client.certificate.bound.access.tokens': 'Use DPoP in place of certificates.',
-  'default.acr.values': 'Set its require_second_factor, if that is what the level means.',
-  'minimum.acr.value': 'Set its require_second_factor, if that is what the level means.',
-  'request.object.required': 'Require pushed authorization requests.',
-  'id.token.encrypted.response.alg': 'Have the app take signed ID tokens.',
-  'user.info.encrypted.response.alg': 'Have the app take plain UserInfo.',
-};
-
-export interface RealmContext extends SourceContext {
-  entry: Entry;
-  roles: RealmRoles;
-  groups: RealmGroups;
-  scopes: RealmScopes;
-  mappers: Mappers;
-  flows: Flows;
-}
 
 export function clientsOf(realm: RealmContext, serviceAccounts: Entry[]): PlannedClient[] {
   const { report } = realm;
@@ -134,76 +108,6 @@ function clientOf(client: Entry, id: string, account: Entry | undefined, realm: 
   return { id, settings, secret: credentials.secret, disabled, notes };
 }
 
-function grantsOf(
-  client: Entry,
-  attributes: Entry,
-  account: Entry | undefined,
-  isPublic: boolean,
-  { entry, flows }: RealmContext,
-  notes: Note[],
-): ClientSettings {
-  const wanted = {
-    authorization_code: client.flag('standardFlowEnabled') ?? true,
-    password: client.flag('directAccessGrantsEnabled'),
-    [DEVICE_CODE]: attributes.flag('oauth2.device.authorization.grant.enabled'),
-    client_credentials:
-      client.flag('serviceAccountsEnabled') && !isPublic && account?.flag('enabled') !== false,
-  };
-  const unsupported = {
-    implicit: client.flag('implicitFlowEnabled'),
-    CIBA: attributes.flag('oidc.ciba.grant.enabled'),
-  };
-  const refreshes = attributes.flag('use.refresh.tokens') !== false;
-  const overrides = client.entry('authenticationFlowBindingOverrides');
-  if (client.flag('bearerOnly')) return { grant_types: [] };
-  for (const [name, isOn] of Object.entries(unsupported)) if (isOn) notes.push(unsupportedGrant(name));
-  if (client.flag('serviceAccountsEnabled') && !wanted.client_credentials)
-    notes.push(
-      changed(
-        'Its service account is disabled, or the client is public. As in Keycloak, it gets no tokens for itself.',
-      ),
-    );
-
-  const demandsOf = (binding: string, ofRealm: string, usual: string): FlowDemands & { detail: string } => {
-    const name = overrides.text(binding) ?? entry.text(ofRealm) ?? usual;
-    const demands = flows.demandsOf(name, usual);
-    return { ...demands, detail: [flows.aliasOf(name), ...demands.customSteps].join(': ') };
-  };
-  const browser =
-    (wanted.authorization_code || wanted[DEVICE_CODE]) && demandsOf('browser', 'browserFlow', 'browser');
-  if (browser && browser.customSteps.length > 0)
-    notes.push(
-      restriction(
-        'Its sign-in flow has steps that ours has not. Whomever they refused, a password now admits.',
-        'Set its allowed_roles, allowed_groups, require_second_factor or token_hook before the switch.',
-        browser.detail,
-      ),
-    );
-  if (browser && browser.secondFactor)
-    notes.push(
-      restriction(
-        'Its sign-in flow required a second factor. It now has require_second_factor, which takes an authenticator app or a passkey, and also closes the password grant.',
-        'Check that either factor will do.',
-        browser.detail,
-      ),
-    );
-  const direct = wanted.password && demandsOf('direct_grant', 'directGrantFlow', 'direct grant');
-  if (direct && (direct.secondFactor || direct.customSteps.length > 0)) {
-    wanted.password = false;
-    notes.push(
-      restriction(
-        'Its password grant had steps that ours has not, so that grant was left out.',
-        'Move the app to the code flow.',
-        direct.detail,
-      ),
-    );
-  }
-
-  const grants = Object.entries(wanted).flatMap(([type, isOn]) => (isOn ? type : []));
-  if (refreshes && grants.some((type) => type !== 'client_credentials')) grants.push('refresh_token');
-  return { grant_types: grants, require_second_factor: (browser && browser.secondFactor) || undefined };
-}
-
 function returnsOf(client: Entry, attributes: Entry, urls: ClientUrls): ClientSettings {
   const signIn = urls.redirectsOf(client.texts('redirectUris'));
   // A + stands for the redirect URIs, as does nothing, and a - for none.
@@ -251,44 +155,4 @@ function lifetimesOf(attributes: Entry, realm: Entry): ClientSettings {
       ) ?? 30 * DAY,
     refresh_tokens_end_with_session: true,
   };
-}
-
-function noteLosses(client: Entry, attributes: Entry, settings: ClientSettings, notes: Note[]): void {
-  const policies = client.entry('authorizationSettings');
-  if (client.flag('authorizationServicesEnabled') || policies.names.length > 0)
-    notes.push(
-      restriction(
-        'It used authorization services: resources, policies and permissions. None is imported, and a request for a permission ticket is refused.',
-        'Move those decisions to roles and scopes, or into the API.',
-        counted(policies.entries('policies').length, 'policy rule'),
-      ),
-    );
-  for (const [name, fix] of Object.entries(RESTRICTING_ATTRIBUTES))
-    if (!isBlank(attributes.raw(name)) && attributes.raw(name) !== 'not required')
-      notes.push(restriction(`It had ${name}, which is not enforced here.`, fix));
-
-  const pkce = attributes.text('pkce.code.challenge.method');
-  const isPublic = settings.token_endpoint_auth_method === 'none';
-  if (settings.grant_types?.includes('authorization_code')) {
-    if (isPublic && !pkce) notes.push(NEEDS_PKCE);
-    if (!isPublic && pkce)
-      notes.push(
-        restriction(
-          'It had to use PKCE. Here only public clients have to, though it is checked whenever it is sent.',
-          'Keep it on in the app.',
-        ),
-      );
-  }
-  const frontChannel = attributes.text('frontchannel.logout.url');
-  if (
-    (client.flag('frontchannelLogout') && frontChannel) ||
-    (client.text('adminUrl') && !isPublic && !settings.backchannel_logout_uri)
-  )
-    notes.push(
-      leftOut(
-        'It was told of a logout in a frame, or at its admin URL. Neither is offered.',
-        'Give it a backchannel_logout_uri.',
-      ),
-    );
-  notes.push(...withoutCounterpart([...client.unread(IDLE_FIELDS), ...attributes.unread(IDLE_ATTRIBUTES)]));
 }

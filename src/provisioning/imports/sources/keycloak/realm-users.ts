@@ -5,7 +5,7 @@ import { changed, leftOut, type Note, restriction } from '../../report.js';
 import { expanded } from '../placeholders.js';
 import { lostSecondFactor, NO_PASSWORD, withoutCounterpart } from '../shared-notes.js';
 import { attributesOf, profileOf } from './attributes.js';
-import type { RealmContext } from './realm-clients.js';
+import type { RealmContext } from './realm-context.js';
 import { RealmProviders } from './realm-providers.js';
 import { WAS_ADMINISTRATOR } from './realm-roles.js';
 import { credentialsOfUser } from './user-credentials.js';
