@@ -16,7 +16,7 @@ import { Portico } from '../support/portico.js';
 import { formOn, Visitor } from '../support/visitor.js';
 import { eventually } from '../support/wait.js';
 
-const HASH = bcrypt(PASSWORD, { cost: 4 });
+const HASH = bcrypt(PASSWORD, 4);
 const SEEDED = { seed: 15, numRuns: 200 };
 
 let portico: Portico;
@@ -198,7 +198,7 @@ describe('Hydra', () => {
     const items = [
       service('h-pbkdf2', { client_credentials_grant_access_token_lifespan: '10m0s' }),
       service('h-bcrypt', {
-        client_secret: bcrypt(SECRET, { cost: 4 }),
+        client_secret: bcrypt(SECRET, 4),
         grant_types: ['client_credentials', 'implicit'],
         scope: 'read admin',
       }),

@@ -23,8 +23,8 @@ const SALT = 'a-salt-of-16-b';
 const derived = (digest: string, length: number) =>
   pbkdf2Sync(PASSWORD, SALT, 1000, length, digest).toString('base64');
 const HASHES = {
-  bcrypt: bcrypt(PASSWORD, { cost: 4 }),
-  "PHP's bcrypt": bcrypt(PASSWORD, { cost: 4, version: '2y' }),
+  bcrypt: bcrypt(PASSWORD, 4),
+  "PHP's bcrypt": bcrypt(PASSWORD, 4).replace('$2b', '$2y'),
   'Argon2 with our own parameters': argon2(PASSWORD, { memoryCost: 19_456, timeCost: 2, parallelism: 1 }),
   Argon2i: argon2(PASSWORD, { algorithm: 1, memoryCost: 64 }),
   PBKDF2: `$pbkdf2-sha512$i=1000,l=64$${btoa(SALT)}$${derived('sha512', 64)}`,
