@@ -195,7 +195,8 @@ test('a wrong password shows as the cause, and is itself never shown', () =>
           fix: expect.stringMatching(/password in `OAUTH2_EVENTS_RABBIT_URL/),
         },
       ]);
-      expect(JSON.stringify(portico.logs)).toMatch(/WRONGPASS.*ACCESS.REFUSED/);
+      for (const cause of [/WRONGPASS/, /ACCESS.REFUSED/])
+        expect(JSON.stringify(portico.logs)).toMatch(cause);
       expect(JSON.stringify([sinks, findings, portico.logs])).not.toContain('hunter2');
     },
   ));

@@ -25,7 +25,7 @@ import {
   NO_PASSWORD,
   providerIsOff,
   withoutCounterpart,
-} from './shared-notes.js';
+} from './source-notes.js';
 
 const PROFILE_NAMES = ['name', 'given_name', 'family_name', 'nickname', 'picture', 'locale', 'phone_number'];
 

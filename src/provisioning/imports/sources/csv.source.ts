@@ -13,7 +13,7 @@ import { foldName, openTable, Table } from '../reading/table.js';
 import { changed, leftOut, type Note, printable, Report } from '../report.js';
 import { fits } from '../writing/leniently.js';
 import { isLoginHeading, meaningOf, noteOnAttribute } from './csv-columns.js';
-import { NO_PASSWORD } from './shared-notes.js';
+import { NO_PASSWORD } from './source-notes.js';
 
 const YES = /^(true|t|yes|y|1|x|on|wahr|ja|vrai|oui|verdadero|s[ií]|vero|verdadeiro|sim|waar)$/i;
 const NO = /^(false|f|no|n|0|off|falsch|nein|faux|non|falso|n[aã]o|onwaar|nee)$/i;

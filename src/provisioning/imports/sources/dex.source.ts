@@ -27,7 +27,7 @@ import {
   noteSettingsWithoutCounterpart,
   unsupportedGrant,
   withoutCounterpart,
-} from './shared-notes.js';
+} from './source-notes.js';
 
 const MAX_FILE_MIB = 4;
 const DEFAULT_TOKEN_LIFETIME = DAY;

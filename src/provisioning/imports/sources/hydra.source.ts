@@ -19,7 +19,7 @@ import {
   unsupportedAuthentication,
   unsupportedGrant,
   withoutCounterpart,
-} from './shared-notes.js';
+} from './source-notes.js';
 
 const MAX_TOTAL_MIB = 32;
 

@@ -12,7 +12,7 @@ import { emailKey, LoginsService } from '../../../users/logins.service.js';
 import { NAMES_LOCK, takenSubjects } from '../../../users/subjects.js';
 import type { PlannedUser } from '../plan.js';
 import { changed, leftOut, type Note, type Outcome, Report } from '../report.js';
-import { NO_PASSWORD } from '../sources/shared-notes.js';
+import { NO_PASSWORD } from '../sources/source-notes.js';
 import { loginKeysOf } from './claimed-names.js';
 import { type FittedUser, fitUser, NO_LOGIN } from './fit-user.js';
 import { ImportMark } from './import-mark.entity.js';

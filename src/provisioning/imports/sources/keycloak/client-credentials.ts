@@ -4,7 +4,7 @@ import type { SourceContext } from '../../plan.js';
 import { Entry } from '../../reading/entry.js';
 import { type Note, restriction } from '../../report.js';
 import { expanded } from '../placeholders.js';
-import { unsupportedAuthentication } from '../shared-notes.js';
+import { unsupportedAuthentication } from '../source-notes.js';
 import { ClientUrls } from './redirects.js';
 
 /** How a client authenticates. */

@@ -2,7 +2,7 @@ import { ClientSettings } from '../../../../clients/client-metadata.js';
 import { DEVICE_CODE } from '../../../../clients/grant-types.js';
 import { Entry } from '../../reading/entry.js';
 import { changed, type Note, restriction } from '../../report.js';
-import { unsupportedGrant } from '../shared-notes.js';
+import { unsupportedGrant } from '../source-notes.js';
 import type { FlowDemands } from './flows.js';
 import type { RealmContext } from './realm-context.js';
 

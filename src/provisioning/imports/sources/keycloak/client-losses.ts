@@ -1,7 +1,7 @@
 import { ClientSettings } from '../../../../clients/client-metadata.js';
 import { Entry, isBlank } from '../../reading/entry.js';
 import { counted, leftOut, type Note, restriction } from '../../report.js';
-import { NEEDS_PKCE, withoutCounterpart } from '../shared-notes.js';
+import { NEEDS_PKCE, withoutCounterpart } from '../source-notes.js';
 
 const IDLE_FIELDS =
   /^(id|nodeReRegistrationTimeout|registrationAccessToken|registeredNodes|access|alwaysDisplayInConsole|webOrigins|adminUrl|baseUrl|redirectUris|notBefore|secret)$/;

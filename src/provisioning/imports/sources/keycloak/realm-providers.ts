@@ -6,7 +6,7 @@ import { Entry } from '../../reading/entry.js';
 import { leftOut, type Note, restriction } from '../../report.js';
 import { shownUri } from '../../writing/fit-client.js';
 import { issuerOfProvider } from '../provider-issuer.js';
-import { providerIsOff } from '../shared-notes.js';
+import { providerIsOff } from '../source-notes.js';
 
 interface Link {
   provider: ProviderName;

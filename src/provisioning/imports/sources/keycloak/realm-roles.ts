@@ -3,7 +3,7 @@ import { sortedSet } from '../../../../platform/runtime/name-lists.js';
 import { Entry, isBlank } from '../../reading/entry.js';
 import { changed, leftOut, Report } from '../../report.js';
 import { fits } from '../../writing/leniently.js';
-import { withoutCounterpart } from '../shared-notes.js';
+import { withoutCounterpart } from '../source-notes.js';
 import type { RealmPart } from './realm-files.js';
 
 const OWN_CLIENTS = [

@@ -7,7 +7,7 @@ import {
   NO_COUNTERPART,
   noteSettingsWithoutCounterpart,
   ROTATING_REFRESH,
-} from '../shared-notes.js';
+} from '../source-notes.js';
 import { Flows } from './flows.js';
 
 /** What concerns only Keycloak's own storage and consoles, or is told with another setting. */

@@ -3,7 +3,7 @@ import { type PlannedFactor, type PlannedUser, RESET_ADVICE, SECOND_FACTOR_GROUP
 import { Entry } from '../../reading/entry.js';
 import { changed, leftOut, type Note, restriction } from '../../report.js';
 import { expanded } from '../placeholders.js';
-import { lostSecondFactor, NO_PASSWORD, withoutCounterpart } from '../shared-notes.js';
+import { lostSecondFactor, NO_PASSWORD, withoutCounterpart } from '../source-notes.js';
 import { attributesOf, profileOf } from './attributes.js';
 import type { RealmContext } from './realm-context.js';
 import { RealmProviders } from './realm-providers.js';
