@@ -90,14 +90,9 @@ export function inFile<Result>({ name }: { name: string }, read: () => Result): 
 }
 
 /** One user with a member of the wrong type does not hold up the others. */
-export function unlessMalformed(
-  report: Report,
-  name: string,
-  read: () => PlannedUser | undefined,
-): PlannedUser[] {
+export function unlessMalformed(report: Report, name: string, read: () => PlannedUser): PlannedUser[] {
   try {
-    const user = read();
-    return user ? [user] : [];
+    return [read()];
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     report.leaveOut('user', name, leftOut(`${error.message}.`, 'Correct the file, and import again.'));

@@ -106,7 +106,7 @@ function planOf(entry: Entry, name: string, parts: RealmPart[], context: SourceC
         'Export the realm with kc.sh export, and import again.',
       ),
     );
-  noteRealmSettings(entry, name, context);
+  noteRealmSettings(realm, name);
   return {
     origin: `Keycloak realm ${printable(name)}`,
     realm: name,

@@ -58,7 +58,7 @@ export class RealmProviders {
   }
 
   identitiesOf(user: Entry, notes: Note[]): ProvenIdentity[] {
-    const identities = user.entries('federatedIdentities').flatMap((linked) => {
+    return user.entries('federatedIdentities').flatMap((linked) => {
       const alias = linked.text('identityProvider') ?? '';
       const link = this.links.get(alias);
       const subject = linked.text('userId');
@@ -80,7 +80,6 @@ export class RealmProviders {
         label: linked.text('userName') ?? subject,
       };
     });
-    return identities;
   }
 }
 

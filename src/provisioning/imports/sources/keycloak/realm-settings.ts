@@ -1,6 +1,4 @@
 import { realmOf, variableName } from '../../../../platform/config/settings.js';
-import type { SourceContext } from '../../plan.js';
-import { Entry } from '../../reading/entry.js';
 import { changed, type Note, restriction } from '../../report.js';
 import {
   FRESH_START,
@@ -8,7 +6,7 @@ import {
   noteSettingsWithoutCounterpart,
   ROTATING_REFRESH,
 } from '../source-notes.js';
-import { Flows } from './flows.js';
+import type { RealmContext } from './realm-context.js';
 
 /** What concerns only Keycloak's own storage and consoles, or is told with another setting. */
 const IDLE =
@@ -22,7 +20,10 @@ const SERVER_SETTINGS = {
 } as const;
 
 /** Notes what the realm says about the server as a whole. An import changes no setting. It comes last, to name all that is left. */
-export function noteRealmSettings(realm: Entry, name: string, { report, settings }: SourceContext): void {
+export function noteRealmSettings(
+  { entry: realm, flows, report, settings }: RealmContext,
+  name: string,
+): void {
   const note = (setting: string, one: Note): void => report.note('setting', setting, one);
 
   if (realm.flag('enabled') === false)
@@ -90,9 +91,7 @@ export function noteRealmSettings(realm: Entry, name: string, { report, settings
     );
   else realm.raw('offlineSessionMaxLifespan');
 
-  const resetSteps = new Flows(realm).customResetSteps(
-    realm.text('resetCredentialsFlow') ?? 'reset credentials',
-  );
+  const resetSteps = flows.customResetSteps(realm.text('resetCredentialsFlow') ?? 'reset credentials');
   if (resetSteps.length > 0)
     note(
       'resetCredentialsFlow',
