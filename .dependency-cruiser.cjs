@@ -4,7 +4,7 @@ const LAYERS = [
   ['keycloak/'],
   ['admin/', 'provisioning/', 'discovery/', 'health/', 'doctor/', 'account/'],
   ['oauth/', 'social/', 'sign-in/'],
-  ['access/', 'tokens/', 'sessions/', 'clients/', 'connections/', 'users/', 'keys/'],
+  ['access/', 'tokens/', 'sessions/', 'clients/', 'connections/', 'users/', 'keys/', 'mail/'],
   ['events/', 'metrics/'],
   ['platform/'],
 ];

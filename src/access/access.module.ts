@@ -1,6 +1,7 @@
 /**
  * Decides who may have what: which client, grant, user, scope, claim and API, who administers this server, which
- * ways of signing in count, and when a second factor or a recent sign-in is due. Every path that issues or accepts a token asks `AccessPolicy`, so a
+ * ways of signing in count, when a second factor or a recent sign-in is due, who may sign up, and what users may
+ * change themselves. Every path that issues or accepts a token asks `AccessPolicy`, so a
  * new rule is added here and nowhere else. It owns the roles, writes nothing else, and knows nothing of how a
  * request arrived or is answered.
  */
@@ -15,6 +16,8 @@ import { RightsService } from './rights.service.js';
 import { RolesService } from './roles/roles.service.js';
 import { RulebookService } from './rulebook.service.js';
 import { SecondFactorPolicy } from './second-factor-policy.js';
+import { SelfServicePolicy } from './self-service-policy.js';
+import { SignUpRules } from './sign-up-rules.js';
 
 const SERVICES = [
   AccessPolicy,
@@ -24,6 +27,8 @@ const SERVICES = [
   RolesService,
   RulebookService,
   SecondFactorPolicy,
+  SelfServicePolicy,
+  SignUpRules,
 ];
 
 @Global()

@@ -3,18 +3,20 @@ import { Connection, DIRECTORY_ISSUER } from '../connections/connection.entity.j
 import { ConnectionsService } from '../connections/connections.service.js';
 import { Transaction } from '../platform/database/transaction.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
+import { Text, text } from '../platform/i18n/text.js';
+import { Fault } from '../platform/runtime/errors.js';
 import type { SignedIn } from '../sessions/sessions.service.js';
 import { IdentitiesService } from '../users/identities/identities.service.js';
 import { Identity } from '../users/identities/identity.entity.js';
 import { PasswordVerifier } from '../users/password-verifier.js';
-import { LOGINS, User } from '../users/user.entity.js';
+import { hasAddress, hasUnprovenEmail, LOGINS, User } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 import { RightsService } from './rights.service.js';
 
 /** A way of signing in that does not count for this user. */
 export interface Barred extends Explanation {
   /** What the user is told. */
-  description: string;
+  description: Text;
   /** The connection that they have to use. */
   required?: Connection;
 }
@@ -44,7 +46,7 @@ export class ConnectionPolicy {
     if (required && required.name !== through)
       return {
         required,
-        description: `Your account signs in only with ${required.label}.`,
+        description: text('provider.required', { provider: required.label }),
         cause: `user ${user.id} is at a domain that requires the connection ${required.name}`,
         fix: 'Have them sign in through it, or turn off its required.',
       };
@@ -72,11 +74,21 @@ export class ConnectionPolicy {
     return required ?? (user.passwordHash ? undefined : (await this.directoriesOf(user))[0]?.connection);
   }
 
+  /** Why reading the user's mail must not be enough to get into their account, by a reset link or a code. */
+  async findMailboxFault(user: User): Promise<Fault | undefined> {
+    if (user.disabled) return new Fault(`user ${user.id} is disabled`);
+    if (!hasAddress(user)) return new Fault(`user ${user.id} has no address`);
+    if (hasUnprovenEmail(user))
+      return new Fault(`user ${user.id} signed up with an address that is not verified`);
+    const keeper = await this.keeperOfPassword(user);
+    return keeper && new Fault(`the connection ${keeper.name} has the password of user ${user.id}`);
+  }
+
   /** @throws Refusal if a connection has their password */
   async assertOwnPassword(user: User): Promise<void> {
     const keeper = await this.keeperOfPassword(user);
     if (keeper)
-      throw new Refusal('conflict', `Your password is kept by ${keeper.label}, and is changed there.`, {
+      throw new Refusal('conflict', text('password.kept', { provider: keeper.label }), {
         cause: `user ${user.id} signs in through the connection ${keeper.name}`,
         fix: 'Have them change it there.',
       });
@@ -136,7 +148,7 @@ function isRequiredOf(user: User, connection: Connection): boolean {
 
 export function notOffered({ name, label }: Pick<Connection, 'name' | 'label'>): Barred {
   return {
-    description: `Signing in with ${label} is not offered here.`,
+    description: text('provider.not_offered', { provider: label }),
     cause: `the connection ${name} is disabled, or is not offered to this client`,
     fix: 'Enable the connection, or add the client to its clients.',
   };

@@ -4,7 +4,8 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Site } from '../platform/http/site.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
-import { FormErrorsService } from '../sign-in/form-errors.service.js';
+import { type FormError, FormErrorsService } from '../sign-in/form-errors.service.js';
+import { User } from '../users/user.entity.js';
 import { AccountOverviewService } from './account-overview.service.js';
 import type { Note } from './notes.js';
 
@@ -19,26 +20,31 @@ export class AccountChangesService {
     private readonly site: Site,
   ) {}
 
-  commit(
+  async commit(
     reply: Reply,
     signedIn: SignedIn,
     note: Note,
-    change: (tx: Transaction) => Promise<void>,
+    change: (tx: Transaction, locked: User) => Promise<void>,
   ): Promise<void> {
-    return this.run(reply, signedIn, note, () =>
-      this.database.transaction(originOf(reply.request), async (tx) => {
-        await this.sessions.lockUser(tx, signedIn.session);
-        await change(tx);
-      }),
-    );
+    const problem = await this.attempt(reply, signedIn, note, change);
+    if (problem) await this.overview.send(reply, signedIn, { problem });
   }
 
-  async run(reply: Reply, signedIn: SignedIn, note: Note, change: () => Promise<void>): Promise<void> {
+  /** For a change that has a form of its own, which shows the refusal that is returned. */
+  async attempt(
+    reply: Reply,
+    { session }: SignedIn,
+    note: Note,
+    change: (tx: Transaction, locked: User) => Promise<void>,
+  ): Promise<FormError | undefined> {
     try {
-      await change();
+      await this.database.transaction(originOf(reply.request), async (tx) =>
+        change(tx, await this.sessions.lockUser(tx, session)),
+      );
     } catch (error) {
-      return this.overview.send(reply, signedIn, { problem: this.formErrors.record(reply, error) });
+      return this.formErrors.record(reply, error);
     }
     void reply.redirect(this.site.path('/account', { note }), 303);
+    return undefined;
   }
 }

@@ -1,17 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import { ConnectionPolicy } from '../access/connection-policy.js';
 import { RightsService } from '../access/rights.service.js';
+import { keeperOf, SelfServicePolicy } from '../access/self-service-policy.js';
 import { ClientsService } from '../clients/clients.service.js';
 import { ScopesService } from '../clients/scopes.service.js';
 import { ConnectionsService } from '../connections/connections.service.js';
+import { MailOutbox } from '../mail/mail-outbox.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import type { Reply } from '../platform/http/request.js';
-import { Mailer } from '../platform/mail/mailer.js';
+import { Language } from '../platform/i18n/language.js';
+import { Text, text } from '../platform/i18n/text.js';
 import { registerPartial, template } from '../platform/views/template.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { describeDevice } from '../sessions/device-name.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
 import { RelyingParty } from '../sign-in/factors/relying-party.js';
+import { APP_NAME } from '../sign-in/factors/totp.service.js';
 import type { FormError } from '../sign-in/form-errors.service.js';
 import { SocialProvidersService } from '../social/social-providers.service.js';
 import { ConsentsService } from '../tokens/consents.service.js';
@@ -20,6 +24,7 @@ import { FactorsService } from '../users/factors/factors.service.js';
 import { RecoveryCodesService } from '../users/factors/recovery-codes.service.js';
 import { IdentitiesService } from '../users/identities/identities.service.js';
 import { hasAddress, hasLogin, User } from '../users/user.entity.js';
+import { OwnProfileService } from './profile/own-profile.service.js';
 
 registerPartial('account-action', import.meta.url, 'action.hbs');
 
@@ -41,7 +46,9 @@ export class AccountOverviewService {
     private readonly clients: ClientsService,
     private readonly scopes: ScopesService,
     private readonly rights: RightsService,
-    private readonly mailer: Mailer,
+    private readonly selfService: SelfServicePolicy,
+    private readonly profile: OwnProfileService,
+    private readonly outbox: MailOutbox,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
   ) {}
@@ -49,11 +56,11 @@ export class AccountOverviewService {
   async send(
     reply: Reply,
     { session, user }: SignedIn,
-    remarks: { note?: string; problem?: FormError },
+    remarks: { note?: Text; problem?: FormError },
   ): Promise<void> {
+    const admin = await this.rights.administers(user);
     const factors = await this.factors.listFor(user.id);
     this.views.send(reply, PAGE, {
-      title: 'Your account',
       ...remarks,
       formToken: this.forms.issue(reply, session.id),
       name: user.profile.name,
@@ -61,11 +68,15 @@ export class AccountOverviewService {
       emailVerified: user.emailVerified,
       username: user.username,
       hasLogin: hasLogin(user),
-      canMail: this.mailer.configured,
-      admin: await this.rights.administers(user),
+      canMail: this.outbox.hasRelay,
+      admin,
       hasPassword: user.passwordHash !== null,
       passwordKeeper: (await this.policy.keeperOfPassword(user))?.label,
-      factors,
+      ...(await this.selfServiceOf(user, admin)),
+      factors: factors.map((factor) => ({
+        ...factor,
+        name: factor.name === APP_NAME ? text('totp.name') : factor.name,
+      })),
       hasApp: factors.some(({ kind }) => kind === 'totp'),
       passkeysWork: this.party.usable,
       recoveryCodes: await this.recoveryCodes.countFor(user.id),
@@ -77,8 +88,30 @@ export class AccountOverviewService {
         device: describeDevice(userAgent),
         current: id === session.id,
       })),
-      apps: await this.appsOf(user.id),
+      apps: await this.appsOf(user.id, this.views.readerOf(reply.request).language),
     });
+  }
+
+  private async selfServiceOf(user: User, admin: boolean): Promise<object> {
+    const { selfService } = this;
+    const keepers = await selfService.keepersOf(user);
+    const emailKeeper = keeperOf('email', keepers)?.name;
+    const profile = this.profile.view(user, keepers).map(({ label, value, options }) => ({
+      label,
+      value: options?.find((option) => option.value === value)?.label ?? value,
+      unset: text(options ? 'account.automatic' : 'account.not_given'),
+    }));
+    const mayDownload = selfService.offers('download');
+    const mayDelete = selfService.offers('delete') && !keeperOf('account', keepers) && !admin;
+    return {
+      profile,
+      profileTitle: text(selfService.offers('profile') ? 'account.profile' : 'account.language'),
+      emailKeeper: selfService.offers('email') && emailKeeper,
+      mayChangeEmail: selfService.offers('email') && !emailKeeper,
+      mayDownload,
+      mayDelete,
+      showData: mayDownload || mayDelete,
+    };
   }
 
   private async providersOf(user: User): Promise<object> {
@@ -99,15 +132,15 @@ export class AccountOverviewService {
   }
 
   /** An app that skips consent, or uses the password grant, shows only in its refresh tokens. */
-  private async appsOf(userId: string): Promise<object[]> {
+  private async appsOf(userId: string, language: Language): Promise<object[]> {
     const families = await this.refreshTokens.listFor(userId);
     const grants = [...(await this.consents.listFor(userId)), ...families.map(({ granted }) => granted)];
-    const descriptions = await this.scopes.all();
+    const describe = await this.scopes.describedIn(language);
     const apps = [];
     for (const id of new Set(grants.map(({ clientId }) => clientId))) {
       const scopes = new Set(grants.flatMap((grant) => (grant.clientId === id ? grant.scopes : [])));
-      const name = (await this.clients.find(id))?.name ?? id;
-      apps.push({ id, name, scopes: [...scopes].map((scope) => descriptions.get(scope) || scope) });
+      const name = (await this.clients.find(id))?.shownName ?? id;
+      apps.push({ id, name, scopes: [...scopes].map((scope) => describe(scope) || scope) });
     }
     return apps;
   }

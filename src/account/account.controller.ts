@@ -1,15 +1,14 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { ClientsService } from '../clients/clients.service.js';
-import { Database } from '../platform/database/database.js';
 import { ApiPage, ApiQueryParameters } from '../platform/http/openapi.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { Form, RequestParams, QueryParameters } from '../platform/http/request-params.js';
-import { originOf, type Reply } from '../platform/http/request.js';
-import { RoutePolicy } from '../platform/http/route-policy.js';
+import { Form, QueryParameters, RequestParams } from '../platform/http/request-params.js';
+import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
+import { text } from '../platform/i18n/text.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
-import { CurrentSession, SessionGuard } from '../sign-in/session.guard.js';
+import { CurrentSession, SIGNED_IN } from '../sign-in/session.guard.js';
 import { TokenRevoker } from '../tokens/token-revoker.js';
 import { AccountLinksService } from '../users/links/account-links.service.js';
 import { AccountChangesService } from './account-changes.service.js';
@@ -18,8 +17,6 @@ import { ApiChange } from './api-change.js';
 import { noteFor } from './notes.js';
 
 /** Taking access away needs no recent sign-in: someone who fears a break-in should not be slowed down. */
-const SIGNED_IN: RoutePolicy = { access: [SessionGuard], page: true };
-
 @ApiTags('Account')
 @Controller('account')
 export class AccountController {
@@ -30,7 +27,6 @@ export class AccountController {
     private readonly revoker: TokenRevoker,
     private readonly clients: ClientsService,
     private readonly links: AccountLinksService,
-    private readonly database: Database,
   ) {}
 
   @Get()
@@ -87,19 +83,11 @@ export class AccountController {
   @Route(SIGNED_IN)
   @ApiChange("Mail a link that verifies the user's address")
   verifyEmail(@CurrentSession() signedIn: SignedIn, @Res() reply: Reply): Promise<void> {
-    return this.changes.run(reply, signedIn, 'mailed', async () => {
-      const link = await this.database.transaction(originOf(reply.request), (tx) =>
-        this.links.request(tx, signedIn.user.id, 'email_verification'),
-      );
-      if (!link)
-        throw new Refusal('conflict', 'No more links can be sent. Use one of those that you have.', {
-          cause: 'the user has too many unused links, or no address',
+    return this.changes.commit(reply, signedIn, 'mailed', async (tx) => {
+      if (!(await this.links.request(tx, signedIn.user.id, 'email_verification')))
+        throw new Refusal('conflict', text('link.too_many'), {
+          cause: 'the user has too many unused links or no address, or OAUTH2_SMTP_URL is not set',
           fix: 'Use one of them, or wait until they have expired.',
-        });
-      if (!(await this.links.mail(link)))
-        throw new Refusal('temporarily_unavailable', 'The mail could not be sent. Please try again later.', {
-          cause: 'the mail was not sent; the log has the reason under this request id',
-          fix: 'Run `portico doctor`, and check OAUTH2_SMTP_URL.',
         });
     });
   }

@@ -9,6 +9,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import { Form, RequestParams } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
+import { text } from '../platform/i18n/text.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
 import { EnrolmentService } from '../sign-in/factors/enrolment.service.js';
@@ -72,14 +73,10 @@ export class CredentialsController {
     }
     await this.changes.commit(reply, signedIn, 'password', async (tx) => {
       if (!hasLogin(user))
-        throw new Refusal(
-          'conflict',
-          'A password goes with an email address or a username, and you have neither.',
-          {
-            cause: `user ${user.id} has no email address and no username`,
-            fix: 'Have an administrator add one.',
-          },
-        );
+        throw new Refusal('conflict', text('password.needs_login'), {
+          cause: `user ${user.id} has no email address and no username`,
+          fix: 'Have an administrator add one.',
+        });
       await this.users.update(tx, user.id, { password }, session.id);
     });
   }
@@ -125,7 +122,7 @@ export class CredentialsController {
 
   private showPasswordForm(reply: Reply, { user, session }: SignedIn, problem?: FormError): void {
     this.views.send(reply, PASSWORD_PAGE, {
-      title: user.passwordHash ? 'Change your password' : 'Set a password',
+      title: user.passwordHash ? text('password.change') : text('password.set'),
       login: loginOf(user),
       action: '/account/password',
       replaces: true,

@@ -10,6 +10,7 @@ import { originOf, type Reply } from '../platform/http/request.js';
 import type { RoutePolicy } from '../platform/http/route-policy.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
+import { text } from '../platform/i18n/text.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
 import { FirstFactorGuard } from '../sign-in/factors/first-factor.guard.js';
@@ -99,7 +100,7 @@ export class DemandedPasswordController {
 
   private show(reply: Reply, { user, session }: SignedIn, purpose: SignInPurpose, problem?: FormError): void {
     this.views.send(reply, PASSWORD_PAGE, {
-      title: 'Choose a new password',
+      title: text('password.choose_new'),
       login: loginOf(user),
       action: NEW_PASSWORD_ROUTE,
       demandedFor: purpose,

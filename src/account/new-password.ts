@@ -1,6 +1,7 @@
 import type { ParameterDocs } from '../platform/http/openapi.js';
 import { Refusal } from '../platform/http/refusal.js';
 import type { RequestParams } from '../platform/http/request-params.js';
+import { Text, text } from '../platform/i18n/text.js';
 import { template } from '../platform/views/template.js';
 import type { FormError } from '../sign-in/form-errors.service.js';
 import type { SignInPurpose } from '../sign-in/sign-in-links.service.js';
@@ -9,7 +10,7 @@ import { User } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 
 export interface PasswordForm {
-  title: string;
+  title: Text;
   login: string;
   action: string;
   formToken: string;
@@ -33,19 +34,20 @@ export const NEW_PASSWORD: ParameterDocs = {
   confirmation: { description: 'The same again.', required: true },
 };
 
+/** @throws Refusal */
+export function assertPasswordLength({ length }: string): void {
+  if (length < minLength || length > maxLength)
+    throw new Refusal('invalid_request', text('password.wrong_length', { min: minLength, max: maxLength }), {
+      cause: 'the password is too short or too long',
+      fix: `Choose ${minLength} to ${maxLength} characters.`,
+    });
+}
+
 export async function readNewPassword(form: RequestParams, user: User, users: UsersService): Promise<string> {
   const password = form.get('new_password') ?? '';
-  if (password.length < minLength || password.length > maxLength)
-    throw new Refusal(
-      'invalid_request',
-      `The password must be ${minLength} to ${maxLength} characters long.`,
-      {
-        cause: 'the password is too short or too long',
-        fix: `Choose ${minLength} to ${maxLength} characters.`,
-      },
-    );
+  assertPasswordLength(password);
   if (password !== form.get('confirmation'))
-    throw new Refusal('invalid_request', 'The two passwords are not the same.', {
+    throw new Refusal('invalid_request', text('password.mismatch'), {
       cause: 'the two passwords differ',
       fix: 'Type the same one twice.',
     });

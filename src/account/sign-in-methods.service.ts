@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { ConnectionPolicy } from '../access/connection-policy.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { text } from '../platform/i18n/text.js';
 import { RelyingParty } from '../sign-in/factors/relying-party.js';
 import { SocialProvidersService } from '../social/social-providers.service.js';
 import { FactorsService } from '../users/factors/factors.service.js';
@@ -28,7 +29,7 @@ export class SignInMethodsService {
     await this.factors.remove(tx, userId, id);
     await this.assertOneIsLeft(tx, userId);
     if (demanded && (await this.factors.listFor(userId, tx)).length === 0)
-      throw new Refusal('conflict', 'Your account must have a second factor. Add another one first.', {
+      throw new Refusal('conflict', text('factor.last'), {
         cause: `user ${userId} must have a second factor, and this is the last`,
         fix: 'Add another one first.',
       });
@@ -36,7 +37,7 @@ export class SignInMethodsService {
 
   async unlink(tx: Transaction, userId: string, id: string): Promise<void> {
     if (await this.policy.isBinding(await this.users.lock(tx, userId), id, tx))
-      throw new Refusal('conflict', 'Your organisation manages this link. Ask an administrator.', {
+      throw new Refusal('conflict', text('provider.binding'), {
         cause: `the identity's connection is a directory, or is required for user ${userId}`,
         fix: "Unlink it on the user's page in the dashboard.",
       });
@@ -53,7 +54,7 @@ export class SignInMethodsService {
       (await this.factors.listFor(userId, tx)).some(({ signsInAlone }) => signsInAlone)
     )
       return;
-    throw new Refusal('conflict', 'This is your last way to sign in. Add another one first.', {
+    throw new Refusal('conflict', text('account.last_way_in'), {
       cause: `user ${userId} would have no way to sign in`,
       fix: 'Add another one first.',
     });

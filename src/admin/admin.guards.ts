@@ -4,6 +4,7 @@ import { PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
 import { Database } from '../platform/database/database.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { requestOf } from '../platform/http/request.js';
+import { text } from '../platform/i18n/text.js';
 import { SignInLinksService } from '../sign-in/sign-in-links.service.js';
 import { actorOf, User } from '../users/user.entity.js';
 import { byPermission, type Permission, permits, scopesFor } from './limits/permissions.js';
@@ -22,7 +23,7 @@ export function assertPermitted(
       received: rights.join(' '),
       fix: 'Have an administrator do it, or give the user a role that such a scope lists.',
     });
-  throw new Refusal('access_denied', 'This page is for administrators only.', {
+  throw new Refusal('access_denied', text('error.administrators_only'), {
     cause: `user ${user?.id} is not an administrator`,
     fix: 'Sign in as an administrator, or have one make this user an administrator.',
     next,
@@ -46,7 +47,7 @@ export const ADMINISTRATOR_GUARDS = byPermission((permission): Type<CanActivate>
       const returnTo = request.method === 'GET' ? request.url : '/admin';
       request.rights = await this.rights.ofUser(user, this.database.manager);
       assertPermitted(user, request.rights, permission, {
-        label: 'Sign in as someone else',
+        label: text('action.switch_account'),
         href: this.links.signIn({ returnTo }),
       });
       request.actor = actorOf(user);

@@ -58,6 +58,10 @@ import { KeyPagesController } from './keys/key-pages.controller.js';
 import { KeySummariesService } from './keys/key-summaries.service.js';
 import { AdminKeysController } from './keys/keys-api.controller.js';
 import { LimitsService } from './limits/limits.service.js';
+import { LookPagesController } from './look/look-pages.controller.js';
+import { LookPreviewsService } from './look/look-previews.service.js';
+import { AdminMailController } from './mail/mail-api.controller.js';
+import { MailPagesController } from './mail/mail-pages.controller.js';
 import { ChecklistService } from './overview/checklist.service.js';
 import { AdminOverviewController } from './overview/overview-api.controller.js';
 import { OverviewPageController } from './overview/overview-page.controller.js';
@@ -102,6 +106,7 @@ const API = [
   AdminRefusalsController,
   AdminAuditController,
   AdminParkedEventsController,
+  AdminMailController,
   AdminOverviewController,
 ];
 
@@ -131,6 +136,8 @@ const PAGES = [
   RefusalPagesController,
   AuditPagesController,
   DeliveryPagesController,
+  MailPagesController,
+  LookPagesController,
   ImportPagesController,
 ];
 
@@ -168,6 +175,7 @@ const PAGES = [
     KeySummariesService,
     KnownScopesService,
     LimitsService,
+    LookPreviewsService,
     OverviewService,
     OwnAccountGuard,
     TokenReportsService,

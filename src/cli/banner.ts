@@ -7,6 +7,7 @@ import type { CreatedAdministrator } from '../users/first-administrator.service.
 export function openCalls(settings: Settings): string[] {
   return [
     ...(settings.registration === 'open' ? ['client registration'] : []),
+    ...(settings.signUp === 'open' ? ['sign-up'] : []),
     ...(settings.introspectionPublic ? ['introspection of access tokens'] : []),
     ...(settings.eventsPublicIngest ? ['event ingest'] : []),
   ];

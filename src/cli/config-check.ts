@@ -1,16 +1,18 @@
 import { laterWarnings, readNamedFiles } from '../doctor/setting-checks.js';
 import { connectionOptions } from '../platform/database/connection-options.js';
 import { messageOf } from '../platform/runtime/errors.js';
+import { ThemeMistakes } from '../platform/theme/theme.js';
 import { ConfigFile } from '../provisioning/config-file/config-file.js';
 import { Invocation } from './invocation.js';
 import { printWarning } from './print-warning.js';
 
-export function checkConfig({ settings, environment, argument }: Invocation): void {
+export async function checkConfig({ settings, environment, argument }: Invocation): Promise<void> {
   if (settings.databaseUrl) connectionOptions(settings.databaseUrl, settings).warnings.forEach(printWarning);
   laterWarnings(settings, environment).forEach(printWarning);
   try {
-    readNamedFiles(settings);
+    (await readNamedFiles(settings)).forEach(printWarning);
   } catch (error) {
+    if (error instanceof ThemeMistakes) throw error;
     // This also runs in CI, where a pod's files are not mounted.
     printWarning(`${messageOf(error)} A start here would fail.`);
   }

@@ -22,7 +22,7 @@ export async function runDoctor(invocation: Invocation): Promise<void> {
   const { settings, environment } = invocation;
   const warnings = [...invocation.warnings, ...laterWarnings(settings, environment)];
   try {
-    readNamedFiles(settings);
+    warnings.push(...(await readNamedFiles(settings)));
   } catch (error) {
     warnings.forEach(printWarning);
     return reportInvalidSettings(error);

@@ -1,20 +1,25 @@
-export const BUILT_IN_SCOPES: ReadonlyMap<string, string> = new Map([
-  ['openid', 'Know who you are'],
-  ['profile', 'See your name and profile'],
-  ['email', 'See your email address'],
-  ['address', 'See your postal address'],
-  ['phone', 'See your telephone number'],
-  ['groups', 'See which groups you belong to'],
-  ['roles', 'See which roles you have'],
-  ['offline_access', 'Keep this access while you are away'],
-  ['read', 'Read your data'],
-  ['write', 'Change your data'],
-  ['admin', 'Administer this sign-in service'],
-  ['events:write', 'Submit events to this sign-in service'],
-  ['portico:read', 'See all that this sign-in service holds'],
-  ['portico:users', 'Manage the users of this sign-in service'],
-  ['portico:clients', 'Manage the clients of this sign-in service'],
-]);
+import { builtInCatalogue } from '../platform/i18n/catalogue.js';
+import { Language } from '../platform/i18n/language.js';
+import { Text } from '../platform/i18n/text.js';
+
+const PREFIX = 'scope.';
+
+/** With their descriptions in English. Each is a text of the catalogues. */
+export const BUILT_IN_SCOPES: ReadonlyMap<string, string> = new Map(
+  [...builtInCatalogue('en')].flatMap(([id, description]) =>
+    id.startsWith(PREFIX) ? [[id.slice(PREFIX.length), description] as const] : [],
+  ),
+);
+
+/** A description that an operator wrote holds in every language for which their theme has no other. */
+export function describeScope(
+  name: string,
+  stored: string | undefined,
+  language: Language,
+): string | undefined {
+  const isAsBuilt = stored !== undefined && stored === BUILT_IN_SCOPES.get(name);
+  return isAsBuilt || language.hasOwn(PREFIX + name) ? language.plain(new Text(PREFIX + name)) : stored;
+}
 
 /** Each gives a part of what `admin` does. Users who are not administrators get one by holding a role that it lists. */
 export const LIMITED_SCOPES = ['portico:read', 'portico:users', 'portico:clients'] as const;

@@ -11,6 +11,7 @@ import {
   TextField,
   TextListField,
 } from '../platform/http/fields.js';
+import { HEX_COLOUR } from '../platform/views/accent.js';
 import { SUBJECT_RULE } from '../users/user-fields.js';
 import { GRANT_TYPES } from './grant-types.js';
 
@@ -256,6 +257,25 @@ export class ClientSettings extends ClientMetadata {
     description: 'The name of a connection that its users go straight to, without the sign-in page.',
   })
   connection?: string;
+
+  @TextField({
+    description:
+      "The name on users' pages while they sign in to it, in place of `OAUTH2_BRAND_NAME` and of its `client_name`.",
+    pattern: { regex: /^[^\r\n\u202a-\u202e\u2066-\u2069]+$/, expects: 'one line' },
+    maxLength: 60,
+  })
+  brand_name?: string;
+
+  @TextField({
+    description:
+      "The logo on those pages: the path of an image in the theme's folder, or a `data:` URL of one in base64.",
+    example: 'shop.svg',
+    maxLength: 32_000,
+  })
+  brand_logo?: string;
+
+  @TextField({ description: 'The accent colour of those pages.', example: '#0b7a5c', pattern: HEX_COLOUR })
+  brand_color?: string;
 
   @TextListField({ description: 'Only members of these groups may sign in. Empty means everyone.' })
   allowed_groups?: string[];

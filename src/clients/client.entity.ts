@@ -78,6 +78,11 @@ export class Client {
     return this.settings.client_name?.replace(/[\u202a-\u202e\u2066-\u2069]/g, '') ?? this.id;
   }
 
+  /** What users' pages call it. */
+  get shownName(): string {
+    return this.settings.brand_name ?? this.name;
+  }
+
   /** Its id, or for a stand-in of the playground that of the client whose place it takes. */
   get appId(): string {
     return (this.source === 'built-in' && this.settings.software_id) || this.id;

@@ -15,6 +15,8 @@ import { Refusal } from '../platform/http/refusal.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { difference } from '../platform/runtime/name-lists.js';
 import { MAX_STALENESS_MS, ReadThroughCache } from '../platform/runtime/read-through-cache.js';
+import { Theme } from '../platform/theme/theme.js';
+import { findLogoFault } from '../platform/views/logo.js';
 import { claimSubject, reserveSubject } from '../users/subjects.js';
 import type { ClientSettings } from './client-metadata.js';
 import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
@@ -74,6 +76,7 @@ export class ClientsService {
     private readonly secrets: ClientSecretsService,
     private readonly resources: ResourcesService,
     private readonly events: EventRecorder,
+    private readonly theme: Theme,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {
@@ -159,6 +162,7 @@ export class ClientsService {
       ? this.clock.secondsFromNow(this.settings.unusedClientExpiration)
       : null;
     client.settings = completeSettings(definition.settings, !client.isSelfRegistered);
+    this.checkLogo(client);
     client.managementTokenHash = managementToken ? this.secrets.hashManagementToken(managementToken) : null;
     const secret = this.reconcileSecret(client, definition);
     this.secrets.sealHook(client);
@@ -199,6 +203,8 @@ export class ClientsService {
     if (client.isSelfRegistered && client.settings.skip_consent) {
       throw invalidMetadata('skip_consent', 'is not allowed for a self-registered client');
     }
+    // One that the theme has lost since must not stand in the way of other changes.
+    if (client.settings.brand_logo !== before.settings.brand_logo) this.checkLogo(client);
     if (!client.isSelfRegistered) client.expiresAt = null;
     const secret = this.reconcileSecret(client, changes);
     this.secrets.sealHook(client);
@@ -286,6 +292,11 @@ export class ClientsService {
       reason,
       until: new Date(this.clock.now() + REPLICA_LAG_MS),
     });
+  }
+
+  private checkLogo({ settings: { brand_logo: logo } }: Client): void {
+    const fault = logo && findLogoFault(logo, this.theme);
+    if (fault) throw invalidMetadata('brand_logo', fault.cause);
   }
 
   private forgetAfter(tx: Transaction, id: string): void {

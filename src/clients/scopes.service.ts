@@ -6,10 +6,11 @@ import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { Language } from '../platform/i18n/language.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { sortedSet } from '../platform/runtime/name-lists.js';
 import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
-import { BUILT_IN_SCOPES, isLimitedScope } from './built-in-scopes.js';
+import { BUILT_IN_SCOPES, describeScope, isLimitedScope } from './built-in-scopes.js';
 import { builtInScope, checkScope, ScopeFields, scopeFieldsOf } from './scope-fields.js';
 import { Scope } from './scope.entity.js';
 
@@ -35,6 +36,12 @@ export class ScopesService {
   /** Descriptions by name. */
   all(): Promise<ReadonlyMap<string, string>> {
     return this.cache.get();
+  }
+
+  /** Gives a scope's description for a user, if it has one. */
+  async describedIn(language: Language): Promise<(name: string) => string | undefined> {
+    const all = await this.all();
+    return (name) => describeScope(name, all.get(name), language);
   }
 
   /** Those that an operator added, and built-in ones that were changed. */

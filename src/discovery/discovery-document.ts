@@ -30,6 +30,7 @@ export class DiscoveryDocument {
   @List dpop_signing_alg_values_supported!: readonly string[];
   @List code_challenge_methods_supported!: readonly string[];
   @List prompt_values_supported!: readonly string[];
+  @List ui_locales_supported!: readonly string[];
   @List acr_values_supported!: readonly string[];
   @List claims_supported!: readonly string[];
   @ApiProperty() claims_parameter_supported!: boolean;

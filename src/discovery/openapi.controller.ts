@@ -14,6 +14,7 @@ import { queryOf } from '../platform/http/request-params.js';
 import { originOf, type Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
+import { text } from '../platform/i18n/text.js';
 import { AssetsService } from '../platform/views/assets.service.js';
 import { template } from '../platform/views/template.js';
 import { ViewsService } from '../platform/views/views.service.js';
@@ -75,7 +76,7 @@ export class OpenApiController {
     const { request } = reply;
     if (queryOf(request).get('client_id') === SWAGGER_CLIENT_ID) {
       assertPermitted(user, await this.rights.ofUser(user), 'readAny', {
-        label: 'Sign in as someone else',
+        label: text('action.switch_account'),
         href: this.links.signIn({ returnTo: request.url }),
       });
       await this.client.ensure({ ...originOf(request), actor: actorOf(user) });

@@ -2,12 +2,14 @@ import { Injectable } from '@nestjs/common';
 import { CLIENT_ALGORITHMS, ID_TOKEN_ALGORITHMS } from '../clients/client-metadata.js';
 import { MetadataDocumentsService } from '../clients/registration/metadata-documents.service.js';
 import { AdvertisedScopesService } from '../oauth/advertised-scopes.service.js';
-import { PROMPTS, RESPONSE_MODES } from '../oauth/authorize/authorization-request.js';
+import { AuthorizationRequestParser } from '../oauth/authorize/authorization-request-parser.js';
+import { RESPONSE_MODES } from '../oauth/authorize/authorization-request.js';
 import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
 import { CHALLENGE_METHODS } from '../oauth/pkce.js';
 import { TokenEndpoint } from '../oauth/token/token-endpoint.js';
 import { Settings } from '../platform/config/settings.js';
 import { Site } from '../platform/http/site.js';
+import { LanguagesService } from '../platform/i18n/languages.service.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../sessions/assurance.js';
 import { USER_CLAIMS } from '../users/claims.js';
 import { DiscoveryDocument } from './discovery-document.js';
@@ -20,6 +22,8 @@ export class ServerMetadataService {
     private readonly authenticator: ClientAuthenticator,
     private readonly documents: MetadataDocumentsService,
     private readonly scopes: AdvertisedScopesService,
+    private readonly parser: AuthorizationRequestParser,
+    private readonly languages: LanguagesService,
     private readonly site: Site,
     private readonly settings: Settings,
   ) {}
@@ -54,7 +58,8 @@ export class ServerMetadataService {
       introspection_endpoint_auth_signing_alg_values_supported: CLIENT_ALGORITHMS,
       dpop_signing_alg_values_supported: CLIENT_ALGORITHMS,
       code_challenge_methods_supported: CHALLENGE_METHODS,
-      prompt_values_supported: PROMPTS,
+      prompt_values_supported: this.parser.prompts,
+      ui_locales_supported: this.languages.tags,
       acr_values_supported: [SINGLE_FACTOR, MULTI_FACTOR],
       claims_supported: ['sub', 'iss', 'auth_time', 'acr', 'amr', 'sid', ...USER_CLAIMS],
       claims_parameter_supported: true,

@@ -87,7 +87,7 @@ function mailCheck(settings: Settings): Check {
     subject: 'Mail',
     settings: '`OAUTH2_SMTP_URL`',
     async run() {
-      await new Mailer(settings, NO_LOG).verify();
+      await new Mailer(settings).verify();
       return ok('The mail server lets us in; nothing was sent');
     },
   };

@@ -28,6 +28,7 @@ export const EVENT_TYPES = {
   user_updated: 'info',
   user_deleted: 'info',
   users_imported: 'info',
+  user_data_downloaded: 'info',
   password_changed: 'info',
   session_ended: 'info',
   factor_added: 'info',
@@ -53,6 +54,8 @@ export const EVENT_TYPES = {
   signing_key_rotated: 'info',
   signing_key_withdrawn: 'warning',
   audit_log_exported: 'info',
+  mail_retried: 'info',
+  mail_discarded: 'info',
   events_replayed: 'info',
   request_refused: 'warning',
 } as const satisfies Record<string, Severity>;

@@ -2,6 +2,7 @@ import type { Denial, GrantedAccess, WithheldScope } from '../access/access.js';
 import type { Client } from '../clients/client.entity.js';
 import type { Hints } from '../platform/http/hints.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
+import { text } from '../platform/i18n/text.js';
 import { invalidProof } from '../tokens/dpop-proofs.service.js';
 
 const MAX_EXPLAINED = 10;
@@ -21,7 +22,7 @@ export function refusalOf(
 ): Refusal {
   switch (rule) {
     case 'client':
-      return new Refusal('unauthorized_client', 'The app is disabled', explanation);
+      return new Refusal('unauthorized_client', text('request.app_disabled'), explanation);
     case 'grant':
       return new Refusal(
         'unauthorized_client',
@@ -39,7 +40,7 @@ export function refusalOf(
     case 'user':
     case 'group':
     case 'role':
-      return new Refusal(aboutUser, 'The user may not use this app', explanation);
+      return new Refusal(aboutUser, text('request.not_allowed'), explanation);
   }
 }
 

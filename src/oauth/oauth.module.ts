@@ -109,8 +109,10 @@ const GRANT_CLASSES: { [Name in GrantType]: Type<Grant<Name>> } = {
   ],
   exports: [
     AdvertisedScopesService,
+    AuthorizationRequestParser,
     ClientAuthenticator,
     EndSessionService,
+    PendingAuthorizationsService,
     RequestedAccessService,
     TokenEndpoint,
   ],

@@ -12,6 +12,7 @@ import { EmbeddedDatabase } from './database/embedded/embedded-database.js';
 import { migrate } from './database/migrate.js';
 import type { Clock } from './runtime/clock.js';
 import type { Logger } from './runtime/logger.js';
+import { Theme } from './theme/theme.js';
 
 export interface PlatformOptions {
   settings: Settings;
@@ -23,6 +24,7 @@ export interface PlatformOptions {
 export interface Platform extends PlatformOptions {
   database: Database;
   keyring: Keyring;
+  theme: Theme;
   appliedMigrations: string[];
   close: () => Promise<void>;
 }
@@ -36,6 +38,8 @@ export async function openPlatform(
   { joinRunning = false } = {},
 ): Promise<Platform> {
   const { settings, logger } = options;
+  const theme = await Theme.load(settings);
+  for (const warning of theme.warnings) logger.warn(warning);
   const folder = new DataFolder(settings.dataDir);
   const embedded = settings.databaseUrl
     ? undefined
@@ -59,7 +63,7 @@ export async function openPlatform(
       settings.secretKey ?? folder.secret('secret.key'),
       settings.previousSecretKey,
     );
-    return { ...options, database, keyring, appliedMigrations, close };
+    return { ...options, database, keyring, theme, appliedMigrations, close };
   } catch (error) {
     await close();
     throw error;

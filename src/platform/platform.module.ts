@@ -19,12 +19,14 @@ import { RefusalLog } from './http/refusal-log.js';
 import { RefusalFilter } from './http/refusal.filter.js';
 import { DeclaredAccessGuard } from './http/route.js';
 import { Site } from './http/site.js';
+import { LanguagesService } from './i18n/languages.service.js';
 import type { Platform } from './open-platform.js';
 import { HttpClient } from './outbound/http-client.js';
 import { Clock } from './runtime/clock.js';
 import { Lifecycle } from './runtime/lifecycle.js';
 import { Logger } from './runtime/logger.js';
 import { Scheduler } from './runtime/scheduler.js';
+import { Theme } from './theme/theme.js';
 import { AddressThrottlingGuard } from './throttling/address-throttling.guard.js';
 import { ThrottlingModule } from './throttling/throttling.module.js';
 import { TRACING } from './tracing/tracing.provider.js';
@@ -42,12 +44,14 @@ export class PlatformModule {
       { provide: Database, useValue: platform.database },
       { provide: Keyring, useValue: platform.keyring },
       { provide: HttpServer, useValue: http },
+      { provide: Theme, useValue: platform.theme },
       AssetsService,
       CookiesService,
       ExpirySweeper,
       FormSubmissionsService,
       FormTokensService,
       HttpClient,
+      LanguagesService,
       Lifecycle,
       PasswordHasher,
       RefusalFilter,

@@ -1,3 +1,5 @@
+import { Text, text } from '../platform/i18n/text.js';
+
 /** Most agents also name the ones that they derive from, so the first match counts. */
 const BROWSERS = [
   ['Edg', 'Edge'],
@@ -20,9 +22,10 @@ const SYSTEMS = [
 ] as const;
 
 /** Such as "Firefox on Linux": enough for people to tell their own devices apart. */
-export function describeDevice(userAgent: string): string {
-  const [browser = 'Unknown browser', system] = [BROWSERS, SYSTEMS].map(
-    (known) => known.find(([sign]) => userAgent.includes(sign))?.[1],
+export function describeDevice(userAgent: string): Text | string {
+  const [known, system] = [BROWSERS, SYSTEMS].map(
+    (names) => names.find(([sign]) => userAgent.includes(sign))?.[1],
   );
-  return system ? `${browser} on ${system}` : browser;
+  const browser = known ?? text('account.unknown_browser');
+  return system ? text('account.device', { browser, system }) : browser;
 }

@@ -1,5 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
+import { randomUUID } from 'node:crypto';
 import { type FindOptionsWhere, In, MoreThan, Not } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
@@ -14,7 +14,9 @@ import { CookiesService } from '../platform/http/cookies.service.js';
 import { FormSubmissionsService } from '../platform/http/form-submissions.service.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { header, originOf, type Reply, type Request } from '../platform/http/request.js';
+import { text } from '../platform/i18n/text.js';
 import { Clock } from '../platform/runtime/clock.js';
+import { ViewsService } from '../platform/views/views.service.js';
 import type { User } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 import { isDueForTouch, sessionEnd } from './session-lifetime.js';
@@ -57,7 +59,9 @@ export class SessionsService {
     private readonly settings: Settings,
     private readonly clock: Clock,
     submissions: FormSubmissionsService,
+    views: ViewsService,
   ) {
+    views.identifyReader = (request) => this.peek(request);
     // By its cookie, not its id: a reply must not put back a cookie that has been replaced since.
     submissions.conditions.set(
       'session',
@@ -85,7 +89,9 @@ export class SessionsService {
     const session = await this.bySecretHash(this.keyring.hash(SECRET_PURPOSE, secret));
     if (!session || !this.isAlive(session)) return undefined;
     const user = await this.users.find(session.userId);
-    return user && !user.disabled ? { session, user } : undefined;
+    if (!user || user.disabled) return undefined;
+    request.preferences = user.profile;
+    return { session, user };
   }
 
   /** When a session ends unless it is used again. Undefined for one that is gone. */
@@ -123,14 +129,10 @@ export class SessionsService {
     await this.database.transaction(originOf(request), async (tx) => {
       const { passwordHash, disabled } = await this.users.lock(tx, user.id);
       if (disabled || passwordHash !== user.passwordHash) {
-        throw new Refusal(
-          'access_denied',
-          'Your account changed while you were signing in. Please try again.',
-          {
-            cause: `user ${user.id} was disabled, or their password changed, during the sign-in`,
-            fix: 'Sign in again, with the new password.',
-          },
-        );
+        throw new Refusal('access_denied', text('login.account_changed'), {
+          cause: `user ${user.id} was disabled, or their password changed, during the sign-in`,
+          fix: 'Sign in again, with the new password.',
+        });
       }
       if (previous && !continued) await this.endWhere(tx, { id: previous.id }, 'another user signed in');
       await tx.manager.upsert(Session, session, ['id']);
@@ -147,7 +149,7 @@ export class SessionsService {
   async lockUser(tx: Transaction, { id, userId }: Session): Promise<User> {
     const user = await this.users.lock(tx, userId);
     if (await tx.manager.existsBy(Session, { id })) return user;
-    throw new Refusal('access_denied', 'Your session has just ended. Please sign in again.', {
+    throw new Refusal('access_denied', text('error.session_ended'), {
       cause: 'the session ended while the request ran',
       fix: 'Sign in again.',
     });
@@ -161,7 +163,7 @@ export class SessionsService {
     const changes = { methods, secretHash: this.keyring.hash(SECRET_PURPOSE, secret) };
     const { affected } = await tx.manager.update(Session, { id, secretHash }, changes);
     if (!affected)
-      throw new Refusal('access_denied', 'Your session has just changed. Please sign in again.', {
+      throw new Refusal('access_denied', text('error.session_changed'), {
         cause: 'another tab changed or ended the session while the request ran',
         fix: 'Sign in again.',
       });
@@ -181,6 +183,13 @@ export class SessionsService {
 
   async signOut(reply: Reply, session: Session, clientId?: string): Promise<void> {
     await this.database.transaction(originOf(reply.request), (tx) => this.logOut(tx, session, clientId));
+    this.forgetBrowser(reply);
+  }
+
+  /** For a browser whose session has ended. */
+  forgetBrowser(reply: Reply): void {
+    // A repeat of the form is to get this reply, although the session is gone.
+    reply.request.submission?.restsOn.delete('session');
     this.cookies.clear(reply, COOKIE);
     for (const listener of this.cookieChanged) listener(reply);
   }

@@ -8,6 +8,7 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { Refusal } from '../platform/http/refusal.js';
 import type { Reply, Request } from '../platform/http/request.js';
+import { text } from '../platform/i18n/text.js';
 import { Clock, epochSeconds, MINUTE } from '../platform/runtime/clock.js';
 import { SpentState } from './spent-state.entity.js';
 
@@ -53,7 +54,7 @@ export class BrowserStatesService {
       const checks = { secret, algorithms: ['HS256' as const], ignoreExpiration: true };
       return { ...this.jwt.verify<BrowserState<Data>>(token, checks), token };
     } catch {
-      throw new Refusal('invalid_request', 'This was not started in this browser. Please start again.', {
+      throw new Refusal('invalid_request', text('error.other_browser'), {
         cause: browser
           ? 'the state is missing, altered, or belongs to another browser or step'
           : "the browser sent no cookie; it may have started under another host name than the issuer's",
@@ -64,7 +65,7 @@ export class BrowserStatesService {
 
   async spend({ jti, exp }: BrowserState<unknown>, tx?: Transaction): Promise<void> {
     if (this.clock.hasPassed(new Date(exp * 1000)))
-      throw new Refusal('invalid_request', 'This took too long. Please start again.', {
+      throw new Refusal('invalid_request', text('error.too_slow'), {
         cause: `the step began over ${STEP_LIFETIME / MINUTE} minutes ago`,
         fix: 'Start again.',
       });
@@ -77,7 +78,7 @@ export class BrowserStatesService {
       .returning('id')
       .execute()) as { raw: unknown[] };
     if (raw.length === 0)
-      throw new Refusal('invalid_request', 'This step was already used. Please start again.', {
+      throw new Refusal('invalid_request', text('error.step_used'), {
         cause: 'the step was already used; its page was reloaded, or opened twice',
         fix: 'Start again.',
       });

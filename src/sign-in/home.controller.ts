@@ -7,6 +7,7 @@ import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { ApiPage } from '../platform/http/openapi.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
+import { text } from '../platform/i18n/text.js';
 import { template } from '../platform/views/template.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService } from '../sessions/sessions.service.js';
@@ -35,7 +36,7 @@ export class HomeController {
     const signedIn = found && (await this.connections.counts(found)) ? found : undefined;
     const owed = signedIn && (await this.policy.isPending(signedIn));
     this.views.send(reply, PAGE, {
-      title: owed ? 'One more step' : signedIn ? 'You are signed in' : 'Welcome',
+      title: owed ? text('home.one_more_step') : signedIn ? text('home.signed_in') : text('home.title'),
       owed,
       admin: signedIn && !owed && (await this.rights.administers(signedIn.user)),
       login: signedIn && loginOf(signedIn.user),

@@ -10,7 +10,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import { Form, QueryParameters, RequestParams } from '../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
-import { Site } from '../platform/http/site.js';
+import { text } from '../platform/i18n/text.js';
 import { type Proof, SessionsService } from '../sessions/sessions.service.js';
 import { PasswordVerifier, WRONG_CREDENTIALS } from '../users/password-verifier.js';
 import { PASSKEY_FIELDS, PasskeysService } from './factors/passkeys.service.js';
@@ -23,6 +23,11 @@ import {
   type SignInPurpose,
 } from './sign-in-links.service.js';
 import { Detour, SignInPage } from './sign-in-page.js';
+
+const REASONS = new Map([
+  ['recent', text('login.recent')],
+  ['exists', text('sign_up.exists')],
+]);
 
 @ApiTags('Sign-in')
 @Controller('auth')
@@ -38,7 +43,6 @@ export class LoginController {
     private readonly formErrors: FormErrorsService,
     private readonly page: SignInPage,
     private readonly links: SignInLinksService,
-    private readonly site: Site,
   ) {}
 
   @Get('login')
@@ -47,11 +51,15 @@ export class LoginController {
   @ApiQueryParameters({
     ...PURPOSE,
     login_hint: { description: 'Fills in the email address or username.' },
-    reason: { description: '`recent` explains that a change needs a new sign-in.', choices: ['recent'] },
+    reason: {
+      description:
+        '`recent` explains that a change needs a new sign-in, and `exists` that there is no need to sign up.',
+      choices: [...REASONS.keys()],
+    },
   })
   @ApiPage('The sign-in form.')
   show(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
-    const notice = query.get('reason') === 'recent' ? 'To confirm that it is you, sign in again.' : undefined;
+    const notice = REASONS.get(query.get('reason') ?? '');
     return this.page.send(reply, readPurpose(query), { notice });
   }
 
@@ -95,7 +103,7 @@ export class LoginController {
       const owner = await this.connections.ownerOf(username);
       if (toProvider) throw toProvider;
       if (owner && !owner.isDirectory) throw refusalOfBar(notOffered(owner));
-      throw new Refusal('invalid_request', 'Enter your email address or username, and your password', {
+      throw new Refusal('invalid_request', text('login.incomplete'), {
         cause: 'the form has no username or no password',
         fix: 'Fill in both.',
       });
@@ -106,7 +114,7 @@ export class LoginController {
       const isWrong =
         error instanceof Refusal &&
         !(error instanceof Detour) &&
-        (error.message === WRONG_CREDENTIALS || error.status === 429);
+        (error.text === WRONG_CREDENTIALS || error.status === 429);
       throw (isWrong && toProvider) || error;
     });
     return { ...proof, methods: ['pwd'] };
@@ -120,18 +128,15 @@ export class LoginController {
     const { request } = reply;
     const purpose = { ...readPurpose(form), loginHint: form.get('username') };
     request.clientId = (await this.clients.find(purpose.clientId ?? ''))?.id;
-    let next = this.site.path(purpose.returnTo);
     try {
       this.forms.assert(request);
       const proof = await prove(purpose);
       await this.sessions.begin(reply, proof, request.clientId);
-      // Guarded pages would lead there too, but the start page admits anyone.
-      if (proof.user.mustChangePassword) next = this.links.step('new-password', readPurpose(form));
+      void reply.redirect(this.links.afterSignIn(proof.user, purpose), 303);
     } catch (error) {
       if (error instanceof RedirectException) return void reply.redirect(error.location, 303);
       if (error instanceof Detour) return error.follow(reply, purpose);
       return this.page.send(reply, purpose, { problem: this.formErrors.record(reply, error) });
     }
-    void reply.redirect(next, 303);
   }
 }

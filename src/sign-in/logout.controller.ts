@@ -64,7 +64,6 @@ export class LogoutController {
 
   private confirm(reply: Reply, { session, user }: SignedIn): void {
     this.views.send(reply, PAGE, {
-      title: 'Sign out?',
       login: loginOf(user),
       formToken: this.forms.issue(reply, session.id),
     });

@@ -1,11 +1,12 @@
+import { Text } from '../platform/i18n/text.js';
 import { template } from '../platform/views/template.js';
 import type { FormError } from './form-errors.service.js';
 
 export interface Message {
-  title: string;
-  text?: string;
+  title: Text;
+  text?: Text;
   problem?: FormError;
-  next: { label: string; href: string };
+  next: { label: Text; href: string };
 }
 
 /** Says how a step ended, and where to go from there. */

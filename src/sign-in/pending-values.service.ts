@@ -3,6 +3,7 @@ import { MoreThan } from 'typeorm';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
+import { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { STEP_LIFETIME } from './browser-states.service.js';
 import { PendingValue } from './pending-value.entity.js';
@@ -19,12 +20,17 @@ export class PendingValuesService {
   ) {}
 
   /** @returns its key */
-  async put(purpose: string, value: unknown): Promise<string> {
+  async put(
+    purpose: string,
+    value: unknown,
+    expiresAt = this.clock.secondsFromNow(STEP_LIFETIME),
+    tx?: Transaction,
+  ): Promise<string> {
     const key = randomToken();
-    await this.database.manager.insert(PendingValue, {
+    await (tx ?? this.database).manager.insert(PendingValue, {
       hash: this.hashOf(purpose, key),
       encrypted: this.keyring.encrypt(PURPOSE, JSON.stringify(value)),
-      expiresAt: this.clock.secondsFromNow(STEP_LIFETIME),
+      expiresAt,
     });
     return key;
   }
@@ -38,9 +44,10 @@ export class PendingValuesService {
   }
 
   /** True for exactly one caller, on whichever replica. */
-  async remove(purpose: string, key = ''): Promise<boolean> {
+  async remove(purpose: string, key = '', tx?: Transaction): Promise<boolean> {
     return (
-      (await this.database.manager.delete(PendingValue, { hash: this.hashOf(purpose, key) })).affected === 1
+      (await (tx ?? this.database).manager.delete(PendingValue, { hash: this.hashOf(purpose, key) }))
+        .affected === 1
     );
   }
 

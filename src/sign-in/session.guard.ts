@@ -5,6 +5,7 @@ import { formPageOf } from '../platform/http/error-page-link.js';
 import { FormTokensService } from '../platform/http/form-tokens.service.js';
 import { RedirectException } from '../platform/http/refusal.filter.js';
 import { requestOf } from '../platform/http/request.js';
+import type { RoutePolicy } from '../platform/http/route-policy.js';
 import { Site } from '../platform/http/site.js';
 import { StrategyGuard } from '../platform/http/strategy.guard.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
@@ -29,7 +30,10 @@ export class SessionGuard extends StrategyGuard {
   ) {
     super('signedIn', async (request) => {
       const reads = request.method === 'GET' || request.method === 'HEAD';
-      const purpose = { returnTo: reads ? request.url : (formPageOf(request, site) ?? '/') };
+      const purpose = {
+        returnTo: reads ? request.url : (formPageOf(request, site) ?? '/'),
+        uiLocales: request.uiLocales,
+      };
       const signedIn = await sessions.current(request);
       if (!signedIn || !(await connections.counts(signedIn)))
         throw new RedirectException(links.signIn(purpose));
@@ -40,6 +44,8 @@ export class SessionGuard extends StrategyGuard {
     });
   }
 }
+
+export const SIGNED_IN: RoutePolicy = { access: [SessionGuard], page: true };
 
 /** Injects the {@link SignedIn} that {@link SessionGuard} admitted. */
 export const CurrentSession = createParamDecorator((_: unknown, context) => requestOf(context).signedIn);

@@ -3,6 +3,9 @@ import { Connection } from '../connections/connection.entity.js';
 import type { ParameterDocs } from '../platform/http/openapi.js';
 import type { RequestParams } from '../platform/http/request-params.js';
 import { Site } from '../platform/http/site.js';
+import { UI_LOCALES } from '../platform/http/ui-locales.js';
+import { readUiLocales } from '../platform/i18n/language-tags.js';
+import { User } from '../users/user.entity.js';
 
 /** Why the user is signing in. It travels in links and forms, so each tab has its own. */
 export interface SignInPurpose {
@@ -10,6 +13,7 @@ export interface SignInPurpose {
   returnTo: string;
   clientId?: string;
   loginHint?: string;
+  uiLocales?: string;
   /** For a provider: how many seconds ago the user may have signed in there. */
   maxAge?: number;
 }
@@ -18,6 +22,7 @@ export const PURPOSE: ParameterDocs = {
   return_to: { description: 'The route on this server to go to afterwards.' },
   client_id: { description: 'The app that the page names.' },
   max_age: { description: 'Passed on to a provider. 0 has it ask the user again.', type: 'integer' },
+  ...UI_LOCALES,
 };
 
 export const FORM_TOKEN: ParameterDocs = { csrf_token: { description: 'From the page.', required: true } };
@@ -25,8 +30,12 @@ export const PURPOSE_FORM: ParameterDocs = { ...FORM_TOKEN, ...PURPOSE };
 
 export const NEW_PASSWORD_ROUTE = '/auth/new-password';
 
+export const SIGN_UP_ROUTE = '/auth/sign-up';
+export const CODE_ROUTE = '/auth/code';
+
 const STEP_ROUTES = {
   'sign-in': '/auth/login',
+  'sign-up': SIGN_UP_ROUTE,
   'second-factor': '/auth/second-factor',
   'new-password': NEW_PASSWORD_ROUTE,
 };
@@ -44,6 +53,7 @@ export function readPurpose(parameters: RequestParams): SignInPurpose {
       OWN_ROUTE.test(returnTo) && !/\/(\.|%2e)/i.test(returnTo.split('?', 1)[0] ?? '') ? returnTo : '/',
     clientId: parameters.get('client_id'),
     loginHint: parameters.get('login_hint'),
+    uiLocales: readUiLocales(parameters.get('ui_locales')),
     maxAge: /^\d{1,15}$/.test(maxAge) ? Number(maxAge) : undefined,
   };
 }
@@ -65,16 +75,24 @@ export class SignInLinksService {
     return this.to(STEP_ROUTES[step], purpose);
   }
 
+  /** Guarded pages would lead to a demanded password too, but the start page admits anyone. */
+  afterSignIn({ mustChangePassword }: User, purpose: SignInPurpose): string {
+    return mustChangePassword
+      ? this.step('new-password', { ...purpose, loginHint: undefined })
+      : this.site.path(purpose.returnTo);
+  }
+
   provider({ name }: Connection, purpose: SignInPurpose): string {
     return this.to(`/auth/login/${name}`, purpose);
   }
 
-  to(route: string, { returnTo, clientId, loginHint, maxAge }: SignInPurpose): string {
+  to(route: string, { returnTo, clientId, loginHint, maxAge, uiLocales }: SignInPurpose): string {
     return this.site.path(route, {
       return_to: returnTo,
       client_id: clientId,
       login_hint: loginHint,
       max_age: maxAge?.toString(),
+      ui_locales: uiLocales,
     });
   }
 }

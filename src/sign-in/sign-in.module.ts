@@ -1,5 +1,5 @@
 /**
- * The sign-in pages: password, passkey, second factor, setting up a factor, and sign-out. A session that
+ * The sign-in pages: password, mailed code, passkey, second factor, setting up a factor, and sign-out. A session that
  * still lacks a required second factor opens nothing else. Forms carry a CSRF token, and `return_to` leads
  * only to this server's own routes.
  */
@@ -11,6 +11,9 @@ import { AssetsService } from '../platform/views/assets.service.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { BrowserStatesService } from './browser-states.service.js';
+import { CodeController } from './codes/code.controller.js';
+import { SignInCodesService } from './codes/sign-in-codes.service.js';
+import { DiscreetMailService } from './discreet-mail.service.js';
 import { CodeVerifier } from './factors/code-verifier.js';
 import { EnrolmentController } from './factors/enrolment.controller.js';
 import { EnrolmentService } from './factors/enrolment.service.js';
@@ -30,8 +33,10 @@ import { SignInPage } from './sign-in-page.js';
 
 const SHARED = [
   BrowserStatesService,
+  DiscreetMailService,
   EnrolmentService,
   FormErrorsService,
+  PasskeyRegistrationService,
   PendingValuesService,
   RecentSignInGuard,
   RelyingParty,
@@ -42,13 +47,14 @@ const SHARED = [
 @Module({
   imports: [ClientsModule, JwtModule.register({}), SessionsModule, UsersModule],
   controllers: [
+    CodeController,
     EnrolmentController,
     HomeController,
     LoginController,
     LogoutController,
     SecondFactorController,
   ],
-  providers: [...SHARED, CodeVerifier, PasskeyRegistrationService, PasskeysService, TotpService],
+  providers: [...SHARED, CodeVerifier, PasskeysService, SignInCodesService, TotpService],
   exports: [...SHARED, SessionsModule],
 })
 export class SignInModule {

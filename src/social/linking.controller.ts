@@ -60,7 +60,6 @@ export class LinkingController {
     const { data, token } = this.linking.readJoin(reply.request, signedIn, query.get('state'));
     const { label } = await this.connections.get(data.identity.provider);
     this.views.send(reply, JOIN_PAGE, {
-      title: `Link ${label}?`,
       label,
       login: loginOf(signedIn.user),
       state: token,

@@ -8,6 +8,7 @@ import { Refusal } from '../platform/http/refusal.js';
 import type { RequestParams } from '../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../platform/http/request.js';
 import { Site, withQuery } from '../platform/http/site.js';
+import { text } from '../platform/i18n/text.js';
 import { ViewsService } from '../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../sessions/sessions.service.js';
 import { type BrowserState, BrowserStatesService } from '../sign-in/browser-states.service.js';
@@ -76,7 +77,7 @@ export class LinkingService {
         !(await this.connectionPolicy.counts(signedIn)) ||
         (await this.policy.isPending(signedIn))
       )
-        throw new Refusal('access_denied', 'You are no longer signed in as you were when you started.', {
+        throw new Refusal('access_denied', text('provider.session_changed'), {
           cause: 'the session changed while the user was at the provider',
           fix: 'Sign in, and link the provider again.',
         });
@@ -106,23 +107,33 @@ export class LinkingService {
       userId: user.id,
       returnTo: purpose.returnTo,
     };
-    const returnTo = withQuery('/auth/join', { state: this.states.issue(reply, 'join', join).token });
+    const returnTo = withQuery('/auth/join', {
+      state: this.states.issue(reply, 'join', join).token,
+      ui_locales: purpose.uiLocales,
+    });
     const loginHint = facts.email ?? facts.username;
-    const named = loginHint ? `with the ${facts.email ? 'address' : 'username'} ${loginHint}` : 'of yours';
-    const how = connection.isDirectory ? ' with the password that it has here' : '';
-    const notice = `An account ${named} already exists. Sign in to it once${how}, and you can link ${connection.label} to it.`;
+    const exists = loginHint
+      ? text(facts.email ? 'provider.address_exists' : 'provider.username_exists', { login: loginHint })
+      : text('provider.account_exists');
+    const notice = text(connection.isDirectory ? 'provider.join_directory' : 'provider.join', {
+      exists,
+      provider: connection.label,
+    });
     return this.page.send(reply, { ...purpose, returnTo, loginHint }, { notice });
   }
 
   readJoin(request: Request, { user }: SignedIn, token?: string): BrowserState<PendingLink> {
     const state = this.states.read<PendingLink>(request, 'join', token);
     if (state.data.userId === user.id) return state;
-    const description = `You signed in as ${loginOf(user)}, not as ${state.data.identity.label}, so nothing was linked.`;
+    const description = text('provider.other_user', {
+      login: loginOf(user),
+      identity: state.data.identity.label,
+    });
     throw new Refusal('access_denied', description, {
       cause: 'another user signed in than the one to link',
       fix: 'Sign in with the provider again, and then to the account with the same address.',
       next: {
-        label: 'Sign in again',
+        label: text('action.sign_in_again'),
         href: this.site.path('/auth/login', { return_to: state.data.returnTo }),
       },
     });
@@ -145,9 +156,9 @@ export class LinkingService {
       void reply.redirect(await findDestination(), 303);
     } catch (error) {
       this.views.send(reply, MESSAGE_PAGE, {
-        title: 'Nothing was linked',
+        title: text('provider.not_linked'),
         problem: this.formErrors.record(reply, error),
-        next: { label: 'Back to your account', href: this.site.path('/account') },
+        next: { label: text('action.back_to_account'), href: this.site.path('/account') },
       });
     }
   }

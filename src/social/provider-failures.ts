@@ -1,13 +1,13 @@
 import { isJsonObject } from '../platform/http/body.js';
 import { Refusal } from '../platform/http/refusal.js';
 import type { RequestParams } from '../platform/http/request-params.js';
+import { text } from '../platform/i18n/text.js';
 import { quote } from '../platform/outbound/quote.js';
 import { messageOf } from '../platform/runtime/errors.js';
 import { RejectedAnswer } from './providers/provider.js';
 import { describeOAuthError, UpstreamError } from './providers/upstream-response.js';
 import { UpstreamOutage } from './providers/upstream.js';
 
-const ADVICE = 'Try again, or use another way to sign in.';
 const CHECK_SETTINGS = "Check the provider's address, client id, client secret and redirect URI.";
 const WAIT = 'The provider is failing or limits our requests. Sign in again later; nothing was stored.';
 
@@ -20,22 +20,17 @@ export async function askProvider<Answer>(
     return await work();
   } catch (error) {
     if (error instanceof RejectedAnswer)
-      throw new Refusal(
-        'access_denied',
-        `Signing in with ${label} failed: its answer was not accepted. ${ADVICE}`,
-        {
-          cause: error.message,
-          fix: error.fix,
-        },
-      );
+      throw new Refusal('access_denied', text('provider.rejected', { provider: label }), {
+        cause: error.message,
+        fix: error.fix,
+      });
     const chain = causesOf(error);
     const outage = chain.find((link) => link instanceof UpstreamOutage);
     const isPassing = chain.some((link) => link instanceof UpstreamError && link.isPassing);
     if (!outage) throw badReply(label, describeFailure(error), isPassing ? WAIT : CHECK_SETTINGS);
-    const problem = outage.timedOut ? 'did not answer in time' : 'could not be reached';
     throw new Refusal(
       'temporarily_unavailable',
-      `Signing in with ${label} failed: it ${problem}. ${ADVICE}`,
+      text(outage.timedOut ? 'provider.slow' : 'provider.unreachable', { provider: label }),
       {
         status: outage.timedOut ? 504 : 502,
         cause: outage.message,
@@ -56,7 +51,7 @@ export function assertNoError(label: string, callback: RequestParams): void {
       cause,
       ['server_error', 'temporarily_unavailable'].includes(error) ? WAIT : CHECK_SETTINGS,
     );
-  throw new Refusal('access_denied', `Signing in with ${label} was cancelled or not allowed. ${ADVICE}`, {
+  throw new Refusal('access_denied', text('provider.cancelled', { provider: label }), {
     cause,
     fix: 'Nothing, if the user cancelled. Otherwise let them use this app at the provider, where it may need an assignment or a policy.',
   });
@@ -70,15 +65,11 @@ export function describeFailure(error: unknown): string {
 }
 
 function badReply(label: string, cause: string, fix: string): Refusal {
-  return new Refusal(
-    'server_error',
-    `Signing in with ${label} failed: its answer could not be used. ${ADVICE}`,
-    {
-      status: 502,
-      cause,
-      fix,
-    },
-  );
+  return new Refusal('server_error', text('provider.unusable', { provider: label }), {
+    status: 502,
+    cause,
+    fix,
+  });
 }
 
 /** Libraries wrap errors. A parser's message is left out, since it quotes the reply. */

@@ -8,6 +8,7 @@ import { Keyring } from '../platform/crypto/keyring.js';
 import { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Site } from '../platform/http/site.js';
+import { text } from '../platform/i18n/text.js';
 import { HttpClient } from '../platform/outbound/http-client.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { FailureLog } from '../platform/runtime/failure-log.js';
@@ -69,7 +70,7 @@ export class SocialProvidersService implements OnModuleInit {
   async require(name: string): Promise<Configured> {
     const connection = await this.connections.find(name);
     if (connection?.isDirectory)
-      throw new Refusal('not_found', `${connection.label} has no page of its own. Use the sign-in form.`, {
+      throw new Refusal('not_found', text('provider.no_page', { provider: connection.label }), {
         cause: `the connection ${name} is a directory`,
         fix: 'Link to /auth/login: its users type their name and password there.',
       });

@@ -54,6 +54,7 @@ export class SocialSignInService {
     try {
       state = this.logins.readState(reply.request, name, callback);
       reply.request.clientId = state.data.clientId;
+      reply.request.uiLocales = state.data.uiLocales;
       if (state.data.testingFor) await this.tests.finish(reply, configured, state, callback);
       else if (state.data.linkingFor) await this.linking.finish(reply, configured, state, callback);
       else await this.finish(reply, configured, state, callback);

@@ -1,4 +1,5 @@
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
+import { text } from '../platform/i18n/text.js';
 
 type Named = { email?: string | null; username?: string | null };
 
@@ -46,13 +47,13 @@ function isOwnLogin(password: string, user?: Named): boolean {
 /** For a password that a person chooses in a form. */
 export async function assertUncommonPassword(password: string, user?: Named): Promise<void> {
   if (isOwnLogin(password, user))
-    throw new Refusal('invalid_request', 'The password must not be the email address or the username.', {
+    throw new Refusal('invalid_request', text('password.is_login'), {
       cause: "the password is the user's own address or username, which guessers try first",
       fix: COMMON_PASSWORD.fix,
       field: 'password',
     });
   if (await isCommonPassword(password))
-    throw new Refusal('invalid_request', 'This password is too common. Choose one that is harder to guess.', {
+    throw new Refusal('invalid_request', text('password.common'), {
       ...COMMON_PASSWORD,
       field: 'password',
     });

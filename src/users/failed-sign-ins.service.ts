@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { EventRecorder } from '../events/event-recorder.js';
 import { Database } from '../platform/database/database.js';
 import { type Explanation, Refusal } from '../platform/http/refusal.js';
+import { Text } from '../platform/i18n/text.js';
 import type { Origin } from '../platform/runtime/origin.js';
 
 export interface FailedSignIn {
@@ -33,7 +34,7 @@ export class FailedSignInsService {
     });
   }
 
-  async refuse(origin: Origin, description: string, failure: FailedSignIn & Explanation): Promise<never> {
+  async refuse(origin: Origin, description: Text, failure: FailedSignIn & Explanation): Promise<never> {
     await this.record(origin, failure);
     throw new Refusal('invalid_grant', description, { cause: failure.cause, fix: failure.fix });
   }

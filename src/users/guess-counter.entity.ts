@@ -1,6 +1,6 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 
-/** Wrong guesses in the current window. The key is a keyed hash, since people type passwords into name fields. */
+/** Wrong guesses in the current window, or mails that were asked for. The key is a keyed hash, since people type passwords into name fields. */
 @Entity('guess_counters')
 export class GuessCounter {
   @PrimaryColumn('bytea')

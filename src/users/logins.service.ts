@@ -130,6 +130,10 @@ export class LoginsService implements OnModuleInit {
   }
 }
 
+export function isTakenLogin(error: unknown): error is Refusal {
+  return error instanceof Refusal && error.code === 'conflict' && error.field === 'email';
+}
+
 export function takenLogin(field: keyof Logins): Refusal {
   return Refusal.invalidField(field, 'belongs to another user', 'conflict');
 }

@@ -3,6 +3,7 @@ import { ImportedHash } from '../platform/crypto/imported-hash.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import { Database } from '../platform/database/database.js';
 import type { Explanation } from '../platform/http/refusal.js';
+import { text } from '../platform/i18n/text.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import { EvenPasswordChecks } from './even-password-checks.js';
 import { FailedSignInsService } from './failed-sign-ins.service.js';
@@ -11,7 +12,7 @@ import { emailKey } from './logins.service.js';
 import { User } from './user.entity.js';
 import { UsersService } from './users.service.js';
 
-export const WRONG_CREDENTIALS = 'The email address, the username or the password is wrong';
+export const WRONG_CREDENTIALS = text('login.wrong');
 
 export interface PasswordAttempt {
   username: string;

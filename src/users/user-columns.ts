@@ -53,6 +53,7 @@ export function blankUser(subject: string | null | undefined, now: Date): User {
     passwordOrigin: null,
     hasSecondFactor: false,
     selfRegistered: false,
+    acceptedTerms: null,
     exposedToLimited: false,
     createdAt: now,
     updatedAt: now,

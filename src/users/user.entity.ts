@@ -39,9 +39,13 @@ export class User {
   @Column('boolean')
   hasSecondFactor!: boolean;
 
-  /** Made by a first sign-in through a provider, not by an operator. */
+  /** Made by signing up, or by a first sign-in through a provider, not by an operator. */
   @Column('boolean')
   selfRegistered!: boolean;
+
+  /** What they accepted when they signed up, and when, in RFC 3339. */
+  @Column('jsonb', { nullable: true })
+  acceptedTerms!: { url: string; at: string } | null;
 
   /** A limited administrator or a SCIM token has set a way to sign in as them, and may still have one. */
   @Column('boolean')

@@ -5,7 +5,7 @@
  */
 
 import { Module } from '@nestjs/common';
-import { MailModule } from '../platform/mail/mail.module.js';
+import { MailModule } from '../mail/mail.module.js';
 import { EvenPasswordChecks } from './even-password-checks.js';
 import { CodeGuessLimiter } from './factors/code-guess-limiter.js';
 import { FactorsService } from './factors/factors.service.js';
@@ -17,8 +17,10 @@ import { GuessLimiter } from './guess-limiter.js';
 import { IdentitiesService } from './identities/identities.service.js';
 import { AccountLinksService } from './links/account-links.service.js';
 import { LoginsService } from './logins.service.js';
+import { MailLimiter } from './mail-limiter.js';
 import { MembersService } from './members.service.js';
 import { PasswordVerifier } from './password-verifier.js';
+import { UserNotices } from './user-notices.js';
 import { UserQueryService } from './user-query.service.js';
 import { UsersService } from './users.service.js';
 
@@ -32,12 +34,18 @@ const SERVICES = [
   GuessLimiter,
   IdentitiesService,
   LoginsService,
+  MailLimiter,
   MembersService,
   PasswordVerifier,
   RecoveryCodesService,
+  UserNotices,
   UserQueryService,
   UsersService,
 ];
 
-@Module({ imports: [MailModule], providers: [...SERVICES, EvenPasswordChecks], exports: SERVICES })
+@Module({
+  imports: [MailModule],
+  providers: [...SERVICES, EvenPasswordChecks],
+  exports: [...SERVICES, MailModule],
+})
 export class UsersModule {}

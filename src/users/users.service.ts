@@ -11,6 +11,7 @@ import { Hooks } from '../platform/database/hooks.js';
 import { isUniqueViolation } from '../platform/database/outage.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
+import { text } from '../platform/i18n/text.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { difference } from '../platform/runtime/name-lists.js';
@@ -22,6 +23,7 @@ import { claimSubject, NAMES_LOCK, subjectOf, whereSubjectIs } from './subjects.
 import { describeNewUser, describeUserChanges } from './user-audit.js';
 import { blankUser, changedColumns } from './user-columns.js';
 import { changesPassword, hashIn, missingLogin, NewUser, type UserFields } from './user-fields.js';
+import { UserNotices } from './user-notices.js';
 import { addressOf, LOGINS, User } from './user.entity.js';
 
 /** Held by whatever could leave the server without an administrator, or with two first ones. */
@@ -51,6 +53,7 @@ export class UsersService {
     private readonly groups: GroupsService,
     private readonly logins: LoginsService,
     private readonly passwords: PasswordHasher,
+    private readonly notices: UserNotices,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly logger: Logger,
@@ -110,11 +113,16 @@ export class UsersService {
     return user;
   }
 
-  async create(tx: Transaction, fields: NewUser, { selfRegistered = false } = {}): Promise<User> {
+  /** @param columns those that no field sets */
+  async create(
+    tx: Transaction,
+    fields: NewUser,
+    columns: Partial<Pick<User, 'id' | 'selfRegistered' | 'acceptedTerms'>> = {},
+  ): Promise<User> {
     if (!fields.email && !fields.username) throw missingLogin();
     const blank: User = {
       ...blankUser(fields.subject, this.clock.date()),
-      selfRegistered,
+      ...columns,
       exposedToLimited: isLimitedAdministrator(tx.origin.rights),
     };
     const user = { ...blank, ...(await this.columnsFrom(tx, fields, blank)) };
@@ -126,6 +134,7 @@ export class UsersService {
       ...loginMetadata(user),
       admin: String(user.admin),
       changes: describeNewUser(user),
+      accepted_terms: user.acceptedTerms?.url,
     };
     this.events.record(tx, { type: 'user_created', userId: user.id, metadata });
     return user;
@@ -171,6 +180,7 @@ export class UsersService {
       this.events.record(tx, { type: 'password_changed', userId, metadata });
     }
 
+    await this.notices.ofUpdate(tx, user, { ...user, ...wanted });
     if (wanted.disabled && !user.disabled)
       await this.accessEnded.run(tx, { userId, reason: 'the user was disabled' });
     else if (passwordChange)
@@ -193,7 +203,7 @@ export class UsersService {
       user.mustChangePassword &&
       (await this.passwords.admit(() => this.passwords.verify(password, user.passwordHash)))
     )
-      throw new Refusal('invalid_request', 'Choose another password than the one that you have now.', {
+      throw new Refusal('invalid_request', text('password.unchanged'), {
         cause: 'the new password is the one that has to be changed',
         fix: 'Choose another.',
       });

@@ -10,12 +10,14 @@ import { Form, QueryParameters, RequestParams } from '../../platform/http/reques
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { type FormError, FormErrorsService } from '../../sign-in/form-errors.service.js';
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
 import { FORM_TOKEN, SignInLinksService } from '../../sign-in/sign-in-links.service.js';
+import { SignInPage } from '../../sign-in/sign-in-page.js';
 import { AccountLinksService } from '../../users/links/account-links.service.js';
 import { hasUnprovenEmail, loginOf, type User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
@@ -40,6 +42,7 @@ export class LinkController {
     private readonly rights: RightsService,
     private readonly database: Database,
     private readonly signInLinks: SignInLinksService,
+    private readonly page: SignInPage,
     private readonly formErrors: FormErrorsService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
@@ -53,12 +56,11 @@ export class LinkController {
   @ApiPage('A form for a password, or a confirmation of the address.')
   async open(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     const token = query.require('token');
-    const { link, user } = await this.links.find(token);
+    const { link, user } = await this.find(reply.request, token);
     if (link.purpose !== 'email_verification') return this.askPassword(reply, token, user);
     await this.assertMayVerify(reply.request, token, user);
     const formToken = this.forms.issue(reply);
     this.views.send(reply, VERIFY_PAGE, {
-      title: 'Confirm your address',
       email: user.email,
       token,
       formToken,
@@ -80,7 +82,7 @@ export class LinkController {
   @ApiPage('What was done, and where to go on.')
   async use(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     const token = form.require('token');
-    const { link, user } = await this.links.find(token);
+    const { link, user } = await this.find(reply.request, token);
     if (link.purpose === 'email_verification') return this.verify(reply, token, user);
     let password: string;
     try {
@@ -97,13 +99,23 @@ export class LinkController {
       const provesAddress = mailed && !hasUnprovenEmail(user);
       await this.users.update(tx, user.id, { password, ...(provesAddress && { email_verified: true }) });
     });
-    const href = this.signInLinks.signIn({ ...this.resets.takePurpose(reply), loginHint: loginOf(user) });
-    const text = `You can sign in with it now.${user.passwordHash ? ' If someone else knew the old one, check the passkeys and linked providers on your account page.' : ''}`;
-    this.views.send(reply, MESSAGE_PAGE, {
-      title: 'Your password is saved',
-      text,
-      next: { label: 'Sign in', href },
+    const href = this.signInLinks.signIn({
+      ...this.resets.takePurpose(reply),
+      loginHint: loginOf(user),
+      uiLocales: reply.request.uiLocales,
     });
+    this.views.send(reply, MESSAGE_PAGE, {
+      title: text('password.saved'),
+      text: text(user.passwordHash ? 'password.replaced' : 'password.ready'),
+      next: { label: text('action.sign_in'), href },
+    });
+  }
+
+  private async find(request: Request, token: string): ReturnType<AccountLinksService['find']> {
+    const found = await this.links.find(token);
+    await this.page.prepare(request, this.resets.purposeOf(request));
+    request.preferences = found.user.profile;
+    return found;
   }
 
   private async verify(reply: Reply, token: string, user: User): Promise<void> {
@@ -113,8 +125,12 @@ export class LinkController {
       await this.links.spend(tx, token);
       await this.users.update(tx, user.id, { email_verified: true });
     });
-    const next = { label: 'Go to your account', href: this.site.path('/account') };
-    this.views.send(reply, MESSAGE_PAGE, { title: 'Your address is confirmed', text: user.email, next });
+    const next = { label: text('action.go_to_account'), href: this.site.path('/account') };
+    this.views.send(reply, MESSAGE_PAGE, {
+      title: text('email.confirmed'),
+      text: text('email.confirmed_as', { email: user.email }),
+      next,
+    });
   }
 
   /** A user who only claimed the address must be signed in. Otherwise its real owner could verify it for them with one click. */
@@ -130,7 +146,7 @@ export class LinkController {
   private askPassword(reply: Reply, token: string, user: User, problem?: FormError): void {
     const replaces = user.passwordHash !== null;
     this.views.send(reply, PASSWORD_PAGE, {
-      title: replaces ? 'Choose a new password' : 'Choose your password',
+      title: replaces ? text('password.choose_new') : text('password.choose'),
       login: loginOf(user),
       action: '/auth/link',
       token,

@@ -26,6 +26,7 @@ const METHODS = words({
   swk: 'a passkey',
   passkey: 'a passkey',
   fed: 'a provider',
+  email: 'a mailed code',
 });
 const FACTORS = words({ totp: 'authenticator app', passkey: 'passkey', recovery_codes: 'recovery codes' });
 const REVOKED = words({
@@ -38,6 +39,7 @@ const LINKS = words({
   password_reset: 'a password reset link',
   invitation: 'an invitation',
   email_verification: 'a verification link',
+  email_change: 'a link to change the address',
 });
 
 export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
@@ -80,7 +82,9 @@ export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
       ? say`${by} created the ${data.admin === 'true' ? 'administrator' : 'user'} ${user}`
       : say`${user} signed up`,
   user_updated: (facts) => edited(facts, say`the user ${facts.user}`),
-  user_deleted: ({ by, user }) => say`${by} deleted the user ${user}`,
+  user_deleted: ({ by, user, entry }) =>
+    entry.actor ? say`${by} deleted the user ${user}` : say`${user} deleted their account`,
+  user_data_downloaded: ({ user }) => say`${user} downloaded their data`,
   password_changed: ({ by, their, data }) =>
     say`${by} ${data.removed ? 'removed' : 'changed'} ${their} password`,
   session_ended: ({ by, user, data, entry }) =>
@@ -112,6 +116,10 @@ export const SENTENCES: Record<EventType, (facts: Facts) => Sentence> = {
   signing_key_rotated: ({ by, data }) => say`${by} rotated the ${data.algorithm} signing key`,
   signing_key_withdrawn: ({ by, data }) => say`${by} withdrew a signing key for ${data.algorithm}`,
   audit_log_exported: ({ by }) => say`${by} exported the audit log`,
+  mail_retried: ({ by, data }) =>
+    say`${by} had ${data.count === '1' ? 'a mail' : say`${data.count} mails`} tried again`,
+  mail_discarded: ({ by, user, entry }) =>
+    say`${by} discarded an undelivered mail${!!entry.userId && say` to ${user}`}`,
   events_replayed: ({ by, data }) =>
     say`${by} replayed ${data.count === '1' ? 'a parked event' : say`${data.count} parked events`}`,
   request_refused: ({ client, data, entry, cause }) =>

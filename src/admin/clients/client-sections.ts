@@ -66,6 +66,14 @@ export const FOLDED_SECTIONS: Section[] = [
     },
   },
   {
+    title: 'Look of the sign-in pages',
+    fields: {
+      brand_name: 'Brand name',
+      brand_logo: { label: 'Brand logo', placeholder: 'shop.svg' },
+      brand_color: { label: 'Brand colour', placeholder: '#0b7a5c' },
+    },
+  },
+  {
     title: 'Links and contacts',
     fields: {
       client_uri: 'Home page',

@@ -25,7 +25,15 @@ import { navigationFor, type PageLayout, SECTIONS } from './navigation.js';
 import './template-parts.js';
 
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-page.hbs');
-const STYLESHEETS = ['frame.css', 'panels.css', 'forms.css', 'charts.css', 'audit.css', 'imports.css'];
+const STYLESHEETS = [
+  'frame.css',
+  'panels.css',
+  'forms.css',
+  'charts.css',
+  'audit.css',
+  'imports.css',
+  'look.css',
+];
 
 /** For signed-in administrators who have the permission, and with their form token if it is a POST. */
 export function dashboardPolicy(permission: Permission): RoutePolicy {
@@ -89,19 +97,24 @@ export class DashboardService {
     const { signedIn, rights } = reply.request;
     const can = byPermission((permission) => permits(rights, permission));
     const section = SECTIONS[data.section];
-    this.views.send(reply, page, {
-      ...data,
-      title: data.title ?? section.label,
-      parent: data.title && section,
-      navigation: navigationFor(rights).map((one) => ({ ...one, current: one.route === section.route })),
-      can,
-      tabs: data.tabs?.filter(({ needs }) => !needs || can[needs]),
-      action: data.action && can[data.action.needs] && data.action,
-      notice,
-      administrator: signedIn && loginOf(signedIn.user),
-      formToken: this.forms.issue(reply, signedIn?.session.id),
-      version: VERSION,
-    });
+    this.views.send(
+      reply,
+      page,
+      {
+        ...data,
+        title: data.title ?? section.label,
+        parent: data.title && section,
+        navigation: navigationFor(rights).map((one) => ({ ...one, current: one.route === section.route })),
+        can,
+        tabs: data.tabs?.filter(({ needs }) => !needs || can[needs]),
+        action: data.action && can[data.action.needs] && data.action,
+        notice,
+        administrator: signedIn && loginOf(signedIn.user),
+        formToken: this.forms.issue(reply, signedIn?.session.id),
+        version: VERSION,
+      },
+      data.hasFrame ? { 'frame-src': "'self'" } : {},
+    );
   }
 
   takeNotice(reply: Reply): Outcome | null {

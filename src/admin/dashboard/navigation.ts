@@ -118,6 +118,20 @@ export const SECTIONS = {
     route: '/admin/events',
     icon: 'M21 3L3 10l7 4 4 7zM21 3L10 14',
   },
+  mail: {
+    heading: 'Server',
+    needs: 'readUsers',
+    label: 'Mail delivery',
+    route: '/admin/mail',
+    icon: 'M3 5h18v14H3zM3 6l9 7 9-7',
+  },
+  look: {
+    heading: 'Server',
+    needs: 'readClients',
+    label: 'Look and language',
+    route: '/admin/look',
+    icon: 'M3 4h18v16H3zM3 9h18M8 13h8M8 16h5',
+  },
   imports: {
     heading: 'Server',
     needs: 'admin',
@@ -166,6 +180,8 @@ export interface PageLayout {
   lead?: string;
   badges?: Badge[];
   tabs?: Link[];
+  /** It shows another page of ours within itself. */
+  hasFrame?: boolean;
   /** The button beside the title. */
   action?: Link & { needs: Permission; posts?: boolean };
 }

@@ -1,6 +1,7 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { DoctorService } from '../../doctor/doctor.service.js';
+import { UndeliveredMailService } from '../../mail/undelivered-mail.service.js';
 import { Settings } from '../../platform/config/settings.js';
 import { ApiPage, ApiRedirect, ApiRefusals } from '../../platform/http/openapi.js';
 import { queryOf } from '../../platform/http/request-params.js';
@@ -22,6 +23,7 @@ export class OverviewPageController {
     private readonly dashboard: DashboardService,
     private readonly overview: OverviewService,
     private readonly doctor: DoctorService,
+    private readonly mail: UndeliveredMailService,
     private readonly settings: Settings,
     private readonly site: Site,
   ) {}
@@ -56,6 +58,7 @@ export class OverviewPageController {
       })),
       database,
       sinks,
+      mail: this.settings.smtpUrl && { failing: await this.mail.countFailing() },
       doctor: {
         problems: findings.filter(({ status }) => status !== 'ok'),
         passed: findings.filter(({ status }) => status === 'ok'),

@@ -1,4 +1,4 @@
-import { ApiProperty } from '@nestjs/swagger';
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { subjectOf } from '../../users/subjects.js';
 import { STORED_USER_FIELDS, StoredUserFields, userFieldsOf } from '../../users/user-columns.js';
 import { User } from '../../users/user.entity.js';
@@ -11,6 +11,11 @@ function HasStoredFields(): ClassDecorator {
       ApiProperty(schema)(prototype as object, name);
     }
   };
+}
+
+class AcceptedTerms {
+  @ApiProperty() url!: string;
+  @ApiProperty({ format: 'date-time' }) at!: string;
 }
 
 /** A user, as the admin API answers with one. */
@@ -28,8 +33,11 @@ export class ManagedUser {
   @ApiProperty()
   has_second_factor!: boolean;
 
-  @ApiProperty({ description: 'Made by a first sign-in through a provider.' })
+  @ApiProperty({ description: 'Made by signing up, or by a first sign-in through a provider.' })
   self_registered!: boolean;
+
+  @ApiPropertyOptional({ description: 'If they accepted terms when they signed up.', type: AcceptedTerms })
+  accepted_terms?: AcceptedTerms;
 
   @ApiProperty()
   created_at!: Date;
@@ -46,6 +54,7 @@ export function managedUserOf(user: User): ManagedUser & StoredUserFields {
     has_password: user.passwordHash !== null,
     has_second_factor: user.hasSecondFactor,
     self_registered: user.selfRegistered,
+    accepted_terms: user.acceptedTerms ?? undefined,
     created_at: user.createdAt,
     updated_at: user.updatedAt,
   };

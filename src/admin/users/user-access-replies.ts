@@ -56,9 +56,11 @@ export class SentLink {
   @ApiProperty() mailed!: boolean;
   @ApiPropertyOptional({ description: 'For you to pass on, when it was not mailed.' }) url?: string;
   @ApiPropertyOptional({ description: 'Why it was not mailed.' }) mail_error?: string;
+  @ApiPropertyOptional({ description: 'With `mail_error`: whether the mail will be tried again.' })
+  mail_is_retried?: boolean;
   @ApiProperty() expires_at!: Date;
 
-  static of({ mailed, url, mailError, expiresAt }: LinkDelivery): SentLink {
-    return { mailed, url, mail_error: mailError, expires_at: expiresAt };
+  static of({ mailed, url, mailError, isRetried, expiresAt }: LinkDelivery): SentLink {
+    return { mailed, url, mail_error: mailError, mail_is_retried: isRetried, expires_at: expiresAt };
   }
 }

@@ -147,9 +147,9 @@ export class UserActionsController {
     const link = await this.edits.commit(reply.request, this.changes.lockOnAccess(id), (tx) =>
       this.links.create(tx, id, purpose),
     );
-    const { url, mailError, expiresAt } = await this.links.deliver(link);
+    const { url, mailError, isRetried, expiresAt } = await this.links.deliver(link);
     const delivery = mailError
-      ? `could not be mailed (${mailError.slice(0, 300)})`
+      ? `could not be mailed (${mailError.slice(0, 300)})${isRetried ? ', and the mail will be tried again' : ''}`
       : `was ${url ? 'made' : 'mailed'}`;
     this.dashboard.finish(reply, {
       route: routeOf(user),

@@ -8,7 +8,6 @@ import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { formOf } from '../../platform/http/request-params.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
-import { withQuery } from '../../platform/http/site.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { SignInLinksService } from '../../sign-in/sign-in-links.service.js';
 import { AuthorizationCodesService } from '../../tokens/authorization-codes.service.js';
@@ -28,7 +27,7 @@ import { ConsentPage, isMoreThanShown } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
 import { type Interaction, InteractionPolicy, linkTo } from './interaction-policy.js';
 import type { PendingAuthorization } from './pending-authorization.entity.js';
-import { PendingAuthorizationsService } from './pending-authorizations.service.js';
+import { PendingAuthorizationsService, resumeRoute } from './pending-authorizations.service.js';
 import { invalidRequestUri, PushedRequestsService } from './pushed-requests.service.js';
 
 export type Decision = 'allow' | 'deny';
@@ -44,10 +43,6 @@ export interface Flow {
 }
 
 type ReadyStep = Extract<Interaction, { signedIn: unknown }>;
-
-export function resumeRoute({ id }: PendingAuthorization): string {
-  return withQuery('/oauth/authorize/resume', { id });
-}
 
 /** Takes a checked request one step on: to a page, or back to the client with its answer. */
 @Injectable()
@@ -76,6 +71,7 @@ export class AuthorizationFlowService {
 
   async advance(flow: Flow): Promise<void> {
     const { reply, client, request, pending, decision } = flow;
+    reply.request.uiLocales = request.uiLocales;
     assertRegistered(client, request);
     const signedIn = await this.sessions.current(reply.request);
     if (decision && signedIn) this.forms.assert(reply.request, signedIn.session.id);
@@ -118,9 +114,9 @@ export class AuthorizationFlowService {
           });
     }
     pending ??= await this.pendings.create(request, reply);
-    const purpose = { returnTo: resumeRoute(pending), clientId: client.id };
+    const purpose = { returnTo: resumeRoute(pending), clientId: client.id, uiLocales: request.uiLocales };
     if ('cause' in step) {
-      const loginHint = step.needs === 'sign-in' ? request.loginHint : undefined;
+      const loginHint = step.needs === 'sign-in' || step.needs === 'sign-up' ? request.loginHint : undefined;
       return void reply.redirect(linkTo(step, this.links, { ...purpose, loginHint }), 302);
     }
     await this.consentPage.send(reply, {

@@ -1,10 +1,14 @@
 import { Injectable } from '@nestjs/common';
+import { SignUpRules } from '../../access/sign-up-rules.js';
 import { Client } from '../../clients/client.entity.js';
+import { noteClient } from '../../clients/note-client.js';
 import { ConnectionsService } from '../../connections/connections.service.js';
 import type { Hints } from '../../platform/http/hints.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Request } from '../../platform/http/request.js';
+import { readUiLocales } from '../../platform/i18n/language-tags.js';
+import { text } from '../../platform/i18n/text.js';
 import { MULTI_FACTOR, SINGLE_FACTOR } from '../../sessions/assurance.js';
 import { IdTokensService } from '../../tokens/id-tokens.service.js';
 import { claimsOfScopes } from '../../users/claims.js';
@@ -39,12 +43,16 @@ export class AuthorizationRequestParser {
     private readonly requested: RequestedAccessService,
     private readonly idTokens: IdTokensService,
     private readonly connections: ConnectionsService,
+    private readonly signUps: SignUpRules,
   ) {}
 
   async readClient(request: Request, clientId: string): Promise<Client> {
     const found = await this.lookup.find(request, clientId);
-    if (found instanceof Client) return found;
-    throw new Refusal('invalid_client', 'The app that sent you here is unknown or disabled', {
+    if (found instanceof Client) {
+      noteClient(request, found);
+      return found;
+    }
+    throw new Refusal('invalid_client', text('request.unknown_app'), {
       ...found,
       status: 400,
     });
@@ -93,7 +101,8 @@ export class AuthorizationRequestParser {
       scopes,
       resources,
       keyThumbprint: readBounded(parameters, 'dpop_jkt'),
-      prompts: readPrompts(parameters),
+      prompts: this.readPrompts(client, parameters),
+      uiLocales: readUiLocales(readBounded(parameters, 'ui_locales')),
       challenge,
       nonce: readBounded(parameters, 'nonce'),
       maxAge: readMaxAge(parameters) ?? client.settings.default_max_age,
@@ -103,6 +112,26 @@ export class AuthorizationRequestParser {
       needsSecondFactor: acceptable.includes(MULTI_FACTOR) && !acceptable.includes(SINGLE_FACTOR),
       claims: scopes.includes('openid') ? claims : undefined,
     };
+  }
+
+  /** `create` is among them only while sign-up is open. */
+  get prompts(): string[] {
+    return PROMPTS.filter((prompt) => prompt !== 'create' || this.signUps.isOpen);
+  }
+
+  private readPrompts(client: Client, parameters: RequestParams): string[] {
+    const prompts = parameters.words('prompt');
+    const closed = prompts.includes('create') && this.signUps.findClosure(client);
+    if (closed)
+      throw new Refusal('invalid_request', 'prompt=create is not offered to this client', {
+        ...closed,
+        field: 'prompt',
+      });
+    if (!prompts.every((prompt) => this.prompts.includes(prompt)))
+      throw Refusal.invalidField('prompt', `must be any of ${this.prompts.join(', ')}`);
+    if (prompts.includes('none') && prompts.length > 1)
+      throw Refusal.invalidField('prompt', 'cannot combine none with another value');
+    return prompts;
   }
 
   /** Apps that came from Auth0 or Keycloak send these with names from there, so one that does not work is no error. */
@@ -158,16 +187,6 @@ function checkResponseType(parameters: RequestParams): void {
       "Set the library's response mode to query.",
     );
   }
-}
-
-function readPrompts(parameters: RequestParams): string[] {
-  const prompts = parameters.words('prompt');
-  if (!prompts.every((prompt) => PROMPTS.some((known) => known === prompt))) {
-    throw Refusal.invalidField('prompt', `must be any of ${PROMPTS.join(', ')}`);
-  }
-  if (prompts.includes('none') && prompts.length > 1)
-    throw Refusal.invalidField('prompt', 'cannot combine none with another value');
-  return prompts;
 }
 
 function readMaxAge(parameters: RequestParams): number | undefined {

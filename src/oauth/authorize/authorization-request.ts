@@ -1,10 +1,11 @@
 import type { Access } from '../../access/access.js';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
+import { UI_LOCALES } from '../../platform/http/ui-locales.js';
 import type { CodeChallenge } from '../../tokens/authorization-code.entity.js';
 import { CHALLENGE_METHODS } from '../pkce.js';
 
 export const RESPONSE_MODES = ['query', 'fragment', 'form_post'] as const;
-export const PROMPTS = ['none', 'login', 'consent', 'select_account'] as const;
+export const PROMPTS = ['none', 'login', 'consent', 'select_account', 'create'] as const;
 
 /** Where and how the answer goes. Until this is known to be the client's own, errors are shown as pages. */
 export interface Destination {
@@ -21,6 +22,7 @@ export interface AuthorizationRequest extends Destination, Access {
   nonce?: string;
   maxAge?: number;
   loginHint?: string;
+  uiLocales?: string;
   /** The connection to go straight to. */
   connection?: string;
   /** The `sub` of the only user that the client will accept. Stored requests have it under this name. */
@@ -54,7 +56,8 @@ export const AUTHORIZATION_PARAMETERS: ParameterDocs = {
   code_challenge_method: { description: '`plain` when absent.', choices: CHALLENGE_METHODS },
   response_mode: { description: 'How the answer travels.', choices: RESPONSE_MODES },
   nonce: { description: 'Comes back in the ID token.' },
-  prompt: { description: `Any of ${PROMPTS.join(', ')}.` },
+  prompt: { description: `Any of ${PROMPTS.join(', ')}. \`create\` needs sign-up to be open.` },
+  ...UI_LOCALES,
   max_age: {
     description: 'The user signs in again if they last did more than this many seconds ago.',
     type: 'integer',

@@ -34,7 +34,7 @@ export class AuthorizationResponder {
     // A silent renewal loads this page in a frame of the app.
     const { origin } = new URL(redirectUri);
     const policy = /^https?:\/\/[\w.-]+(:\d+)?$/.test(origin) ? { 'frame-ancestors': origin } : {};
-    this.views.send(reply, FORM_POST, { title: 'Returning to the app', redirectUri, parameters }, policy);
+    this.views.send(reply, FORM_POST, { redirectUri, parameters }, policy);
   }
 
   /** Runs `work`, and sends a refusal that it throws to the client instead of showing it to the user. */

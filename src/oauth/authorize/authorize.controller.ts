@@ -14,12 +14,12 @@ import type { Reply } from '../../platform/http/request.js';
 import { RoutePolicy } from '../../platform/http/route-policy.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
-import { AuthorizationFlowService, resumeRoute } from './authorization-flow.service.js';
+import { AuthorizationFlowService } from './authorization-flow.service.js';
 import { AuthorizationRequestParser } from './authorization-request-parser.js';
 import { AUTHORIZATION_PARAMETERS, type AuthorizationRequest } from './authorization-request.js';
 import { AuthorizationResponder } from './authorization-responder.js';
 import { assertPushedIfRequired } from './client-requirements.js';
-import { PendingAuthorizationsService } from './pending-authorizations.service.js';
+import { PendingAuthorizationsService, resumeRoute } from './pending-authorizations.service.js';
 import { PUSHED_PREFIX, PushedRequestsService } from './pushed-requests.service.js';
 
 const POLICY: RoutePolicy = { access: 'anyone', limit: 'authorize', page: true };

@@ -50,17 +50,17 @@ export class ConsentPage {
     reply: Reply,
     { client, signedIn, access, redirectUri, ...form }: ConsentQuestion,
   ): Promise<void> {
-    const descriptions = await this.scopes.all();
+    const describe = await this.scopes.describedIn(this.views.readerOf(reply.request).language);
     const apis = await Promise.all(
       (access.resources ?? []).map(async (uri) => (await this.resources.find(uri))?.name ?? uri),
     );
     this.views.send(reply, PAGE, {
       ...form,
       fields: { ...form.fields, shown: ['scopes', ...access.scopes].join(' ') },
-      title: `Allow ${client.name}?`,
+      clientName: client.shownName,
       login: loginOf(signedIn.user),
       apis,
-      scopes: access.scopes.map((name) => ({ name, description: descriptions.get(name) })),
+      scopes: access.scopes.map((name) => ({ name, description: describe(name) })),
       unverified: client.isSelfRegistered,
       describedBy: client.source === 'metadata-document' && new URL(client.id).host,
       policyUri: client.settings.policy_uri,

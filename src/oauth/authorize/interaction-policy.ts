@@ -2,16 +2,17 @@ import { Injectable } from '@nestjs/common';
 import { AccessPolicy } from '../../access/access-policy.js';
 import type { Access, GrantedAccess } from '../../access/access.js';
 import { ConnectionPolicy } from '../../access/connection-policy.js';
+import { SignUpRules } from '../../access/sign-up-rules.js';
 import type { Client } from '../../clients/client.entity.js';
 import type { GrantType } from '../../clients/grant-types.js';
 import { Connection } from '../../connections/connection.entity.js';
 import { ConnectionsService } from '../../connections/connections.service.js';
 import { Settings } from '../../platform/config/settings.js';
-import { Session } from '../../sessions/session.entity.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
 import { sessionStart } from '../../sessions/session-lifetime.js';
+import { Session } from '../../sessions/session.entity.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
 import {
   SignInLinksService,
@@ -42,6 +43,8 @@ export type Interaction =
       asked: Access;
     };
 
+type Step = Extract<Interaction, { cause: string }>;
+
 /** A device's request names no more than its access. */
 type Wishes = Access &
   Partial<
@@ -59,6 +62,7 @@ export class InteractionPolicy {
     private readonly requested: RequestedAccessService,
     private readonly connections: ConnectionsService,
     private readonly connectionPolicy: ConnectionPolicy,
+    private readonly signUps: SignUpRules,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
@@ -72,10 +76,12 @@ export class InteractionPolicy {
     startedAt?: Date,
   ): Promise<Interaction> {
     const maxAge = maxAgeOf(client, request);
-    const signIn = async (cause: string, name = request.connection, age = maxAge): Promise<Interaction> => {
+    const signIn = async (cause: string, name = request.connection, age = maxAge): Promise<Step> => {
       const provider = await this.connections.route(client.id, { name, address: request.loginHint });
       return { needs: 'sign-in', cause, provider, maxAge: age };
     };
+    if (this.isSignUpDue(client, request, signedIn, startedAt))
+      return { ...(await signIn('the client asked for a new account')), needs: 'sign-up' };
     if (!signedIn) return signIn('the browser has no session; in a frame, its cookie may be blocked');
     const { session, user } = signedIn;
     const bar = await this.connectionPolicy.findBar(user, session.connection, client.id);
@@ -100,12 +106,27 @@ export class InteractionPolicy {
     return { needs: 'consent', signedIn, allowed, asked: { scopes, resources: allowed.resources } };
   }
 
+  /** Someone who turns out to have an account signs in instead, and that will do. */
+  private isSignUpDue(
+    client: Client,
+    { prompts }: Wishes,
+    signedIn: SignedIn | undefined,
+    startedAt: Date | undefined,
+  ): boolean {
+    if (!prompts?.includes('create') || this.signUps.findClosure(client)) return false;
+    return !signedIn || !this.beganSince(signedIn.session, startedAt);
+  }
+
+  private beganSince(session: Session, startedAt: Date | undefined): boolean {
+    return startedAt !== undefined && sessionStart(session, this.settings) >= startedAt;
+  }
+
   private findReasonToChoose(
     { expectedUserId, prompts = [] }: Wishes,
     { session, user }: SignedIn,
     startedAt: Date | undefined,
   ): string | undefined {
-    const justArrived = startedAt !== undefined && sessionStart(session, this.settings) >= startedAt;
+    const justArrived = this.beganSince(session, startedAt);
     if (expectedUserId === undefined || expectedUserId === subjectOf(user))
       return prompts.includes('select_account') && !justArrived
         ? 'the client asked for a new sign-in'
@@ -139,7 +160,7 @@ function maxAgeOf(client: Client, { prompts = [], maxAge }: Wishes): number | un
 
 /** Where the user takes a step of signing in. */
 export function linkTo(
-  { needs, provider, maxAge }: Extract<Interaction, { cause: string }>,
+  { needs, provider, maxAge }: Step,
   links: SignInLinksService,
   purpose: SignInPurpose,
 ): string {

@@ -8,11 +8,19 @@ import type { Transaction } from '../../platform/database/transaction.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Reply } from '../../platform/http/request.js';
+import { withQuery } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock, DAY, MINUTE } from '../../platform/runtime/clock.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 import { PendingAuthorization } from './pending-authorization.entity.js';
 
 const STALE_AFTER = 30 * MINUTE;
+
+const RESUME_ROUTE = '/oauth/authorize/resume';
+
+export function resumeRoute({ id }: PendingAuthorization): string {
+  return withQuery(RESUME_ROUTE, { id });
+}
 
 @Injectable()
 export class PendingAuthorizationsService {
@@ -41,14 +49,14 @@ export class PendingAuthorizationsService {
   async find(reply: Reply, id: string): Promise<PendingAuthorization> {
     const { manager } = this.database;
     const pending = isUuid(id) ? await manager.findOneBy(PendingAuthorization, { id }) : null;
-    const description =
-      'This sign-in cannot be continued in this browser. Go back to the app and start again.';
+    const description = text('request.other_browser');
     if (!pending)
       throw new Refusal('invalid_request', description, {
         cause: 'the authorization request is unknown or over a day old',
         fix: "Start at the app. A bookmark should be the app's address, not the sign-in page's.",
       });
     reply.request.clientId = pending.request.clientId;
+    reply.request.uiLocales = pending.request.uiLocales;
     const browserHash = this.browserHash(reply);
     const isOurs =
       pending.browserHash?.equals(browserHash) ??
@@ -59,6 +67,18 @@ export class PendingAuthorizationsService {
       cause: 'the request was started in another browser, or cookies are blocked',
       fix: "Finish in the browser that began, under the issuer's host name. An app must redirect the browser, not fetch the page itself.",
     });
+  }
+
+  /** The request that a route would resume, and whether this browser can. */
+  async behind(
+    reply: Reply,
+    route: string,
+  ): Promise<{ pending: PendingAuthorization; isOurs: boolean } | undefined> {
+    const id = route.replace(withQuery(RESUME_ROUTE, { id: '' }), '');
+    const pending = isUuid(id) && (await this.database.manager.findOneBy(PendingAuthorization, { id }));
+    return pending
+      ? { pending, isOurs: this.browserHash(reply).equals(pending.browserHash ?? Buffer.of()) }
+      : undefined;
   }
 
   isStale({ createdAt }: PendingAuthorization): boolean {

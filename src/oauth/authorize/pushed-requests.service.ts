@@ -4,6 +4,7 @@ import { randomToken } from '../../platform/crypto/random.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock, DAY } from '../../platform/runtime/clock.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 import { PushedRequest } from './pushed-request.entity.js';
@@ -12,14 +13,10 @@ export const PUSHED_PREFIX = 'urn:ietf:params:oauth:request_uri:';
 export const PUSHED_LIFETIME = 90;
 
 export function invalidRequestUri(cause: string): Refusal {
-  return new Refusal(
-    'invalid_request_uri',
-    'This link has expired or was used already. Go back to the app and start again.',
-    {
-      cause,
-      fix: 'Push a new request for each sign-in, and send the browser on at once, with the same client_id.',
-    },
-  );
+  return new Refusal('invalid_request_uri', text('request.used'), {
+    cause,
+    fix: 'Push a new request for each sign-in, and send the browser on at once, with the same client_id.',
+  });
 }
 
 /** RFC 9126. A request is used up by its answer, not by being opened: browsers reload and prefetch. */

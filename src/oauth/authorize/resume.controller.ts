@@ -9,16 +9,16 @@ import {
   type ParameterDocs,
 } from '../../platform/http/openapi.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
-import { AuthorizationFlowService, type Decision, resumeRoute } from './authorization-flow.service.js';
+import { AuthorizationFlowService, type Decision } from './authorization-flow.service.js';
 import { AuthorizationRequestParser } from './authorization-request-parser.js';
 import { assertRegistered } from './client-requirements.js';
 import { SHOWN } from './consent-page.js';
 import { EndedPage } from './ended-page.js';
-import { PendingAuthorizationsService } from './pending-authorizations.service.js';
+import { PendingAuthorizationsService, resumeRoute } from './pending-authorizations.service.js';
 
 const ID: ParameterDocs = { id: { description: 'The waiting request.', required: true } };
 const FORM: ParameterDocs = { ...ID, csrf_token: { description: 'From the page.', required: true } };

@@ -3,12 +3,14 @@ import type { Access } from '../../access/access.js';
 import type { Client } from '../../clients/client.entity.js';
 import { ClientsService } from '../../clients/clients.service.js';
 import { DEVICE_CODE } from '../../clients/grant-types.js';
+import { noteClient } from '../../clients/note-client.js';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import { RedirectException } from '../../platform/http/refusal.filter.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { withQuery } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
 import { SignInLinksService } from '../../sign-in/sign-in-links.service.js';
 import { authorizationBy } from '../../tokens/authorization.js';
@@ -30,7 +32,7 @@ export interface DeviceQuestion {
 }
 
 function unknownCode(): Refusal {
-  return new Refusal('invalid_request', 'That code is wrong, has expired or was used already', {
+  return new Refusal('invalid_request', text('device.wrong_code'), {
     cause: 'no device is waiting with this user code',
     fix: 'Type the code as the device shows it, or have the device show a new one.',
   });
@@ -58,15 +60,17 @@ export class DeviceApprovalService {
     const code = await this.guesses.attempt(guess, () => this.codes.findWaiting(userCode));
     const client = code && (await this.clients.find(code.clientId));
     if (!code || !client) throw unknownCode();
-    request.clientId = client.id;
+    noteClient(request, client);
 
-    const returnTo = withQuery('/device', { user_code: userCode });
+    const returnTo = withQuery('/device', { user_code: userCode, ui_locales: request.uiLocales });
     const step = await this.interactions.of(client, DEVICE_CODE, code.requested, signedIn, startOf(code));
     if (step.needs === 'consent') {
       if (request.method === 'POST') hintWithheld(request, step.allowed.withheld);
       return { code, client, returnTo, access: step.allowed };
     }
-    throw new RedirectException(linkTo(step, this.links, { returnTo, clientId: client.id }));
+    throw new RedirectException(
+      linkTo(step, this.links, { returnTo, clientId: client.id, uiLocales: request.uiLocales }),
+    );
   }
 
   async decide(

@@ -2,10 +2,11 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { Form, RequestParams, QueryParameters } from '../../platform/http/request-params.js';
+import { Form, QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { withQuery } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
@@ -19,7 +20,6 @@ import { normaliseUserCode } from './user-code.js';
 
 const ENTRY = template(import.meta.url, 'enter-code.hbs');
 const DECIDED = template(import.meta.url, 'decided.hbs');
-const TITLE = 'Connect a device';
 
 /** Signing in comes first, so that every guess at a code is counted against an account. */
 @ApiTags('Sign-in')
@@ -45,7 +45,7 @@ export class DeviceController {
     @Res() reply: Reply,
   ): Promise<void> {
     const typed = query.get('user_code');
-    if (typed === undefined) return this.views.send(reply, ENTRY, { title: TITLE });
+    if (typed === undefined) return this.views.send(reply, ENTRY, {});
     await this.showingRefusals(reply, typed, async (userCode) => {
       await this.showQuestion(
         reply,
@@ -79,8 +79,8 @@ export class DeviceController {
         return this.showQuestion(reply.status(200), signedIn, userCode, question);
       await this.approval.decide(reply.request, signedIn, question, decision);
       const allowed = decision === 'allow';
-      const title = allowed ? 'The device is connected' : 'The device was turned away';
-      this.views.send(reply.status(200), DECIDED, { title, allowed, clientName: question.client.name });
+      const title = allowed ? text('device.connected') : text('device.denied');
+      this.views.send(reply.status(200), DECIDED, { title, allowed, clientName: question.client.shownName });
     });
   }
 
@@ -98,7 +98,11 @@ export class DeviceController {
       userCode,
       action: '/device',
       fields: { user_code: userCode },
-      switchAccountLink: this.links.signIn({ returnTo, clientId: client.id }),
+      switchAccountLink: this.links.signIn({
+        returnTo,
+        clientId: client.id,
+        uiLocales: reply.request.uiLocales,
+      }),
     });
   }
 
@@ -114,7 +118,7 @@ export class DeviceController {
       const problem = this.formErrors.record(reply, error);
       const returnTo = withQuery('/device', { user_code: normaliseUserCode(typed) });
       const switchAccountLink = error.code === 'access_denied' && this.links.signIn({ returnTo });
-      this.views.send(reply, ENTRY, { title: TITLE, typed, problem, switchAccountLink });
+      this.views.send(reply, ENTRY, { typed, problem, switchAccountLink });
     }
   }
 }

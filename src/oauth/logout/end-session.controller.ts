@@ -13,6 +13,7 @@ import { queryOrFormOf } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
+import { UI_LOCALES } from '../../platform/http/ui-locales.js';
 import { EndSessionService } from './end-session.service.js';
 
 const ROUTE = '/oauth/logout';
@@ -24,6 +25,7 @@ const PARAMETERS: ParameterDocs = {
   client_id: { description: 'The client, when there is no hint.' },
   post_logout_redirect_uri: { description: 'One that the client registered.' },
   state: { description: 'Comes back unchanged.' },
+  ...UI_LOCALES,
 };
 
 @ApiTags('OAuth')

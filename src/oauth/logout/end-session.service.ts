@@ -8,6 +8,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 import type { Reply, Request } from '../../platform/http/request.js';
 import { Site, withQuery } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import { SessionsService, type SignedIn } from '../../sessions/sessions.service.js';
@@ -52,7 +53,7 @@ export class EndSessionService {
       const problem = this.formErrors.record(reply, error);
       return signedIn
         ? this.confirm(reply, {}, signedIn, problem)
-        : this.views.send(reply, PAGE, { title: 'You are signed out', problem });
+        : this.views.send(reply, PAGE, { title: text('logout.done'), problem });
     }
     if (signedIn) {
       if (request.method === 'POST' && parameters.get('decision')) {
@@ -67,7 +68,7 @@ export class EndSessionService {
       await this.sessions.signOut(reply, signedIn.session, logout.client?.id);
     }
     if (logout.redirectUri) void reply.redirect(withQuery(logout.redirectUri, { state: logout.state }), 302);
-    else this.views.send(reply, PAGE, { title: 'You are signed out' });
+    else this.views.send(reply, PAGE, { title: text('logout.done') });
   }
 
   private async read(request: Request, parameters: RequestParams): Promise<LogoutRequest> {
@@ -99,9 +100,9 @@ export class EndSessionService {
   ): void {
     const fields = { client_id: client?.id, post_logout_redirect_uri: redirectUri, state };
     this.views.send(reply, PAGE, {
-      title: 'Sign out?',
+      title: text('logout.title'),
       login: loginOf(user),
-      clientName: client?.name,
+      clientName: client?.shownName,
       fields,
       formToken: this.forms.issue(reply, session.id),
       problem,

@@ -1,8 +1,9 @@
 import type { Environment } from './environment.js';
+import { offers } from './groups/account.settings.js';
 import { SINK_NAMES } from './groups/event.settings.js';
 import { PROVIDER_NAMES } from './groups/social.settings.js';
 import { nearestName } from './nearest-name.js';
-import { DEFINITIONS, VARIABLE_PREFIX, variableName, type Settings } from './settings.js';
+import { DEFINITIONS, type Settings, VARIABLE_PREFIX, variableName } from './settings.js';
 
 /** The names that it covers, without their prefix; whether they have no effect; and why not. */
 type Rule = [names: RegExp, applies: boolean, reason: string];
@@ -65,6 +66,7 @@ export function unusedDataDirWarnings({ databaseUrl }: Settings, { OAUTH2_DATA_D
 
 function rulesFor(settings: Settings): Rule[] {
   const { databaseUrl, eventsBackend, sessionIdleTimeout = 0, refreshTokenMaxLifetime = Infinity } = settings;
+  const isClosed = settings.signUp === 'closed';
   const providersOff = PROVIDER_NAMES.filter((name) => !settings[`${name}ClientId`]);
   return [
     [/^ALLOW_HTTP_ISSUER$/, settings.issuer.startsWith('https:'), 'with an https issuer'],
@@ -97,7 +99,15 @@ function rulesFor(settings: Settings): Rule[] {
       !settings.rateLimitEnabled,
       'while OAUTH2_RATE_LIMIT_ENABLED is false',
     ],
-    [/^MAIL_FROM$/, !settings.smtpUrl, 'without OAUTH2_SMTP_URL'],
+    [/^MAIL_/, !settings.smtpUrl, 'without OAUTH2_SMTP_URL'],
+    [/^SIGN_UP_(?!DOMAINS|FIELDS)/, isClosed, 'while OAUTH2_SIGN_UP is closed'],
+    [/^SIGN_UP_FIELDS$/, isClosed && !offers(settings, 'profile'), 'while OAUTH2_SIGN_UP is closed'],
+    [
+      /^(SIGN_UP_DOMAINS|RATE_LIMIT_MAIL)$/,
+      isClosed && !offers(settings, 'email'),
+      'while OAUTH2_SIGN_UP is closed',
+    ],
+    [/^SELF_SERVICE_FIELDS$/, !offers(settings, 'profile'), 'unless OAUTH2_SELF_SERVICE has profile'],
 
     ...providersOff.map((name): Rule => [
       new RegExp(`^${name}_`, 'i'),

@@ -91,6 +91,18 @@ export function listOf<Item>(item: SettingType<Item>): SettingType<Item[]> {
   };
 }
 
+/** A list that cannot be empty, since that would mean neither all nor none. */
+export function someOf<Item>(item: SettingType<Item>): SettingType<Item[]> {
+  const list = listOf(item);
+  return {
+    expects: list.expects,
+    parse(value) {
+      const items = [...new Set(list.parse(value))];
+      return items.length > 0 ? items : undefined;
+    },
+  };
+}
+
 export function url(...schemes: string[]): SettingType<string> {
   return {
     expects: `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`,

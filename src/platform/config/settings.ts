@@ -6,7 +6,9 @@ import { databaseSettings } from './groups/database.settings.js';
 import { eventSettings } from './groups/event.settings.js';
 import { limitSettings } from './groups/limit.settings.js';
 import { outboundSettings } from './groups/outbound.settings.js';
+import { pageSettings } from './groups/page.settings.js';
 import { serverSettings } from './groups/server.settings.js';
+import { signUpSettings } from './groups/sign-up.settings.js';
 import { socialSettings } from './groups/social.settings.js';
 import { tokenSettings } from './groups/token.settings.js';
 import type { SettingGroup, ValuesOf } from './setting-kinds.js';
@@ -21,6 +23,8 @@ export const SETTING_GROUPS = [
   outboundSettings,
   adminSettings,
   accountSettings,
+  signUpSettings,
+  pageSettings,
   socialSettings,
   eventSettings,
 ] as const satisfies readonly SettingGroup[];

@@ -1,17 +1,18 @@
+import { text } from '../i18n/text.js';
 import { mediaTypeOf, rawBodyOf } from './body.js';
 import type { Refusal } from './refusal.js';
 import { header, pathOf, type Request } from './request.js';
-import { withQuery, type Site } from './site.js';
+import { type Site, withQuery } from './site.js';
 
 /** The link on an error page that lets its reader go on with what they were doing. */
 export function nextLinkFor(request: Request, refusal: Refusal, site: Site): Refusal['next'] {
   if (refusal.next) return refusal.next;
   if (request.method === 'GET') {
     const passes = refusal.status === 429 || refusal.status >= 500;
-    return passes ? { label: 'Try again', href: site.url(request.url) } : undefined;
+    return passes ? { label: text('action.try_again'), href: site.url(request.url) } : undefined;
   }
   const form = formPageOf(request, site);
-  return form ? { label: 'Back to the form', href: site.path(form) } : undefined;
+  return form ? { label: text('action.back_to_form'), href: site.path(form) } : undefined;
 }
 
 /** The route of our own page that a form was posted from. */
@@ -25,7 +26,7 @@ export function formPageOf(request: Request, site: Site): string | undefined {
   if (route !== pathOf(request) || mediaTypeOf(request) !== 'application/x-www-form-urlencoded') return route;
   // A form that was shown again after a mistake has lost its query, and carries that in its fields.
   const fields = new URLSearchParams(rawBodyOf(request).toString());
-  const carried = ['return_to', 'client_id', 'token'].map(
+  const carried = ['return_to', 'client_id', 'token', 'ui_locales'].map(
     (name) => [name, fields.get(name) || undefined] as const,
   );
   return withQuery(route, Object.fromEntries(carried));

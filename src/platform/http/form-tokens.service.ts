@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Keyring } from '../crypto/keyring.js';
 import { randomToken, secretsMatch } from '../crypto/random.js';
+import { text } from '../i18n/text.js';
 import { DAY } from '../runtime/clock.js';
 import { CookiesService } from './cookies.service.js';
 import { type Explanation, Refusal } from './refusal.js';
@@ -51,11 +52,7 @@ export class FormTokensService {
     const sign = this.findCrossSiteSign(request);
     const fault = sign ? { cause: sign, fix: CROSS_SITE_FIX } : this.findTokenFault(request, sessionId);
     if (!fault) return undefined;
-    return new Refusal(
-      'access_denied',
-      'This form has expired or came from another site. Please try again.',
-      fault,
-    );
+    return new Refusal('access_denied', text('error.form_expired'), fault);
   }
 
   assert(request: Request, sessionId = ''): void {

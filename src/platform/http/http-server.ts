@@ -13,6 +13,7 @@ import { type Explanation, Refusal } from './refusal.js';
 import type { Reply, Request } from './request.js';
 import { Site } from './site.js';
 import { TrustedProxies } from './trusted-proxies.js';
+import { noteUiLocales } from './ui-locales.js';
 import { answerUnrouted, CORS_HEADERS, type DeclaredRoute } from './unrouted.js';
 import { leaveUploadUnread } from './upload.js';
 
@@ -95,6 +96,9 @@ export class HttpServer {
       'refused',
       'submission',
       'uploads',
+      'uiLocales',
+      'preferences',
+      'branding',
     ]) {
       fastify.decorateRequest(property);
     }
@@ -107,6 +111,7 @@ export class HttpServer {
       // An overloaded server still answers its probes: a restart would only add to the others' load.
       if (!config?.policy?.management) route.handler = this.shedder.guard(route.handler);
       if (config?.policy?.maxBodyBytes) route.bodyLimit = config.policy.maxBodyBytes;
+      if (config?.policy?.page) route.preValidation = noteUiLocales;
       if (config?.policy?.uploadBytes) leaveUploadUnread(route);
       this.routes.push(...[method].flat().map((one) => ({ method: one, url, policy: config?.policy })));
     });

@@ -1,9 +1,10 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import { isDatabaseOutage, isForeignKeyViolation } from '../database/outage.js';
+import { text } from '../i18n/text.js';
 import { codeOf, messageOf } from '../runtime/errors.js';
 import { Logger } from '../runtime/logger.js';
 import { AddressThrottlingGuard } from '../throttling/address-throttling.guard.js';
-import { ERROR_PAGE } from '../views/error-page.js';
+import { ERROR_PAGE, errorTitleOf, wordingOf } from '../views/error-page.js';
 import { ViewsService } from '../views/views.service.js';
 import { MAX_BODY_BYTES } from './body.js';
 import { nextLinkFor } from './error-page-link.js';
@@ -68,8 +69,12 @@ export class RefusalFilter implements ExceptionFilter {
     if (format) {
       void reply.type(format.mediaType).send(format.bodyOf(refusal));
     } else if (wantsPage(request)) {
+      // Neither an outage nor a flood is worth a query.
+      if (refusal.status < 429) await this.views.identifyReader?.(request).catch(() => undefined);
       this.views.send(reply, ERROR_PAGE, {
-        refusal,
+        title: errorTitleOf(refusal),
+        ...wordingOf(refusal, this.views.readerOf(request).language),
+        code: refusal.code,
         requestId: request.id,
         next: nextLinkFor(request, refusal, this.site),
       });
@@ -109,6 +114,7 @@ export class RefusalFilter implements ExceptionFilter {
       });
     this.logger.error('unexpected error', error, { request_id: request.id });
     return new Refusal('server_error', 'Internal server error', {
+      text: text('error.server'),
       cause: 'an unexpected error; its stack is logged',
       fix: 'This is a fault in the server. Report it with the log lines of this request id.',
     });

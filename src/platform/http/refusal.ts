@@ -1,3 +1,6 @@
+import { ENGLISH } from '../i18n/language.js';
+import { Text, text } from '../i18n/text.js';
+
 const STATUS_BY_CODE = {
   invalid_request: 400,
   invalid_client: 401,
@@ -51,7 +54,9 @@ export interface RefusalDetails extends Explanation {
   /** The input field at fault, so that a form or a file can point at it. */
   field?: string;
   /** Where the error page leads someone who cannot simply try again. */
-  next?: { label: string; href: string };
+  next?: { label: Text; href: string };
+  /** What a page says, where the description is for a program's developer. */
+  text?: Text;
 }
 
 /** The one error type of the API: a description that the caller may see, and an explanation that it may not. */
@@ -61,13 +66,16 @@ export class Refusal extends Error {
   readonly explanation: Explanation;
   readonly field?: string;
   readonly next?: RefusalDetails['next'];
+  readonly text?: Text;
 
+  /** @param description a `Text` if a user may read it on a page */
   constructor(
     readonly code: ErrorCode,
-    description: string,
-    { status, headers = {}, field, next, ...explanation }: RefusalDetails,
+    description: string | Text,
+    { status, headers = {}, field, next, text: shown, ...explanation }: RefusalDetails,
   ) {
-    super(description);
+    super(description instanceof Text ? ENGLISH.plain(description) : description);
+    this.text = description instanceof Text ? description : shown;
     this.status = status ?? STATUS_BY_CODE[code];
     this.headers = headers;
     this.field = field;
@@ -76,11 +84,11 @@ export class Refusal extends Error {
   }
 
   static unavailable(cause: string, fix: string): Refusal {
-    return new Refusal(
-      'temporarily_unavailable',
-      'The server is temporarily unavailable. Please try again.',
-      { cause, fix, headers: { 'retry-after': '1' } },
-    );
+    return new Refusal('temporarily_unavailable', text('error.unavailable'), {
+      cause,
+      fix,
+      headers: { 'retry-after': '1' },
+    });
   }
 
   static tooManyRequests(retryAfterSeconds: number, explanation: Explanation): Refusal {

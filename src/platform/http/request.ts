@@ -1,6 +1,7 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { ServerResponse } from 'node:http';
+import type { LanguageWishes } from '../i18n/language-tags.js';
 import type { Origin } from '../runtime/origin.js';
 import type { Hints } from './hints.js';
 import { RoutePolicy } from './route-policy.js';
@@ -22,6 +23,8 @@ declare module 'fastify' {
     /** Set by the guard that admits an administrator. */
     actor: string | undefined;
     rights: readonly string[] | undefined;
+    /** The `ui_locales` of the app that the page is for. */
+    uiLocales: string | undefined;
     /** This request's own span, when traces are on. */
     traceparent: string | undefined;
   }
@@ -44,9 +47,14 @@ export function pathOf(request: Request): string {
   return request.url.split('?', 1)[0] ?? '';
 }
 
+export function wishesOf(request: Request): LanguageWishes {
+  return { uiLocales: request.uiLocales, acceptLanguage: header(request, 'accept-language') };
+}
+
 export function originOf(request: Request): Origin {
   const origin: Origin = { requestId: request.id, address: request.address, actor: request.actor };
   if (request.rights) origin.rights = request.rights;
+  if (request.policy?.page && !request.actor) origin.wishes = wishesOf(request);
   const traceparent = header(request, 'traceparent');
   if (traceparent && TRACEPARENT.test(traceparent)) {
     origin.traceparent = traceparent;

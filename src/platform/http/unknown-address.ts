@@ -1,3 +1,4 @@
+import { text } from '../i18n/text.js';
 import { Refusal } from './refusal.js';
 import { pathOf, type Request } from './request.js';
 import type { Site } from './site.js';
@@ -48,6 +49,7 @@ export function unknownAddress(request: Request, site: Site): Refusal {
     });
   }
   return new Refusal('not_found', description, {
+    text: text('error.no_page'),
     cause: 'no route has this path',
     fix: `Compare it with the endpoints in ${discovery} and ${site.url('/openapi.json')}. An app's callback belongs on the app's own host.`,
   });

@@ -2,13 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { unescape } from 'node:querystring';
+import { domainToASCII } from 'node:url';
 import type { Transporter } from 'nodemailer';
 import { Settings } from '../config/settings.js';
 import { isLoopbackHost } from '../http/addresses.js';
 import { quote } from '../outbound/quote.js';
 import { hostOf, trustedAuthorities } from '../outbound/tls-options.js';
-import { codeOf, Fault, messageOf } from '../runtime/errors.js';
-import { Logger } from '../runtime/logger.js';
+import { codeOf, messageOf } from '../runtime/errors.js';
 import { readSmtpUrl } from './smtp-url.js';
 
 const TIMEOUT_MS = 10_000;
@@ -26,22 +26,27 @@ export interface Mail {
   to: string;
   subject: string;
   text: string;
+  html?: string;
+  /** The same for each attempt, so that a mailbox can tell a repeat. */
+  id?: string;
+  /** The link or the code in it, which no log may have. */
+  secret?: string;
+}
+
+export interface MailFailure {
+  cause: string;
+  /** The server's own words. */
+  reply: string;
+  /** The server has refused this recipient or message for good (RFC 5321 §4.2.1). */
+  isFinal: boolean;
 }
 
 @Injectable()
 export class Mailer {
-  readonly configured: boolean;
+  constructor(private readonly settings: Settings) {}
 
-  constructor(
-    private readonly settings: Settings,
-    private readonly logger: Logger,
-  ) {
-    this.configured = settings.smtpUrl !== undefined;
-  }
-
-  async send({ to, subject, text }: Mail, requestId: string): Promise<Fault | undefined> {
-    const { smtpUrl: url, mailFrom, brandName } = this.settings;
-    if (!url || !mailFrom) return new Fault('OAUTH2_SMTP_URL is not set');
+  async send({ to, subject, text, html, id, secret }: Mail): Promise<MailFailure | undefined> {
+    const { smtpUrl: url = '', mailFrom = '', brandName } = this.settings;
     const transport = await this.openTransport(url);
     try {
       await transport.sendMail({
@@ -49,17 +54,16 @@ export class Mailer {
         to: { name: '', address: to },
         subject,
         text,
+        html,
+        messageId: id && `<${id}@${domainToASCII(mailFrom.replace(/.*@/, '')) || 'localhost'}>`,
         headers: { 'Auto-Submitted': 'auto-generated' },
       });
       return undefined;
     } catch (error) {
-      const cause = describeFailure(error);
-      this.logger.warn('mail was not sent', {
-        request_id: requestId,
-        cause,
-        reply: wordsOf(error, url, text),
-      });
-      return new Fault(cause);
+      const { responseCode = 0, command = '' } = error as { responseCode?: number; command?: string };
+      // A refused password or sender is the operator's to mend, and the mail goes out once they have. So is 530, "sign in first".
+      const isFinal = responseCode >= 500 && responseCode !== 530 && ['RCPT TO', 'DATA'].includes(command);
+      return { cause: describeFailure(error), reply: wordsOf(error, url, secret), isFinal };
     } finally {
       transport.close();
     }
@@ -108,11 +112,11 @@ function greetingName(issuer: string): string {
 }
 
 /** A spam filter quotes the link that it dislikes, and a server may repeat the AUTH command that it does not know. */
-function wordsOf(error: unknown, url: string, text = ''): string {
+function wordsOf(error: unknown, url: string, secret?: string): string {
   const { username, password } = new URL(url);
   const logins = password ? [unescape(password), `\0${unescape(username)}\0${unescape(password)}`] : [];
   const encoded = logins.map((login) => Buffer.from(login).toString('base64'));
-  return quote(messageOf(error), [...logins, ...encoded, ...(text.match(/https?:\S+/g) ?? [])]);
+  return quote(messageOf(error), [...logins, ...encoded, secret]);
 }
 
 function describeFailure(error: unknown): string {

@@ -1,3 +1,5 @@
+import type { LanguageWishes } from '../i18n/language-tags.js';
+
 /** What set a piece of work off. It ties log lines and events back to their request. */
 export interface Origin {
   requestId: string;
@@ -8,6 +10,10 @@ export interface Origin {
   actor?: string;
   /** The privileged scopes that an administrator acts with. A SCIM token acts as one who has none. */
   rights?: readonly string[];
+  /** Those of a user who acts on a page, for the mail that this causes. */
+  wishes?: LanguageWishes;
+  /** It moves users here, and is no news to them. */
+  isImport?: boolean;
 }
 
 export function isLimitedAdministrator(rights: Origin['rights']): boolean {

@@ -1,3 +1,8 @@
+export const HEX_COLOUR = {
+  regex: /^#?([\da-fA-F]{3}){1,2}$/,
+  expects: 'a hexadecimal colour, such as 0b7a5c',
+};
+
 type Colour = number[];
 
 const WHITE = [255, 255, 255];
@@ -13,11 +18,11 @@ const READABLE = 4.5;
 /** Overrides the stylesheet's accent. Buttons get the colour itself, and links its nearest readable shade. */
 export function accentStyles(hex: string): string {
   const accent = parseColour(hex);
-  const onAccent = contrast(accent, WHITE) >= READABLE ? WHITE : BLACK;
+  const button = buttonColours(hex);
   return `
 :root {
-  --accent: ${format(accent)};
-  --on-accent: ${format(onAccent)};
+  --accent: ${button.colour};
+  --on-accent: ${button.text};
   --link: ${format(readableOn(LIGHT_GROUND, accent, BLACK))};
 }
 
@@ -27,6 +32,11 @@ export function accentStyles(hex: string): string {
   }
 }
 `;
+}
+
+export function buttonColours(hex: string): { colour: string; text: string } {
+  const accent = parseColour(hex);
+  return { colour: format(accent), text: format(contrast(accent, WHITE) >= READABLE ? WHITE : BLACK) };
 }
 
 function readableOn(ground: Colour, colour: Colour, towards: Colour): Colour {

@@ -1,30 +1,55 @@
 import type { Refusal } from '../http/refusal.js';
+import type { Language } from '../i18n/language.js';
+import { type Text, text, type TextId } from '../i18n/text.js';
 import { MINUTE } from '../runtime/clock.js';
-import { template, type Template } from './template.js';
+import { template } from './template.js';
 
-const TITLES: Record<number, string> = {
-  403: 'Access denied',
-  404: 'Page not found',
-  429: 'Too many requests',
-  500: 'Something went wrong',
-  503: 'Temporarily unavailable',
+const TITLES: Record<number, TextId> = {
+  403: 'error.title_403',
+  404: 'error.title_404',
+  429: 'error.title_429',
+  500: 'error.title_500',
+  503: 'error.title_503',
 };
 
-const page = template(import.meta.url, 'error.hbs');
+const REASONS: Record<number, TextId> = { 403: 'error.denied', 404: 'error.not_found' };
 
-export const ERROR_PAGE: Template<{ refusal: Refusal; requestId: string; next: Refusal['next'] }> = (
-  { refusal, requestId, next },
-  globals,
-) => {
-  const title = TITLES[refusal.status] ?? 'This request cannot be completed';
-  const description =
-    refusal.status === 429
-      ? `Too many requests have come from your network. ${adviceToWait(refusal)}`
-      : refusal.message;
-  return page({ title, description, code: refusal.code, requestId, next }, globals);
-};
+/** A refusal, as a page tells it. */
+export interface Wording {
+  reason: Text | string;
+  /** The `error_description`, for the reader to pass on. */
+  details?: string;
+}
 
-export function adviceToWait({ headers }: Refusal): string {
+export const ERROR_PAGE = template(import.meta.url, 'error.hbs');
+
+export function errorTitleOf({ status }: Refusal): Text {
+  return text(TITLES[status] ?? 'error.title');
+}
+
+/**
+ * What a user can run into has a text of its own. The rest are an app's mistakes, which are described for its
+ * developer and only in English. Another language says that much, and gives the description beside it.
+ * @param tooMany what a 429 means on this page
+ */
+export function wordingOf(
+  refusal: Refusal,
+  language: Language,
+  tooMany: TextId = 'error.too_many_requests',
+): Wording {
+  const { status, message } = refusal;
+  if (refusal.text) return { reason: refusal.text };
+  if (status === 429) return { reason: text(tooMany, { wait: adviceToWait(refusal) }) };
+  if (language.isEnglish) return { reason: message };
+  return {
+    reason: text(REASONS[status] ?? (status >= 500 ? 'error.server' : 'error.invalid')),
+    details: message,
+  };
+}
+
+function adviceToWait({ headers }: Refusal): Text {
   const seconds = Number(headers['retry-after']);
-  return `Try again in ${seconds > 2 * MINUTE ? `${Math.ceil(seconds / MINUTE)} minutes` : `${seconds} s`}.`;
+  return seconds > 2 * MINUTE
+    ? text('error.wait_minutes', { minutes: Math.ceil(seconds / MINUTE) })
+    : text('error.wait_seconds', { seconds });
 }

@@ -1,6 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import { decodeText } from '../config/text-file.js';
-import { codeOf, OperatorError } from '../runtime/errors.js';
+import { codeOf, Fault, OperatorError } from '../runtime/errors.js';
+import { Theme } from '../theme/theme.js';
+import { assetTypeOf } from './media-types.js';
 
 const MAX_LOGO_BYTES = 512 * 1024;
 
@@ -18,6 +20,21 @@ export function readLogo(path: string): { name: string; content: Buffer } {
   }
   if (!content) return fail(`is larger than ${MAX_LOGO_BYTES / 1024} KiB`);
   return { name: `logo.${formatOf(content) ?? fail('is not an SVG, PNG, JPEG or WebP image')}`, content };
+}
+
+/** Why a client's `brand_logo` could not be shown, as the rest of a sentence that starts with that name. */
+export function findLogoFault(logo: string, { images }: Theme): Fault | undefined {
+  if (images.includes(logo)) return undefined;
+  if (!logo.startsWith('data:'))
+    return new Fault(
+      `must be a data: URL or an image in OAUTH2_THEME_DIR, which has ${images.slice(0, 10).join(', ') || 'none'}; pages load nothing from other sites`,
+    );
+  const [, type, base64 = ''] = /^data:(image\/[a-z+]+);base64,([A-Za-z\d+/]+={0,2})$/.exec(logo) ?? [];
+  return type && type === assetTypeOf(`logo.${formatOf(Buffer.from(base64, 'base64'))}`)
+    ? undefined
+    : new Fault(
+        'must be an SVG, PNG, JPEG or WebP image under its own type, as in data:image/png;base64,iVBOR',
+      );
 }
 
 function formatOf(content: Buffer): string | undefined {

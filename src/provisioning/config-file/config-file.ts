@@ -8,7 +8,7 @@ import { OperatorError } from '../../platform/runtime/errors.js';
 import { emailKey } from '../../users/logins.service.js';
 import { Declarations, type ItemOf, LIST_NAMES, type ListName, LISTS } from './declarations.js';
 import { Expansion } from './expansion.js';
-import { YamlSource } from './yaml-source.js';
+import { YamlSource } from '../../platform/config/yaml-source.js';
 
 const MAX_PROBLEMS_SHOWN = 20;
 const EARLIER_EXPORT = /^# Secrets and passwords cannot be read back\. While/m;

@@ -5,7 +5,7 @@ import { isJsonObject } from '../../platform/http/body.js';
 import { type FieldDefinition, fieldsOf } from '../../platform/http/fields.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { findTypoInText, findTypoInValue, isSecret, refuseReferenceAsSecret } from './typos.js';
-import type { YamlSource } from './yaml-source.js';
+import type { YamlSource } from '../../platform/config/yaml-source.js';
 
 /** `${NAME}` or `${NAME:-fallback}`. `$${` stands for a literal `${`, and any other `${` is a mistake. */
 const REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::-([^${}]*))?\})?/g;

@@ -1,14 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { lacking, RightsService } from '../../access/rights.service.js';
+import { type AccountPart, SelfServicePolicy } from '../../access/self-service-policy.js';
 import { PasswordHasher } from '../../platform/crypto/password-hasher.js';
 import { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { Logger } from '../../platform/runtime/logger.js';
 import { givenGroupsOf, IdentitiesService } from '../../users/identities/identities.service.js';
 import { emailKey } from '../../users/logins.service.js';
 import { subjectOf } from '../../users/subjects.js';
-import { NewUser } from '../../users/user-fields.js';
-import { hasAddress, hasUnprovenEmail, type Logins, LOGINS, User } from '../../users/user.entity.js';
+import { NewUser, PROFILE_TEXTS } from '../../users/user-fields.js';
+import { hasAddress, hasUnprovenEmail, LOGINS, type Logins, User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
 import { isProvisionedUser } from '../scim/provisioned-records.js';
 import { ConfigFile, type Declared } from './config-file.js';
@@ -18,13 +20,24 @@ type Warn = (field: string, problem: string) => void;
 /** Applies the file's users. What others have since put in an entry's way gets a warning, and does not stop the start. */
 @Injectable()
 export class UserApplier {
+  /** By user, what the next start would put back. Every replica applies the file, so each knows. */
+  private readonly declaredParts = new Map<string, AccountPart[]>();
+
   constructor(
     private readonly users: UsersService,
     private readonly identities: IdentitiesService,
     private readonly rights: RightsService,
     private readonly passwords: PasswordHasher,
     private readonly logger: Logger,
-  ) {}
+    selfService: SelfServicePolicy,
+  ) {
+    selfService.keepers.push(({ id }) => {
+      const parts = this.declaredParts.get(id);
+      return (
+        parts && { name: text('account.organisation'), cause: 'the configuration file declares them', parts }
+      );
+    });
+  }
 
   async apply(tx: Transaction, file: ConfigFile): Promise<void> {
     // A new administrator has to exist before the last one can step down.
@@ -81,6 +94,11 @@ export class UserApplier {
         ? await this.update(tx, existing, await this.withoutPromotion(tx, existing, fields, warn))
         : await this.users.create(tx, fields);
       saved.add(user.id);
+      this.declaredParts.set(user.id, [
+        'account',
+        ...(declared.email || declared.remove_email ? (['email'] as const) : []),
+        ...(declared.profile ? PROFILE_TEXTS.map((name) => `profile.${name}` as const) : []),
+      ]);
     });
   }
 

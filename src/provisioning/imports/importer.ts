@@ -42,7 +42,8 @@ export class Importer {
   ) {}
 
   /** @throws OperatorError if it had to stop. Running it again then finishes it. */
-  async run(plan: Plan, options: ImportOptions): Promise<void> {
+  async run(plan: Plan, given: ImportOptions): Promise<void> {
+    const options = { ...given, origin: { ...given.origin, isImport: true } };
     try {
       await this.writeUsers(plan, await this.writeRecords(plan, options), options);
       this.warnOfRateLimits(plan, options.report);

@@ -5,6 +5,7 @@
  */
 
 import { Module } from '@nestjs/common';
+import { SelfServicePolicy } from '../../access/self-service-policy.js';
 import { RefusalFilter } from '../../platform/http/refusal.filter.js';
 import { UsersModule } from '../../users/users.module.js';
 import { ScimDiscoveryController } from './discovery/scim-discovery.controller.js';
@@ -19,6 +20,7 @@ import { AssignmentsService } from './tokens/assignments.service.js';
 import { ScimLimitsService } from './tokens/scim-limits.service.js';
 import { ScimTokensService } from './tokens/scim-tokens.service.js';
 import { ProvisionedUserFinder } from './users/provisioned-user-finder.js';
+import { findScimKeeper } from './users/scim-keeper.js';
 import { ScimUserQuery } from './users/scim-user-query.js';
 import { ScimUsersController } from './users/scim-users.controller.js';
 import { ScimUsersService } from './users/scim-users.service.js';
@@ -44,7 +46,8 @@ import { UserAssigner } from './users/user-assigner.js';
   exports: [AssignmentsService, ScimTokensService],
 })
 export class ScimModule {
-  constructor(filter: RefusalFilter) {
+  constructor(filter: RefusalFilter, selfService: SelfServicePolicy) {
+    selfService.keepers.push(findScimKeeper);
     filter.formats.push(SCIM_ERRORS);
   }
 }

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { originOf, type Request } from '../../platform/http/request.js';
+import { Text, text } from '../../platform/i18n/text.js';
 import { CodeGuessLimiter } from '../../users/factors/code-guess-limiter.js';
 import { RecoveryCodesService } from '../../users/factors/recovery-codes.service.js';
 import { FailedSignInsService } from '../../users/failed-sign-ins.service.js';
 import { TotpService } from './totp.service.js';
 
-export const WRONG_CODE = "The code is wrong. Check that your device's clock is right, and try again.";
+export const WRONG_CODE = text('factor.wrong_code');
 
 /** The one place where a typed code is checked. Each method answers with its `amr` value. */
 @Injectable()
@@ -20,7 +21,7 @@ export class CodeVerifier {
   appCode(request: Request, userId: string, typed: string): Promise<string> {
     return this.check(request, userId, 'otp', async () => {
       const outcome = await this.totp.spend(userId, typed);
-      if (outcome === 'used') return 'That code was already used. Wait for the next one.';
+      if (outcome === 'used') return text('factor.used_code');
       return outcome === 'wrong' ? WRONG_CODE : undefined;
     });
   }
@@ -28,9 +29,7 @@ export class CodeVerifier {
   /** These have a count of their own, so that someone who guesses at the app's codes does not lock the owner out. */
   recoveryCode(request: Request, userId: string, typed: string): Promise<string> {
     return this.check(request, userId, 'recovery', async () =>
-      (await this.recoveryCodes.spend(userId, typed))
-        ? undefined
-        : 'The recovery code is wrong or was already used.',
+      (await this.recoveryCodes.spend(userId, typed)) ? undefined : text('factor.wrong_recovery_code'),
     );
   }
 
@@ -38,7 +37,7 @@ export class CodeVerifier {
     request: Request,
     userId: string,
     method: string,
-    findFault: () => Promise<string | undefined>,
+    findFault: () => Promise<Text | undefined>,
   ): Promise<string> {
     const subject = `${method} ${userId}`;
     await this.guesses.charge(subject);

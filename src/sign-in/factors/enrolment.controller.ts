@@ -3,7 +3,7 @@ import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { ApiForm, ApiPage, ApiQueryParameters, ApiRedirect } from '../../platform/http/openapi.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { Form, RequestParams, queryOrFormOf } from '../../platform/http/request-params.js';
+import { Form, queryOrFormOf, RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { RoutePolicy } from '../../platform/http/route-policy.js';
 import { Route } from '../../platform/http/route.js';
@@ -18,7 +18,7 @@ import { WRONG_CODE } from './code-verifier.js';
 import { EnrolmentGuard } from './enrolment.guard.js';
 import { EnrolmentService } from './enrolment.service.js';
 import { FirstFactorGuard } from './first-factor.guard.js';
-import { PasskeyRegistrationService } from './passkey-registration.service.js';
+import { passkeyOwnerOf, PasskeyRegistrationService } from './passkey-registration.service.js';
 import { PASSKEY_FIELDS } from './passkeys.service.js';
 import { TotpService } from './totp.service.js';
 
@@ -114,7 +114,7 @@ export class EnrolmentController {
     @Res() reply: Reply,
   ): Promise<void> {
     try {
-      const proven = await this.registration.verify(reply.request, form, signedIn);
+      const proven = await this.registration.verify(reply.request, form, passkeyOwnerOf(signedIn));
       await this.enrolment.complete(reply, signedIn, proven, readPurpose(form).returnTo);
     } catch (error) {
       await this.showPasskey(reply, signedIn, this.formErrors.record(reply, error));
@@ -128,7 +128,6 @@ export class EnrolmentController {
     problem?: FormError,
   ): Promise<void> {
     this.views.send(reply, TOTP_PAGE, {
-      title: 'Set up an authenticator app',
       ...this.formFacts(reply, signedIn),
       ...(await this.totp.describe(state.data, signedIn.user)),
       state: state.token,
@@ -137,9 +136,8 @@ export class EnrolmentController {
   }
 
   private async showPasskey(reply: Reply, signedIn: SignedIn, problem?: FormError): Promise<void> {
-    const passkey = await this.registration.offer(reply, signedIn);
+    const passkey = await this.registration.offer(reply, passkeyOwnerOf(signedIn));
     this.views.send(reply, PASSKEY_PAGE, {
-      title: 'Add a passkey',
       ...this.formFacts(reply, signedIn),
       passkey,
       problem,

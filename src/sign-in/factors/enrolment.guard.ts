@@ -19,10 +19,15 @@ export class EnrolmentGuard implements CanActivate {
     const request = requestOf(context);
     const { signedIn } = request;
     if (!signedIn) return false;
-    const { returnTo, clientId } = readPurpose(queryOrFormOf(request));
+    const { returnTo, clientId, uiLocales } = readPurpose(queryOrFormOf(request));
     const here = {
-      returnTo: withQuery(pathOf(request), { return_to: returnTo, client_id: clientId }),
+      returnTo: withQuery(pathOf(request), {
+        return_to: returnTo,
+        client_id: clientId,
+        ui_locales: uiLocales,
+      }),
       clientId,
+      uiLocales,
     };
     this.recent.assert(signedIn, here);
     if (!mayEnrol(signedIn)) throw new RedirectException(this.links.secondFactor(here));

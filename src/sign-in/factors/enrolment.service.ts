@@ -3,13 +3,14 @@ import { Database } from '../../platform/database/database.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Reply } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
 import { SessionsService, type SignedIn } from '../../sessions/sessions.service.js';
 import { FactorsService, type NewFactor } from '../../users/factors/factors.service.js';
 import { RecoveryCodesService } from '../../users/factors/recovery-codes.service.js';
-import { BrowserStatesService, type BrowserState } from '../browser-states.service.js';
+import { type BrowserState, BrowserStatesService } from '../browser-states.service.js';
 
 const RECOVERY_CODES_PAGE = template(import.meta.url, 'recovery-codes.hbs');
 
@@ -43,14 +44,10 @@ export class EnrolmentService {
     const codes = await this.database.transaction(originOf(reply.request), async (tx) => {
       const user = await this.sessions.lockUser(tx, session);
       if (!mayEnrol({ session, user }))
-        throw new Refusal(
-          'access_denied',
-          'Your account has just been given a second factor. Use it first.',
-          {
-            cause: `user ${user.id} got a second factor in another session`,
-            fix: 'Show that factor, then add this one.',
-          },
-        );
+        throw new Refusal('access_denied', text('factor.just_added'), {
+          cause: `user ${user.id} got a second factor in another session`,
+          fix: 'Show that factor, then add this one.',
+        });
       await this.states.spend(proven.state, tx);
       await this.factors.add(tx, user.id, proven.factor);
       if (!isMultiFactor(session)) await this.sessions.addSecondFactor(tx, reply, session, proven.method);
@@ -62,7 +59,6 @@ export class EnrolmentService {
 
   showRecoveryCodes(reply: Reply, codes: string[], returnTo: string): void {
     this.views.send(reply, RECOVERY_CODES_PAGE, {
-      title: 'Save your recovery codes',
       codes,
       download: `data:text/plain;base64,${btoa(`${codes.join('\n')}\n`)}`,
       next: this.site.path(returnTo),

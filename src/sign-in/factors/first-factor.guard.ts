@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { ConnectionPolicy } from '../../access/connection-policy.js';
 import { ClientsService } from '../../clients/clients.service.js';
+import { noteClient } from '../../clients/note-client.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { RedirectException } from '../../platform/http/refusal.filter.js';
 import { queryOrFormOf } from '../../platform/http/request-params.js';
@@ -24,7 +25,7 @@ export class FirstFactorGuard extends StrategyGuard {
       if (!signedIn || !(await connections.counts(signedIn)))
         throw new RedirectException(links.signIn(purpose));
       if (request.method === 'POST') forms.assert(request, signedIn.session.id);
-      request.clientId = (await clients.find(purpose.clientId ?? ''))?.id;
+      noteClient(request, await clients.find(purpose.clientId ?? ''));
       return signedIn;
     });
   }

@@ -4,7 +4,9 @@ import { Settings } from '../../platform/config/settings.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 import { header, type Reply, type Request } from '../../platform/http/request.js';
+import { text } from '../../platform/i18n/text.js';
 import { messageOf } from '../../platform/runtime/errors.js';
+import { ViewsService } from '../../platform/views/views.service.js';
 import { describeDevice } from '../../sessions/device-name.js';
 import type { SignedIn } from '../../sessions/sessions.service.js';
 import { FactorsService } from '../../users/factors/factors.service.js';
@@ -29,51 +31,75 @@ const TRANSPORTS = ['ble', 'hybrid', 'internal', 'nfc', 'smart-card', 'usb'];
 const MAX_ID_LENGTH = 1364;
 const MAX_NAME_LENGTH = 60;
 
+/** Whom a passkey is made for. */
+export interface PasskeyOwner {
+  id: string;
+  login: string;
+  name?: string;
+  /** What the ceremony is good for: a session, or a sign-up. */
+  context: string;
+  /** It is to be their only way to sign in. */
+  mustSignInAlone?: boolean;
+}
+
+export function passkeyOwnerOf({ session, user }: SignedIn): PasskeyOwner {
+  return { id: user.id, login: loginOf(user), name: user.profile.name, context: session.id };
+}
+
 @Injectable()
 export class PasskeyRegistrationService {
   constructor(
     private readonly party: RelyingParty,
     private readonly states: BrowserStatesService,
     private readonly factors: FactorsService,
+    private readonly views: ViewsService,
     private readonly settings: Settings,
   ) {}
 
-  async offer(reply: Reply, { session, user }: SignedIn): Promise<PasskeyOffer> {
+  async offer(reply: Reply, owner: PasskeyOwner): Promise<PasskeyOffer> {
     if (!this.party.usable) {
-      throw new Refusal('not_found', 'Passkeys do not work at this address', {
+      throw new Refusal('not_found', text('passkey.unusable'), {
         cause: 'browsers allow no passkeys at an IP address or over plain http',
         fix: 'Give OAUTH2_ISSUER a host name, with https unless it is localhost.',
       });
     }
-    const { jti: challenge, token } = this.states.issue(reply, `add a passkey ${session.id}`, null);
+    const { jti: challenge, token } = this.states.issue(reply, `add a passkey ${owner.context}`, null);
+    const demand = owner.mustSignInAlone ? 'required' : 'preferred';
     const options = {
       challenge,
       rp: { id: this.party.id, name: this.settings.brandName },
       user: {
-        id: userHandleOf(user.id),
-        name: loginOf(user),
-        displayName: user.profile.name ?? loginOf(user),
+        id: userHandleOf(owner.id),
+        name: owner.login,
+        displayName: owner.name ?? owner.login,
       },
       pubKeyCredParams: ALGORITHMS.map((alg) => ({ type: 'public-key', alg })),
-      authenticatorSelection: { residentKey: 'preferred', userVerification: 'preferred' },
-      excludeCredentials: descriptorsOf(await this.factors.withKeys(user.id)),
+      authenticatorSelection: { residentKey: demand, userVerification: demand },
+      excludeCredentials: descriptorsOf(await this.factors.withKeys(owner.id)),
       extensions: { credProps: true },
       attestation: 'none',
       timeout: CEREMONY_TIMEOUT_MS,
     };
-    return { options: JSON.stringify(options), state: token };
+    return { options: JSON.stringify(options), state: token, host: this.party.id };
   }
 
-  async verify(request: Request, form: RequestParams, { session }: SignedIn): Promise<ProvenFactor> {
-    const state = this.states.read(request, `add a passkey ${session.id}`, form.get('state'));
-    const name = form.get('name')?.trim() || describeDevice(header(request, 'user-agent') ?? '');
+  async verify(request: Request, form: RequestParams, owner: PasskeyOwner): Promise<ProvenFactor> {
+    const state = this.states.read(request, `add a passkey ${owner.context}`, form.get('state'));
+    const name = form.get('name')?.trim() || this.deviceOf(request);
     if (name.length > MAX_NAME_LENGTH)
-      throw Refusal.invalidField('name', `must be at most ${MAX_NAME_LENGTH} characters long`);
+      throw new Refusal(
+        'invalid_request',
+        text('field.too_long', { field: text('passkey.name'), max: MAX_NAME_LENGTH }),
+        {
+          cause: `name must be at most ${MAX_NAME_LENGTH} characters long`,
+          fix: 'Choose a shorter one.',
+        },
+      );
     const response = credentialIn<RegistrationResponseJSON>(form);
     const { credential, userVerified, credentialDeviceType } = await this.check(response, state.jti).catch(
       (error: unknown) => {
         const cause = messageOf(error);
-        throw new Refusal('invalid_request', 'The passkey was not accepted. Please try again.', {
+        throw new Refusal('invalid_request', text('passkey.not_created'), {
           cause,
           fix: "Open the page under the issuer's host name, or try another authenticator.",
         });
@@ -82,6 +108,12 @@ export class PasskeyRegistrationService {
     const claimed = [response.response.transports].flat();
     // Safari and Android do not say whether a passkey is discoverable, and theirs always are.
     const discoverable = response.clientExtensionResults?.credProps?.rk !== false;
+    const signsInAlone = userVerified && discoverable;
+    if (owner.mustSignInAlone && !signsInAlone)
+      throw new Refusal('invalid_request', text('passkey.too_weak'), {
+        cause: 'the passkey did not verify its user, or is not discoverable',
+        fix: 'Use another authenticator, or a password.',
+      });
     return {
       state,
       method: passkeyMethod(credentialDeviceType),
@@ -92,9 +124,14 @@ export class PasskeyRegistrationService {
         counter: credential.counter,
         credentialId: credential.id,
         transports: TRANSPORTS.filter((transport) => claimed.includes(transport)),
-        signsInAlone: userVerified && discoverable,
+        signsInAlone,
       },
     };
+  }
+
+  private deviceOf(request: Request): string {
+    const device = describeDevice(header(request, 'user-agent') ?? '');
+    return this.views.readerOf(request).language.nameOf(device).slice(0, MAX_NAME_LENGTH).toWellFormed();
   }
 
   private async check(response: RegistrationResponseJSON, challenge: string) {

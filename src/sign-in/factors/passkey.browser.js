@@ -7,9 +7,9 @@ const options = JSON.parse(form.dataset.passkey);
 const failure = form.querySelector('[data-failure]');
 
 const FAILURES = {
-  InvalidStateError: 'This device already holds a passkey for your account.',
-  NotAllowedError: 'No passkey was used. You can try again.',
-  SecurityError: `Passkeys work only when this page is opened at ${options.rpId ?? options.rp.id}.`,
+  InvalidStateError: failure.dataset.onDevice,
+  NotAllowedError: failure.dataset.cancelled,
+  SecurityError: failure.dataset.wrongHost,
 };
 
 let hasStarted = false;
@@ -30,7 +30,7 @@ form.addEventListener('submit', (event) => {
   run().catch((error) => {
     if (error.name === 'AbortError') return;
     failure.setAttribute('role', 'alert');
-    failure.textContent = FAILURES[error.name] ?? `The passkey could not be used: ${error.message}`;
+    failure.textContent = FAILURES[error.name] ?? `${failure.dataset.failure} (${error.name})`;
     failure.hidden = false;
   });
 });

@@ -3,6 +3,7 @@ import type { AuthenticationResponseJSON } from '@simplewebauthn/server';
 import type { ParameterDocs } from '../../platform/http/openapi.js';
 import type { RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
+import { text } from '../../platform/i18n/text.js';
 import { messageOf } from '../../platform/runtime/errors.js';
 import type { Factor } from '../../users/factors/factor.entity.js';
 import { FactorsService } from '../../users/factors/factors.service.js';
@@ -14,13 +15,13 @@ import {
   CEREMONY_TIMEOUT_MS,
   credentialIn,
   descriptorsOf,
+  type PasskeyOffer,
   RelyingParty,
   userHandleOf,
 } from './relying-party.js';
-import type { PasskeyOffer } from './relying-party.js';
 
 const PURPOSE = 'use a passkey';
-const NOT_ACCEPTED = 'This passkey was not accepted. Try again, or use another way to sign in.';
+const NOT_ACCEPTED = text('passkey.not_accepted');
 
 export const PASSKEY_FIELDS: ParameterDocs = {
   credential: { description: "The browser's WebAuthn credential, as JSON." },
@@ -87,7 +88,7 @@ export class PasskeysService {
     if (!verified) return refuse("the passkey's signature is wrong");
     if (user.disabled) return refuse(`user ${user.id} is disabled`);
     if (!known && !factor.signsInAlone) {
-      const advice = 'This passkey works only as a second step. Sign in another way first.';
+      const advice = text('passkey.second_step');
       return refuse('the passkey did not verify its user when it was made', advice);
     }
 
@@ -104,6 +105,7 @@ export class PasskeysService {
     return {
       options: JSON.stringify({ challenge, rpId: this.party.id, timeout: CEREMONY_TIMEOUT_MS, ...options }),
       state: token,
+      host: this.party.id,
     };
   }
 }

@@ -13,6 +13,7 @@ import { registerPartial } from '../../platform/views/template.js';
 import type { Factor } from '../../users/factors/factor.entity.js';
 
 registerPartial('passkey-form', import.meta.url, 'passkey-form.hbs');
+registerPartial('without-passkeys', import.meta.url, 'without-passkeys.hbs');
 
 export const CEREMONY_TIMEOUT_MS = 300_000;
 
@@ -21,6 +22,8 @@ export interface PasskeyOffer {
   /** WebAuthn's options, as JSON. */
   options: string;
   state: string;
+  /** The RP ID. */
+  host: string;
 }
 
 /** This server, as WebAuthn knows it. */

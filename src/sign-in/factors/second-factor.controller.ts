@@ -8,6 +8,7 @@ import { Form, QueryParameters, RequestParams } from '../../platform/http/reques
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site } from '../../platform/http/site.js';
+import { text } from '../../platform/i18n/text.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
 import { isMultiFactor } from '../../sessions/assurance.js';
@@ -94,7 +95,7 @@ export class SecondFactorController {
     if (code) return this.codes.appCode(request, user.id, code);
     if (recoveryCode) return this.codes.recoveryCode(request, user.id, recoveryCode);
     if (form.get('credential')) return (await this.passkeys.verify(request, form, user)).method;
-    throw new Refusal('invalid_request', 'Enter a code', {
+    throw new Refusal('invalid_request', text('factor.no_code'), {
       cause: 'the form has no code and no passkey',
       fix: 'Send one of them.',
     });
@@ -111,14 +112,12 @@ export class SecondFactorController {
     const facts = { login: loginOf(user), switchAccountLink: this.links.signIn(purpose), problem };
     if (factors.length === 0) {
       return this.views.send(reply, CHOICE_PAGE, {
-        title: 'Set up a second factor',
         ...facts,
         totpLink: this.links.to('/auth/second-factor/totp', purpose),
         passkeyLink: this.party.usable && this.links.to('/auth/second-factor/passkey', purpose),
       });
     }
     this.views.send(reply, CHECK_PAGE, {
-      title: 'Confirm that it is you',
       ...facts,
       ...purpose,
       formToken: this.forms.issue(reply, session.id),

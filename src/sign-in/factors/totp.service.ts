@@ -6,9 +6,13 @@ import { Clock } from '../../platform/runtime/clock.js';
 import { SEED_PURPOSE, type TotpParameters } from '../../users/factors/factor.entity.js';
 import { FactorsService, type NewFactor } from '../../users/factors/factors.service.js';
 import { loginOf, type User } from '../../users/user.entity.js';
+import { digitsIn } from '../typed-digits.js';
 
 /** RFC 4226 §4 recommends 160 bits. */
 const SEED_BYTES = 20;
+
+/** As it is stored. Users see it in their language. */
+export const APP_NAME = 'Authenticator app';
 
 export interface TotpSetUp {
   /** A data URL. */
@@ -46,7 +50,7 @@ export class TotpService {
     if (counter === undefined) return undefined;
     return {
       kind: 'totp',
-      name: 'Authenticator app',
+      name: APP_NAME,
       key: this.keyring.encrypt(SEED_PURPOSE, seed),
       counter,
       credentialId: null,
@@ -75,7 +79,7 @@ export class TotpService {
     typed: string,
     parameters?: TotpParameters | null,
   ): Promise<number | undefined> {
-    const token = typed.normalize('NFKC').replace(/[\s-]/g, '');
+    const token = digitsIn(typed);
     if (!/^\d{6,8}$/.test(token)) return undefined;
     const totp = await this.generatorFor(seed, undefined, parameters);
     const timestamp = this.clock.now();

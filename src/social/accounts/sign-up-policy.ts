@@ -3,6 +3,7 @@ import { Connection, isAtDomain } from '../../connections/connection.entity.js';
 import { ConnectionsService } from '../../connections/connections.service.js';
 import { Settings } from '../../platform/config/settings.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { askProvider } from '../provider-failures.js';
 import type { ExternalProfile } from './external-profile.js';
 import { isInAny } from './group-mapping.js';
@@ -23,10 +24,10 @@ export class SignUpPolicy {
       (source === 'environment'
         ? await this.findLimitOfSettings(label, facts)
         : findLimit(connection, facts));
-    const advice = isDirectory
-      ? 'Ask an administrator.'
-      : `If you have an account, sign in another way and link ${label} on your account page. If not, ask an administrator for an invitation.`;
-    const description = `${facts.identity.label} at ${label} is linked to no account here, and cannot create one. ${advice}`;
+    const description = text(isDirectory ? 'provider.no_directory_sign_up' : 'provider.no_sign_up', {
+      identity: facts.identity.label,
+      provider: label,
+    });
     return explanation && new Refusal('access_denied', description, explanation);
   }
 

@@ -6,6 +6,7 @@ import { Database } from '../../platform/database/database.js';
 import { withRollback } from '../../platform/database/rollback.js';
 import { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { FailureLog } from '../../platform/runtime/failure-log.js';
 import { Logger } from '../../platform/runtime/logger.js';
@@ -80,7 +81,7 @@ export class SocialAccountsService {
   /** @throws Refusal unless the user who was matched may now sign in */
   async assertAdmitted(user: User, { name }: Connection, clientId?: string): Promise<void> {
     if (user.disabled)
-      throw new Refusal('access_denied', 'Your account is disabled. Ask an administrator.', {
+      throw new Refusal('access_denied', text('login.disabled'), {
         cause: `user ${user.id} is disabled`,
         fix: 'Enable them again.',
       });
@@ -90,14 +91,10 @@ export class SocialAccountsService {
   /** @throws Refusal if a namesake could prove their account only through the very connection that is not linked to it */
   async assertJoinable({ user, obstacle }: Match, { name, label }: Connection): Promise<void> {
     if ((await this.policy.keeperOfPassword(user))?.name !== name) return;
-    throw new Refusal(
-      'access_denied',
-      `An account with your name exists here, and could not be linked to ${label}. Ask an administrator.`,
-      {
-        cause: `user ${user.id} has that address or username, was not joined because ${obstacle}, and has no other way to sign in`,
-        fix: "If they are the same person, remove that user's old link to this connection, mark their address verified, and list its domain in the connection's domains. If not, change or delete that user.",
-      },
-    );
+    throw new Refusal('access_denied', text('provider.cannot_join', { provider: label }), {
+      cause: `user ${user.id} has that address or username, was not joined because ${obstacle}, and has no other way to sign in`,
+      fix: "If they are the same person, remove that user's old link to this connection, mark their address verified, and list its domain in the connection's domains. If not, change or delete that user.",
+    });
   }
 
   /** For a user who has proved both the account and the identity. */

@@ -4,6 +4,7 @@ import { ConnectionsService, secretOf } from '../../connections/connections.serv
 import { Settings } from '../../platform/config/settings.js';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { IdentitiesService } from '../../users/identities/identities.service.js';
 import { Directory } from './directory.js';
@@ -43,13 +44,9 @@ export class DirectoriesService {
 /** A 503 for a directory's outage. Any other error stays as it is. */
 export function unavailable({ connection }: Directory, error: unknown): unknown {
   if (!(error instanceof DirectoryOutage)) return error;
-  return new Refusal(
-    'temporarily_unavailable',
-    'The directory cannot be reached just now. Please try again in a moment.',
-    {
-      cause: `the directory ${connection.name} did not answer: ${error.message}`,
-      fix: error.fix,
-      headers: { 'retry-after': '5' },
-    },
-  );
+  return new Refusal('temporarily_unavailable', text('provider.directory_down'), {
+    cause: `the directory ${connection.name} did not answer: ${error.message}`,
+    fix: error.fix,
+    headers: { 'retry-after': '5' },
+  });
 }

@@ -3,6 +3,7 @@ import { notOffered } from '../../access/connection-policy.js';
 import { Connection } from '../../connections/connection.entity.js';
 import { ConnectionsService } from '../../connections/connections.service.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import { Detour } from '../../sign-in/sign-in-page.js';
 import { GuessLimiter } from '../../users/guess-limiter.js';
@@ -66,11 +67,7 @@ export class DirectorySignInService {
         fix: answer.fix,
       };
       if (!answer.hasExpiredPassword) return explanation;
-      throw new Refusal(
-        'invalid_grant',
-        'Your password has to be changed, where your organisation keeps it. Then sign in again.',
-        explanation,
-      );
+      throw new Refusal('invalid_grant', text('password.expired'), explanation);
     }
     if (outage) throw outage as Error;
     if (!fitting[0] || account?.passwordHash) return undefined;

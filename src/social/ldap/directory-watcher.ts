@@ -3,6 +3,7 @@ import { NIL } from 'uuid';
 import { type Barred, ConnectionPolicy, hasOwnWayIn } from '../../access/connection-policy.js';
 import { Connection, DIRECTORY_ISSUER } from '../../connections/connection.entity.js';
 import { Database } from '../../platform/database/database.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock, MINUTE } from '../../platform/runtime/clock.js';
 import { messageOf } from '../../platform/runtime/errors.js';
 import { FailureLog } from '../../platform/runtime/failure-log.js';
@@ -130,7 +131,7 @@ export class DirectoryWatcher implements OnApplicationBootstrap {
         });
         if (!isThere)
           return {
-            description: `Your account at ${label} is disabled or gone. Ask an administrator.`,
+            description: text('provider.gone', { provider: label }),
             cause: `the directory ${name} has disabled or removed user ${userId}`,
             fix: 'Enable them there, or unlink the directory on their page in the dashboard.',
           };

@@ -5,6 +5,7 @@ import type { XmlElement } from '../../connections/xml.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import { RequestParams } from '../../platform/http/request-params.js';
 import type { Query } from '../../platform/http/site.js';
+import { Text, text } from '../../platform/i18n/text.js';
 import { Fault, messageOf } from '../../platform/runtime/errors.js';
 import { PendingValuesService } from '../../sign-in/pending-values.service.js';
 import { askProvider } from '../provider-failures.js';
@@ -117,18 +118,18 @@ export class SamlProvider implements Provider {
   }
 
   private unasked(): Refusal {
-    return this.refusal(
-      'This sign-in was not started here, took too long, or was used already. Please start again.',
-      {
-        cause:
-          'the SAML response has no RelayState of a waiting request: it is a replay, is over 30 minutes late, or was started at the provider',
-        fix: `Start at the app. Give the tile in the provider's portal the app's URL, or ${new URL(this.ours.startUrl, this.ours.callbackUrl).href}, as its sign-on URL.`,
-      },
-    );
+    return this.refusal(text('provider.unasked'), {
+      cause:
+        'the SAML response has no RelayState of a waiting request: it is a replay, is over 30 minutes late, or was started at the provider',
+      fix: `Start at the app. Give the tile in the provider's portal the app's URL, or ${new URL(this.ours.startUrl, this.ours.callbackUrl).href}, as its sign-on URL.`,
+    });
   }
 
-  private refusal(description: string, explanation: Explanation): Refusal {
-    const next = { label: `Sign in with ${this.connection.label}`, href: this.ours.startUrl };
+  private refusal(description: string | Text, explanation: Explanation): Refusal {
+    const next = {
+      label: text('provider.sign_in', { provider: this.connection.label }),
+      href: this.ours.startUrl,
+    };
     return new Refusal('invalid_request', description, { ...explanation, next });
   }
 

@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { LessThan } from 'typeorm';
-import { validate as isUuid, v7 as uuidv7 } from 'uuid';
+import { v7 as uuidv7, validate as isUuid } from 'uuid';
 import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import { isUniqueViolation } from '../../platform/database/outage.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock } from '../../platform/runtime/clock.js';
+import { UserNotices } from '../user-notices.js';
 import { User } from '../user.entity.js';
 import { UsersService } from '../users.service.js';
 import { Factor, RecoveryCode } from './factor.entity.js';
@@ -27,6 +29,7 @@ export class FactorsService {
   constructor(
     private readonly database: Database,
     private readonly users: UsersService,
+    private readonly notices: UserNotices,
     private readonly events: EventRecorder,
     private readonly clock: Clock,
   ) {}
@@ -52,12 +55,12 @@ export class FactorsService {
   }
 
   /** A user has one authenticator app, since each further one would make a guess likelier. A new one replaces it. */
-  async add(tx: Transaction, userId: string, fields: NewFactor): Promise<void> {
-    await this.users.lock(tx, userId);
+  async add(tx: Transaction, userId: string, fields: NewFactor, { isNewUser = false } = {}): Promise<void> {
+    const user = await this.users.lock(tx, userId);
     const existing = await this.withKeys(userId, tx);
     const replaced = existing.find(({ kind }) => kind === 'totp' && fields.kind === 'totp');
     if (!replaced && existing.length >= MAX_FACTORS)
-      throw new Refusal('conflict', `An account can have ${MAX_FACTORS} factors. Remove one first.`, {
+      throw new Refusal('conflict', text('factor.too_many', { max: MAX_FACTORS }), {
         cause: `user ${userId} has ${MAX_FACTORS} factors`,
         fix: 'Remove one first.',
       });
@@ -65,7 +68,7 @@ export class FactorsService {
     const factor = { ...fields, id: uuidv7(), userId, createdAt: this.clock.date(), lastUsedAt: null };
     await tx.manager.insert(Factor, factor).catch((error: unknown) => {
       throw isUniqueViolation(error)
-        ? new Refusal('conflict', 'This passkey is already registered.', {
+        ? new Refusal('conflict', text('passkey.registered'), {
             cause: 'the passkey is already registered',
             fix: 'Sign in with it, or make another.',
           })
@@ -74,6 +77,7 @@ export class FactorsService {
     await tx.manager.update(User, { id: userId }, { hasSecondFactor: true });
     const metadata = { kind: factor.kind, factor_id: factor.id };
     this.events.record(tx, { type: 'factor_added', userId, metadata });
+    if (!isNewUser) await this.notices.send(tx, user, `${factor.kind}_added`);
     if (replaced) await this.remove(tx, userId, replaced.id);
   }
 

@@ -5,6 +5,7 @@ import { Keyring } from '../../platform/crypto/keyring.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { UsersService } from '../users.service.js';
 import { RecoveryCode } from './factor.entity.js';
 
@@ -38,7 +39,7 @@ export class RecoveryCodesService {
   /** Replaces the user's codes. Only hashes are kept, so the new ones can be shown this once. */
   async renew(tx: Transaction, userId: string): Promise<string[]> {
     if (!(await this.users.lock(tx, userId)).hasSecondFactor)
-      throw new Refusal('conflict', 'Recovery codes stand in for a second factor. Set one up first.', {
+      throw new Refusal('conflict', text('recovery.needs_factor'), {
         cause: `user ${userId} has no second factor`,
         fix: 'Set one up first.',
       });

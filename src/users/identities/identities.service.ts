@@ -4,6 +4,7 @@ import { EventRecorder } from '../../events/event-recorder.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import { text } from '../../platform/i18n/text.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { difference } from '../../platform/runtime/name-lists.js';
 import { User } from '../user.entity.js';
@@ -82,12 +83,12 @@ export class IdentitiesService {
     const owner = await this.ownerOf(tx, identity);
     if (owner?.id === userId) return;
     if (owner)
-      throw new Refusal('conflict', `${identity.label} is already linked to another account here.`, {
+      throw new Refusal('conflict', text('provider.linked_elsewhere', { identity: identity.label }), {
         cause: `the identity is linked to user ${owner.id}`,
         fix: 'Unlink it there first.',
       });
     if ((await tx.manager.countBy(Identity, { userId })) >= MAX_IDENTITIES)
-      throw new Refusal('conflict', `An account can have ${MAX_IDENTITIES} providers. Unlink one first.`, {
+      throw new Refusal('conflict', text('provider.too_many', { max: MAX_IDENTITIES }), {
         cause: `user ${userId} has ${MAX_IDENTITIES} linked providers`,
         fix: 'Unlink one first.',
       });

@@ -1,8 +1,55 @@
 import { DAY, HOUR, MINUTE } from '../../runtime/clock.js';
-import { flag, matching, seconds, text, url, type SettingGroup } from '../setting-kinds.js';
+import { flag, listOf, matching, oneOf, seconds, type SettingGroup, url } from '../setting-kinds.js';
+
+const SELF_SERVICES = ['profile', 'language', 'email', 'download', 'delete'] as const;
+
+export type SelfService = (typeof SELF_SERVICES)[number];
+
+/** What users may say about themselves. Not `preferred_username`, which apps take for an identity. */
+export const OWN_PROFILE_FIELDS = [
+  'name',
+  'given_name',
+  'family_name',
+  'middle_name',
+  'nickname',
+  'phone_number',
+  'birthdate',
+  'gender',
+  'website',
+  'picture',
+] as const;
+
+export type OwnProfileField = (typeof OWN_PROFILE_FIELDS)[number];
+
+export function offers({ selfService }: { selfService: string[] }, service: SelfService): boolean {
+  return selfService.includes(service) || selfService.includes('all');
+}
+
+interface MailSettings {
+  local: boolean;
+  smtpUrl?: string;
+  mailFrom?: string;
+  signUp: string;
+  emailCodes: boolean;
+  selfService: string[];
+}
+
+function findConflict(settings: MailSettings): string | undefined {
+  const { local, smtpUrl, mailFrom, signUp, emailCodes, selfService } = settings;
+  if (smtpUrl && !mailFrom) return 'OAUTH2_MAIL_FROM is required with OAUTH2_SMTP_URL.';
+  if (selfService.includes('none') && selfService.length > 1)
+    return 'OAUTH2_SELF_SERVICE cannot have none together with another value.';
+  const needsMail =
+    (signUp === 'open' && 'OAUTH2_SIGN_UP=open') ||
+    (emailCodes && 'OAUTH2_EMAIL_CODES') ||
+    (offers(settings, 'email') && 'email in OAUTH2_SELF_SERVICE');
+  return needsMail && !smtpUrl && !local
+    ? `OAUTH2_SMTP_URL is required with ${needsMail}; only a local server prints mail to its terminal.`
+    : undefined;
+}
 
 export const accountSettings = {
-  title: 'Accounts, mail and pages',
+  title: 'Accounts and mail',
   settings: {
     adminRequireSecondFactor: {
       kind: flag,
@@ -30,6 +77,22 @@ export const accountSettings = {
       default: String(7 * DAY),
       description: 'How long an invitation or an email verification link works.',
     },
+    emailCodes: {
+      kind: flag,
+      default: 'false',
+      description: 'Users can sign in with a code that is mailed to them, in place of a password.',
+    },
+    selfService: {
+      kind: listOf(oneOf(...SELF_SERVICES, 'all', 'none')),
+      default: 'language',
+      description:
+        'What else users can do at `/account`: any of `profile`, `language`, `email`, `download` and `delete`, or `all`, or `none`.',
+    },
+    selfServiceFields: {
+      kind: listOf(oneOf(...OWN_PROFILE_FIELDS)),
+      default: 'name,given_name,family_name',
+      description: `With \`profile\`, the fields that users can edit, besides those of sign-up: any of ${OWN_PROFILE_FIELDS.map((name) => `\`${name}\``).join(', ')}.`,
+    },
     smtpUrl: {
       kind: url('smtp', 'smtps'),
       secret: true,
@@ -40,20 +103,12 @@ export const accountSettings = {
       kind: matching(/^[^\s@<>,;"]+@[^\s@<>,;"]+$/, 'a bare email address, such as id@example.com'),
       description: 'The address that mail is sent from. Required with `OAUTH2_SMTP_URL`.',
     },
-    brandName: {
-      kind: matching(/^\P{Cc}{1,60}$/u, 'one line of at most 60 characters'),
-      default: 'Portico',
-      description: 'The name on pages, in mail and in authenticator apps.',
-    },
-    brandLogoFile: {
-      kind: text(),
-      description: 'The path of an SVG, PNG, JPEG or WebP logo of at most 512 KiB.',
-    },
-    brandColor: {
-      kind: matching(/^#?([\da-f]{3}){1,2}$/i, 'a hexadecimal colour, such as 0b7a5c'),
-      description: 'The accent colour of the pages, such as `0b7a5c`. The `#` is optional.',
+    mailNotices: {
+      kind: flag,
+      default: 'true',
+      description:
+        'Users are told by mail of a new password, second factor or address, and that they deleted their account.',
     },
   },
-  findConflict: ({ smtpUrl, mailFrom }: { smtpUrl?: string; mailFrom?: string }) =>
-    smtpUrl && !mailFrom ? 'OAUTH2_MAIL_FROM is required with OAUTH2_SMTP_URL.' : undefined,
+  findConflict,
 } satisfies SettingGroup;

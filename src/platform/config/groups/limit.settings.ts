@@ -11,7 +11,7 @@ export const limitSettings = {
     rateLimitEnabled: {
       kind: flag,
       default: 'true',
-      description: 'Turns the five limits below on or off. Password guessing is slowed either way.',
+      description: 'Turns the six limits below on or off. Password guessing is slowed either way.',
     },
     rateLimitAuthorize: {
       kind: perMinute,
@@ -38,12 +38,18 @@ export const limitSettings = {
       default: '100',
       description: 'Requests a minute to all other routes together, per IP address.',
     },
+    rateLimitMail: {
+      kind: integer(1, MAX_RATE_LIMIT),
+      default: '60',
+      description:
+        'Sign-ups and changes of address an hour, per IP address. Each mails an address of its own choice.',
+    },
     redisUrl: {
       kind: redisUrl(url(...REDIS_SCHEMES)),
       secret: true,
       defaultNote: 'each replica counts alone',
       description:
-        'A Redis server, Cluster or Sentinel set through which replicas share these limits. While it is down, each replica counts separately.',
+        'A Redis server, Cluster or Sentinel set through which replicas share the limits by the minute. While it is down, each replica counts separately.',
     },
   },
 } satisfies SettingGroup;

@@ -5,7 +5,7 @@ import { isJsonObject } from '../../../platform/http/body.js';
 import { DAY } from '../../../platform/runtime/clock.js';
 import { OperatorError } from '../../../platform/runtime/errors.js';
 import { withoutBlanks } from '../../../users/claims.js';
-import { YamlSource } from '../../config-file/yaml-source.js';
+import { YamlSource } from '../../../platform/config/yaml-source.js';
 import {
   inFile,
   type Plan,

@@ -50,6 +50,11 @@ export function changedFields(resource: Values, old?: { resource: Values; user: 
   return fields;
 }
 
+/** The members of the profile that the provider gives. */
+export function profileNamesIn(resource: Values): string[] {
+  return Object.entries(profileIn(resource)).flatMap(([name, value]) => (value === undefined ? [] : name));
+}
+
 function isSameLogin(one: string, other: string | undefined): boolean {
   return other !== undefined && emailKey(one) === emailKey(other);
 }

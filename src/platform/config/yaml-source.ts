@@ -1,7 +1,7 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 import type { Document, ErrorCode, Pair } from 'yaml';
-import { findUnstorable } from '../../platform/http/body.js';
-import { OperatorError } from '../../platform/runtime/errors.js';
+import { findUnstorable } from '../http/body.js';
+import { OperatorError } from '../runtime/errors.js';
 
 const QUOTE_IT = 'put the value in quotes';
 
@@ -52,8 +52,11 @@ export class YamlSource {
     this.value = this.toValue();
   }
 
-  /** A sentence that starts with the file and the line of the path, or of the nearest thing around it. */
-  describe(path: string, problem: string): string {
+  /**
+   * A sentence that starts with the file and the line of the path, or of the nearest thing around it.
+   * @param path as a list of steps, where a key may have a dot in it
+   */
+  describe(path: string | string[], problem: string): string {
     return `${this.place(this.find(path).offset)}: ${problem}`;
   }
 
@@ -115,10 +118,10 @@ export class YamlSource {
     return value;
   }
 
-  private find(path: string): { node?: unknown; offset: number } {
+  private find(path: string | string[]): { node?: unknown; offset: number } {
     let node: unknown = this.document.contents;
     let offset = this.document.contents?.range?.[0] ?? 0;
-    for (const step of path.match(/[^.[\]]+/g) ?? []) {
+    for (const step of Array.isArray(path) ? path : (path.match(/[^.[\]]+/g) ?? [])) {
       const parent = this.resolve(node);
       const pair = this.pairIn(parent, step);
       node = isSeq(parent) ? parent.items[Number(step)] : pair?.value;

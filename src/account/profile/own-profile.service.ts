@@ -1,0 +1,93 @@
+import { Injectable } from '@nestjs/common';
+import { type Keeper, keeperOf, SelfServicePolicy } from '../../access/self-service-policy.js';
+import { Settings } from '../../platform/config/settings.js';
+import { Transaction } from '../../platform/database/transaction.js';
+import { RequestParams } from '../../platform/http/request-params.js';
+import { LanguagesService } from '../../platform/i18n/languages.service.js';
+import { Profile } from '../../users/user-fields.js';
+import { User } from '../../users/user.entity.js';
+import { UsersService } from '../../users/users.service.js';
+import {
+  postedField,
+  type ProfileField,
+  type ProfileFieldView,
+  readField,
+  viewOfField,
+} from './profile-fields.js';
+
+/** The part of their profile that a user edits. */
+@Injectable()
+export class OwnProfileService {
+  /** Those that the operator offers. */
+  readonly fields: ProfileField[];
+
+  constructor(
+    private readonly users: UsersService,
+    private readonly policy: SelfServicePolicy,
+    private readonly languages: LanguagesService,
+    private readonly settings: Settings,
+  ) {
+    const { selfServiceFields, signUpFields } = settings;
+    this.fields = [
+      ...(policy.offers('profile') ? new Set([...selfServiceFields, ...signUpFields]) : []),
+      ...(policy.offers('language') ? (['locale', 'zoneinfo'] as const) : []),
+    ];
+  }
+
+  /** @param posted a form that was refused, whose values are shown again */
+  view(
+    { profile }: User,
+    keepers: Keeper[],
+    posted?: RequestParams,
+  ): (ProfileFieldView & { shown?: string })[] {
+    return this.fields.map((name) => {
+      const keeper = keeperOf(`profile.${name}`, keepers)?.name;
+      const value = posted && !keeper ? postedField(posted, name) : profile[name];
+      return {
+        ...viewOfField(name, value),
+        shown: posted ? posted.get(`shown.${name}`) : value,
+        required: this.isRequired(name, profile),
+        options: this.optionsFor(name, value),
+        keeper,
+      };
+    });
+  }
+
+  /** Only what the user changed on the page is written, so that an old tab undoes no one's edit. @throws Refusal */
+  async save(tx: Transaction, user: User, form: RequestParams): Promise<void> {
+    const changed = this.fields.filter(
+      (name) => postedField(form, name) !== postedField(form, name, 'shown'),
+    );
+    await this.policy.assertMayChange(
+      user,
+      changed.map((name) => `profile.${name}` as const),
+      tx,
+    );
+    const profile = { ...user.profile };
+    for (const name of changed) {
+      profile[name] = readField(form, name, this.isRequired(name, user.profile));
+      if (profile[name] === undefined) delete profile[name];
+    }
+    if (profile.phone_number !== user.profile.phone_number) delete profile.phone_number_verified;
+    await this.users.update(tx, user.id, { profile });
+  }
+
+  /** What sign-up asks for cannot be emptied afterwards. */
+  private isRequired(name: ProfileField, profile: Profile): boolean {
+    return Boolean(profile[name]) && this.settings.signUpFields.some((asked) => asked === name);
+  }
+
+  private optionsFor(name: ProfileField, held: string | undefined): ProfileFieldView['options'] {
+    if (name !== 'locale' && name !== 'zoneinfo') return undefined;
+    const options =
+      name === 'locale'
+        ? this.languages.options().map(({ tag, name: label }) => ({ value: tag, label }))
+        : ['UTC', ...Intl.supportedValuesOf('timeZone')].map((value) => ({
+            value,
+            label: value.replaceAll('_', ' '),
+          }));
+    return !held || options.some(({ value }) => value === held)
+      ? options
+      : [{ value: held, label: held }, ...options];
+  }
+}

@@ -1,0 +1,44 @@
+import type { Settings } from '../config/settings.js';
+import { BUILT_IN_LANGUAGES, type Catalogue } from '../i18n/catalogue.js';
+import { OperatorError } from '../runtime/errors.js';
+import { assetTypeOf } from '../views/media-types.js';
+
+/** HTML that has been checked, with the places that are filled in for each page. */
+export type Fragment = (string | { text: string } | { file: string })[];
+
+export const STYLESHEET = 'theme.css';
+
+/** In a theme that could be read, so they would stop a start anywhere. */
+export class ThemeMistakes extends OperatorError {}
+
+/** An operator's own look and words. Without `OAUTH2_THEME_DIR` it is empty. */
+export class Theme {
+  /** What browsers load, by its path in the folder. */
+  readonly files = new Map<string, Buffer>();
+  /** By language. */
+  readonly texts = new Map<string, Catalogue>();
+  header: Fragment = [];
+  footer: Fragment = [];
+  readonly warnings: string[] = [];
+
+  /** @throws OperatorError that names the file and the line of each mistake */
+  static async load({ themeDir, languages }: Settings): Promise<Theme> {
+    const theme = new Theme();
+    if (themeDir) (await import('./read-theme.js')).readTheme(themeDir, theme);
+    const unknown = languages?.find((tag) => !theme.languages.includes(tag));
+    if (unknown)
+      throw new OperatorError(
+        `OAUTH2_LANGUAGES has ${unknown}, but there are texts only in ${theme.languages.join(', ')}. A theme can add it, as texts.${unknown}.yaml.`,
+      );
+    return theme;
+  }
+
+  /** The built-in ones, and its own. */
+  get languages(): string[] {
+    return [...new Set([...BUILT_IN_LANGUAGES, ...this.texts.keys()])];
+  }
+
+  get images(): string[] {
+    return [...this.files.keys()].filter((path) => assetTypeOf(path)?.startsWith('image/'));
+  }
+}
