@@ -42,6 +42,15 @@ extraEnv: []
 # The configuration file: scopes, clients, users. It goes into a ConfigMap, so write secrets as ${NAME}.
 config: {}
 
+# The theme of users' pages, from one ConfigMap. Its keys are the names of the files.
+theme:
+  # One of your own, as `kubectl create configmap NAME --from-file=FOLDER` makes it. Restart the pods after changing it.
+  existingConfigMap: ''
+  # Or the files themselves: { theme.css: ':root { --accent: #0b7a5c }' }.
+  files: {}
+  # Images and fonts, in base64.
+  binaryFiles: {}
+
 ports:
   http: 8080
   management: 9000

@@ -1,13 +1,15 @@
-import { Controller, Get } from '@nestjs/common';
+import { Controller, Get, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import { KeyStore } from '../keys/key-store.js';
 import { realmOf, Settings } from '../platform/config/settings.js';
 import { type Bearer, bearerGuard, CurrentBearer } from '../platform/http/bearer.js';
+import { splitWords } from '../platform/http/request-params.js';
+import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
 import { PROFILE_ROUTE, PROTOCOL_PATH, REALM_ROUTE } from './keycloak-paths.js';
 
-/** What Keycloak answers at the issuer itself, and to `loadUserProfile`. `KeycloakPaths` leads here. */
+/** What Keycloak answers at the issuer itself, to `register` and to `loadUserProfile`. `KeycloakPaths` leads here. */
 @ApiExcludeController()
 @Controller()
 export class RealmController {
@@ -29,6 +31,14 @@ export class RealmController {
       'account-service': this.site.url('/account'),
       'tokens-not-before': 0,
     };
+  }
+
+  @Get(`${PROTOCOL_PATH}/registrations`)
+  @Route({ access: 'anyone', page: true })
+  register(@Res() reply: Reply): void {
+    const query = new URLSearchParams(reply.request.url.replace(/^[^?]*/, ''));
+    query.set('prompt', [...splitWords(query.get('prompt')), 'create'].join(' '));
+    void reply.redirect(`${this.site.path('/oauth/authorize')}?${query.toString()}`, 302);
   }
 
   /** It says no more than UserInfo does. */

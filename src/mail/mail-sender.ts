@@ -76,7 +76,7 @@ export class MailSender implements OnApplicationBootstrap, BeforeApplicationShut
     const failure = await this.mailer
       .send({ ...openMail(mail, this.keyring), id })
       .finally(() => clearInterval(renewal));
-    this.attempts.inc({ outcome: failure ? 'failed' : 'sent' });
+    this.attempts.inc({ outcome: failure ? (failure.isFinal ? 'rejected' : 'failed') : 'sent' });
     if (!failure) return void (await manager.delete(QueuedMail, { id }));
 
     const { cause, reply } = failure;

@@ -2,8 +2,8 @@ import type { Settings } from './config/settings.js';
 import type { Keyring } from './crypto/keyring.js';
 import { openKeyring } from './crypto/open-keyring.js';
 import {
-  connectionOptions,
   type ConnectionOptions,
+  connectionOptions,
   embeddedConnectionOptions,
 } from './database/connection-options.js';
 import { connect, Database } from './database/database.js';
@@ -12,7 +12,6 @@ import { EmbeddedDatabase } from './database/embedded/embedded-database.js';
 import { migrate } from './database/migrate.js';
 import type { Clock } from './runtime/clock.js';
 import type { Logger } from './runtime/logger.js';
-import { Theme } from './theme/theme.js';
 
 export interface PlatformOptions {
   settings: Settings;
@@ -24,7 +23,6 @@ export interface PlatformOptions {
 export interface Platform extends PlatformOptions {
   database: Database;
   keyring: Keyring;
-  theme: Theme;
   appliedMigrations: string[];
   close: () => Promise<void>;
 }
@@ -38,8 +36,6 @@ export async function openPlatform(
   { joinRunning = false } = {},
 ): Promise<Platform> {
   const { settings, logger } = options;
-  const theme = await Theme.load(settings);
-  for (const warning of theme.warnings) logger.warn(warning);
   const folder = new DataFolder(settings.dataDir);
   const embedded = settings.databaseUrl
     ? undefined
@@ -63,7 +59,7 @@ export async function openPlatform(
       settings.secretKey ?? folder.secret('secret.key'),
       settings.previousSecretKey,
     );
-    return { ...options, database, keyring, theme, appliedMigrations, close };
+    return { ...options, database, keyring, appliedMigrations, close };
   } catch (error) {
     await close();
     throw error;

@@ -44,7 +44,7 @@ export class PlatformModule {
       { provide: Database, useValue: platform.database },
       { provide: Keyring, useValue: platform.keyring },
       { provide: HttpServer, useValue: http },
-      { provide: Theme, useValue: platform.theme },
+      { provide: Theme, useFactory: () => Theme.load(platform.settings) },
       AssetsService,
       CookiesService,
       ExpirySweeper,

@@ -243,5 +243,5 @@ export const PATHS: Record<string, Path> = {
     async ({ portico, client, scope }) => (await portico.token(client, { scope })).json.access_token,
   ),
   'the dashboard': withSession(/ \/admin(?!\/api\/)/),
-  'the account page': withSession(/ \/account|\/auth\/(join|link-provider)/),
+  'the account page': withSession(/ \/account|\/auth\/(join|link-provider|sign-up\/done)/),
 };

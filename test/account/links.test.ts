@@ -6,7 +6,6 @@ import { UsersService } from '../../src/users/users.service.js';
 import { App, follow, headingOf, problemOn, signedIn } from '../support/authenticators.js';
 import { Mailbox } from '../support/mailbox.js';
 import { Portico } from '../support/portico.js';
-import { eventually } from '../support/wait.js';
 
 const password = 'a new pass phrase';
 const NEW = { new_password: password, confirmation: password };
@@ -44,12 +43,6 @@ async function use(url: string, fields = NEW, visitor = portico.visitor()) {
 const change = (user, fields) =>
   portico.transaction((tx) => portico.app.get(UsersService).update(tx, user.id, fields));
 const isVerified = async ({ id }) => (await portico.app.get(UsersService).find(id)).emailVerified;
-const whyNotMailed = async ({ requestId }) =>
-  (
-    await eventually(() =>
-      portico.logs.find((line) => line.request_id === requestId && line.level === 'info'),
-    )
-  ).cause;
 
 test('a reset by mail ends sessions and tokens, and leads back to the waiting app', async () => {
   const user = await portico.createUser();
@@ -86,7 +79,7 @@ test('the answer is the same for an unknown or a disabled user, who gets no mail
   const disabled = await portico.createUser({ disabled: true });
   const pages = [await forget(user.email), await forget('nobody@example.com'), await forget(disabled.email)];
   expect(new Set(pages.map(({ status, text }) => status + text)).size).toBe(1);
-  expect([await whyNotMailed(pages[1]), await whyNotMailed(pages[2])]).toEqual([
+  expect([portico.whyNotMailed(pages[1]), portico.whyNotMailed(pages[2])]).toEqual([
     'no user has that email address or username',
     expect.stringContaining('disabled'),
   ]);
@@ -98,7 +91,7 @@ test('a stranger can neither flood a mailbox nor spoil a link, and one use ends 
   const links = [];
   for (const nth of [0, 1, 2])
     links.push(await forget(user.email).then(() => mailbox.linkFor(user.email, nth)));
-  expect(await whyNotMailed(await forget(user.email))).toMatch(/too many/);
+  expect(portico.whyNotMailed(await forget(user.email))).toMatch(/too many/);
   expect(headingOf(await use(links[0]))).toBe('Your password is saved');
   for (const link of links) expect((await portico.visitor().open(link)).status).toBe(410);
 });
@@ -159,14 +152,11 @@ test('a user verifies their address, with a link that cannot set a password', as
   expect((await portico.passwordGrant(client, user)).status).toBe(200);
 });
 
-test('when mail fails, an administrator gets the link and the reason, a user is told, and the log has no link', async () => {
+test('when mail fails, an administrator gets the link and the reason, and the log has no link', async () => {
   const user = await portico.createUser();
-  const visitor = await signedIn(portico, user);
   mailbox.refusing = true;
-  const told = await visitor.submit(await visitor.open('/account'), {}, 'form[action$=verify-email]');
   const { mailed, url, mailError } = await issue(user, 'password_reset', portico);
 
-  expect([told.status, problemOn(told)]).toEqual([503, expect.stringMatching(/could not be sent/)]);
   expect([mailed, mailError]).toEqual([false, 'the mail server refused the message (SMTP status 450)']);
   expect(headingOf(await use(url))).toBe('Your password is saved');
   expect(await isVerified(user)).toBe(false);

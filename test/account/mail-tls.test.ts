@@ -3,7 +3,6 @@ import os from 'node:os';
 import { SMTPServer } from 'smtp-server';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { Mailer } from '../../src/platform/mail/mailer.js';
-import { Logger } from '../../src/platform/runtime/logger.js';
 import { certificateFiles } from '../support/certificates.js';
 import { Mailbox } from '../support/mailbox.js';
 
@@ -37,8 +36,8 @@ async function send(scheme: string, query: string, more = {}) {
     OAUTH2_MAIL_FROM: 'id@example.com',
     ...more,
   });
-  const failure = await new Mailer(settings, new Logger('silent'))
-    .send({ to: 'ada@example.com', subject: 'Hello', text: 'Hello' }, 'request')
+  const failure = await new Mailer(settings)
+    .send({ to: 'ada@example.com', subject: 'Hello', text: 'Hello' })
     .finally(() => new Promise((resolve) => server.close(resolve)));
   return { failure, received };
 }
@@ -60,7 +59,7 @@ describe.each(['smtp', 'smtps'])('%s:// with a server that has TLS', (scheme) =>
 
   test('a server whose certificate is not trusted gets neither', async () => {
     expect(await send(scheme, '')).toEqual({
-      failure: { cause: expect.stringMatching(/certificate/) },
+      failure: expect.objectContaining({ cause: expect.stringMatching(/certificate/), isFinal: false }),
       received: [],
     });
   });
@@ -74,17 +73,14 @@ describe('a mail server without TLS', () => {
   afterEach(() => jest.restoreAllMocks());
   afterAll(() => mailbox.stop());
 
-  async function logOfSending(issuer: string, query = '') {
-    const logs = [];
+  function failureOfSending(issuer: string, query = '') {
     const { SMTP_URL, MAIL_FROM } = mailbox.settings;
     const settings = loadSettings({
       OAUTH2_SMTP_URL: SMTP_URL + query,
       OAUTH2_MAIL_FROM: MAIL_FROM,
       OAUTH2_ISSUER: issuer,
     });
-    const mailer = new Mailer(settings, new Logger('warn', { write: (line) => logs.push(JSON.parse(line)) }));
-    await mailer.send({ to: 'ada@example.com', subject: 'Hello', text: LINK }, 'request');
-    return logs;
+    return new Mailer(settings).send({ to: 'ada@example.com', subject: 'Hello', text: LINK, secret: LINK });
   }
 
   test.each([
@@ -97,15 +93,13 @@ describe('a mail server without TLS', () => {
     'on the machine %s, with the issuer %s%s, is greeted as %s',
     async (machine, issuer, query, greeting) => {
       jest.spyOn(os, 'hostname').mockReturnValue(machine);
-      expect(await logOfSending(issuer, query)).toEqual([]);
+      expect(await failureOfSending(issuer, query)).toBeUndefined();
       expect(mailbox.mails.at(-1).greeting).toBe(greeting);
     },
   );
 
-  test('has its words logged, without the link that it quotes', async () => {
+  test('has its words kept, without the link that it quotes', async () => {
     mailbox.refusing = true;
-    expect(await logOfSending('https://id.example.com')).toMatchObject([
-      { msg: 'mail was not sent', reply: expect.stringMatching(/450 Spam: \[hidden\]$/) },
-    ]);
+    expect((await failureOfSending('https://id.example.com')).reply).toMatch(/450 Spam: \[hidden\]$/);
   });
 });

@@ -26,7 +26,7 @@ let portico: Portico;
 let api: AdminApi;
 
 beforeAll(async () => {
-  portico = await Portico.start(KEYCLOAK_SETTINGS);
+  portico = await Portico.start({ ...KEYCLOAK_SETTINGS, SIGN_UP: 'open' });
   api = await AdminApi.of(portico);
   await importInto(portico, 'keycloak', [shopRealm()]);
 });
@@ -484,4 +484,10 @@ test('passkeys can be for a domain above the issuer, and no other', async () => 
   await expect(
     portico.replica({ ISSUER: 'https://id.myshop.example', PASSKEY_DOMAIN: 'shop.example' }),
   ).rejects.toThrow('OAUTH2_PASSKEY_DOMAIN');
+});
+
+test("keycloak-js's register() leads to the sign-up page, in its locale", async () => {
+  const { search } = new URL(portico.authorizeUrl(await portico.createClient(), { ui_locales: 'de' }));
+  const page = await portico.visitor().open(`${PROTOCOL}/registrations${search}`);
+  expect(page.html.querySelector('h1').text).toBe('Konto erstellen');
 });

@@ -106,8 +106,8 @@ export class Passkey {
     );
   }
 
-  async enrol(visitor: Visitor, fields: Fields = {}): Promise<Answer> {
-    const page = await visitor.open('/auth/second-factor/passkey?return_to=/account');
+  async enrol(visitor: Visitor, fields: Fields = {}, page?: Answer): Promise<Answer> {
+    page ??= await visitor.open('/auth/second-factor/passkey?return_to=/account');
     const { rp, user, challenge } = optionsOn(page);
     this.userHandle = user.id;
 

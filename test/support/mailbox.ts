@@ -1,6 +1,7 @@
 import { simpleParser, type ParsedMail } from 'mailparser';
 import { once } from 'node:events';
 import { SMTPServer } from 'smtp-server';
+import { findFreePort } from '../../src/platform/http/ports.js';
 import { eventually } from './wait.js';
 
 const LOGIN = { username: 'portico', password: 'p@ss word' };
@@ -10,6 +11,9 @@ export class Mailbox {
   readonly mails: (ParsedMail & { recipient: string; greeting: string })[] = [];
   /** Rejects messages, quoting them as a spam filter does. */
   refusing = false;
+  /** Recipients that it does not have. */
+  readonly unknown = new Set<string>();
+  private port: number;
   private readonly server = new SMTPServer({
     disabledCommands: ['STARTTLS'],
     disableReverseLookup: true,
@@ -19,24 +23,39 @@ export class Mailbox {
       username === LOGIN.username && password === LOGIN.password
         ? done(null, { user: username })
         : done(new Error('Wrong password')),
+    onRcptTo: ({ address }, _, done) =>
+      done(
+        this.unknown.has(address)
+          ? Object.assign(new Error('No such user'), { responseCode: 550 })
+          : undefined,
+      ),
     onData: async (stream, { envelope, hostNameAppearsAs }, done) => {
       const mail = await simpleParser(stream);
-      if (this.refusing) return done(new Error(`Spam: ${linkIn(mail)}`));
+      if (this.refusing) return done(new Error(`Spam: ${secretIn(mail)}`));
       this.mails.push({ ...mail, recipient: envelope.rcptTo[0].address, greeting: hostNameAppearsAs });
       done();
     },
   });
 
   static async start(): Promise<Mailbox> {
-    const mailbox = new Mailbox();
-    await once(mailbox.server.listen(0, '127.0.0.1'), 'listening');
-    return mailbox;
+    return new Mailbox().open();
+  }
+
+  /** One that has its port, and does not listen until it is opened. */
+  static async down(): Promise<Mailbox> {
+    return Object.assign(new Mailbox(), { port: await findFreePort() });
+  }
+
+  async open(): Promise<Mailbox> {
+    await once(this.server.listen(this.port ?? 0, '127.0.0.1'), 'listening');
+    this.port = this.server.server.address().port;
+    return this;
   }
 
   get settings() {
     const login = `${LOGIN.username}:${encodeURIComponent(LOGIN.password)}`;
     return {
-      SMTP_URL: `smtp://${login}@127.0.0.1:${this.server.server.address().port}`,
+      SMTP_URL: `smtp://${login}@127.0.0.1:${this.port}`,
       MAIL_FROM: 'id@example.com',
     };
   }
@@ -47,7 +66,11 @@ export class Mailbox {
 
   /** Waits for the nth mail to an address. */
   async linkFor(email: string, nth = 0): Promise<string> {
-    return linkIn(await eventually(() => this.to(email)[nth]));
+    return secretIn(await this.mailFor(email, nth));
+  }
+
+  mailFor(email: string, nth = 0) {
+    return eventually(() => this.to(email)[nth]);
   }
 
   stop(): Promise<void> {
@@ -55,6 +78,7 @@ export class Mailbox {
   }
 }
 
-function linkIn(mail: ParsedMail): string {
-  return /^http\S+$/m.exec(mail.text)[0];
+/** Its link or its code. */
+export function secretIn({ text }: { text?: string }): string {
+  return /^(http\S+|\d{8})$/m.exec(text)?.[0];
 }

@@ -14,6 +14,7 @@ import { UsersService } from '../../src/users/users.service.js';
 import { ADMIN, Api, CALLBACK, SECRET_KEY, UNLIMITED, type TestClient, type TestUser } from './api.js';
 import { createDatabase, createDatabaseWithKeys, query } from './database.js';
 import type { Answer } from './http.js';
+import { eventually } from './wait.js';
 
 /** Real time, plus however far a test has moved it. */
 export class TestClock extends Clock {
@@ -92,6 +93,17 @@ export class Portico extends Api {
   /** The log line that explains why a request was refused. */
   refusalOf({ requestId }: Answer) {
     return this.logs.find((line) => line.msg === 'request refused' && line.request_id === requestId);
+  }
+
+  /** Why a form that keeps it to itself sent no mail. */
+  whyNotMailed({ requestId }: Answer): string | undefined {
+    return this.logs.find((line) => /^no .* was mailed$/.test(line.msg) && line.request_id === requestId)
+      ?.cause;
+  }
+
+  /** Waits until the relay has taken all mail. */
+  async mailSent(): Promise<void> {
+    await eventually(async () => (await this.sql('SELECT FROM mail_outbox')).length === 0);
   }
 
   async createUser(fields: UserFields = {}): Promise<TestUser> {

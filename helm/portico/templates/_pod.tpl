@@ -59,13 +59,25 @@ data:
   {{- end }}
 {{- end }}
 
-{{/* The environment and the mounts. Takes "root", the "secret" that holds .Values.secrets, and the "config" to mount. */}}
+{{/* The name of the ConfigMap that holds the theme, if there is one. */}}
+{{- define "portico.theme" -}}
+{{- $theme := .Values.theme | default dict }}
+{{- if or $theme.files $theme.binaryFiles }}
+{{- if $theme.existingConfigMap }}{{ fail "Set theme.existingConfigMap or the theme's files, not both." }}{{ end }}
+{{- include "portico.fullname" . }}-theme
+{{- else }}
+{{- $theme.existingConfigMap | default "" }}
+{{- end }}
+{{- end }}
+
+{{/* The environment and the mounts. Takes "root", the "secret" that holds .Values.secrets, and the "config" and the "theme" to mount. */}}
 {{- define "portico.configuration" -}}
 {{- $values := .root.Values }}
 {{- $settings := dict "OAUTH2_SERVER_HOST" "0.0.0.0" "OAUTH2_SERVER_PORT" $values.ports.http "OAUTH2_MANAGEMENT_PORT" $values.ports.management "OAUTH2_SHUTDOWN_DELAY" $values.shutdownDelay }}
 {{- $_ := set $settings "OAUTH2_ISSUER" (required "Set issuer to the public URL, such as https://id.example.com." $values.issuer) }}
 {{- with $values.trustedProxies }}{{ $_ = set $settings "OAUTH2_TRUSTED_PROXIES" . }}{{ end }}
 {{- if .config }}{{ $_ = set $settings "OAUTH2_CONFIG_FILE" "/etc/portico/config/portico.yaml" }}{{ end }}
+{{- if .theme }}{{ $_ = set $settings "OAUTH2_THEME_DIR" "/etc/portico/theme" }}{{ end }}
 {{- if $values.database.caSecret.name }}{{ $_ = set $settings "OAUTH2_DATABASE_SSL_CA_FILE" "/etc/portico/database/ca.crt" }}{{ end }}
 {{- range $name, $value := $values.settings }}{{ $_ = set $settings $name $value }}{{ end -}}
 env:
@@ -90,10 +102,13 @@ envFrom:
       name: {{ quote . }}
   {{- end }}
 {{- end }}
-{{- if or .config $values.database.caSecret.name $values.extraVolumeMounts }}
+{{- if or .config .theme $values.database.caSecret.name $values.extraVolumeMounts }}
 volumeMounts:
   {{- if .config }}
   - { name: config, mountPath: /etc/portico/config, readOnly: true }
+  {{- end }}
+  {{- if .theme }}
+  - { name: portico-theme, mountPath: /etc/portico/theme, readOnly: true }
   {{- end }}
   {{- if $values.database.caSecret.name }}
   - { name: database-ca, mountPath: /etc/portico/database, readOnly: true }
@@ -106,12 +121,17 @@ volumeMounts:
 
 {{- define "portico.volumes" -}}
 {{- $values := .root.Values }}
-{{- if or .config $values.database.caSecret.name $values.extraVolumes -}}
+{{- if or .config .theme $values.database.caSecret.name $values.extraVolumes -}}
 volumes:
   {{- if .config }}
   - name: config
     configMap:
       name: {{ include "portico.fullname" .root | quote }}
+  {{- end }}
+  {{- with .theme }}
+  - name: portico-theme
+    configMap:
+      name: {{ quote . }}
   {{- end }}
   {{- if $values.database.caSecret.name }}
   - name: database-ca

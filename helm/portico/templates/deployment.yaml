@@ -2,7 +2,7 @@
 {{- fail "enabled: false works only in a parent chart that names it as the condition of this dependency." }}
 {{- end }}
 {{- include "portico.checkSecrets" . }}
-{{- $sources := dict "root" . "secret" (print (include "portico.fullname" .) "-values") "config" .Values.config -}}
+{{- $sources := dict "root" . "secret" (print (include "portico.fullname" .) "-values") "config" .Values.config "theme" (include "portico.theme" .) -}}
 apiVersion: apps/v1
 kind: Deployment
 {{ include "portico.metadata" (dict "root" .) }}
@@ -21,9 +21,12 @@ spec:
       labels:
         {{- merge (include "portico.serverLabels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
       annotations:
-        # Both are read at start only, so a change has to replace the pods.
+        # These are read at start only, so a change has to replace the pods.
         checksum/config: {{ toJson .Values.config | sha256sum }}
         checksum/secrets: {{ toJson .Values.secrets | sha256sum }}
+        {{- if $sources.theme }}
+        checksum/theme: {{ toJson .Values.theme | sha256sum }}
+        {{- end }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}

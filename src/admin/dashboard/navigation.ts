@@ -120,14 +120,14 @@ export const SECTIONS = {
   },
   mail: {
     heading: 'Server',
-    needs: 'readUsers',
+    needs: 'read',
     label: 'Mail delivery',
     route: '/admin/mail',
     icon: 'M3 5h18v14H3zM3 6l9 7 9-7',
   },
   look: {
     heading: 'Server',
-    needs: 'readClients',
+    needs: 'read',
     label: 'Look and language',
     route: '/admin/look',
     icon: 'M3 4h18v16H3zM3 9h18M8 13h8M8 16h5',

@@ -33,7 +33,7 @@ export class LookPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute('readClients')
+  @DashboardRoute('read')
   async show(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const { item, reader, client, clientId } = await this.read(query);
@@ -56,7 +56,7 @@ export class LookPagesController {
   }
 
   @Get('frame')
-  @DashboardRoute('readClients')
+  @DashboardRoute('read')
   async showFrame(@Res() reply: Reply): Promise<void> {
     const { item, reader, client } = await this.read(queryOf(reply.request));
     const mail = this.previews.mail(item, reader);

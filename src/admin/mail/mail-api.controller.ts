@@ -40,7 +40,7 @@ export class AdminMailController {
   ) {}
 
   @Get()
-  @AdminList('readUsers', 'List the mail that the relay has not taken', UndeliveredMessage)
+  @AdminList('read', 'List the mail that the relay has not taken', UndeliveredMessage)
   async list(@QueryParameters() query: RequestParams): Promise<ListReply<UndeliveredMessage>> {
     return listReply(await this.mail.list(readListQuery(query)), (mail) => ({
       id: mail.id,

@@ -29,7 +29,7 @@ export class MailPagesController {
   ) {}
 
   @Get()
-  @DashboardRoute('readUsers')
+  @DashboardRoute('read')
   async list(@Res() reply: Reply): Promise<void> {
     const query = queryOf(reply.request);
     const { items, next } = await this.mail.list(readListQuery(query));

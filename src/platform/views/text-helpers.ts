@@ -24,7 +24,7 @@ handlebars.registerHelper({
   },
 
   /** A link to one of our own routes. */
-  route: (route: string, { data }: HelperOptions): string => (data as { base: string }).base + route,
+  pathTo: (route: string, { data }: HelperOptions): string => (data as { base: string }).base + route,
 });
 
 function readerOf({ data }: HelperOptions): Reader {

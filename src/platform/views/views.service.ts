@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { Settings } from '../config/settings.js';
 import { randomToken } from '../crypto/random.js';
 import { type Reply, type Request, wishesOf } from '../http/request.js';
@@ -6,6 +6,7 @@ import { Site } from '../http/site.js';
 import { ENGLISH, Language } from '../i18n/language.js';
 import { LanguagesService, type Preferences, type Reader } from '../i18n/languages.service.js';
 import { Text } from '../i18n/text.js';
+import { Logger } from '../runtime/logger.js';
 import { type Fragment, STYLESHEET, Theme } from '../theme/theme.js';
 import { AssetsService, themeAsset } from './assets.service.js';
 import { handlebars, registerPartial, type Template } from './template.js';
@@ -66,7 +67,7 @@ declare module 'fastify' {
  * `name` and a `logo`, `@theme`, the members of {@link Audience}, and `@formId`, which tells this rendering from any other.
  */
 @Injectable()
-export class ViewsService {
+export class ViewsService implements OnApplicationBootstrap {
   /** Set by `SessionsService`. It gives a request the preferences of whoever is signed in. */
   identifyReader?: (request: Request) => Promise<unknown>;
 
@@ -76,7 +77,12 @@ export class ViewsService {
     private readonly languages: LanguagesService,
     private readonly theme: Theme,
     private readonly settings: Settings,
+    private readonly logger: Logger,
   ) {}
+
+  onApplicationBootstrap(): void {
+    for (const warning of this.theme.warnings) this.logger.warn(warning);
+  }
 
   readerOf(request: Request): Reader {
     // The dashboard is in English, and so are its errors.

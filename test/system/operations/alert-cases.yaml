@@ -15,6 +15,8 @@ healthy:
   oauth2_server_events_parked{sink="kafka"}: 0+0x30
   oauth2_server_events_dropped_total{sink="kafka"}: 3x30
   oauth2_server_expiry_backlog_seconds{table="sessions"}: 60x30
+  oauth2_server_mail_attempts_total{outcome="failed"}: 4x30
+  oauth2_server_mail_attempts_total{outcome="rejected"}: 0+1x30
 PorticoDown:
   up{}: 0+0x30
 PorticoDatabaseUnreachable:
@@ -35,5 +37,7 @@ PorticoEventsParked:
   oauth2_server_events_parked{sink="kafka"}: 2x30
 PorticoEventsDropped:
   oauth2_server_events_dropped_total{sink="kafka"}: 0+10x30
+PorticoMailFailing:
+  oauth2_server_mail_attempts_total{outcome="failed"}: 0+1x30
 PorticoCleanUpBehind:
   oauth2_server_expiry_backlog_seconds{table="sessions"}: 3600+60x30

@@ -31,13 +31,14 @@ function environmentOf(workload): NodeJS.ProcessEnv {
   }
   const root = scratchFolder();
   for (const { name, mountPath } of volumeMounts) {
-    const { data } = one(
+    const { data, binaryData } = one(
       manifests,
       'ConfigMap',
       volumes.find((volume) => volume.name === name).configMap.name,
     );
     mkdirSync(root + mountPath, { recursive: true });
     for (const file in data) writeFileSync(join(root, mountPath, file), data[file]);
+    for (const file in binaryData) writeFileSync(join(root, mountPath, file), binaryData[file], 'base64');
     for (const key in variables)
       if (variables[key].startsWith(mountPath)) variables[key] = root + variables[key];
   }
@@ -91,6 +92,13 @@ beforeAll(async () => {
         },
       ],
     },
+    theme: {
+      files: {
+        'theme.css': 'body { background: url(logo.png) }\n',
+        'texts.de.yaml': 'login.title: Hallo {brand}',
+      },
+      binaryFiles: { 'logo.png': 'iVBORw0K\nGgo=\n' },
+    },
     migrationJob: { enabled: true },
   });
   const existing = {
@@ -126,6 +134,13 @@ test('values, secrets and the configuration file arrive unchanged', async () => 
   const { json } = await api.token(CLIENT);
   expect(json).toMatchObject({ expires_in: 2_592_000, scope: 'admin' });
   expect(await api.introspect(CLIENT, json.access_token)).toMatchObject({ iss: ISSUER, aud: 'urn:$$(api)' });
+});
+
+test('so does the theme', async () => {
+  const { html } = await api.call('/auth/login?ui_locales=de');
+  expect(html.querySelector('h1').text).toBe('Hallo Portico');
+  expect((await api.call('/assets/theme/theme.css')).text).toContain('logo.png?v=');
+  expect((await api.call('/assets/theme/logo.png')).text).toContain('PNG\r\n');
 });
 
 test('the probes and helm test pass, and metrics are on the management port only', async () => {

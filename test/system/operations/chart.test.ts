@@ -190,7 +190,20 @@ test.each(['config', 'secrets', 'settings'])('a change in %s replaces the pods',
   expect(await templateWith('one')).not.toEqual(await templateWith('another'));
 });
 
+test('a theme comes from an existing ConfigMap, or from files whose change replaces the pods', async () => {
+  const templateWith = async (theme: object) =>
+    one(await render({ ...MINIMAL, theme }), 'Deployment').spec.template;
+  expect((await templateWith({ existingConfigMap: 'ours' })).spec.volumes).toMatchObject([
+    { configMap: { name: 'ours' } },
+  ]);
+  expect(await templateWith({ files: { 'theme.css': 'a {}' } })).not.toEqual(
+    await templateWith({ files: { 'theme.css': 'b {}' } }),
+  );
+});
+
 test.each([
+  [{ theme: { existingConfigMap: 'ours', files: { 'theme.css': '' } } }, 'not both'],
+  [{ theme: { files: { 'fonts/a.css': '' } } }, 'fonts/a.css'],
   [{ issuer: '' }, 'Set issuer'],
   [{ issuer: 'id.example.com' }, 'issuer'],
   [{ existingSecret: '' }, 'holds OAUTH2_SECRET_KEY'],

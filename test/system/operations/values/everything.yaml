@@ -11,6 +11,9 @@ settings: { OAUTH2_RATE_LIMIT_TOKEN: 600 }
 extraEnv: [{ name: TZ, value: UTC }]
 config:
   scopes: [{ name: 'orders:read', description: See your orders }]
+theme:
+  files: { theme.css: 'a { color: red }' }
+  binaryFiles: { logo.png: iVBORw0KGgo= }
 serviceAccountName: portico
 podAnnotations: { example.com/owner: identity }
 podLabels: { team: identity }

@@ -1,5 +1,5 @@
 import { realmOf, variableName } from '../../../../platform/config/settings.js';
-import { changed, type Note, restriction } from '../../report.js';
+import { changed, leftOut, type Note, restriction } from '../../report.js';
 import {
   FRESH_START,
   NO_COUNTERPART,
@@ -144,6 +144,20 @@ export function noteRealmSettings(
         'Check that their addresses are their own.',
       ),
     );
+  if (realm.flag('registrationAllowed') && settings.signUp === 'closed')
+    note(
+      'registrationAllowed',
+      changed('People could sign up, and here they cannot yet.', 'Set OAUTH2_SIGN_UP=open.'),
+    );
+  for (const theme of ['loginTheme', 'accountTheme', 'emailTheme'])
+    if (realm.text(theme))
+      note(
+        theme,
+        leftOut(
+          "Keycloak's themes do not work here.",
+          'Make one for OAUTH2_THEME_DIR; docs/themes.md says how.',
+        ),
+      );
   if (!realm.flag('revokeRefreshToken')) note('revokeRefreshToken', ROTATING_REFRESH);
   note('sessions and keys', FRESH_START);
   noteSettingsWithoutCounterpart(report, realm.unread(IDLE));
