@@ -76,7 +76,9 @@ test("its stylesheet, images and fonts come from our own origin, on users' pages
   expect(image.headers.get('content-security-policy')).toContain('sandbox');
   expect((await portico.call(page.html.querySelector('.brand img').getAttribute('src'))).text).toBe(SVG);
   expect(page.headers.get('content-security-policy')).toContain("font-src 'self'");
-  expect((await (await signedIn()).open('/id/admin')).text).not.toMatch(/theme\.css|theme-footer/);
+  const admin = await signedIn();
+  expect((await admin.open('/id/admin')).text).not.toMatch(/theme\.css|theme-footer/);
+  expect(headingOf(await admin.open('/id/admin/users/x'))).toBe('Page not found');
 
   expect((await portico.call('/assets/theme/theme.css?v=of-a-newer-pod')).headers.get('cache-control')).toBe(
     'no-store',

@@ -24,9 +24,12 @@ export interface Reader {
 export class LanguagesService {
   /** The first is for readers who want none of them. */
   readonly tags: readonly string[];
+  /** The dashboard is in English, offered or not, and so are its errors. */
+  readonly administrator: Reader;
   private readonly languages: Map<string, Language>;
 
   constructor(theme: Theme, settings: Settings) {
+    this.administrator = { language: new Language('en', theme.texts, settings.brandName), locale: 'en' };
     this.tags = settings.languages ?? theme.languages;
     this.languages = new Map(
       this.tags.map((tag) => [tag, new Language(tag, theme.texts, settings.brandName)]),

@@ -3,7 +3,7 @@ import { Settings } from '../config/settings.js';
 import { randomToken } from '../crypto/random.js';
 import { type Reply, type Request, wishesOf } from '../http/request.js';
 import { Site } from '../http/site.js';
-import { ENGLISH, Language } from '../i18n/language.js';
+import { Language } from '../i18n/language.js';
 import { LanguagesService, type Preferences, type Reader } from '../i18n/languages.service.js';
 import { Text } from '../i18n/text.js';
 import { Logger } from '../runtime/logger.js';
@@ -85,8 +85,7 @@ export class ViewsService implements OnApplicationBootstrap {
   }
 
   readerOf(request: Request): Reader {
-    // The dashboard is in English, and so are its errors.
-    if (request.actor) return { language: ENGLISH, locale: ENGLISH.tag };
+    if (request.actor) return this.languages.administrator;
     return this.languages.readerFor(wishesOf(request), request.preferences);
   }
 
