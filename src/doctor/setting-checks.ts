@@ -4,7 +4,7 @@ import { unusedDataDirWarnings } from '../platform/config/ignored-settings.js';
 import type { Settings } from '../platform/config/settings.js';
 import { connectionOptions } from '../platform/database/connection-options.js';
 import { trustedAuthorities } from '../platform/outbound/tls-options.js';
-import { Theme } from '../platform/theme/theme.js';
+import { loadTheme } from '../platform/theme/load-theme.js';
 import { chooseTracing } from '../platform/tracing/otel-variables.js';
 import { readLogo } from '../platform/views/logo.js';
 import { type Check, warning } from './finding.js';
@@ -20,7 +20,7 @@ export async function readNamedFiles(settings: Settings): Promise<string[]> {
   if (settings.brandLogoFile) readLogo(settings.brandLogoFile);
   const tls = settings.databaseUrl ? connectionOptions(settings.databaseUrl, settings).tls : undefined;
   if (tls?.verifies) tls.context();
-  return (await Theme.load(settings)).warnings;
+  return (await loadTheme(settings)).warnings;
 }
 
 export function laterWarnings(settings: Settings, environment: Environment): string[] {

@@ -26,6 +26,7 @@ import { Clock } from './runtime/clock.js';
 import { Lifecycle } from './runtime/lifecycle.js';
 import { Logger } from './runtime/logger.js';
 import { Scheduler } from './runtime/scheduler.js';
+import { loadTheme } from './theme/load-theme.js';
 import { Theme } from './theme/theme.js';
 import { AddressThrottlingGuard } from './throttling/address-throttling.guard.js';
 import { ThrottlingModule } from './throttling/throttling.module.js';
@@ -44,7 +45,7 @@ export class PlatformModule {
       { provide: Database, useValue: platform.database },
       { provide: Keyring, useValue: platform.keyring },
       { provide: HttpServer, useValue: http },
-      { provide: Theme, useFactory: () => Theme.load(platform.settings) },
+      { provide: Theme, useFactory: () => loadTheme(platform.settings) },
       AssetsService,
       CookiesService,
       ExpirySweeper,

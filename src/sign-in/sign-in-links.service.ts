@@ -26,6 +26,7 @@ export const PURPOSE: ParameterDocs = {
 };
 
 export const FORM_TOKEN: ParameterDocs = { csrf_token: { description: 'From the page.', required: true } };
+export const LINK_TOKEN = { token: { description: 'From the link.', required: true } };
 export const PURPOSE_FORM: ParameterDocs = { ...FORM_TOKEN, ...PURPOSE };
 
 export const NEW_PASSWORD_ROUTE = '/auth/new-password';

@@ -6,6 +6,7 @@ import { loadSettings } from '../../src/platform/config/load-settings.js';
 import { Language } from '../../src/platform/i18n/language.js';
 import { findMessageFault } from '../../src/platform/i18n/message-check.js';
 import { text } from '../../src/platform/i18n/text.js';
+import { loadTheme } from '../../src/platform/theme/load-theme.js';
 import { readFragment } from '../../src/platform/theme/read-fragment.js';
 import { ThemeFile } from '../../src/platform/theme/theme-file.js';
 import { Theme } from '../../src/platform/theme/theme.js';
@@ -54,7 +55,7 @@ async function signedIn(user = ADMIN) {
   return visitor;
 }
 
-const load = (files) => Theme.load(loadSettings({ OAUTH2_THEME_DIR: themeWith(files) }));
+const load = (files) => loadTheme(loadSettings({ OAUTH2_THEME_DIR: themeWith(files) }));
 const stylesheetsOf = ({ html }) =>
   html.querySelectorAll('[rel=stylesheet]').map((link) => link.getAttribute('href'));
 
@@ -240,7 +241,7 @@ test('a folder that is missing, empty, endless or not text stops the start', asy
   await expect(portico.replica({ THEME_DIR: join(endless, 'missing') })).rejects.toThrow(
     /missing, which does not exist/,
   );
-  await expect(Theme.load(loadSettings({ OAUTH2_THEME_DIR: endless }))).rejects.toThrow(
+  await expect(loadTheme(loadSettings({ OAUTH2_THEME_DIR: endless }))).rejects.toThrow(
     /more than a theme can/,
   );
   await expect(load({})).rejects.toThrow(/holds no files/);
@@ -258,7 +259,7 @@ test('it reads the same from a mounted ConfigMap, and as Windows saves it', asyn
   const mount = themeWith(Object.fromEntries(flat.map((file) => [`..2026_01_01/${file[0]}`, saved(file)])));
   symlinkSync('..2026_01_01', join(mount, '..data'));
   for (const [path] of flat) symlinkSync(`..data/${path}`, join(mount, path));
-  expect(await Theme.load(loadSettings({ OAUTH2_THEME_DIR: mount }))).toEqual(
+  expect(await loadTheme(loadSettings({ OAUTH2_THEME_DIR: mount }))).toEqual(
     await load(Object.fromEntries(flat)),
   );
 });

@@ -18,7 +18,7 @@ import type { SignedIn } from '../../sessions/sessions.service.js';
 import { FormErrorsService } from '../../sign-in/form-errors.service.js';
 import { SENSITIVE } from '../../sign-in/recent-sign-in.guard.js';
 import { CurrentSession, SIGNED_IN } from '../../sign-in/session.guard.js';
-import { FORM_TOKEN } from '../../sign-in/sign-in-links.service.js';
+import { FORM_TOKEN, LINK_TOKEN } from '../../sign-in/sign-in-links.service.js';
 import { loginOf } from '../../users/user.entity.js';
 import { AccountChangesService } from '../account-changes.service.js';
 import { ApiChange } from '../api-change.js';
@@ -27,8 +27,6 @@ import { EmailChangesService } from './email-changes.service.js';
 
 const ASK_PAGE = template(import.meta.url, 'change-email.hbs');
 const CONFIRM_PAGE = template(import.meta.url, 'confirm-email.hbs');
-
-const TOKEN = { token: { description: 'From the link.', required: true } };
 
 @ApiTags('Account')
 @ApiRefusals({
@@ -83,7 +81,7 @@ export class EmailController {
     summary: 'Open the link to a new email address',
     description: 'Opening it does not use it up.',
   })
-  @ApiQueryParameters(TOKEN)
+  @ApiQueryParameters(LINK_TOKEN)
   @ApiPage('The confirmation.')
   @ApiRefusals({ 410: 'The link has expired or was used.' })
   async open(
@@ -100,7 +98,7 @@ export class EmailController {
 
   @Post('confirm')
   @Route(SIGNED_IN)
-  @ApiChange('Change the email address, and tell the old one', { token: TOKEN.token.description })
+  @ApiChange('Change the email address, and tell the old one', { token: LINK_TOKEN.token.description })
   @ApiRefusals({ 410: 'The link has expired or was used.' })
   async confirm(
     @CurrentSession() signedIn: SignedIn,

@@ -16,7 +16,7 @@ import { ViewsService } from '../../platform/views/views.service.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { type FormError, FormErrorsService } from '../../sign-in/form-errors.service.js';
 import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
-import { FORM_TOKEN, SignInLinksService } from '../../sign-in/sign-in-links.service.js';
+import { FORM_TOKEN, LINK_TOKEN, SignInLinksService } from '../../sign-in/sign-in-links.service.js';
 import { SignInPage } from '../../sign-in/sign-in-page.js';
 import { AccountLinksService } from '../../users/links/account-links.service.js';
 import { hasUnprovenEmail, loginOf, type User } from '../../users/user.entity.js';
@@ -25,8 +25,6 @@ import { PASSWORD_PAGE, readNewPassword } from '../new-password.js';
 import { ResetRequestsService } from './reset-requests.service.js';
 
 const VERIFY_PAGE = template(import.meta.url, 'verify-email.hbs');
-
-const TOKEN = { token: { description: 'From the link.', required: true } };
 
 /** Where invitations, resets and verifications lead. A link starts no session, so it cannot get round a second factor. */
 @ApiTags('Account')
@@ -52,7 +50,7 @@ export class LinkController {
   @Get()
   @Route({ access: 'anyone', page: true })
   @ApiOperation({ summary: 'Open a single-use link', description: 'Opening it does not use it up.' })
-  @ApiQueryParameters(TOKEN)
+  @ApiQueryParameters(LINK_TOKEN)
   @ApiPage('A form for a password, or a confirmation of the address.')
   async open(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
     const token = query.require('token');
@@ -74,7 +72,7 @@ export class LinkController {
     description: 'Setting a password ends all sessions and tokens.',
   })
   @ApiForm({
-    ...TOKEN,
+    ...LINK_TOKEN,
     new_password: { description: 'For an invitation or a reset.' },
     confirmation: { description: 'The same again.' },
     ...FORM_TOKEN,

@@ -25,6 +25,7 @@ import { MESSAGE_PAGE } from '../../sign-in/message-page.js';
 import { CurrentSession, SIGNED_IN } from '../../sign-in/session.guard.js';
 import {
   FORM_TOKEN,
+  LINK_TOKEN,
   PURPOSE,
   readPurpose,
   SIGN_UP_ROUTE,
@@ -36,8 +37,6 @@ import { UsersService } from '../../users/users.service.js';
 import { PROFILE_FORM } from '../profile/profile-fields.js';
 import { SignUpForm } from './sign-up-form.js';
 import { type PendingSignUp, SignUpsService } from './sign-ups.service.js';
-
-const TOKEN = { token: { description: 'From the link.', required: true } };
 
 @ApiTags('Sign-in')
 @Controller(SIGN_UP_ROUTE)
@@ -63,7 +62,10 @@ export class FinishSignUpController {
     summary: 'Open the link that creates an account',
     description: 'Opening it does not use it up.',
   })
-  @ApiQueryParameters({ ...TOKEN, with: { description: 'In place of a password.', choices: ['passkey'] } })
+  @ApiQueryParameters({
+    ...LINK_TOKEN,
+    with: { description: 'In place of a password.', choices: ['passkey'] },
+  })
   @ApiPage('The form.')
   @ApiRedirect('To the sign-in page, if the address has an account.')
   @ApiRefusals({ 410: 'The link has expired or was used.' })
@@ -78,7 +80,7 @@ export class FinishSignUpController {
     description: 'A failure shows the form again.',
   })
   @ApiForm({
-    ...TOKEN,
+    ...LINK_TOKEN,
     password: { description: 'Unless there is a passkey.' },
     ...PASSKEY_FIELDS,
     ...PROFILE_FORM,

@@ -2,7 +2,7 @@ import Handlebars from 'handlebars';
 import { IntlMessageFormat } from 'intl-messageformat';
 import { builtInCatalogue, type Catalogue } from './catalogue.js';
 import { fallbacksOf } from './language-tags.js';
-import { Markup, Text } from './text.js';
+import { Markup, Text, type TextValues } from './text.js';
 
 const RIGHT_TO_LEFT_SCRIPTS = ['Adlm', 'Arab', 'Hebr', 'Nkoo', 'Rohg', 'Syrc', 'Thaa'];
 
@@ -13,6 +13,7 @@ const WITHOUT_TAGS: Tags = { a: (parts) => parts, b: (parts) => parts };
 
 /** Puts texts into one language. */
 export class Language {
+  readonly direction: 'ltr' | 'rtl';
   /** The language's own tag first, and English last. */
   private readonly tags: string[];
   private readonly formats = new Map<string, IntlMessageFormat>();
@@ -27,10 +28,9 @@ export class Language {
     private readonly brand = '',
   ) {
     this.tags = [...fallbacksOf(tag), 'en'];
-  }
-
-  get direction(): 'ltr' | 'rtl' {
-    return RIGHT_TO_LEFT_SCRIPTS.includes(new Intl.Locale(this.tag).maximize().script ?? '') ? 'rtl' : 'ltr';
+    this.direction = RIGHT_TO_LEFT_SCRIPTS.includes(new Intl.Locale(tag).maximize().script ?? '')
+      ? 'rtl'
+      : 'ltr';
   }
 
   get isEnglish(): boolean {
@@ -73,11 +73,15 @@ export class Language {
   }
 
   private partsOf({ id, values }: Text, tags: Tags): Part[] {
-    const entries = Object.entries(values).map(
-      ([name, value]) => [name, value instanceof Text ? this.plain(value) : value] as const,
-    );
+    const entries = Object.entries(values).map(([name, value]) => [name, this.argumentOf(value)] as const);
     const all = { brand: this.brand, ...Object.fromEntries(entries), ...tags };
     return [this.formatOf(id).format<Markup>(all)].flat();
+  }
+
+  /** In a sentence from right to left, an address such as `1a@example.com` would come apart unless it is isolated. */
+  private argumentOf(value: TextValues[string]): Exclude<TextValues[string], Text> {
+    if (value instanceof Text) return this.plain(value);
+    return typeof value === 'string' && this.direction === 'rtl' ? `\u2068${value}\u2069` : value;
   }
 
   private formatOf(id: string): IntlMessageFormat {

@@ -29,6 +29,7 @@ export function findMessageFault(message: string, english: string): Fault | unde
     if (!known.has(name)) return new Fault(`has ${name}, but can have only ${[...known].join(', ')}`);
     if (element.type === TYPE.date || element.type === TYPE.time || ('style' in element && element.style))
       return new Fault(`gives ${name} a format, but it comes formatted; write ${name} alone`);
+    if (element.type === TYPE.select) return new Fault(`selects by ${name}, which has no fixed values`);
     if ((element.type === TYPE.plural || element.type === TYPE.number) && !NUMBERS.includes(element.value))
       return new Fault(`treats ${name} as a number, which it is not`);
   }

@@ -7,7 +7,7 @@ import { readFragment } from './read-fragment.js';
 import { readStylesheet } from './read-stylesheet.js';
 import { readTexts, TEXTS_FILE, warnOfMissingTexts } from './read-texts.js';
 import { ThemeFile } from './theme-file.js';
-import { STYLESHEET, type Theme, ThemeMistakes } from './theme.js';
+import { STYLESHEET, Theme, ThemeMistakes } from './theme.js';
 
 const SETTING = 'OAUTH2_THEME_DIR';
 const MAX_ENTRIES = 500;
@@ -17,8 +17,9 @@ const MAX_MIB = 32;
 const MAX_REPORTED = 20;
 const NOTES = /(\.(md|txt)|(^|\/)(LICEN[CS]E|Thumbs\.db|desktop\.ini))$/i;
 
-/** Fills the theme from its folder. @throws OperatorError with a line for each mistake */
-export function readTheme(folder: string, theme: Theme): void {
+/** @throws OperatorError with a line for each mistake */
+export function readTheme(folder: string): Theme {
+  const theme = new Theme();
   const paths = listFiles(folder);
   const mistakes: string[] = [];
   const open = (path: string): ThemeFile => {
@@ -48,6 +49,7 @@ export function readTheme(folder: string, theme: Theme): void {
     theme.warnings.push(
       `${join(folder, path)} is not used. A theme has images and fonts, and at its top ${STYLESHEET}, header.html, footer.html and texts.LANGUAGE.yaml or .json.`,
     );
+  return theme;
 }
 
 /** It follows links and passes over hidden entries, since a mounted ConfigMap consists of both. */

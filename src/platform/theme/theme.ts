@@ -1,4 +1,3 @@
-import type { Settings } from '../config/settings.js';
 import { BUILT_IN_LANGUAGES, type Catalogue } from '../i18n/catalogue.js';
 import { OperatorError } from '../runtime/errors.js';
 import { assetTypeOf } from '../views/media-types.js';
@@ -20,18 +19,6 @@ export class Theme {
   header: Fragment = [];
   footer: Fragment = [];
   readonly warnings: string[] = [];
-
-  /** @throws OperatorError that names the file and the line of each mistake */
-  static async load({ themeDir, languages }: Settings): Promise<Theme> {
-    const theme = new Theme();
-    if (themeDir) (await import('./read-theme.js')).readTheme(themeDir, theme);
-    const unknown = languages?.find((tag) => !theme.languages.includes(tag));
-    if (unknown)
-      throw new OperatorError(
-        `OAUTH2_LANGUAGES has ${unknown}, but there are texts only in ${theme.languages.join(', ')}. A theme can add it, as texts.${unknown}.yaml.`,
-      );
-    return theme;
-  }
 
   /** The built-in ones, and its own. */
   get languages(): string[] {
