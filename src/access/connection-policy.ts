@@ -79,7 +79,7 @@ export class ConnectionPolicy {
     if (user.disabled) return new Fault(`user ${user.id} is disabled`);
     if (!hasAddress(user)) return new Fault(`user ${user.id} has no address`);
     if (hasUnprovenEmail(user))
-      return new Fault(`user ${user.id} signed up with an address that is not verified`);
+      return new Fault(`user ${user.id} signed up by themselves, and their address is not verified`);
     const keeper = await this.keeperOfPassword(user);
     return keeper && new Fault(`the connection ${keeper.name} has the password of user ${user.id}`);
   }

@@ -16,7 +16,7 @@ const NOTICE = 'mail.notice_note';
 /** Each has the texts `mail.KIND.subject` and `mail.KIND.body`. */
 export const MAIL_KINDS = {
   sign_up: { label: 'Sign-up', action: 'sign_up.finish', note: LINK },
-  account_exists: { label: 'Address has an account', action: 'action.sign_in', note: 'mail.ignore_note' },
+  account_exists: { label: 'Address has an account', action: 'action.sign_in', note: 'mail.exists_note' },
   sign_in_code: { label: 'Sign-in code', note: 'mail.code_note' },
   invitation: { label: 'Invitation', action: 'password.choose', note: LINK },
   password_reset: { label: 'Password reset', action: 'password.choose_new', note: LINK },
@@ -26,6 +26,7 @@ export const MAIL_KINDS = {
   passkey_added: { label: 'Notice of a new passkey', note: NOTICE },
   totp_added: { label: 'Notice of a new authenticator app', note: NOTICE },
   email_changed: { label: 'Notice of a new address', note: NOTICE },
+  email_removed: { label: 'Notice of a removed address', note: NOTICE },
   account_deleted: { label: 'Notice of a deleted account', note: NOTICE },
 } satisfies Record<string, MailKindRule>;
 
@@ -35,8 +36,8 @@ export type MailKind = keyof typeof MAIL_KINDS;
 export interface MailOrder {
   kind: MailKind;
   to: string;
-  /** Their language and time zone. */
-  user?: { id: string; profile: Preferences };
+  /** Without a profile, it is in the language of whoever asked for it. */
+  user?: { id: string; profile?: Preferences };
   url?: string;
   code?: string;
   /** When the link or the code stops working. */

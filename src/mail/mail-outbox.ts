@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { In } from 'typeorm';
+import { In, IsNull, Not } from 'typeorm';
 import { v7 as uuidv7 } from 'uuid';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
@@ -44,9 +44,13 @@ export class MailOutbox {
     return this.insert(tx, order, { attempts: 1, dueAt: this.clock.secondsFromNow(LEASE) });
   }
 
-  /** For links that no longer work. */
-  async withdraw(tx: Transaction, userId: string, kinds: MailKind[]): Promise<void> {
-    await tx.manager.delete(QueuedMail, { userId, kind: In(kinds) });
+  /** For links and codes that no longer work: those of these kinds, or else all. Notices stay. */
+  async withdraw(tx: Transaction, userId: string, kinds?: MailKind[]): Promise<void> {
+    await tx.manager.delete(QueuedMail, {
+      userId,
+      uselessAt: Not(IsNull()),
+      ...(kinds && { kind: In(kinds) }),
+    });
   }
 
   private async insert(

@@ -104,12 +104,14 @@ export class MailSender implements OnApplicationBootstrap, BeforeApplicationShut
       const outcomes = await Promise.allSettled(batch.map((mail) => this.attempt(mail)));
       for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
       // While the relay takes nothing, a backlog is not run through.
-      const isAnswering = outcomes.some((one) => one.status === 'fulfilled' && (one.value?.isFinal ?? true));
+      const isAnswering = outcomes.some(
+        (one) => one.status === 'fulfilled' && (one.value?.isAboutMail ?? true),
+      );
       if (batch.length === BATCH_SIZE && isAnswering) this.hasNews = true;
     }
   }
 
-  /** It also gives up those whose link or code has expired while they waited. */
+  /** New mail goes ahead of retries. It also gives up those whose link or code has expired while they waited. */
   private async lease(): Promise<QueuedMail[]> {
     const [batch] = await this.database.manager.query<[QueuedMail[], number]>(
       `WITH useless AS (
@@ -117,7 +119,7 @@ export class MailSender implements OnApplicationBootstrap, BeforeApplicationShut
          WHERE id IN (SELECT id FROM mail_outbox WHERE due_at <= $1 AND useless_at <= $1 FOR UPDATE SKIP LOCKED))
        UPDATE mail_outbox SET attempts = attempts + 1, due_at = $2 WHERE id IN (
          SELECT id FROM mail_outbox WHERE due_at <= $1 AND (useless_at > $1 OR useless_at IS NULL)
-         ORDER BY due_at LIMIT ${BATCH_SIZE} FOR UPDATE SKIP LOCKED)
+         ORDER BY attempts, due_at LIMIT ${BATCH_SIZE} FOR UPDATE SKIP LOCKED)
        RETURNING ${this.database.columnsOf(QueuedMail)}`,
       [this.clock.date(), this.clock.secondsFromNow(LEASE)],
     );

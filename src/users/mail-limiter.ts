@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { EntityManager } from 'typeorm';
+import { type EntityManager, MoreThan } from 'typeorm';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
@@ -38,10 +38,15 @@ export class MailLimiter {
     return undefined;
   }
 
-  /** Once a mail has been acted on, the mailbox's owner is known to have wanted it. */
+  /** A mail that was acted on was wanted, and no longer counts. The others do: they may have gone to a similar address. */
   async forgive(tx: Transaction, purpose: Purpose, email: string): Promise<void> {
     for (const { seconds } of PER_MAILBOX)
-      await tx.manager.delete(GuessCounter, { key: this.keyOf(purpose, email, seconds) });
+      await tx.manager.decrement(
+        GuessCounter,
+        { key: this.keyOf(purpose, email, seconds), failures: MoreThan(0) },
+        'failures',
+        1,
+      );
   }
 
   /** For a form that mails addresses without an account. @throws Refusal with status 429 */

@@ -16,11 +16,10 @@ export class UserNotices {
 
   /** Both go to the address from before the change. */
   async ofUpdate(tx: Transaction, before: User, after: User): Promise<void> {
-    if (after.disabled) return;
     if (after.passwordHash && after.passwordHash !== before.passwordHash)
       await this.send(tx, before, 'password_changed');
-    if (hasAddress(after) && emailKey(after.email) !== emailKey(before.email))
-      await this.send(tx, before, 'email_changed', after.email);
+    if (emailKey(after.email) !== emailKey(before.email))
+      await this.send(tx, before, hasAddress(after) ? 'email_changed' : 'email_removed', after.email);
   }
 
   /** An address that the user has only claimed may be a stranger's. */

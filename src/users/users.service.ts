@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type EntityManager, IsNull, Not } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
+import { MailOutbox } from '../mail/mail-outbox.js';
 import { Settings } from '../platform/config/settings.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import { batchedFinder } from '../platform/database/batch-loader.js';
@@ -54,6 +55,7 @@ export class UsersService {
     private readonly logins: LoginsService,
     private readonly passwords: PasswordHasher,
     private readonly notices: UserNotices,
+    private readonly outbox: MailOutbox,
     private readonly events: EventRecorder,
     private readonly settings: Settings,
     private readonly logger: Logger,
@@ -180,6 +182,8 @@ export class UsersService {
       this.events.record(tx, { type: 'password_changed', userId, metadata });
     }
 
+    if (changed.includes('email') || (wanted.disabled && !user.disabled))
+      await this.outbox.withdraw(tx, userId);
     await this.notices.ofUpdate(tx, user, { ...user, ...wanted });
     if (wanted.disabled && !user.disabled)
       await this.accessEnded.run(tx, { userId, reason: 'the user was disabled' });
@@ -192,6 +196,7 @@ export class UsersService {
     await this.keepAnAdministrator(tx, id);
     const user = await this.lock(tx, id);
     await this.accessEnded.run(tx, { userId: user.id, reason: 'the user was deleted' });
+    await this.outbox.withdraw(tx, user.id);
     await tx.manager.delete(User, { id });
     this.events.record(tx, { type: 'user_deleted', userId: user.id, metadata: loginMetadata(user) });
   }

@@ -94,12 +94,12 @@ test('a mail is there if, and only if, its change commits, and a dead replica lo
 
 test('one that is refused for good waits for an administrator, who retries or discards it', async () => {
   const users = [await portico.createUser(), await portico.createUser()];
-  for (const { email } of users) mailbox.unknown.add(email);
+  for (const { email } of users) mailbox.refused.set(email, [550, 'No such user']);
   await Promise.all(users.map(({ email }) => forget(email)));
   const [kept, dropped] = await Promise.all(users.map((user) => reaches(user, 'failed')));
   expect(kept).toMatchObject({ attempts: 1, error: expect.stringMatching(/550 No such user/) });
 
-  mailbox.unknown.clear();
+  mailbox.refused.clear();
   const admin = await signedIn(portico);
   const page = await admin.open('/admin/mail');
   await admin.submit(
@@ -174,6 +174,40 @@ test('users are told of a new password, factor or address, at the old one, in th
   expect(text).toContain("o'neil&co@example.com");
   expect(html).toMatch(/<html lang="de".*&lt;i&gt;R&amp;D.*<strong>o&#x27;neil&amp;co@example.com/s);
   expect([html.includes('<i>'), await subjectsTo("o'neil&co@example.com")]).toEqual([false, []]);
+});
+
+test('disabling a user or removing their address first does not keep a change from them', async () => {
+  const user = await portico.createUser({ username: 'quiet' });
+  await change(user, { disabled: true, password: 'another pass phrase' });
+  await change(user, { remove_email: true });
+  expect((await subjectsTo(user.email)).sort()).toEqual([
+    'Your … account has a new password',
+    'Your … account no longer has this address',
+  ]);
+});
+
+test('a relay that will not relay is waited for, holds up no new mail, and gets no link that has died', async () => {
+  const [stuck, moved, user] = await Promise.all([1, 2, 3].map(() => portico.createUser()));
+  for (const { email } of [stuck, moved]) mailbox.refused.set(email, [554, '5.7.1 Relay access denied']);
+  await Promise.all([stuck, moved].map(({ email }) => forget(email)));
+  await reaches(stuck, 'retrying');
+  await change(moved, { email: `new-${moved.email}` });
+  await portico.sql(
+    `INSERT INTO mail_outbox SELECT gen_random_uuid(), kind, user_id, 'copy', encrypted, 5, error, created_at, useless_at, created_at, expires_at
+     FROM mail_outbox, generate_series(1, 200) WHERE user_id = $1`,
+    [stuck.id],
+  );
+  await forget(user.email);
+  await mailbox.mailFor(user.email);
+  const copies = await portico.sql(
+    "WITH gone AS (DELETE FROM mail_outbox WHERE request_id = 'copy' RETURNING attempts) SELECT min(attempts) FROM gone",
+  );
+  expect(copies).toEqual([{ min: 5 }]);
+
+  mailbox.refused.clear();
+  pass(60);
+  expect(await subjectsTo(moved.email)).toEqual(['Your … account has a new address']);
+  expect(mailbox.to(stuck.email)).not.toEqual([]);
 });
 
 test('no one is told at an address that was only claimed, or of an import', async () => {

@@ -153,6 +153,8 @@ describe('the address', () => {
       ),
     );
     await portico.mailSent();
+    const { activity } = (await post(visitor, '/account/download')).json;
+    expect(activity.filter(({ type }) => type === 'account_link_created')).toHaveLength(answers.length);
     expect(new Set(answers.map(({ answer }) => answer.status + answer.url)).size).toBe(1);
     expect(mailbox.to(holder.email).map(({ subject }) => subject)).toEqual(
       Array(3).fill('You already have an account at Portico'),
@@ -176,6 +178,15 @@ describe('the address', () => {
     expect((await visitor.submit(page)).status).toBe(status);
     portico.clock.reset();
     expect((await stored()).email).not.toBe(email);
+  });
+
+  test('stays once the password has changed', async () => {
+    const { user, visitor } = await member();
+    const link = await (await move(visitor)).link();
+    await company.api.expect('PATCH', `users/${user.id}`, { password: DECLARED.password });
+    expect(
+      (await (await signedIn(portico, { ...user, password: DECLARED.password })).open(link)).status,
+    ).toBe(410);
   });
 
   test('of one who signed up keeps to the domains of sign-up', async () => {

@@ -161,6 +161,16 @@ test('the page is the same for an address that has an account, whose link only l
   expect(headingOf(await visitor.open('/account'))).toBe('Sign in');
 });
 
+test("one who turns out to have an account gets to the app too, after a slow mail in the asker's language", async () => {
+  const user = await portico.createUser({ profile: { locale: 'ja' } });
+  const visitor = portico.visitor();
+  await ask(user.email.replace('.', '。'), visitor, portico.authorizeUrl(client, { prompt: 'create' }));
+  const mail = await mailbox.mailFor(user.email);
+  portico.clock.advance(35 * 60);
+  expect(mail.text).toContain('tell whoever runs Portico');
+  expect((await visitor.signIn(user, await visitor.open(secretIn(mail)))).params.code).toBeDefined();
+});
+
 test('a mailbox gets three mails in a row and ten a day, however it is spelt, and the page does not say so', async () => {
   const name = unique();
   const flood = (spellings: string[]) => Promise.all(spellings.map((local) => ask(`${local}@example.com`)));
@@ -178,16 +188,18 @@ test('a mailbox gets three mails in a row and ten a day, however it is spelt, an
   expect(await received()).toBe(10);
 });
 
-test('one caller cannot mail any number of addresses', async () => {
+test('one caller cannot mail any number of addresses, or those of the relay itself', async () => {
   const server = await portico.replica({
-    ISSUER: undefined,
+    ISSUER: 'http://id.example',
+    ALLOW_HTTP_ISSUER: 'true',
     RATE_LIMIT_ENABLED: 'true',
     RATE_LIMIT_MAIL: '2',
   });
-  const pages = await Promise.all([1, 2, 3].map(() => ask(newAddress(), server.visitor()))).finally(() =>
+  const emails = [newAddress(), newAddress(), newAddress(), 'root@localhost'];
+  const pages = await Promise.all(emails.map((email) => ask(email, server.visitor()))).finally(() =>
     server.stop(),
   );
-  expect(pages.map(({ status }) => status).sort()).toEqual([200, 200, 429]);
+  expect(pages.map(({ status }) => status).sort()).toEqual([200, 200, 400, 429]);
   expect(pages.map(problemOn).join()).toMatch(/Too many requests.*60 minutes/);
 });
 

@@ -28,13 +28,14 @@ async function ask(email: string, visitor = portico.visitor()) {
   return { visitor, page, enter: (code: string) => visitor.submit(page, { code }) };
 }
 
+const createUser = (fields = {}) => portico.createUser({ email_verified: true, ...fields });
 const codeFor = ({ email }, nth = 0) => mailbox.linkFor(email, nth);
 const wrong = (code: string) => code.replace(/^./, (digit) => String((Number(digit) + 1) % 10));
 const claimsOf = async ({ params }) => decodeJwt((await portico.redeem(client, params.code)).json.id_token);
 const change = ({ id }, fields) => company.api.expect('PATCH', `users/${id}`, fields);
 
 test('a code signs in once, as one factor that is no password, and proves the address', async () => {
-  const user = await portico.createUser({ password: null, username: 'grace' });
+  const user = await createUser({ password: null, username: 'grace', email_verified: false });
   const { enter, visitor, page } = await ask('Grace');
   const code = await codeFor(user);
   expect(page.text + mailbox.to(user.email)[0].subject).not.toMatch(new RegExp(`${code}|${user.email}`));
@@ -48,7 +49,7 @@ test('a code signs in once, as one factor that is no password, and proves the ad
 });
 
 test('the second factor and a demanded password still follow', async () => {
-  const user = await portico.createUser();
+  const user = await createUser();
   const app = await App.enrol(portico, await signedIn(portico, user));
   const { enter, visitor } = await ask(user.email);
   const page = await enter(await codeFor(user));
@@ -59,14 +60,14 @@ test('the second factor and a demanded password still follow', async () => {
     'mfa',
   ]);
 
-  const temporary = await portico.createUser({ must_change_password: true });
+  const temporary = await createUser({ must_change_password: true });
   expect(headingOf(await (await ask(temporary.email)).enter(await codeFor(temporary)))).toBe(
     'Choose a new password',
   );
 });
 
 test('a code has five guesses, even at once, and a stranger can neither use it nor use them up', async () => {
-  const user = await portico.createUser();
+  const user = await createUser();
   const owner = await ask(user.email);
   const codes = [await codeFor(user)];
   const stranger = await ask(user.email);
@@ -83,15 +84,16 @@ test('a code has five guesses, even at once, and a stranger can neither use it n
   );
 });
 
-test('three are mailed in a row, the first still works, and using it lifts the limit', async () => {
-  const user = await portico.createUser();
+test('three are mailed in a row, the first still works, and using it makes room for one more', async () => {
+  const user = await createUser();
   const { visitor, page, enter } = await ask(user.email);
   await Promise.all([1, 2, 3].map((id) => visitor.submit(page, { form_id: String(id) }, 'form.choices')));
   await portico.mailSent();
   expect(mailbox.to(user.email)).toHaveLength(3);
   expect((await enter(await codeFor(user))).params.code).toBeDefined();
-  await ask(user.email);
-  expect(await codeFor(user, 3)).toMatch(/^\d{8}$/);
+  await Promise.all([ask(user.email), ask(user.email)]);
+  await portico.mailSent();
+  expect(mailbox.to(user.email)).toHaveLength(4);
 });
 
 test.each([
@@ -104,7 +106,7 @@ test.each([
     ({ email }) => company.connect({ domains: [email.split('@')[1]], required: true }),
   ],
 ])('a code is dead once %s', async (name, happen) => {
-  const user = await portico.createUser({ email: `ada@${name.replaceAll(' ', '-')}.example` });
+  const user = await createUser({ email: `ada@${name.replaceAll(' ', '-')}.example` });
   const { enter } = await ask(user.email);
   const code = await codeFor(user);
   await happen(user);
@@ -112,7 +114,11 @@ test.each([
 });
 
 test('the pages are the same for someone who gets no code', async () => {
-  const users = await Promise.all([{}, { disabled: true }, {}].map((fields) => portico.createUser(fields)));
+  const users = await Promise.all(
+    [{}, { disabled: true }, { email_verified: false, password: null }, { email_verified: false }].map(
+      (fields) => createUser(fields),
+    ),
+  );
   await portico.sql('UPDATE users SET self_registered = true WHERE id = $1', [users[2].id]);
   const emails = [...users.map(({ email }) => email), 'nobody@example.com'];
   const seen = await Promise.all(
@@ -126,12 +132,12 @@ test('the pages are the same for someone who gets no code', async () => {
     }),
   );
   await portico.mailSent();
-  expect([new Set(seen).size, emails.map((email) => mailbox.to(email).length)]).toEqual([1, [1, 0, 0, 0]]);
+  expect([new Set(seen).size, emails.map((email) => mailbox.to(email).length)]).toEqual([1, [1, 0, 0, 0, 0]]);
 });
 
 test("an address at a provider's domain is sent there", async () => {
   const { email } = await company.connect();
-  await portico.createUser({ email });
+  await createUser({ email });
   expect((await ask(email)).page.location.origin).not.toBe(portico.url);
   await portico.mailSent();
   expect(mailbox.to(email)).toEqual([]);

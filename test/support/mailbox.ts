@@ -11,8 +11,8 @@ export class Mailbox {
   readonly mails: (ParsedMail & { recipient: string; greeting: string })[] = [];
   /** Rejects messages, quoting them as a spam filter does. */
   refusing = false;
-  /** Recipients that it does not have. */
-  readonly unknown = new Set<string>();
+  /** Its answers to recipients that it does not take. */
+  readonly refused = new Map<string, [status: number, words: string]>();
   private port: number;
   private readonly server = new SMTPServer({
     disabledCommands: ['STARTTLS'],
@@ -23,12 +23,10 @@ export class Mailbox {
       username === LOGIN.username && password === LOGIN.password
         ? done(null, { user: username })
         : done(new Error('Wrong password')),
-    onRcptTo: ({ address }, _, done) =>
-      done(
-        this.unknown.has(address)
-          ? Object.assign(new Error('No such user'), { responseCode: 550 })
-          : undefined,
-      ),
+    onRcptTo: ({ address }, _, done) => {
+      const [responseCode, words] = this.refused.get(address) ?? [];
+      done(words && Object.assign(new Error(words), { responseCode }));
+    },
     onData: async (stream, { envelope, hostNameAppearsAs }, done) => {
       const mail = await simpleParser(stream);
       if (this.refusing) return done(new Error(`Spam: ${secretIn(mail)}`));

@@ -68,11 +68,13 @@ groups:
         annotations:
           summary: 'High-volume events for {{ $labels.sink }} are being dropped.'
       - alert: PorticoMailFailing
-        expr: sum by (namespace, job) (rate(oauth2_server_mail_attempts_total{job="portico",outcome="failed"}[10m])) > 0
+        expr: |
+          sum by (namespace, job) (rate(oauth2_server_mail_attempts_total{job="portico",outcome!="sent"}[10m])) > 0
+            unless sum by (namespace, job) (rate(oauth2_server_mail_attempts_total{job="portico",outcome="sent"}[10m])) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: The mail relay keeps failing, so links and codes do not reach users.
+          summary: The mail relay takes no mail, so links and codes do not reach users.
       - alert: PorticoCleanUpBehind
         expr: max by (namespace, job, table) (oauth2_server_expiry_backlog_seconds{job="portico"}) > 3600
         for: 15m

@@ -25,6 +25,8 @@ const LIFETIME = HOUR;
 interface EmailChange {
   userId: string;
   from: string;
+  /** A new password ends what was asked for with the old one. */
+  passwordHash: string | null;
   to: string;
 }
 
@@ -64,6 +66,12 @@ export class EmailChangesService {
       });
     await this.limiter.chargeCaller(originOf(request));
     await this.mail.send(request, 'link to change an address', async (tx) => {
+      // Whatever follows, since the user can download their own events.
+      this.events.record(tx, {
+        type: 'account_link_created',
+        userId: user.id,
+        metadata: { purpose: 'email_change' },
+      });
       const fault = await this.limiter.admit(tx, PURPOSE, to);
       if (fault) return fault;
       const holder = await this.users.findByLogin(to, tx);
@@ -71,22 +79,17 @@ export class EmailChangesService {
         await this.outbox.add(tx, {
           kind: 'account_exists',
           to,
-          user: holder,
+          user: { id: holder.id },
           url: this.site.url('/auth/login'),
         });
         return new Fault(`user ${holder.id} has the address, and was told so`);
       }
       const until = this.clock.secondsFromNow(LIFETIME);
-      const change: EmailChange = { userId: user.id, from: user.email, to };
+      const change: EmailChange = { userId: user.id, from: user.email, passwordHash: user.passwordHash, to };
       const url = this.site.url('/account/email/confirm', {
         token: await this.pending.put(PURPOSE, change, until, tx),
       });
       await this.outbox.add(tx, { kind: 'email_change', to, user, url, until });
-      this.events.record(tx, {
-        type: 'account_link_created',
-        userId: user.id,
-        metadata: { purpose: 'email_change' },
-      });
       return undefined;
     });
   }
@@ -123,8 +126,9 @@ export class EmailChangesService {
       });
   }
 
-  private assertCurrent({ email }: User, { from }: EmailChange): void {
-    if (email !== from) throw this.deadLink("the link's user has another address by now");
+  private assertCurrent({ email, passwordHash }: User, change: EmailChange): void {
+    if (email !== change.from || passwordHash !== change.passwordHash)
+      throw this.deadLink("the link's user has another address or password by now");
   }
 
   private deadLink(cause: string): Refusal {

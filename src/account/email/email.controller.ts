@@ -1,5 +1,6 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
+import { Settings } from '../../platform/config/settings.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import {
   ApiForm,
@@ -41,6 +42,7 @@ export class EmailController {
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
     private readonly site: Site,
+    private readonly settings: Settings,
   ) {}
 
   @Get()
@@ -64,7 +66,7 @@ export class EmailController {
   ): Promise<void> {
     await this.emails.assertOpenTo(user);
     try {
-      await this.emails.request(reply.request, user, readAddress(form));
+      await this.emails.request(reply.request, user, readAddress(form, this.settings));
     } catch (error) {
       return this.views.send(reply, ASK_PAGE, {
         problem: this.formErrors.record(reply, error, 'error.too_many_requests'),

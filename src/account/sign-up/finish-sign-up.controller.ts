@@ -12,7 +12,7 @@ import {
 } from '../../platform/http/openapi.js';
 import { RedirectException } from '../../platform/http/refusal.filter.js';
 import { Form, QueryParameters, RequestParams } from '../../platform/http/request-params.js';
-import type { Reply, Request } from '../../platform/http/request.js';
+import type { Reply } from '../../platform/http/request.js';
 import { Route } from '../../platform/http/route.js';
 import { Site, withQuery } from '../../platform/http/site.js';
 import { text } from '../../platform/i18n/text.js';
@@ -70,7 +70,7 @@ export class FinishSignUpController {
   @ApiRedirect('To the sign-in page, if the address has an account.')
   @ApiRefusals({ 410: 'The link has expired or was used.' })
   async open(@QueryParameters() query: RequestParams, @Res() reply: Reply): Promise<void> {
-    await this.form.send(reply, await this.find(reply.request, query), query);
+    await this.form.send(reply, await this.find(reply, query), query);
   }
 
   @Post('finish')
@@ -92,11 +92,11 @@ export class FinishSignUpController {
   @ApiRefusals({ 410: 'The link has expired or was used.' })
   async finish(@Form() form: RequestParams, @Res() reply: Reply): Promise<void> {
     const { request } = reply;
-    const signUp = await this.find(request, form);
+    const signUp = await this.find(reply, form);
     try {
       const account = await this.form.read(request, signUp, form);
       const { user, codes } = await this.signUps.complete(request, form.require('token'), signUp, account);
-      const next = await this.destinationOf(reply, signUp);
+      const next = (await this.resume(reply, signUp)) ?? doneRouteOf(signUp);
       const methods = account.passkey ? [account.passkey.method, 'mfa'] : ['pwd'];
       await this.sessions.begin(reply, { user, methods }, request.clientId);
       if (codes) this.enrolment.showRecoveryCodes(reply, codes, next);
@@ -130,12 +130,13 @@ export class FinishSignUpController {
   }
 
   /** @throws RedirectException for an address that has an account */
-  private async find(request: Request, given: RequestParams): Promise<PendingSignUp> {
+  private async find(reply: Reply, given: RequestParams): Promise<PendingSignUp> {
+    const { request } = reply;
     const signUp = await this.signUps.find(given.require('token'));
     const { purpose } = signUp;
     request.uiLocales = purpose.uiLocales;
     if (await this.users.findByLogin(signUp.email)) {
-      const returnTo = this.isSameBrowser(request, signUp) ? purpose.returnTo : '/account';
+      const returnTo = (await this.resume(reply, signUp)) ?? '/account';
       throw new RedirectException(
         withQuery(this.links.signIn({ ...purpose, returnTo }), { reason: 'exists' }),
       );
@@ -146,22 +147,23 @@ export class FinishSignUpController {
     return signUp;
   }
 
-  /** An app's request is good only in the browser that made it, where the app has its own state too. */
-  private async destinationOf(reply: Reply, signUp: PendingSignUp): Promise<string> {
-    const { returnTo, clientId, uiLocales } = signUp.purpose;
-    if (!this.isSameBrowser(reply.request, signUp))
-      return withQuery(`${SIGN_UP_ROUTE}/done`, {
-        return_to: returnTo,
-        client_id: clientId,
-        ui_locales: uiLocales,
-      });
-    const waiting = await this.authorizations.behind(reply, returnTo);
+  /**
+   * An app's request is good only in the browser that made it, where the app has its own state too.
+   * @returns the route that goes on with what the person came for, if this is that browser
+   */
+  private async resume(reply: Reply, { browser, purpose }: PendingSignUp): Promise<string | undefined> {
+    if (browser !== this.forms.browserOf(reply.request)) return undefined;
+    const waiting = await this.authorizations.behind(reply, purpose.returnTo);
     // The mail may have taken longer than a request waits.
     if (waiting?.isOurs) await this.authorizations.renew(waiting.pending);
-    return returnTo;
+    return purpose.returnTo;
   }
+}
 
-  private isSameBrowser(request: Request, { browser }: PendingSignUp): boolean {
-    return browser === this.forms.browserOf(request);
-  }
+function doneRouteOf({ purpose: { returnTo, clientId, uiLocales } }: PendingSignUp): string {
+  return withQuery(`${SIGN_UP_ROUTE}/done`, {
+    return_to: returnTo,
+    client_id: clientId,
+    ui_locales: uiLocales,
+  });
 }

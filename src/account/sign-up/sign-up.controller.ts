@@ -2,6 +2,7 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Client } from '../../clients/client.entity.js';
 import { ConnectionsService } from '../../connections/connections.service.js';
+import { Settings } from '../../platform/config/settings.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import {
   ApiForm,
@@ -44,6 +45,7 @@ export class SignUpController {
     private readonly formErrors: FormErrorsService,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
+    private readonly settings: Settings,
   ) {}
 
   @Get()
@@ -71,7 +73,7 @@ export class SignUpController {
     const client = await this.signUps.admit(request, given);
     try {
       this.forms.assert(request);
-      const email = readAddress(form);
+      const email = readAddress(form, this.settings);
       const purpose = { ...given, clientId: client?.id, loginHint: email };
       const provider = await this.connections.route(client?.id, { address: email });
       if (provider) return void reply.redirect(this.links.provider(provider, purpose), 303);

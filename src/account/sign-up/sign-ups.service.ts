@@ -95,7 +95,13 @@ export class SignUpsService {
         browser: this.forms.browserOf(request),
       };
       const url = this.site.url(FINISH_ROUTE, { token: await this.pending.put(PURPOSE, signUp, until, tx) });
-      await this.outbox.add(tx, { kind: user ? 'account_exists' : 'sign_up', to: email, user, url, until });
+      await this.outbox.add(tx, {
+        kind: user ? 'account_exists' : 'sign_up',
+        to: email,
+        user: user && { id: user.id },
+        url,
+        until,
+      });
       return user && new Fault(`user ${user.id} has the address, and was told so`);
     });
   }

@@ -37,6 +37,8 @@ export interface MailFailure {
   cause: string;
   /** The server's own words. */
   reply: string;
+  /** The server works, and objects to this recipient or message alone. */
+  isAboutMail: boolean;
   /** The server has refused this recipient or message for good (RFC 5321 §4.2.1). */
   isFinal: boolean;
 }
@@ -60,10 +62,7 @@ export class Mailer {
       });
       return undefined;
     } catch (error) {
-      const { responseCode = 0, command = '' } = error as { responseCode?: number; command?: string };
-      // A refused password or sender is the operator's to mend, and the mail goes out once they have. So is 530, "sign in first".
-      const isFinal = responseCode >= 500 && responseCode !== 530 && ['RCPT TO', 'DATA'].includes(command);
-      return { cause: describeFailure(error), reply: wordsOf(error, url, secret), isFinal };
+      return { cause: describeFailure(error), reply: wordsOf(error, url, secret), ...classify(error) };
     } finally {
       transport.close();
     }
@@ -117,6 +116,18 @@ function wordsOf(error: unknown, url: string, secret?: string): string {
   const logins = password ? [unescape(password), `\0${unescape(username)}\0${unescape(password)}`] : [];
   const encoded = logins.map((login) => Buffer.from(login).toString('base64'));
   return quote(messageOf(error), [...logins, ...encoded, secret]);
+}
+
+/** A refused password or sender is the operator's to mend, and so is a relay that wants a sign-in or does not relay for us (RFC 3463 §3.8). */
+function classify(error: unknown): Pick<MailFailure, 'isAboutMail' | 'isFinal'> {
+  const {
+    responseCode = 0,
+    command,
+    response = '',
+  } = error as { responseCode?: number; command?: string; response?: string };
+  const isAboutMail = command === 'RCPT TO' || command === 'DATA';
+  const isPolicy = command === 'RCPT TO' && /^(530|\d+[ -]5\.7\.)/.test(response);
+  return { isAboutMail, isFinal: isAboutMail && responseCode >= 500 && !isPolicy };
 }
 
 function describeFailure(error: unknown): string {

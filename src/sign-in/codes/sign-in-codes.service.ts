@@ -9,6 +9,7 @@ import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { originOf, type Request } from '../../platform/http/request.js';
 import { text } from '../../platform/i18n/text.js';
 import { Clock, MINUTE } from '../../platform/runtime/clock.js';
+import { Fault } from '../../platform/runtime/errors.js';
 import type { Origin } from '../../platform/runtime/origin.js';
 import type { Proof } from '../../sessions/sessions.service.js';
 import { FailedSignInsService } from '../../users/failed-sign-ins.service.js';
@@ -51,7 +52,7 @@ export class SignInCodesService {
   request(request: Request, login: string): Promise<void> {
     return this.mail.sendToUser(request, 'sign-in code', login, async (tx, { id }) => {
       const user = await this.users.lock(tx, id);
-      const fault = await this.limiter.admit(tx, 'sign-in code', user.email);
+      const fault = findRivalClaim(user) ?? (await this.limiter.admit(tx, 'sign-in code', user.email));
       if (fault) return fault;
       const code = String(randomInt(10 ** DIGITS)).padStart(DIGITS, '0');
       const asker = this.askerOf(request, login);
@@ -118,7 +119,8 @@ export class SignInCodesService {
     if (!found || (await this.policy.findMailboxFault(found))) return undefined;
     return this.database.transaction(origin, async (tx) => {
       const user = await this.users.lock(tx, userId);
-      if (user.email !== email || !(await tx.manager.existsBy(SignInCode, { hash }))) return undefined;
+      if (user.email !== email || findRivalClaim(user) || !(await tx.manager.existsBy(SignInCode, { hash })))
+        return undefined;
       await this.endAll(tx, userId);
       await this.limiter.forgive(tx, 'sign-in code', email);
       return this.users.update(tx, userId, { email_verified: true });
@@ -137,4 +139,11 @@ export class SignInCodesService {
   private hashOf(asker: Buffer, code: string): Buffer {
     return this.keyring.hash('sign-in code', Buffer.concat([asker, Buffer.from(code)]));
   }
+}
+
+/** Whoever has the password may have given someone else's address, as at a server that never checked. A reset link shuts them out; a code would not. */
+function findRivalClaim({ id, emailVerified, passwordHash }: User): Fault | undefined {
+  return passwordHash && !emailVerified
+    ? new Fault(`user ${id} has a password, and their address is not verified`)
+    : undefined;
 }

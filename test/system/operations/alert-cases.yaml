@@ -15,7 +15,7 @@ healthy:
   oauth2_server_events_parked{sink="kafka"}: 0+0x30
   oauth2_server_events_dropped_total{sink="kafka"}: 3x30
   oauth2_server_expiry_backlog_seconds{table="sessions"}: 60x30
-  oauth2_server_mail_attempts_total{outcome="failed"}: 4x30
+  oauth2_server_mail_attempts_total{outcome="sent"}: 0+5x30
   oauth2_server_mail_attempts_total{outcome="rejected"}: 0+1x30
 PorticoDown:
   up{}: 0+0x30
@@ -38,6 +38,6 @@ PorticoEventsParked:
 PorticoEventsDropped:
   oauth2_server_events_dropped_total{sink="kafka"}: 0+10x30
 PorticoMailFailing:
-  oauth2_server_mail_attempts_total{outcome="failed"}: 0+1x30
+  oauth2_server_mail_attempts_total{outcome="sent"}: 4x30
 PorticoCleanUpBehind:
   oauth2_server_expiry_backlog_seconds{table="sessions"}: 3600+60x30
