@@ -12,6 +12,7 @@ import { findProcess } from '../platform/database/embedded/processes.js';
 import { connectionOf } from '../platform/open-platform.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { messageOf, OperatorError } from '../platform/runtime/errors.js';
+import { Theme } from '../platform/theme/theme.js';
 import { ConfigFile } from '../provisioning/config-file/config-file.js';
 import { Invocation } from './invocation.js';
 import { printWarning } from './print-warning.js';
@@ -21,8 +22,10 @@ const LABELS: Record<Finding['status'], string> = { ok: 'ok  ', warning: 'WARN',
 export async function runDoctor(invocation: Invocation): Promise<void> {
   const { settings, environment } = invocation;
   const warnings = [...invocation.warnings, ...laterWarnings(settings, environment)];
+  let theme: Theme;
   try {
-    warnings.push(...(await readNamedFiles(settings)));
+    theme = await readNamedFiles(settings);
+    warnings.push(...theme.warnings);
   } catch (error) {
     warnings.forEach(printWarning);
     return reportInvalidSettings(error);
@@ -33,7 +36,7 @@ export async function runDoctor(invocation: Invocation): Promise<void> {
   const keyring = database
     .then((found) => found && readKeyring(found, secretKeysOf(settings, folder)))
     .catch(() => undefined);
-  const validity = checkConfigFile(invocation, warnings);
+  const validity = await checkConfigFile(invocation, theme, warnings);
   const findings = await findingsOf(examine({ settings, clock: new Clock(), warnings, database, keyring }));
   report([{ id: 'settings', subject: 'Settings', ...validity }, ...findings]);
   // A connection to a peer that hangs never finishes closing.
@@ -48,9 +51,15 @@ export function reportInvalidSettings(error: unknown): void {
 }
 
 /** @param warnings gets those about the file */
-function checkConfigFile({ settings: { configFile }, environment }: Invocation, warnings: string[]): Verdict {
+async function checkConfigFile(
+  { settings: { configFile }, environment }: Invocation,
+  theme: Theme,
+  warnings: string[],
+): Promise<Verdict> {
   try {
-    if (configFile) warnings.push(...ConfigFile.read(configFile, 'OAUTH2_CONFIG_FILE', environment).warnings);
+    const file = configFile ? ConfigFile.read(configFile, 'OAUTH2_CONFIG_FILE', environment) : undefined;
+    warnings.push(...(file?.warnings ?? []));
+    await file?.checkLogos(theme);
     return ok(configFile ? `They are valid, and so is ${configFile}` : 'They are valid');
   } catch (error) {
     if (!(error instanceof OperatorError)) throw error;

@@ -261,7 +261,7 @@ export class ClientSettings extends ClientMetadata {
   @TextField({
     description:
       "The name on users' pages while they sign in to it, in place of `OAUTH2_BRAND_NAME` and of its `client_name`.",
-    pattern: { regex: /^[^\r\n\u202a-\u202e\u2066-\u2069]+$/, expects: 'one line' },
+    pattern: { regex: /^(?=.*\S)[^\r\n\u202a-\u202e\u2066-\u2069]+$/, expects: 'one line of text' },
     maxLength: 60,
   })
   brand_name?: string;

@@ -4,6 +4,8 @@ import { Refusal } from '../platform/http/refusal.js';
 import { splitWords } from '../platform/http/request-params.js';
 import { WEBHOOK_SECRET_FORM, webhookKeyOf } from '../platform/outbound/webhook-signature.js';
 import { difference } from '../platform/runtime/name-lists.js';
+import { Theme } from '../platform/theme/theme.js';
+import { findLogoFault } from '../platform/views/logo.js';
 import { type ClientSettings, FAPI_ALGORITHMS, TokenHook } from './client-metadata.js';
 import { GRANT_TYPES, type GrantRule, grantsOpenTo, isGrantType } from './grant-types.js';
 import { findKeySetFault } from './key-rules.js';
@@ -61,6 +63,11 @@ export function checkSecret(settings: ClientSettings, secret: string): void {
   if (settings.id_token_signed_response_alg === 'HS256' && secret.length < 32) {
     throw invalidMetadata('client_secret', 'must be at least 32 characters long for HS256');
   }
+}
+
+export function checkLogo({ brand_logo: logo }: ClientSettings, theme: Theme): void {
+  const fault = logo && findLogoFault(logo, theme);
+  if (fault) throw invalidMetadata('brand_logo', fault.cause);
 }
 
 export function usesSecret(settings: ClientSettings): boolean {

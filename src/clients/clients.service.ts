@@ -16,10 +16,9 @@ import { Clock } from '../platform/runtime/clock.js';
 import { difference } from '../platform/runtime/name-lists.js';
 import { MAX_STALENESS_MS, ReadThroughCache } from '../platform/runtime/read-through-cache.js';
 import { Theme } from '../platform/theme/theme.js';
-import { findLogoFault } from '../platform/views/logo.js';
 import { claimSubject, reserveSubject } from '../users/subjects.js';
 import type { ClientSettings } from './client-metadata.js';
-import { checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
+import { checkLogo, checkSecret, completeSettings, invalidMetadata, usesSecret } from './client-rules.js';
 import { ClientSecretsService, generateSecret } from './client-secrets.service.js';
 import { Client, type ClientSource } from './client.entity.js';
 import { keepOperatorDecision } from './registration/operator-decisions.js';
@@ -162,7 +161,7 @@ export class ClientsService {
       ? this.clock.secondsFromNow(this.settings.unusedClientExpiration)
       : null;
     client.settings = completeSettings(definition.settings, !client.isSelfRegistered);
-    this.checkLogo(client);
+    checkLogo(client.settings, this.theme);
     client.managementTokenHash = managementToken ? this.secrets.hashManagementToken(managementToken) : null;
     const secret = this.reconcileSecret(client, definition);
     this.secrets.sealHook(client);
@@ -204,7 +203,7 @@ export class ClientsService {
       throw invalidMetadata('skip_consent', 'is not allowed for a self-registered client');
     }
     // One that the theme has lost since must not stand in the way of other changes.
-    if (client.settings.brand_logo !== before.settings.brand_logo) this.checkLogo(client);
+    if (client.settings.brand_logo !== before.settings.brand_logo) checkLogo(client.settings, this.theme);
     if (!client.isSelfRegistered) client.expiresAt = null;
     const secret = this.reconcileSecret(client, changes);
     this.secrets.sealHook(client);
@@ -292,11 +291,6 @@ export class ClientsService {
       reason,
       until: new Date(this.clock.now() + REPLICA_LAG_MS),
     });
-  }
-
-  private checkLogo({ settings: { brand_logo: logo } }: Client): void {
-    const fault = logo && findLogoFault(logo, this.theme);
-    if (fault) throw invalidMetadata('brand_logo', fault.cause);
   }
 
   private forgetAfter(tx: Transaction, id: string): void {

@@ -12,7 +12,8 @@ import { ViewsService } from '../platform/views/views.service.js';
 import type { SignedIn } from '../sessions/sessions.service.js';
 import { SENSITIVE } from '../sign-in/recent-sign-in.guard.js';
 import { CurrentSession } from '../sign-in/session.guard.js';
-import { FORM_TOKEN } from '../sign-in/sign-in-links.service.js';
+import { FORM_TOKEN, readPurpose } from '../sign-in/sign-in-links.service.js';
+import { SignInPage } from '../sign-in/sign-in-page.js';
 import { loginOf } from '../users/user.entity.js';
 import { LinkingService } from './linking.service.js';
 
@@ -26,6 +27,7 @@ export class LinkingController {
   constructor(
     private readonly linking: LinkingService,
     private readonly connections: ConnectionsService,
+    private readonly page: SignInPage,
     private readonly forms: FormTokensService,
     private readonly views: ViewsService,
     private readonly site: Site,
@@ -50,7 +52,7 @@ export class LinkingController {
   @Get('join')
   @Route(SENSITIVE)
   @ApiOperation({ summary: 'Ask whether to link an identity to the account with its address' })
-  @ApiQueryParameters(STATE)
+  @ApiQueryParameters({ ...STATE, client_id: { description: 'The app whose look the page has.' } })
   @ApiPage('The confirmation.')
   async ask(
     @CurrentSession() signedIn: SignedIn,
@@ -59,6 +61,7 @@ export class LinkingController {
   ): Promise<void> {
     const { data, token } = this.linking.readJoin(reply.request, signedIn, query.get('state'));
     const { label } = await this.connections.get(data.identity.provider);
+    await this.page.prepare(reply.request, readPurpose(query));
     this.views.send(reply, JOIN_PAGE, {
       label,
       login: loginOf(signedIn.user),

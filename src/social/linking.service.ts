@@ -109,6 +109,7 @@ export class LinkingService {
     };
     const returnTo = withQuery('/auth/join', {
       state: this.states.issue(reply, 'join', join).token,
+      client_id: purpose.clientId,
       ui_locales: purpose.uiLocales,
     });
     const loginHint = facts.email ?? facts.username;

@@ -114,13 +114,14 @@ test('prompt=create asks even a browser that is signed in, by PAR too, and signi
 
 test('in another browser it signs in there, and links to the app without answering its request', async () => {
   const { link, email } = await begin();
-  const phone = portico.visitor();
+  const phone = portico.visitor({ 'accept-language': 'it-IT' });
   const done = await phone.submit(await phone.open(link), { password });
   expect([headingOf(done), done.html.querySelector('a.primary').getAttribute('href')]).toEqual([
     'Your account is ready',
     'https://app.example',
   ]);
   expect((await phone.open('/account')).text).toContain(email);
+  expect((await company.user(email)).profile).toEqual({ locale: 'it-IT' });
 });
 
 test('a passkey can be the only way in, if it verifies its user', async () => {

@@ -82,6 +82,12 @@ describe('the catalogues', () => {
     );
   });
 
+  test('isolate an argument in a text that runs from right to left', () => {
+    expect(new Language('ar').plain(new Text('consent.title', { app: '7 Seas Co.' }))).toContain(
+      '\u20687 Seas Co.\u2069',
+    );
+  });
+
   test('keep markup in any argument as text, in every language', () => {
     const languages = BUILT_IN_LANGUAGES.map((tag) => new Language(tag));
     const markup = fc.string({
@@ -277,6 +283,16 @@ describe('the language', () => {
     ]);
   });
 
+  test("stays the app's on the way on from a dead link or a sign-out", async () => {
+    const visitor = portico.visitor();
+    const languages = [];
+    for (const path of ['/auth/link?token=x&', '/auth/sign-up/finish?token=x&', '/oauth/logout?']) {
+      const { html } = await visitor.open(`${path}ui_locales=de`);
+      languages.push(languageOf(await visitor.open(html.querySelector('.card a').getAttribute('href'))));
+    }
+    expect(languages).toEqual(['de', 'de', 'de']);
+  });
+
   test('is not that of the dashboard, of the log or of error_description', async () => {
     const headers = { 'accept-language': 'de' };
     const admin = portico.visitor(headers);
@@ -294,14 +310,14 @@ describe('the language', () => {
   });
 
   test('is among those that the operator offers, and discovery lists them', async () => {
-    const server = await portico.replica({ LANGUAGES: 'DE,fr' });
+    const server = await portico.replica({ LANGUAGES: 'DE,fr-CA' });
     const pages = await Promise.all(
       ['en', 'ja fr'].map((tags) => server.call(`/auth/login?ui_locales=${tags}`)),
     );
     const { json } = await server.call('/.well-known/openid-configuration').finally(() => server.stop());
     expect([pages.map(languageOf), json.ui_locales_supported]).toEqual([
-      ['de', 'fr'],
-      ['de', 'fr'],
+      ['de', 'fr-CA'],
+      ['de', 'fr-CA'],
     ]);
     await expect(portico.replica({ LANGUAGES: 'en,it' })).rejects.toThrow(/OAUTH2_LANGUAGES has it, but/);
   });
@@ -336,10 +352,8 @@ describe('the language', () => {
           expect([undefined, ...BUILT_IN_LANGUAGES]).toContain(findOffered(tag, BUILT_IN_LANGUAGES));
       }),
     );
-    expect(['zh-TW', 'zh-CN', 'pt'].map((tag) => findOffered(tag, ['zh', 'zh-Hant', 'pt-PT']))).toEqual([
-      'zh-Hant',
-      'zh',
-      'pt-PT',
-    ]);
+    expect(
+      ['zh-HK', 'zh-CN', 'pt', 'nb-NO'].map((tag) => findOffered(tag, ['zh', 'zh-TW', 'pt-PT', 'no'])),
+    ).toEqual(['zh-TW', 'zh', 'pt-PT', 'no']);
   });
 });

@@ -14,6 +14,7 @@ import { AdminApi } from '../support/administration.js';
 import { ADMIN } from '../support/api.js';
 import { headingOf } from '../support/authenticators.js';
 import { Portico } from '../support/portico.js';
+import { runPortico } from '../support/process.js';
 import { SVG, themeWith } from '../support/theme.js';
 
 fc.configureGlobal({ seed: 17, numRuns: 2000 });
@@ -180,10 +181,8 @@ test('the dashboard previews a page and a mail, in a frame that can send nothing
       (await admin.open(`/id/admin/look?${query}`)).html.querySelector('iframe').getAttribute('src'),
     );
   const page = await frameOf(`item=consent&language=de&client_id=${id}`);
-  expect([headingOf(page), page.html.querySelectorAll('script')]).toEqual(['Shop darf?', []]);
-  expect(page.headers.get('content-security-policy')).toMatch(
-    /script-src 'none'.*frame-ancestors 'self'.*form-action 'none'/,
-  );
+  expect([headingOf(page), page.html.querySelectorAll('a:not([href="#"])')]).toEqual(['Shop darf?', []]);
+  expect(page.headers.get('content-security-policy')).toMatch(/frame-ancestors 'self'.*form-action 'none'/);
   expect(headingOf(await frameOf('item=mail-sign_in_code'))).toBe('Your code to sign in to Portico');
   for (const query of ['item=../../package.json', 'language=it'])
     expect((await admin.open(`/id/admin/look?${query}`)).status).toBe(400);
@@ -226,6 +225,24 @@ test.each([
   ['texts.de.yaml', 'login:\n  title: Hallo', /line 1: login must be text/],
   ['texts.de.yaml', 'account.added: Am {time, date}', /line 1: account.added gives \{time\} a format/],
   ['texts.de.json', '{\n"login.title": "a",\n"login.title": "b"}', /line 3: this key is given twice/],
+  [
+    'theme.css',
+    '\na { background: image-set("https://cdn.example/a.png" 1x) }',
+    /line 2: pages load nothing/,
+  ],
+  ['theme.css', '// Ours\n:root { --accent: red }', /line 1: CSS has no \/\/ comments/],
+  ['theme.css', 'a { src: url(a.eot) }', /line 1: a.eot is of no type/],
+  ['footer.html', Buffer.from('<p>\n© Acme', 'latin1'), /line 2: this is neither UTF-8/],
+  ['footer.html', '<a href="missing.png">x</a>', /line 1: the theme has no image/],
+  ['logo.svg', 'version https://git-lfs.example', /is no SVG/],
+  [
+    'texts.fr.yaml',
+    "consent.title: Autoriser l'{app} ?",
+    /line 1: consent.title has an apostrophe before \{app\}/,
+  ],
+  ['texts.fr.yaml', 'sign_up.terms: J’accepte', /line 1: sign_up.terms lacks the <a>/],
+  ['texts.fr.yaml', 'consent.title: {app} peut ?', /line 1: .* needs quotes/],
+  ['texts.fr.yaml', 'login.title: A<br/>B', /line 1: login.title has HTML/],
   ['texts.german.yaml', '', /german is no language tag/],
 ])('a mistake in %s names its place: %j', async (file, content, message) => {
   const error = await load({ 'logo.svg': SVG, [file]: content }).catch((thrown) => thrown);
@@ -235,7 +252,7 @@ test.each([
   ]);
 });
 
-test('a folder that is missing, empty, endless or not text stops the start', async () => {
+test('a folder that is missing, empty or endless stops the start', async () => {
   const endless = themeWith({ 'theme.css': '' });
   symlinkSync('.', join(endless, 'again'));
   await expect(portico.replica({ THEME_DIR: join(endless, 'missing') })).rejects.toThrow(
@@ -245,9 +262,34 @@ test('a folder that is missing, empty, endless or not text stops the start', asy
     /more than a theme can/,
   );
   await expect(load({})).rejects.toThrow(/holds no files/);
-  await expect(load({ 'theme.css': Buffer.from('/* é */', 'latin1') })).rejects.toThrow(
-    /theme.css, which is neither UTF-8/,
+});
+
+test('a text that leaves out an argument, or changes a scope in English alone, is warned of', async () => {
+  const { warnings } = await load({
+    'texts.en.yaml': 'consent.device: Go on?\nscope.read: Read your records',
+  });
+  expect(warnings).toEqual([
+    expect.stringMatching(/line 1: consent.device lacks \{code\}/),
+    expect.stringMatching(/line 2: scope.read changes in English alone/),
+  ]);
+});
+
+test('`config check` fails for a mistake in it, and for a logo that it lacks', async () => {
+  const CONFIG_FILE = join(
+    themeWith({
+      'portico.yaml':
+        'clients:\n  - client_id: shop\n    token_endpoint_auth_method: none\n    grant_types: []\n    brand_logo: shpo.svg',
+    }),
+    'portico.yaml',
   );
+  const programs = [{ 'theme.css': 'a {' }, { 'shop.svg': SVG }].map((files) =>
+    runPortico({ CONFIG_FILE, THEME_DIR: themeWith(files) }, ['config', 'check']),
+  );
+  expect(await Promise.all(programs.map(({ ended }) => ended))).toEqual([1, 1]);
+  expect(programs.map(({ output }) => output)).toEqual([
+    expect.stringMatching(/theme.css, line 1/),
+    expect.stringMatching(/line 5: .*brand_logo.*which has shop.svg/),
+  ]);
 });
 
 test('it reads the same from a mounted ConfigMap, and as Windows saves it', async () => {

@@ -3,6 +3,7 @@ import { type Keeper, keeperOf, SelfServicePolicy } from '../../access/self-serv
 import { Settings } from '../../platform/config/settings.js';
 import { Transaction } from '../../platform/database/transaction.js';
 import { RequestParams } from '../../platform/http/request-params.js';
+import { nameOfLanguage } from '../../platform/i18n/language-tags.js';
 import { LanguagesService } from '../../platform/i18n/languages.service.js';
 import { Profile } from '../../users/user-fields.js';
 import { User } from '../../users/user.entity.js';
@@ -14,6 +15,25 @@ import {
   readField,
   viewOfField,
 } from './profile-fields.js';
+
+/** Node.js lists these under names that the cities have given up. */
+const RENAMED_ZONES: Record<string, string> = {
+  'America/Godthab': 'America/Nuuk',
+  'Asia/Calcutta': 'Asia/Kolkata',
+  'Asia/Katmandu': 'Asia/Kathmandu',
+  'Asia/Rangoon': 'Asia/Yangon',
+  'Asia/Saigon': 'Asia/Ho_Chi_Minh',
+  'Europe/Kiev': 'Europe/Kyiv',
+};
+
+function timeZones(): string[] {
+  return [
+    'UTC',
+    ...Intl.supportedValuesOf('timeZone')
+      .map((zone) => RENAMED_ZONES[zone] ?? zone)
+      .sort(),
+  ];
+}
 
 /** The part of their profile that a user edits. */
 @Injectable()
@@ -82,12 +102,12 @@ export class OwnProfileService {
     const options =
       name === 'locale'
         ? this.languages.options().map(({ tag, name: label }) => ({ value: tag, label }))
-        : ['UTC', ...Intl.supportedValuesOf('timeZone')].map((value) => ({
+        : timeZones().map((value) => ({
             value,
             label: value.replaceAll('_', ' '),
           }));
     return !held || options.some(({ value }) => value === held)
       ? options
-      : [{ value: held, label: held }, ...options];
+      : [{ value: held, label: name === 'locale' ? nameOfLanguage(held) : held }, ...options];
   }
 }

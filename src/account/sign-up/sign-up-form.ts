@@ -3,8 +3,9 @@ import { Settings } from '../../platform/config/settings.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { RequestParams } from '../../platform/http/request-params.js';
-import type { Reply, Request } from '../../platform/http/request.js';
+import { type Reply, type Request, wishesOf } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
+import { wantedTags } from '../../platform/i18n/language-tags.js';
 import { text } from '../../platform/i18n/text.js';
 import { template } from '../../platform/views/template.js';
 import { ViewsService } from '../../platform/views/views.service.js';
@@ -64,8 +65,7 @@ export class SignUpForm {
     const { signUpFields, signUpTermsUrl } = this.settings;
     const profile: Profile = {
       ...Object.fromEntries(signUpFields.map((name) => [name, readField(form, name, true)])),
-      // For the mail that no request of theirs causes.
-      locale: this.views.readerOf(request).locale,
+      ...this.localeOf(request),
     };
     // The box holds the URL, so that no one accepts terms that they were not shown.
     if (signUpTermsUrl && form.get('terms') !== signUpTermsUrl)
@@ -79,6 +79,13 @@ export class SignUpForm {
     assertPasswordLength(password);
     await assertUncommonPassword(password, signUp);
     return { profile, password };
+  }
+
+  /** For mail that no request of theirs causes. It is what they asked for, even if it is not offered yet. */
+  private localeOf(request: Request): Profile {
+    const wanted = wantedTags(wishesOf(request));
+    const { locale } = this.views.readerOf(request);
+    return wanted[0] ? { locale: wanted.includes(locale) ? locale : wanted[0] } : {};
   }
 }
 

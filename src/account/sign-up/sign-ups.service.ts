@@ -94,7 +94,10 @@ export class SignUpsService {
         purpose,
         browser: this.forms.browserOf(request),
       };
-      const url = this.site.url(FINISH_ROUTE, { token: await this.pending.put(PURPOSE, signUp, until, tx) });
+      const url = this.site.url(FINISH_ROUTE, {
+        token: await this.pending.put(PURPOSE, signUp, until, tx),
+        ui_locales: purpose.uiLocales,
+      });
       await this.outbox.add(tx, {
         kind: user ? 'account_exists' : 'sign_up',
         to: email,

@@ -14,12 +14,8 @@ import { LookPreviewsService, PREVIEW_GROUPS } from './look-previews.service.js'
 const ROUTE = '/admin/look';
 const PAGE = template(import.meta.url, 'look.hbs');
 
-/** Nothing in a preview can be sent or run. Mail has its styles inline. */
-const FRAMED: ContentPolicy = {
-  'frame-ancestors': "'self'",
-  'script-src': "'none'",
-  'form-action': "'none'",
-};
+/** No form of a preview can be sent. */
+const FRAMED: ContentPolicy = { 'frame-ancestors': "'self'", 'form-action': "'none'" };
 
 @Controller(ROUTE)
 export class LookPagesController {
@@ -60,8 +56,13 @@ export class LookPagesController {
   async showFrame(@Res() reply: Reply): Promise<void> {
     const { item, reader, client } = await this.read(queryOf(reply.request));
     const mail = this.previews.mail(item, reader);
-    if (mail) this.views.sendHtml(reply, mail.html, { ...FRAMED, 'style-src': "'unsafe-inline'" });
-    else this.views.sendHtml(reply, await this.previews.page(item, reader, client), FRAMED);
+    const html = mail?.html ?? (await this.previews.page(item, reader, client));
+    // Its links would lead to pages that refuse to be framed. Mail has its styles inline.
+    this.views.sendHtml(
+      reply,
+      html.replace(/(<a\b[^>]*? href=")[^"]*/g, '$1#'),
+      mail ? { ...FRAMED, 'style-src': "'unsafe-inline'" } : FRAMED,
+    );
   }
 
   private async read(

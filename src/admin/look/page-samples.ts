@@ -208,7 +208,6 @@ export const PAGE_SAMPLES: Record<string, PageSample> = {
   'link-provider': {
     label: 'Linking a provider',
     file: 'social/join.hbs',
-    isWithoutApp: true,
     data: () => ({ label: 'GitHub' }),
   },
   'sign-out': { label: 'Sign-out', file: 'sign-in/logout.hbs', isWithoutApp: true },

@@ -116,8 +116,9 @@ export class DeviceController {
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const problem = this.formErrors.record(reply, error);
-      const returnTo = withQuery('/device', { user_code: normaliseUserCode(typed) });
-      const switchAccountLink = error.code === 'access_denied' && this.links.signIn({ returnTo });
+      const { uiLocales } = reply.request;
+      const returnTo = withQuery('/device', { user_code: normaliseUserCode(typed), ui_locales: uiLocales });
+      const switchAccountLink = error.code === 'access_denied' && this.links.signIn({ returnTo, uiLocales });
       this.views.send(reply, ENTRY, { typed, problem, switchAccountLink });
     }
   }

@@ -58,7 +58,8 @@ export class EndSessionService {
     if (signedIn) {
       if (request.method === 'POST' && parameters.get('decision')) {
         this.forms.assert(request, signedIn.session.id);
-        if (readDecision(parameters) === 'deny') return void reply.redirect(this.site.path('/'), 302);
+        if (readDecision(parameters) === 'deny')
+          return void reply.redirect(this.site.path('/', { ui_locales: request.uiLocales }), 302);
       } else if (
         logout.hint?.sessionId !== signedIn.session.id ||
         logout.hint.subject !== subjectOf(signedIn.user)

@@ -6,7 +6,11 @@ import { type Site, withQuery } from './site.js';
 
 /** The link on an error page that lets its reader go on with what they were doing. */
 export function nextLinkFor(request: Request, refusal: Refusal, site: Site): Refusal['next'] {
-  if (refusal.next) return refusal.next;
+  const { next } = refusal;
+  if (next)
+    return next.href.includes('ui_locales=')
+      ? next
+      : { ...next, href: withQuery(next.href, { ui_locales: request.uiLocales }) };
   if (request.method === 'GET') {
     const passes = refusal.status === 429 || refusal.status >= 500;
     return passes ? { label: text('action.try_again'), href: site.url(request.url) } : undefined;

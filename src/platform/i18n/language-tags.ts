@@ -21,6 +21,13 @@ export function canonicalTag(written: string): string | undefined {
   }
 }
 
+/** What a language calls itself. */
+export function nameOfLanguage(written: string): string {
+  const tag = canonicalTag(written);
+  const name = tag && new Intl.DisplayNames([tag, 'en'], { type: 'language' }).of(tag);
+  return name ? name.charAt(0).toLocaleUpperCase(tag) + name.slice(1) : written;
+}
+
 /** `ui_locales` without what is no tag, so that it is fit to be stored and to go into links. */
 export function readUiLocales(sent: string | undefined): string | undefined {
   return sent && (tagsAmong(sent.split(' ')).join(' ') || undefined);
@@ -43,10 +50,18 @@ export function fallbacksOf(tag: string): string[] {
 /** The offered tag that serves a wanted one, in the same language at least. */
 export function findOffered(wanted: string, offered: readonly string[]): string | undefined {
   const { language, script } = new Intl.Locale(wanted).maximize();
-  // `zh-TW` does not say that it is `zh-Hant`.
-  const candidates = [...fallbacksOf(wanted).slice(0, -1), `${language}-${script}`, language];
+  // Browsers ask for Norwegian under either name.
+  const names = ['nb', 'no'].includes(language) ? ['nb', 'no'] : [language];
+  const related = offered
+    .filter((tag) => names.includes(tag.replace(/-.*/, '')))
+    .sort((a, b) => a.length - b.length);
   return (
-    candidates.find((tag) => offered.includes(tag)) ?? offered.find((tag) => tag.startsWith(`${language}-`))
+    fallbacksOf(wanted)
+      .slice(0, -1)
+      .find((tag) => related.includes(tag)) ??
+    // `zh-HK` does not say that it is written as `zh-TW` is.
+    related.find((tag) => new Intl.Locale(tag).maximize().script === script) ??
+    related[0]
   );
 }
 

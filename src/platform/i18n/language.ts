@@ -37,12 +37,6 @@ export class Language {
     return this.tags.at(-2) === 'en';
   }
 
-  /** What it calls itself. */
-  get name(): string {
-    const name = new Intl.DisplayNames(this.tags, { type: 'language' }).of(this.tag) ?? this.tag;
-    return name.charAt(0).toLocaleUpperCase(this.tag) + name.slice(1);
-  }
-
   /** Whether the operator wrote this text in this very language. */
   hasOwn(id: string): boolean {
     return fallbacksOf(this.tag).some((tag) => this.own.get(tag)?.has(id));
@@ -74,7 +68,7 @@ export class Language {
 
   private partsOf({ id, values }: Text, tags: Tags): Part[] {
     const entries = Object.entries(values).map(([name, value]) => [name, this.argumentOf(value)] as const);
-    const all = { brand: this.brand, ...Object.fromEntries(entries), ...tags };
+    const all = { brand: this.argumentOf(this.brand), ...Object.fromEntries(entries), ...tags };
     return [this.formatOf(id).format<Markup>(all)].flat();
   }
 

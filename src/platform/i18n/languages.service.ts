@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../config/settings.js';
 import { Theme } from '../theme/theme.js';
-import { findOffered, type LanguageWishes, wantedTags } from './language-tags.js';
+import { findOffered, type LanguageWishes, nameOfLanguage, wantedTags } from './language-tags.js';
 import { Language } from './language.js';
 
 /** The members of a user's profile that say how to address them. */
@@ -38,7 +38,7 @@ export class LanguagesService {
 
   /** For a choice among them. */
   options(): { tag: string; name: string }[] {
-    return [...this.languages.values()].map(({ tag, name }) => ({ tag, name }));
+    return this.tags.map((tag) => ({ tag, name: nameOfLanguage(tag) }));
   }
 
   readerFor(wishes: LanguageWishes = {}, { locale, zoneinfo }: Preferences = {}): Reader {

@@ -23,6 +23,12 @@ export function findMessageFault(message: string, english: string): Fault | unde
     return new Fault(`is no ICU message: ${advice}`);
   }
   const known = new Set([...placeholdersOf(english), '{brand}']);
+  const quoted = [...known].find((name) => message.replaceAll("''", '').includes(`'${name.slice(0, -1)}`));
+  if (quoted)
+    return new Fault(`has an apostrophe before ${quoted}, which ICU takes for a quotation; write ’ or ''`);
+  if (/<\w+\s*\/>|&#?\w+;/.test(message)) return new Fault('has HTML, which would be shown as it is written');
+  if (known.has('<a>') && !placeholdersOf(message).includes('<a>'))
+    return new Fault('lacks the <a>…</a> that its page needs for a link');
   for (const element of elements) {
     const name = placeholderOf(element);
     if (!name) continue;

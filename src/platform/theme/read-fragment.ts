@@ -31,10 +31,11 @@ export function readFragment(file: ThemeFile): Fragment {
   const line = (): number => file.lineAt(parser.startIndex);
   let words = { text: '', line: 1 };
 
-  const addWords = (text: string, firstLine: number): void => {
+  const addWords = (text: string, firstLine: number, inAttribute = false): void => {
     let at = firstLine;
     text.split(/\{\{(.*?)\}\}/).forEach((piece, index) => {
-      if (index % 2 === 1) return void fragment.push({ text: checkText(file, piece.trim(), at) });
+      if (index % 2 === 1)
+        return void fragment.push({ text: checkText(file, piece.trim(), at), inAttribute });
       if (piece.includes('{{')) file.fault(at, 'a {{ is not closed');
       fragment.push(Handlebars.escapeExpression(piece));
       at += piece.split('\n').length - 1;
@@ -60,10 +61,13 @@ export function readFragment(file: ThemeFile): Fragment {
       for (const [attribute, value] of Object.entries(attributes)) {
         const problem = findAttributeFault(attribute, value);
         if (problem) file.fault(at, problem);
-        const path = attribute === 'src' ? file.resolve(value, at) : undefined;
+        // Pages are at many paths, so a relative link can only mean a file of the theme.
+        const isFile =
+          attribute === 'src' || (attribute === 'href' && !/^([a-z][a-z\d+.-]*:|[/#?]|\{\{|$)/i.test(value));
+        const path = isFile ? file.resolve(value, at) : undefined;
         fragment.push(` ${attribute}="`);
         if (path) fragment.push({ file: path });
-        else addWords(value, at);
+        else addWords(value, at, true);
         fragment.push('"');
       }
       fragment.push('>');
@@ -100,7 +104,7 @@ function checkText(file: ThemeFile, id: string, line: number): string {
   if (english === undefined && !file.theme.texts.get('en')?.has(id))
     file.fault(
       line,
-      `there is no text ${id.slice(0, 100)}; your own start with "theme." and go into texts.en.yaml`,
+      `there is no text ${id.slice(0, 100)}; your own start with "theme.", go into texts.en.yaml, and can have {brand} in them`,
     );
   else if (placeholdersOf(english ?? '').some((name) => name !== '{brand}'))
     file.fault(line, `the text ${id} needs arguments, which only its own page has`);

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { readTextFile } from '../config/text-file.js';
+import { decodeText } from '../config/text-file.js';
 import { codeOf, OperatorError } from '../runtime/errors.js';
+import { formatOf } from '../views/logo.js';
 import { assetTypeOf } from '../views/media-types.js';
 import { readFragment } from './read-fragment.js';
 import { readStylesheet } from './read-stylesheet.js';
@@ -24,7 +25,15 @@ export function readTheme(folder: string): Theme {
   const mistakes: string[] = [];
   const open = (path: string): ThemeFile => {
     const name = join(folder, path);
-    return new ThemeFile(name, readTextFile(name, SETTING), theme, mistakes);
+    const bytes = reading(name, (one) => readFileSync(one));
+    const text = decodeText(bytes);
+    const file = new ThemeFile(name, text ?? '', theme, mistakes);
+    if (text === undefined)
+      file.fault(
+        bytes.toString().split('\ufffd', 1)[0]?.split('\n').length ?? 1,
+        'this is neither UTF-8 nor UTF-16 text; save it as UTF-8',
+      );
+    return file;
   };
   const take = (matches: (path: string) => boolean): string[] =>
     [...paths].filter((path) => matches(path) && paths.delete(path));
@@ -35,6 +44,9 @@ export function readTheme(folder: string): Theme {
       path,
       reading(join(folder, path), (name) => readFileSync(name)),
     );
+  const { logo } = theme;
+  if (logo && !/\.(gif|avif|ico)$/i.test(logo) && !formatOf(theme.files.get(logo) ?? Buffer.of()))
+    mistakes.push(`${join(folder, logo)}: this is no SVG, PNG, JPEG or WebP image.`);
   for (const path of take((one) => TEXTS_FILE.test(one))) readTexts(open(path), path);
   for (const path of take((one) => one === STYLESHEET))
     theme.files.set(path, Buffer.from(readStylesheet(open(path))));

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import { nearestName } from '../config/nearest-name.js';
+import { assetTypeOf } from '../views/media-types.js';
 import type { Theme } from './theme.js';
 
 /** A text file of a theme that is being read, and the place to note its mistakes. */
@@ -34,6 +35,13 @@ export class ThemeFile {
       );
     const path = posix.normalize(unescape(url.replace(/[?#].*/s, '')));
     if (this.theme.files.has(path)) return path;
+    if (!/^(image|font)\//.test(assetTypeOf(path) ?? ''))
+      return void this.fault(line, `${shown} is of no type of image or font that a theme can have`);
+    if (path.startsWith('/'))
+      return void this.fault(
+        line,
+        `${shown} must be a path within the theme, such as ${posix.basename(path).slice(0, 100)}`,
+      );
     const nearest = nearestName(path.slice(0, 200), [...this.theme.files.keys()]);
     return void this.fault(
       line,

@@ -3,11 +3,11 @@ import { OperatorError } from '../runtime/errors.js';
 import { assetTypeOf } from '../views/media-types.js';
 
 /** HTML that has been checked, with the places that are filled in for each page. */
-export type Fragment = (string | { text: string } | { file: string })[];
+export type Fragment = (string | { text: string; inAttribute: boolean } | { file: string })[];
 
 export const STYLESHEET = 'theme.css';
 
-/** In a theme that could be read, so they would stop a start anywhere. */
+/** Unlike a folder that is not mounted, they would stop a start anywhere. */
 export class ThemeMistakes extends OperatorError {}
 
 /** An operator's own look and words. Without `OAUTH2_THEME_DIR` it is empty. */
@@ -23,6 +23,10 @@ export class Theme {
   /** The built-in ones, and its own. */
   get languages(): string[] {
     return [...new Set([...BUILT_IN_LANGUAGES, ...this.texts.keys()])];
+  }
+
+  get logo(): string | undefined {
+    return this.images.find((path) => /^logo\.\w+$/i.test(path));
   }
 
   get images(): string[] {

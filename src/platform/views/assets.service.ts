@@ -50,8 +50,7 @@ export class AssetsService {
     this.add('show-password.js', new URL('show-password.browser.js', import.meta.url));
     this.add('local-time.js', new URL('local-time.browser.js', import.meta.url));
     for (const [path, content] of theme.files) this.add(themeAsset(path), content);
-    const themeLogo = theme.images.find((path) => /^logo\.\w+$/.test(path));
-    if (themeLogo) this.logo = themeAsset(themeLogo);
+    if (theme.logo) this.logo = themeAsset(theme.logo);
     if (brandColor) this.add('portico.css', Buffer.from(accentStyles(brandColor)));
     if (brandLogoFile) {
       const { name, content } = readLogo(brandLogoFile);

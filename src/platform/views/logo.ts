@@ -37,7 +37,7 @@ export function findLogoFault(logo: string, { images }: Theme): Fault | undefine
       );
 }
 
-function formatOf(content: Buffer): string | undefined {
+export function formatOf(content: Buffer): string | undefined {
   const start = content.toString('latin1', 0, 12);
   if (start.startsWith('\x89PNG')) return 'png';
   if (start.startsWith('\xff\xd8\xff')) return 'jpg';

@@ -11,6 +11,8 @@ for (const field of document.querySelectorAll('input[type=password]')) {
   Object.assign(field, { spellcheck: false, autocapitalize: 'none' });
   button.type = 'button';
   button.setAttribute('aria-controls', field.id);
+  field.labels[0].id ||= `${field.id}-label`;
+  button.setAttribute('aria-describedby', field.labels[0].id);
   button.addEventListener('click', () => show(field.type === 'password'));
   // Browsers remember what was sent from a text field.
   field.form.addEventListener('submit', () => show(false));

@@ -1,4 +1,5 @@
 import type { HelperOptions, SafeString } from 'handlebars';
+import { withQuery } from '../http/site.js';
 import { formatTime, type Reader } from '../i18n/languages.service.js';
 import { Markup, Text, type TextValues } from '../i18n/text.js';
 import { handlebars } from './template.js';
@@ -23,8 +24,11 @@ handlebars.registerHelper({
     );
   },
 
-  /** A link to one of our own routes. */
-  pathTo: (route: string, { data }: HelperOptions): string => (data as { base: string }).base + route,
+  /** A link to one of our own routes, in the language that the app asked for. */
+  pathTo(route: string, { data }: HelperOptions): string {
+    const { base, uiLocales } = data as { base: string; uiLocales?: string };
+    return withQuery(base + route, { ui_locales: uiLocales });
+  },
 });
 
 function readerOf({ data }: HelperOptions): Reader {

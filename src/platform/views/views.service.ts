@@ -49,7 +49,7 @@ export interface Audience {
   branding?: Branding;
   /** For the page's forms to carry on. */
   uiLocales?: string;
-  /** The page then runs no script. */
+  /** The page then runs no script that acts by itself. */
   isPreview?: boolean;
 }
 
@@ -143,9 +143,10 @@ export class ViewsService implements OnApplicationBootstrap {
   private fill(fragment: Fragment, language: Language): string {
     const pieces = fragment.map((piece) => {
       if (typeof piece === 'string') return piece;
-      const words =
-        'file' in piece ? this.assets.urls[themeAsset(piece.file)] : language.plain(new Text(piece.text));
-      return handlebars.escapeExpression(words ?? '');
+      if ('file' in piece) return handlebars.escapeExpression(this.assets.urls[themeAsset(piece.file)] ?? '');
+      const words = handlebars.escapeExpression(language.plain(new Text(piece.text)));
+      // It may exist only in English, on a page that runs the other way.
+      return piece.inAttribute ? words : `<bdi>${words}</bdi>`;
     });
     return pieces.join('');
   }

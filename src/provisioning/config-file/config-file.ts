@@ -1,14 +1,16 @@
 import { assertNoCircle } from '../../access/roles/role-circles.js';
+import { checkLogo } from '../../clients/client-rules.js';
 import type { Environment } from '../../platform/config/environment.js';
 import { readTextFile } from '../../platform/config/text-file.js';
+import { YamlSource } from '../../platform/config/yaml-source.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { validate } from '../../platform/http/validate.js';
 import { OperatorError } from '../../platform/runtime/errors.js';
+import { Theme } from '../../platform/theme/theme.js';
 import { emailKey } from '../../users/logins.service.js';
 import { Declarations, type ItemOf, LIST_NAMES, type ListName, LISTS } from './declarations.js';
 import { Expansion } from './expansion.js';
-import { YamlSource } from '../../platform/config/yaml-source.js';
 
 const MAX_PROBLEMS_SHOWN = 20;
 const EARLIER_EXPORT = /^# Secrets and passwords cannot be read back\. While/m;
@@ -66,6 +68,11 @@ export class ConfigFile {
     return (this.lists.get(name) ?? []) as Declared<ItemOf<List>>[];
   }
 
+  /** @throws OperatorError for a logo that the theme does not have */
+  checkLogos(theme: Theme): Promise<void> {
+    return this.each(this.list('clients'), (client) => checkLogo(client, theme));
+  }
+
   /** Such as "1 scope, 2 clients". */
   summary(): string {
     const counts = LIST_NAMES.map((name) => [name, this.list(name).length] as const)
@@ -75,14 +82,13 @@ export class ConfigFile {
   }
 
   /** Saves entries in turn. @throws OperatorError that names the line of one that is refused */
-  async each<Item>(
-    entries: Declared<Item>[],
-    save: (item: Item, path: string) => Promise<unknown>,
-  ): Promise<void> {
+  async each<Item>(entries: Declared<Item>[], save: (item: Item, path: string) => unknown): Promise<void> {
     for (const { item, path } of entries) {
-      await save(item, path).catch((error: unknown) => {
+      try {
+        await save(item, path);
+      } catch (error) {
         throw error instanceof Refusal ? new OperatorError(this.explain(path, error)) : error;
-      });
+      }
     }
   }
 
