@@ -26,7 +26,7 @@ let portico: Portico;
 let api: AdminApi;
 
 beforeAll(async () => {
-  portico = await Portico.start({ ...KEYCLOAK_SETTINGS, SIGN_UP: 'open' });
+  portico = await Portico.start(KEYCLOAK_SETTINGS);
   api = await AdminApi.of(portico);
   await importInto(portico, 'keycloak', [shopRealm()]);
 });
@@ -486,8 +486,12 @@ test('passkeys can be for a domain above the issuer, and no other', async () => 
   ).rejects.toThrow('OAUTH2_PASSKEY_DOMAIN');
 });
 
-test("keycloak-js's register() leads to the sign-up page, in its locale", async () => {
-  const { search } = new URL(portico.authorizeUrl(await portico.createClient(), { ui_locales: 'de' }));
-  const page = await portico.visitor().open(`${PROTOCOL}/registrations${search}`);
-  expect(page.html.querySelector('h1').text).toBe('Konto erstellen');
+test("keycloak-js's register() asks for the sign-up page, with all else that it sends", async () => {
+  const { location, params } = await portico.call(
+    `${PROTOCOL}/registrations?client_id=web&prompt=consent&ui_locales=de`,
+  );
+  expect([location.pathname, params]).toEqual([
+    `${REALM}/oauth/authorize`,
+    { client_id: 'web', prompt: 'consent create', ui_locales: 'de' },
+  ]);
 });

@@ -3,6 +3,7 @@ import { startServer, type RunningServer } from '../../src/cli/server.js';
 import type { ClientSettings } from '../../src/clients/client-metadata.js';
 import { ClientsService } from '../../src/clients/clients.service.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
+import { PasswordHasher } from '../../src/platform/crypto/password-hasher.js';
 import { Database } from '../../src/platform/database/database.js';
 import type { Transaction } from '../../src/platform/database/transaction.js';
 import { findFreePort } from '../../src/platform/http/ports.js';
@@ -10,11 +11,15 @@ import { Clock } from '../../src/platform/runtime/clock.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
 import { systemOrigin } from '../../src/platform/runtime/origin.js';
 import type { UserFields } from '../../src/users/user-fields.js';
+import { User } from '../../src/users/user.entity.js';
 import { UsersService } from '../../src/users/users.service.js';
 import { ADMIN, Api, CALLBACK, SECRET_KEY, UNLIMITED, type TestClient, type TestUser } from './api.js';
 import { createDatabase, createDatabaseWithKeys, query } from './database.js';
 import type { Answer } from './http.js';
 import { eventually } from './wait.js';
+
+const USUAL_PASSWORD = 'correct horse battery';
+let usualHash: Promise<string>;
 
 /** Real time, plus however far a test has moved it. */
 export class TestClock extends Clock {
@@ -107,13 +112,18 @@ export class Portico extends Api {
   }
 
   async createUser(fields: UserFields = {}): Promise<TestUser> {
-    const login = {
-      email: `${randomBytes(6).toString('hex')}@example.com`,
-      password: 'correct horse battery',
-      ...fields,
-    };
-    const { id } = await this.transaction((tx) => this.app.get(UsersService).create(tx, login));
-    return { id, email: login.email ?? login.username, password: login.password };
+    const login = { email: `${randomBytes(6).toString('hex')}@example.com`, ...fields };
+    const hasOwn = 'password' in fields;
+    // Hashing the usual password anew for each user would slow the suite down.
+    const passwordHash = hasOwn
+      ? undefined
+      : await (usualHash ??= this.app.get(PasswordHasher).hash(USUAL_PASSWORD));
+    const { id } = await this.transaction(async (tx) => {
+      const user = await this.app.get(UsersService).create(tx, login);
+      if (passwordHash) await tx.manager.update(User, { id: user.id }, { passwordHash });
+      return user;
+    });
+    return { id, email: login.email ?? login.username, password: hasOwn ? fields.password : USUAL_PASSWORD };
   }
 
   /** A client as an operator makes it, with all four grants unless it is public. */

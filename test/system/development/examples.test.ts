@@ -4,17 +4,17 @@ import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/
 import { decodeJwt } from 'jose';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { ClientSettings } from '../src/clients/client-metadata.js';
-import { findFreePort } from '../src/platform/http/ports.js';
-import type { UserFields } from '../src/users/user-fields.js';
-import { AdminApi } from './support/administration.js';
-import { passPages } from './support/api.js';
-import { clientKey, withHeader } from './support/client-key.js';
-import { type Answer, call, type Call } from './support/http.js';
-import { LoopbackSite } from './support/loopback-site.js';
-import { Portico } from './support/portico.js';
-import { Program, scratchFolder } from './support/process.js';
-import { Visitor } from './support/visitor.js';
+import type { ClientSettings } from '../../../src/clients/client-metadata.js';
+import { findFreePort } from '../../../src/platform/http/ports.js';
+import type { UserFields } from '../../../src/users/user-fields.js';
+import { AdminApi } from '../../support/administration.js';
+import { passPages } from '../../support/api.js';
+import { clientKey, withHeader } from '../../support/client-key.js';
+import { type Answer, call, type Call } from '../../support/http.js';
+import { LoopbackSite } from '../../support/loopback-site.js';
+import { Portico } from '../../support/portico.js';
+import { Program, scratchFolder } from '../../support/process.js';
+import { Visitor } from '../../support/visitor.js';
 
 const USER = { email: 'user@example.com', password: 'password123' };
 const REDIRECT = 'http://127.0.0.1:33418/callback';
