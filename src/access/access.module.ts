@@ -1,9 +1,8 @@
 /**
  * Decides who may have what: which client, grant, user, scope, claim and API, who administers this server, which
  * ways of signing in count, when a second factor or a recent sign-in is due, who may sign up, and what users may
- * change themselves. Every path that issues or accepts a token asks `AccessPolicy`, so a
- * new rule is added here and nowhere else. It owns the roles, writes nothing else, and knows nothing of how a
- * request arrived or is answered.
+ * change themselves. Every path that issues or accepts a token asks `AccessPolicy`, so a new rule is added here and
+ * nowhere else. It owns the roles, writes nothing else, and knows nothing of how a request arrived or is answered.
  */
 
 import { Global, Module } from '@nestjs/common';

@@ -54,7 +54,7 @@ export function readPurpose(parameters: RequestParams): SignInPurpose {
       OWN_ROUTE.test(returnTo) && !/\/(\.|%2e)/i.test(returnTo.split('?', 1)[0] ?? '') ? returnTo : '/',
     clientId: parameters.get('client_id'),
     loginHint: parameters.get('login_hint'),
-    uiLocales: readUiLocales(parameters.get('ui_locales')),
+    uiLocales: readUiLocales(parameters.all('ui_locales')[0]),
     maxAge: /^\d{1,15}$/.test(maxAge) ? Number(maxAge) : undefined,
   };
 }

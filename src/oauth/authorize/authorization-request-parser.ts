@@ -102,7 +102,7 @@ export class AuthorizationRequestParser {
       resources,
       keyThumbprint: readBounded(parameters, 'dpop_jkt'),
       prompts: this.readPrompts(client, parameters),
-      uiLocales: readUiLocales(readBounded(parameters, 'ui_locales')),
+      uiLocales: readUiLocales(parameters.all('ui_locales')[0]),
       challenge,
       nonce: readBounded(parameters, 'nonce'),
       maxAge: readMaxAge(parameters) ?? client.settings.default_max_age,

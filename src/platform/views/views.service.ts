@@ -33,7 +33,7 @@ const CONTENT_POLICY = {
 };
 
 export type ContentPolicy = Partial<
-  Record<keyof typeof CONTENT_POLICY | 'form-action' | 'frame-src' | 'sandbox', string>
+  Record<keyof typeof CONTENT_POLICY | 'form-action' | 'frame-src', string>
 >;
 
 /** What a client shows on the pages in place of the server's own name, logo and colour. */
