@@ -96,15 +96,10 @@ export class AccountOverviewService {
     const { selfService } = this;
     const keepers = await selfService.keepersOf(user);
     const emailKeeper = keeperOf('email', keepers)?.name;
-    const profile = this.profile.view(user, keepers).map(({ label, value, options }) => ({
-      label,
-      value: options?.find((option) => option.value === value)?.label ?? value,
-      unset: text(options ? 'account.automatic' : 'account.not_given'),
-    }));
     const mayDownload = selfService.offers('download');
     const mayDelete = selfService.offers('delete') && !keeperOf('account', keepers) && !admin;
     return {
-      profile,
+      profile: this.profile.summary(user),
       profileTitle: text(selfService.offers('profile') ? 'account.profile' : 'account.language'),
       emailKeeper: selfService.offers('email') && emailKeeper,
       mayChangeEmail: selfService.offers('email') && !emailKeeper,

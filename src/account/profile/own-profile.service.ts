@@ -5,6 +5,7 @@ import { Transaction } from '../../platform/database/transaction.js';
 import { RequestParams } from '../../platform/http/request-params.js';
 import { nameOfLanguage } from '../../platform/i18n/language-tags.js';
 import { LanguagesService } from '../../platform/i18n/languages.service.js';
+import { Text, text } from '../../platform/i18n/text.js';
 import { Profile } from '../../users/user-fields.js';
 import { User } from '../../users/user.entity.js';
 import { UsersService } from '../../users/users.service.js';
@@ -33,6 +34,11 @@ function timeZones(): string[] {
       .map((zone) => RENAMED_ZONES[zone] ?? zone)
       .sort(),
   ];
+}
+
+function labelOf(name: ProfileField, value: string): string {
+  if (name === 'locale') return nameOfLanguage(value);
+  return name === 'zoneinfo' ? value.replaceAll('_', ' ') : value;
 }
 
 /** The part of their profile that a user edits. */
@@ -73,6 +79,15 @@ export class OwnProfileService {
     });
   }
 
+  /** For the account page. */
+  summary({ profile }: User): { label: Text; value?: string; unset: Text }[] {
+    return this.fields.map((name) => ({
+      label: text(`field.${name}`),
+      value: profile[name] && labelOf(name, profile[name]),
+      unset: text(name === 'locale' || name === 'zoneinfo' ? 'account.automatic' : 'account.not_given'),
+    }));
+  }
+
   /** Only what the user changed on the page is written, so that an old tab undoes no one's edit. @throws Refusal */
   async save(tx: Transaction, user: User, form: RequestParams): Promise<void> {
     const changed = this.fields.filter(
@@ -99,15 +114,8 @@ export class OwnProfileService {
 
   private optionsFor(name: ProfileField, held: string | undefined): ProfileFieldView['options'] {
     if (name !== 'locale' && name !== 'zoneinfo') return undefined;
-    const options =
-      name === 'locale'
-        ? this.languages.options().map(({ tag, name: label }) => ({ value: tag, label }))
-        : timeZones().map((value) => ({
-            value,
-            label: value.replaceAll('_', ' '),
-          }));
-    return !held || options.some(({ value }) => value === held)
-      ? options
-      : [{ value: held, label: name === 'locale' ? nameOfLanguage(held) : held }, ...options];
+    const offered = name === 'locale' ? this.languages.tags : timeZones();
+    const values = !held || offered.includes(held) ? offered : [held, ...offered];
+    return values.map((value) => ({ value, label: labelOf(name, value) }));
   }
 }

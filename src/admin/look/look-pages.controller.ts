@@ -4,6 +4,7 @@ import { ClientsService } from '../../clients/clients.service.js';
 import { queryOf, RequestParams } from '../../platform/http/request-params.js';
 import type { Reply } from '../../platform/http/request.js';
 import { Site } from '../../platform/http/site.js';
+import { nameOfLanguage } from '../../platform/i18n/language-tags.js';
 import { LanguagesService, type Reader } from '../../platform/i18n/languages.service.js';
 import { template } from '../../platform/views/template.js';
 import { type ContentPolicy, ViewsService } from '../../platform/views/views.service.js';
@@ -39,7 +40,7 @@ export class LookPagesController {
       lead: 'What users see, with sample data. To change it, put a theme into `OAUTH2_THEME_DIR`, or give a client a look of its own.',
       hasFrame: true,
       groups: PREVIEW_GROUPS,
-      languages: this.languages.options(),
+      languages: this.languages.tags.map((tag) => ({ tag, name: nameOfLanguage(tag) })),
       item,
       language,
       direction,

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../config/settings.js';
 import { Theme } from '../theme/theme.js';
-import { findOffered, type LanguageWishes, nameOfLanguage, wantedTags } from './language-tags.js';
+import { findOffered, type LanguageWishes, wantedTags } from './language-tags.js';
 import { Language } from './language.js';
 
 /** The members of a user's profile that say how to address them. */
@@ -34,11 +34,6 @@ export class LanguagesService {
     this.languages = new Map(
       this.tags.map((tag) => [tag, new Language(tag, theme.texts, settings.brandName)]),
     );
-  }
-
-  /** For a choice among them. */
-  options(): { tag: string; name: string }[] {
-    return this.tags.map((tag) => ({ tag, name: nameOfLanguage(tag) }));
   }
 
   readerFor(wishes: LanguageWishes = {}, { locale, zoneinfo }: Preferences = {}): Reader {
