@@ -1,12 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { accentStyles } from '../../src/platform/views/accent.js';
 import { readLogo } from '../../src/platform/views/logo.js';
 import { SECRET_KEY } from '../support/api.js';
 import { createDatabase } from '../support/database.js';
 import { withPortico } from '../support/portico.js';
+import { findFreePort } from '../support/ports.js';
 import { runPortico, scratchFolder } from '../support/process.js';
 
 const SVG = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1 1"/>';

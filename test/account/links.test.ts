@@ -1,11 +1,11 @@
 import { loadSettings } from '../../src/platform/config/load-settings.js';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import type { LinkPurpose } from '../../src/users/links/account-link.entity.js';
 import { AccountLinksService } from '../../src/users/links/account-links.service.js';
 import { UsersService } from '../../src/users/users.service.js';
 import { App, follow, headingOf, problemOn, signedIn } from '../support/authenticators.js';
 import { Mailbox } from '../support/mailbox.js';
 import { Portico } from '../support/portico.js';
+import { findFreePort } from '../support/ports.js';
 
 const password = 'a new pass phrase';
 const NEW = { new_password: password, confirmation: password };

@@ -1,12 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { ConfigExporter } from '../../src/provisioning/config-file/config-exporter.js';
 import { AdminApi, signedIn } from '../support/administration.js';
 import { ADMIN } from '../support/api.js';
 import { headingOf, problemOn } from '../support/authenticators.js';
 import { Portico } from '../support/portico.js';
+import { findFreePort } from '../support/ports.js';
 import { scratchFolder } from '../support/process.js';
 import { CLIENT, type Person } from '../support/stand-ins.js';
 import { save } from '../support/visitor.js';

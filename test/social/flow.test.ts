@@ -3,11 +3,11 @@ import { decodeJwt } from 'jose';
 import { Connection } from '../../src/connections/connection.entity.js';
 import { environmentConnections } from '../../src/connections/environment-connections.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { externalProfileOf } from '../../src/social/accounts/external-profile.js';
 import { makeOAuthProvider } from '../../src/social/providers/provider-factory.js';
 import { follow, headingOf, problemOn } from '../support/authenticators.js';
 import { Portico } from '../support/portico.js';
+import { findFreePort } from '../support/ports.js';
 import { githubUser, googleUser, StandIns } from '../support/stand-ins.js';
 
 let portico: Portico;

@@ -1,9 +1,9 @@
 import { decodeJwt } from 'jose';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { passPages } from '../support/api.js';
 import { follow, problemOn } from '../support/authenticators.js';
 import { startOidcProvider, UPSTREAM_SECRET } from '../support/oidc-provider.js';
 import { Portico } from '../support/portico.js';
+import { findFreePort } from '../support/ports.js';
 import { Visitor } from '../support/visitor.js';
 
 let portico: Portico;

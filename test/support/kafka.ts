@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { findFreePort } from '../../src/platform/http/ports.js';
+import { findFreePort } from './ports.js';
 import { Program } from './process.js';
 
 /** kcat ignores SIGTERM while it waits for input. */

@@ -1,7 +1,7 @@
 import { simpleParser, type ParsedMail } from 'mailparser';
 import { once } from 'node:events';
 import { SMTPServer } from 'smtp-server';
-import { findFreePort } from '../../src/platform/http/ports.js';
+import { findFreePort } from './ports.js';
 import { eventually } from './wait.js';
 
 const LOGIN = { username: 'portico', password: 'p@ss word' };

@@ -1,12 +1,11 @@
+import { hashSync } from '@node-rs/argon2';
 import { randomBytes } from 'node:crypto';
 import { startServer, type RunningServer } from '../../src/cli/server.js';
 import type { ClientSettings } from '../../src/clients/client-metadata.js';
 import { ClientsService } from '../../src/clients/clients.service.js';
 import { loadSettings } from '../../src/platform/config/load-settings.js';
-import { PasswordHasher } from '../../src/platform/crypto/password-hasher.js';
 import { Database } from '../../src/platform/database/database.js';
 import type { Transaction } from '../../src/platform/database/transaction.js';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { Clock } from '../../src/platform/runtime/clock.js';
 import { Logger } from '../../src/platform/runtime/logger.js';
 import { systemOrigin } from '../../src/platform/runtime/origin.js';
@@ -16,10 +15,12 @@ import { UsersService } from '../../src/users/users.service.js';
 import { ADMIN, Api, CALLBACK, SECRET_KEY, UNLIMITED, type TestClient, type TestUser } from './api.js';
 import { createDatabase, createDatabaseWithKeys, query } from './database.js';
 import type { Answer } from './http.js';
+import { findFreePort } from './ports.js';
 import { eventually } from './wait.js';
 
 const USUAL_PASSWORD = 'correct horse battery';
-let usualHash: Promise<string>;
+/** At the least cost, since the suite checks it thousands of times. A password that a test gives is hashed as ever. */
+const USUAL_HASH = hashSync(USUAL_PASSWORD, { memoryCost: 8, timeCost: 1 });
 
 /** Real time, plus however far a test has moved it. */
 export class TestClock extends Clock {
@@ -114,13 +115,9 @@ export class Portico extends Api {
   async createUser(fields: UserFields = {}): Promise<TestUser> {
     const login = { email: `${randomBytes(6).toString('hex')}@example.com`, ...fields };
     const hasOwn = 'password' in fields;
-    // Hashing the usual password anew for each user would slow the suite down.
-    const passwordHash = hasOwn
-      ? undefined
-      : await (usualHash ??= this.app.get(PasswordHasher).hash(USUAL_PASSWORD));
     const { id } = await this.transaction(async (tx) => {
       const user = await this.app.get(UsersService).create(tx, login);
-      if (passwordHash) await tx.manager.update(User, { id: user.id }, { passwordHash });
+      if (!hasOwn) await tx.manager.update(User, { id: user.id }, { passwordHash: USUAL_HASH });
       return user;
     });
     return { id, email: login.email ?? login.username, password: hasOwn ? fields.password : USUAL_PASSWORD };

@@ -2,9 +2,9 @@ import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process'
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { PACKAGE_ROOT } from '../../src/platform/runtime/package.js';
 import { ADMIN, Api, UNLIMITED } from './api.js';
+import { findFreePort } from './ports.js';
 import { eventually } from './wait.js';
 
 export const MAIN = join(PACKAGE_ROOT, 'dist/main.js');

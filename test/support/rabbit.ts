@@ -1,8 +1,8 @@
 import { connect, type Channel } from 'amqplib';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { certificateFiles } from './certificates.js';
+import { findFreePort } from './ports.js';
 import { Program, RestartableServer, scratchFolder } from './process.js';
 
 /** The one on PATH is a wrapper that switches to the machine's own user and folders. */

@@ -1,7 +1,7 @@
 import { Redis } from 'ioredis';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../src/platform/http/ports.js';
+import { findFreePort } from './ports.js';
 import { Program, RestartableServer, scratchFolder } from './process.js';
 import { eventually } from './wait.js';
 

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../src/platform/http/ports.js';
+import { findFreePort } from './ports.js';
 import { Program, scratchFolder } from './process.js';
 import { makeSigningKey } from './saml-idp.js';
 

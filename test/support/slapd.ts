@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../src/platform/http/ports.js';
 import { certificateFiles } from './certificates.js';
+import { findFreePort } from './ports.js';
 import { Program, RestartableServer, scratchFolder } from './process.js';
 
 export const SUFFIX = 'dc=example,dc=com';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { Webhook } from 'standardwebhooks';
-import { findFreePort } from '../../src/platform/http/ports.js';
+import { findFreePort } from './ports.js';
 
 const receivers: WebhookReceiver[] = [];
 

@@ -1,9 +1,9 @@
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { CALLBACK, passPages } from '../../support/api.js';
 import { call } from '../../support/http.js';
 import { Portico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { Program, scratchFolder } from '../../support/process.js';
 import { Visitor } from '../../support/visitor.js';
 import { eventually } from '../../support/wait.js';

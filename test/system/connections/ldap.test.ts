@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { decodeJwt } from 'jose';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { DirectoryWatcher } from '../../../src/social/ldap/directory-watcher.js';
 import { AdminApi, signedIn } from '../../support/administration.js';
 import { ADMIN } from '../../support/api.js';
 import { App, headingOf, Passkey, problemOn } from '../../support/authenticators.js';
 import { importInto, keycloakUser } from '../../support/imports.js';
 import { Portico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { makeSigningKey, metadataOf } from '../../support/saml-idp.js';
 import { Slapd, SUFFIX } from '../../support/slapd.js';
 import { eventually } from '../../support/wait.js';

@@ -1,8 +1,8 @@
 import { decodeJwt } from 'jose';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { AdminApi } from '../../support/administration.js';
 import { startOidcProvider, UPSTREAM_SECRET } from '../../support/oidc-provider.js';
 import { Portico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { Program } from '../../support/process.js';
 import { Visitor } from '../../support/visitor.js';
 import { eventually } from '../../support/wait.js';

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api } from '../../support/api.js';
+import { findFreePort } from '../../support/ports.js';
 import { processTree, stillRunning } from '../../support/process-tree.js';
 import { environmentWith, failureOf, Program, scratchFolder } from '../../support/process.js';
 import { SourceCopy } from '../../support/source-copy.js';
@@ -49,7 +49,7 @@ test('a saved file is served, also from a new folder and when the editor saves b
 });
 
 test('so are a template and a new .env', async () => {
-  copy.replace('src/platform/views/document.hbs', '<body>', '<body data-edited>');
+  copy.replace('src/platform/views/document.hbs', '<body ', '<body data-edited ');
   await untilServed('/auth/login', 'data-edited');
   copy.write('.env', 'OAUTH2_BRAND_NAME=Edited');
   await untilServed('/auth/login', '· Edited');

@@ -5,7 +5,6 @@ import { decodeJwt } from 'jose';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ClientSettings } from '../../../src/clients/client-metadata.js';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import type { UserFields } from '../../../src/users/user-fields.js';
 import { AdminApi } from '../../support/administration.js';
 import { passPages } from '../../support/api.js';
@@ -13,6 +12,7 @@ import { clientKey, withHeader } from '../../support/client-key.js';
 import { type Answer, call, type Call } from '../../support/http.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
 import { Portico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { Program, scratchFolder } from '../../support/process.js';
 import { Visitor } from '../../support/visitor.js';
 

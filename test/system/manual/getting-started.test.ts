@@ -1,10 +1,10 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api } from '../../support/api.js';
 import { fillSignIn, launchChromium, openPage } from '../../support/chromium.js';
 import { call } from '../../support/http.js';
+import { findFreePort } from '../../support/ports.js';
 import { scratchFolder } from '../../support/process.js';
 import { blocksOf, blockWith, read } from './pages.js';
 import { ShellBlocks, TUTORIAL_PAGES } from './shell-blocks.js';

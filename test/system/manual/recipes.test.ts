@@ -6,12 +6,12 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as oidc from 'openid-client';
 import { parse } from 'yaml';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { passPages, pkce } from '../../support/api.js';
 import { fillSignIn, launchChromium, openPage } from '../../support/chromium.js';
 import { call } from '../../support/http.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
 import { type Portico, withPortico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { scratchFolder } from '../../support/process.js';
 import { blocksOf, read } from './pages.js';
 

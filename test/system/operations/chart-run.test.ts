@@ -1,9 +1,9 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { ADMIN, Api, SECRET_KEY } from '../../support/api.js';
 import { succeed } from '../../support/checkout.js';
 import { call } from '../../support/http.js';
+import { findFreePort } from '../../support/ports.js';
 import { PostgresServer } from '../../support/postgres.js';
 import { MAIN, Program, scratchFolder } from '../../support/process.js';
 import { RedisServer } from '../../support/redis.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api } from '../../support/api.js';
+import { findFreePort } from '../../support/ports.js';
 import {
   environmentWith,
   failureOf,

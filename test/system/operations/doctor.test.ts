@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { SECRET_KEY } from '../../support/api.js';
 import { certificateFiles, pemFile } from '../../support/certificates.js';
 import { query } from '../../support/database.js';
 import { LoopbackSite } from '../../support/loopback-site.js';
 import { withPortico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { PostgresServer } from '../../support/postgres.js';
 import { Program, runPortico, scratchFolder, spawnServer } from '../../support/process.js';
 import { RedisServer } from '../../support/redis.js';

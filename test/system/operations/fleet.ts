@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api, SECRET_KEY } from '../../support/api.js';
 import { call } from '../../support/http.js';
+import { findFreePort } from '../../support/ports.js';
 import { Program, scratchFolder, spawnServer } from '../../support/process.js';
 import { eventually } from '../../support/wait.js';
 

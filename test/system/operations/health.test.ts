@@ -1,6 +1,6 @@
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api } from '../../support/api.js';
 import { Portico, withPortico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { PostgresServer } from '../../support/postgres.js';
 import { RedisServer } from '../../support/redis.js';
 import { eventually } from '../../support/wait.js';

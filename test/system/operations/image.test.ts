@@ -1,11 +1,11 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { parse } from 'yaml';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { PACKAGE_ROOT } from '../../../src/platform/runtime/package.js';
 import { Api, SECRET_KEY } from '../../support/api.js';
 import { NPM_ENVIRONMENT, succeed } from '../../support/checkout.js';
 import { createDatabase } from '../../support/database.js';
+import { findFreePort } from '../../support/ports.js';
 import { ORDINARY_USER } from '../../support/process-tree.js';
 import { Program, scratchFolder } from '../../support/process.js';
 import { findNode24 } from './tools.js';

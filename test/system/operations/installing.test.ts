@@ -1,9 +1,9 @@
 import type { SpawnOptions } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api } from '../../support/api.js';
 import { copySources, NPM_ENVIRONMENT, succeed } from '../../support/checkout.js';
+import { findFreePort } from '../../support/ports.js';
 import { giveToOrdinaryUser, ORDINARY_USER, processTree, stillRunning } from '../../support/process-tree.js';
 import { Program, scratchFolder } from '../../support/process.js';
 import { eventually } from '../../support/wait.js';

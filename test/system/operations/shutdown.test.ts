@@ -1,6 +1,6 @@
-import { findFreePort } from '../../../src/platform/http/ports.js';
 import { Api } from '../../support/api.js';
 import { Portico } from '../../support/portico.js';
+import { findFreePort } from '../../support/ports.js';
 import { eventually } from '../../support/wait.js';
 import { untilWaiting, whileLocked } from './held-lock.js';
 
