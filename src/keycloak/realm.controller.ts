@@ -3,7 +3,7 @@ import { ApiExcludeController } from '@nestjs/swagger';
 import { KeyStore } from '../keys/key-store.js';
 import { realmOf, Settings } from '../platform/config/settings.js';
 import { type Bearer, bearerGuard, CurrentBearer } from '../platform/http/bearer.js';
-import { splitWords } from '../platform/http/request-params.js';
+import { rawQueryOf, splitWords } from '../platform/http/request-params.js';
 import type { Reply } from '../platform/http/request.js';
 import { Route } from '../platform/http/route.js';
 import { Site } from '../platform/http/site.js';
@@ -36,7 +36,7 @@ export class RealmController {
   @Get(`${PROTOCOL_PATH}/registrations`)
   @Route({ access: 'anyone', page: true })
   register(@Res() reply: Reply): void {
-    const query = new URLSearchParams(reply.request.url.replace(/^[^?]*/, ''));
+    const query = new URLSearchParams(rawQueryOf(reply.request));
     query.set('prompt', [...splitWords(query.get('prompt')), 'create'].join(' '));
     void reply.redirect(`${this.site.path('/oauth/authorize')}?${query.toString()}`, 302);
   }

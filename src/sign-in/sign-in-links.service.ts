@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Connection } from '../connections/connection.entity.js';
 import type { ParameterDocs } from '../platform/http/openapi.js';
 import type { RequestParams } from '../platform/http/request-params.js';
-import { Site } from '../platform/http/site.js';
+import { Site, withQuery } from '../platform/http/site.js';
 import { UI_LOCALES } from '../platform/http/ui-locales.js';
 import { readUiLocales } from '../platform/i18n/language-tags.js';
 import { User } from '../users/user.entity.js';
@@ -87,13 +87,21 @@ export class SignInLinksService {
     return this.to(`/auth/login/${name}`, purpose);
   }
 
-  to(route: string, { returnTo, clientId, loginHint, maxAge, uiLocales }: SignInPurpose): string {
-    return this.site.path(route, {
-      return_to: returnTo,
-      client_id: clientId,
-      login_hint: loginHint,
-      max_age: maxAge?.toString(),
-      ui_locales: uiLocales,
-    });
+  to(route: string, purpose: SignInPurpose): string {
+    return this.site.path(withPurpose(route, purpose));
   }
+}
+
+/** A route whose query `readPurpose` reads back. */
+export function withPurpose(
+  route: string,
+  { returnTo, clientId, loginHint, maxAge, uiLocales }: SignInPurpose,
+): string {
+  return withQuery(route, {
+    return_to: returnTo,
+    client_id: clientId,
+    login_hint: loginHint,
+    max_age: maxAge?.toString(),
+    ui_locales: uiLocales,
+  });
 }

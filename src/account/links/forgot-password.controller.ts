@@ -65,8 +65,7 @@ export class ForgotPasswordController {
     await this.page.prepare(reply.request, purpose);
     if (!this.outbox.hasRelay) return this.tell(reply, purpose, TITLE, WITHOUT_MAIL);
     await this.requests.accept(reply, form.require('email'), purpose);
-    const sent = text('reset.sent');
-    this.tell(reply, purpose, text('page.check_mail'), sent);
+    this.tell(reply, purpose, text('page.check_mail'), text('reset.sent'));
   }
 
   private tell(reply: Reply, purpose: SignInPurpose, title: Text, words: Text): void {

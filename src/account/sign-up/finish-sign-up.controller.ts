@@ -30,6 +30,7 @@ import {
   readPurpose,
   SIGN_UP_ROUTE,
   SignInLinksService,
+  withPurpose,
 } from '../../sign-in/sign-in-links.service.js';
 import { SignInPage } from '../../sign-in/sign-in-page.js';
 import { loginOf } from '../../users/user.entity.js';
@@ -161,9 +162,5 @@ export class FinishSignUpController {
 }
 
 function doneRouteOf({ purpose: { returnTo, clientId, uiLocales } }: PendingSignUp): string {
-  return withQuery(`${SIGN_UP_ROUTE}/done`, {
-    return_to: returnTo,
-    client_id: clientId,
-    ui_locales: uiLocales,
-  });
+  return withPurpose(`${SIGN_UP_ROUTE}/done`, { returnTo, clientId, uiLocales });
 }

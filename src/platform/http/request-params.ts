@@ -114,7 +114,7 @@ export function queryOf(request: Request): RequestParams {
   return new RequestParams(rawQueryOf(request));
 }
 
-function rawQueryOf({ url }: Request): string {
+export function rawQueryOf({ url }: Request): string {
   const start = url.indexOf('?');
   return start < 0 ? '' : url.slice(start + 1);
 }

@@ -1,7 +1,7 @@
 import { readUiLocales } from '../i18n/language-tags.js';
 import { rawBodyOf } from './body.js';
 import type { ParameterDocs } from './openapi.js';
-import { hasForm } from './request-params.js';
+import { hasForm, rawQueryOf } from './request-params.js';
 import type { Reply, Request } from './request.js';
 
 const NAME = 'ui_locales';
@@ -12,7 +12,7 @@ export const UI_LOCALES: ParameterDocs = {
 
 /** Every page takes it, in its URL or its form. It is read ahead of the guards and refuses nothing, so that errors have it too. */
 export function noteUiLocales(request: Request, _: Reply, done: () => void): void {
-  const sent = hasForm(request) ? rawBodyOf(request) : request.url.replace(/^[^?]*/, '');
+  const sent = hasForm(request) ? rawBodyOf(request) : rawQueryOf(request);
   if (sent.includes(NAME))
     request.uiLocales = readUiLocales(new URLSearchParams(sent.toString()).get(NAME) ?? undefined);
   done();

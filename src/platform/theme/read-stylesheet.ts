@@ -1,5 +1,5 @@
 import { CssSyntaxError, parse } from 'postcss';
-import { assetAddressOf } from '../views/assets.service.js';
+import { assetAddressOf, versionOfContent } from '../views/assets.service.js';
 import type { ThemeFile } from './theme-file.js';
 
 /** Strings are matched too, so that a `url(` within one is passed over. */
@@ -36,7 +36,9 @@ export function readStylesheet(file: ThemeFile): string {
         if (url === undefined) return whole;
         const path = file.resolve(url, start + before.split('\n').length - 1);
         const content = path && file.theme.files.get(path);
-        return content ? `url("${assetAddressOf(path, content)}${/#[\w-]+$/.exec(url)?.[0] ?? ''}")` : whole;
+        return content
+          ? `url("${assetAddressOf(path, versionOfContent(content))}${/#[\w-]+$/.exec(url)?.[0] ?? ''}")`
+          : whole;
       });
     });
     return root.toString();

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { decodeText } from '../config/text-file.js';
 import { codeOf, OperatorError } from '../runtime/errors.js';
 import { formatOf } from '../views/logo.js';
-import { assetTypeOf } from '../views/media-types.js';
+import { isImageOrFont } from '../views/media-types.js';
 import { readFragment } from './read-fragment.js';
 import { readStylesheet } from './read-stylesheet.js';
 import { readTexts, TEXTS_FILE, warnOfMissingTexts } from './read-texts.js';
@@ -39,7 +39,7 @@ export function readTheme(folder: string): Theme {
     [...paths].filter((path) => matches(path) && paths.delete(path));
 
   // Each kind may refer to those before it.
-  for (const path of take((one) => /^(image|font)\//.test(assetTypeOf(one) ?? '')))
+  for (const path of take(isImageOrFont))
     theme.files.set(
       path,
       reading(join(folder, path), (name) => readFileSync(name)),

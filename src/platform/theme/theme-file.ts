@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import { nearestName } from '../config/nearest-name.js';
-import { assetTypeOf } from '../views/media-types.js';
+import { isImageOrFont } from '../views/media-types.js';
 import type { Theme } from './theme.js';
 
 /** A text file of a theme that is being read, and the place to note its mistakes. */
@@ -35,7 +35,7 @@ export class ThemeFile {
       );
     const path = posix.normalize(unescape(url.replace(/[?#].*/s, '')));
     if (this.theme.files.has(path)) return path;
-    if (!/^(image|font)\//.test(assetTypeOf(path) ?? ''))
+    if (!isImageOrFont(path))
       return void this.fault(line, `${shown} is of no type of image or font that a theme can have`);
     if (path.startsWith('/'))
       return void this.fault(

@@ -20,8 +20,8 @@ export interface Asset {
 const ACCENT = /^accent-([\da-f]{3}|[\da-f]{6})\.css$/;
 
 /** Relative to the folder that it is served from. It carries a hash of the content, so that browsers can keep the file for good. */
-export function assetAddressOf(path: string, content: Buffer): string {
-  return `${path.split('/').map(encodeURIComponent).join('/')}?v=${versionOfContent(content)}`;
+export function assetAddressOf(path: string, version: string): string {
+  return `${path.split('/').map(encodeURIComponent).join('/')}?v=${version}`;
 }
 
 /** The name under which a file of the theme is served. */
@@ -85,7 +85,7 @@ export class AssetsService {
   }
 
   private urlOf(name: string): string {
-    return this.site.path(`/assets/${assetAddressOf(name, this.find(name)?.content ?? Buffer.alloc(0))}`);
+    return this.site.path(`/assets/${assetAddressOf(name, this.find(name)?.version ?? '')}`);
   }
 }
 
@@ -97,6 +97,6 @@ function assetOf(name: string, content: Buffer): Asset {
   };
 }
 
-function versionOfContent(content: Buffer): string {
+export function versionOfContent(content: Buffer): string {
   return createHash('sha256').update(content).digest('hex').slice(0, 12);
 }

@@ -20,3 +20,7 @@ const MEDIA_TYPES: Record<string, string> = {
 export function assetTypeOf(name: string): string | undefined {
   return MEDIA_TYPES[extname(name).toLowerCase()];
 }
+
+export function isImageOrFont(name: string): boolean {
+  return /^(image|font)\//.test(assetTypeOf(name) ?? '');
+}

@@ -1,10 +1,9 @@
-import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { RedirectException } from '../../platform/http/refusal.filter.js';
 import { queryOrFormOf } from '../../platform/http/request-params.js';
 import { pathOf, requestOf } from '../../platform/http/request.js';
-import { withQuery } from '../../platform/http/site.js';
 import { RecentSignInGuard } from '../recent-sign-in.guard.js';
-import { readPurpose, SignInLinksService } from '../sign-in-links.service.js';
+import { readPurpose, SignInLinksService, withPurpose } from '../sign-in-links.service.js';
 import { mayEnrol } from './enrolment.service.js';
 
 /** Follows `FirstFactorGuard`. Adding a factor takes a recent sign-in, with the factor that the user already has. */
@@ -21,11 +20,7 @@ export class EnrolmentGuard implements CanActivate {
     if (!signedIn) return false;
     const { returnTo, clientId, uiLocales } = readPurpose(queryOrFormOf(request));
     const here = {
-      returnTo: withQuery(pathOf(request), {
-        return_to: returnTo,
-        client_id: clientId,
-        ui_locales: uiLocales,
-      }),
+      returnTo: withPurpose(pathOf(request), { returnTo, clientId, uiLocales }),
       clientId,
       uiLocales,
     };
