@@ -195,6 +195,7 @@ test('in Arabic and without script, a mailed code signs in, also after a reload 
   await fill('field.login', user.email);
   await press('code.send');
   const code = await mailbox.linkFor(user.email);
+  await page.waitForURL(/\/auth\/code\/check\?/);
   await page.reload();
   await fill('code.label', '1');
   await press('action.sign_in');
