@@ -108,7 +108,7 @@ export default async function () {
   const servers = [];
   try {
     for (const [name, size] of Object.entries({ tenth, whole: FULL })) {
-      const url = await postgres.createDatabase(name);
+      const url = await postgres.createDatabase();
       servers.push(await startPortico({ DATABASE_URL: url }));
       await fill(url, size);
     }

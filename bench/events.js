@@ -57,7 +57,7 @@ async function residentMegabytes(server) {
 }
 
 async function drain(postgres, redis, size) {
-  const databaseUrl = await postgres.createDatabase(`backlog_${size}`);
+  const databaseUrl = await postgres.createDatabase();
   const event = await queueBacklog(databaseUrl, size);
   await redis.client.del(STREAM);
   const settings = { DATABASE_URL: databaseUrl, EVENTS_BACKEND: 'redis', EVENTS_REDIS_URL: redis.url };

@@ -116,7 +116,7 @@ async function importOf(count, folder) {
   const file = join(folder, `${count}.json`);
   await pipeline(Readable.from(exportOf(count)), createWriteStream(file));
   const postgres = await startPostgres();
-  const url = await postgres.createDatabase('imported');
+  const url = await postgres.createDatabase();
   const server = await startPortico({ DATABASE_URL: url });
   try {
     const startedAt = performance.now();

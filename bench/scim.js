@@ -1,6 +1,7 @@
 // What a provider's commonest requests cost with a group of 50,000 members, against one of 5,000.
 import assert from 'node:assert';
-import { porticoTarget, seed } from './support/portico-target.js';
+import { porticoTarget } from './support/portico-target.js';
+import { seed } from './support/seed.js';
 import { median, query, startPostgres } from './support/servers.js';
 
 const SIZES = [5000, 50_000];
@@ -85,9 +86,9 @@ export default async function () {
   try {
     const sides = [];
     for (const size of SIZES) {
-      const url = await postgres.createDatabase(`members_${size}`);
-      const seeded = await seed(url, { users: size + WARM_UP + ROUNDS, scope: 'admin' });
-      servers.push(await porticoTarget(url, seeded));
+      const url = await postgres.createDatabase();
+      const clients = await seed(url, { users: size + WARM_UP + ROUNDS, scope: 'admin' });
+      servers.push(await porticoTarget(url, clients));
       sides.push(await prepare(url, servers.at(-1), size));
     }
     await measure(sides);

@@ -3,7 +3,8 @@ import { exportJWK, generateKeyPair } from 'jose';
 import { createServer } from 'node:http';
 import Provider from 'oidc-provider';
 import pg from 'pg';
-import { CLIENT_SECRET, REDIRECT_URI, SCOPE } from '../support/workloads.js';
+import { SERVICE_CLAIMS, userClaims } from '../support/claims.js';
+import { CLIENT_SECRET, CLIENTS, emailOf, REDIRECT_URI, SCOPE } from '../support/workloads.js';
 import { createAdapter } from './adapter.js';
 
 const { PORT, DATABASE_URL, ALGORITHM = 'RS256', FORMAT = 'jwt' } = process.env;
@@ -12,10 +13,11 @@ const HOUR = 3600;
 const MONTH = 30 * 86_400;
 
 const pool = DATABASE_URL && new pg.Pool({ connectionString: DATABASE_URL, max: 10 });
-if (pool)
-  await pool.query(
-    'CREATE TABLE users (id text PRIMARY KEY); INSERT INTO users SELECT generate_series(0, 99)',
-  );
+if (pool) {
+  await pool.query('CREATE TABLE users (id text PRIMARY KEY, claims jsonb)');
+  for (let n = 0; n < CLIENTS; n++)
+    await pool.query('INSERT INTO users VALUES ($1, $2)', [emailOf(n), userClaims(emailOf(n))]);
+}
 
 const privateJwk = async (algorithm) =>
   exportJWK((await generateKeyPair(algorithm, { extractable: true })).privateKey);
@@ -25,14 +27,14 @@ const provider = new Provider(issuer, {
   ...(pool && { adapter: await createAdapter(pool) }),
   jwks: { keys: await Promise.all(['RS256', 'ES256'].map(privateJwk)) },
   cookies: { keys: ['a key for the benchmark'] },
-  clients: [
-    {
-      client_id: 'client-1',
-      client_secret: CLIENT_SECRET,
-      grant_types: ['authorization_code', 'refresh_token', 'client_credentials'],
-      redirect_uris: [REDIRECT_URI],
-    },
-  ],
+  clients: Array.from({ length: CLIENTS }, (_, n) => ({
+    client_id: `client-${n + 1}`,
+    client_secret: CLIENT_SECRET,
+    grant_types: ['authorization_code', 'refresh_token', 'client_credentials'],
+    redirect_uris: [REDIRECT_URI],
+  })),
+  claims: { openid: ['sub', ...Object.keys(userClaims())] },
+  extraTokenClaims: ({ oidc }) => oidc.account?.stored ?? SERVICE_CLAIMS,
   features: {
     devInteractions: { enabled: false },
     clientCredentials: { enabled: true },
@@ -56,15 +58,17 @@ const provider = new Provider(issuer, {
   rotateRefreshToken: true,
   expiresWithSession: () => false,
   async findAccount(_, id) {
-    const { rowCount } = await pool.query({ name: 'user', text: 'SELECT * FROM users WHERE id = $1' }, [id]);
-    return rowCount ? { accountId: id, claims: () => ({ sub: id }) } : undefined;
+    const { rows } = await pool.query({ name: 'user', text: 'SELECT * FROM users WHERE id = $1' }, [id]);
+    const stored = rows[0]?.claims;
+    return stored && { accountId: id, stored, claims: () => ({ sub: id, ...stored }) };
   },
 });
 
 /** Stands in for the sign-in and consent pages, which are not measured. */
 async function interact(request, response) {
   const accountId = request.headers['x-user'];
-  const grant = new provider.Grant({ accountId, clientId: 'client-1' });
+  const { params } = await provider.interactionDetails(request, response);
+  const grant = new provider.Grant({ accountId, clientId: params.client_id });
   grant.addOIDCScope(SCOPE);
   grant.addResourceScope(issuer, 'read');
   await provider.interactionFinished(request, response, {

@@ -1,32 +1,21 @@
 import { fileURLToPath } from 'node:url';
-import { CookieJar } from 'tough-cookie';
 import { findFreePort } from '../../dist/platform/http/ports.js';
+import { Browser } from '../support/browser.js';
 import { startProgram } from '../support/servers.js';
-import { authorizePath, clientNamed } from '../support/workloads.js';
+import { clientNamed, CLIENTS } from '../support/workloads.js';
 
 const paths = { authorize: '/auth', token: '/token', introspect: '/token/introspection', keys: '/jwks' };
 
-async function signIn(origin, worker, client) {
-  const jar = new CookieJar();
-  for (let url = new URL(authorizePath({ paths }, client, 'any'), origin); url.origin === origin;) {
-    const headers = { cookie: await jar.getCookieString(url.href), 'x-user': String(worker) };
-    const response = await fetch(url, { headers, redirect: 'manual' });
-    if (!response.headers.has('location')) throw new Error(`The peer answered ${await response.text()}`);
-    for (const set of response.headers.getSetCookie()) await jar.setCookie(set, url.href);
-    url = new URL(response.headers.get('location'), origin);
-  }
-  return jar.getCookieString(origin);
+async function signIn(connection, path, email) {
+  const browser = new Browser(connection, { 'x-user': email });
+  return { answer: await browser.visit(path), cookie: browser.cookie };
 }
 
 /** @param file `server.js` for oidc-provider, or `bare.js` */
-export async function peerTarget(file, env) {
+export async function peerTarget(file, env = {}) {
   const PORT = await findFreePort();
   const args = [fileURLToPath(new URL(file, import.meta.url))];
   const server = await startProgram(args, { NODE_ENV: 'production', PORT, ...env }, PORT);
-  return {
-    ...server,
-    paths,
-    clients: [clientNamed('client-1')],
-    signIn: (worker, client) => signIn(server.url, worker, client),
-  };
+  const clients = Array.from({ length: CLIENTS }, (_, n) => clientNamed(`client-${n + 1}`));
+  return { ...server, databaseUrl: env.DATABASE_URL, clients, hasClaims: true, paths, signIn };
 }

@@ -3,6 +3,7 @@ import { Client } from 'undici';
 /** One keep-alive connection. It uses undici's lowest level, because the load shares its cores with the servers. */
 export class Connection {
   constructor(url) {
+    this.url = url;
     this.client = new Client(url);
   }
 

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { Connection } from './connection.js';
-import { median } from './servers.js';
+import { median, query } from './servers.js';
 
-export const CONNECTIONS = 32;
+const CONNECTIONS = 32;
 const WARM_UP_SECONDS = 8;
 
 /** From /proc, so on Linux only. It counts every thread of the process, and not PostgreSQL. */
@@ -15,51 +15,75 @@ export function residentMegabytes(pid) {
   return (Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) / 1e6;
 }
 
-/** Runs `step(connection, worker)` on every connection, again and again. A step throws if a reply is wrong. */
-export async function measure({ url, pid }, step, seconds) {
-  const latencies = [];
-  const startedAt = performance.now();
-  const cpuBefore = cpuSeconds(pid);
-  const work = async (_, worker) => {
+/** The transactions that have written, in all of PostgreSQL's databases. Only one server is at work at a time. */
+async function commitsSoFar(databaseUrl) {
+  if (!databaseUrl) return 0;
+  return Number((await query(databaseUrl, 'SELECT pg_snapshot_xmax(pg_current_snapshot()) AS next'))[0].next);
+}
+
+export function onEachConnection({ url }, work) {
+  const one = (_, worker) => {
     const connection = new Connection(url);
+    return work(connection, worker).finally(() => connection.close());
+  };
+  return Promise.all(Array.from({ length: CONNECTIONS }, one));
+}
+
+/** Runs `step(connection, worker)` on every connection, again and again. A step throws if a reply is wrong. */
+export async function measure(server, step, seconds) {
+  const { pid, databaseUrl } = server;
+  const latencies = [];
+  const commitsBefore = await commitsSoFar(databaseUrl);
+  const cpuBefore = cpuSeconds(pid);
+  const startedAt = performance.now();
+  await onEachConnection(server, async (connection, worker) => {
     for (let now = performance.now(); now - startedAt < seconds * 1000;) {
       const sentAt = now;
       await step(connection, worker);
       latencies.push((now = performance.now()) - sentAt);
     }
-    await connection.close();
-  };
-  await Promise.all(Array.from({ length: CONNECTIONS }, work));
+  });
   return {
     perSecond: latencies.length / ((performance.now() - startedAt) / 1000),
     p99: latencies.sort((a, b) => a - b)[Math.floor(latencies.length * 0.99)],
     cpuMs: ((cpuSeconds(pid) - cpuBefore) * 1000) / latencies.length,
     megabytes: residentMegabytes(pid),
+    commits: ((await commitsSoFar(databaseUrl)) - commitsBefore) / latencies.length,
   };
 }
 
-/** Warms each contender up, alternates them, and prints the medians and how the first compares with the second. */
-export async function compare(title, contenders, { rounds, seconds }) {
-  for (const { server, step } of contenders) await measure(server, step, WARM_UP_SECONDS);
+/** The median of the ratios of the single rounds, with the lowest and the highest. */
+export function ratioOf(ours, theirs) {
+  const ratios = ours.map((value, round) => value / theirs[round]);
+  return `${median(ratios).toFixed(2)}× (${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)})`;
+}
+
+/** Runs each contender once in every round, and starts each round with the next one. */
+export async function alternate(contenders, rounds, run) {
   const results = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
-    const order = round % 2 ? [...contenders.keys()].reverse() : [...contenders.keys()];
-    for (const index of order)
-      results[index].push(await measure(contenders[index].server, contenders[index].step, seconds));
+    for (const turn of contenders.keys()) {
+      const index = (round + turn) % contenders.length;
+      results[index].push(await run(contenders[index]));
+    }
   }
+  return results;
+}
 
-  const ratios = results[0].map((result, round) => result.perSecond / results[1][round].perSecond);
-  const times = (ratio) => `${ratio.toFixed(2)}×`;
-  console.log(
-    `\n${title}: ${times(median(ratios))} (rounds from ${times(Math.min(...ratios))} to ${times(Math.max(...ratios))})`,
-  );
+/** Warms each contender up, alternates them, and prints the medians and how the first compares with each other. */
+export async function compare(title, contenders, { rounds, seconds }) {
+  for (const { server, step } of contenders) await measure(server, step, WARM_UP_SECONDS);
+  const results = await alternate(contenders, rounds, ({ server, step }) => measure(server, step, seconds));
+
+  console.log(`\n${title}`);
+  const all = (index, key) => results[index].map((result) => result[key]);
   contenders.forEach(({ name }, index) => {
-    const column = (key, digits) =>
-      median(results[index].map((result) => result[key]))
-        .toFixed(digits)
-        .padStart(6);
+    const column = (key, digits) => median(all(index, key)).toFixed(digits).padStart(6);
+    const ratio = (key) => ratioOf(all(0, key), all(index, key));
     console.log(
-      `  ${name.padEnd(15)}${column('perSecond', 0)}/s   p99 ${column('p99', 1)} ms   CPU ${column('cpuMs', 2)} ms   ${column('megabytes', 0)} MB`,
+      `  ${name.padEnd(15)}${column('perSecond', 0)}/s  p99 ${column('p99', 1)} ms  CPU ${column('cpuMs', 2)} ms` +
+        `${column('megabytes', 0)} MB${column('commits', 2)} commits` +
+        (index > 0 ? `   throughput ${ratio('perSecond')}, p99 ${ratio('p99')}` : ''),
     );
   });
 }

@@ -29,8 +29,10 @@ export async function query(url, sql, parameters) {
 export async function startPostgres() {
   const folder = new DataFolder(mkdtempSync(join(tmpdir(), 'portico-bench-')));
   const server = await EmbeddedDatabase.start(folder, console.warn);
+  let databases = 0;
   return {
-    async createDatabase(name) {
+    async createDatabase() {
+      const name = `bench_${++databases}`;
       const url = new URL(EmbeddedDatabase.urlOf(folder));
       await query(url.href, `CREATE DATABASE ${name}`);
       url.pathname = name;
@@ -74,7 +76,7 @@ export async function startProgram(args, env, port) {
 }
 
 /** Portico as it ships, with its limits raised but on. Settings go without their prefix. */
-export async function startPortico(settings) {
+export async function startPortico(settings, main = MAIN) {
   const port = await findFreePort();
   const limits = ['AUTHORIZE', 'TOKEN', 'INTROSPECT', 'SCIM', 'OTHER'].map((name) => [
     `RATE_LIMIT_${name}`,
@@ -90,7 +92,7 @@ export async function startPortico(settings) {
     ...settings,
   };
   return startProgram(
-    [MAIN],
+    [main],
     Object.fromEntries(Object.entries(all).map(([name, value]) => [`OAUTH2_${name}`, value])),
     port,
   );
