@@ -1,10 +1,8 @@
 // Compiles and runs the NestJS API in nest-api/. `nest start` does the same, but needs Node 22.
-import { execFileSync } from 'node:child_process';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { emit, sourcePaths } from '../scripts/compile.js';
 
-const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const project = join(import.meta.dirname, 'nest-api');
-execFileSync(process.execPath, [compiler, '--project', project], { stdio: 'inherit' });
+const source = join(import.meta.dirname, 'nest-api/src');
+await Promise.all(sourcePaths(source).map((path) => emit(path, join(source, '../dist'), source)));
 
 await import('./nest-api/dist/main.js');

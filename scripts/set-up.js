@@ -1,8 +1,14 @@
 // Installs and builds whatever is missing or out of date, so that `npm start` and `npm test` work on a fresh clone.
+// Usage: node scripts/set-up.js [--no-tools] [--no-build] [--prepare]
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+
+const has = (option) => process.argv.includes(option);
+const filesIn = (folder) => readdirSync(folder, { recursive: true }).map((path) => join(folder, path));
+const packagesIn = (lock) => (existsSync(lock) ? JSON.parse(readFileSync(lock, 'utf8')).packages : {});
+const isTool = ({ dev, devOptional }) => dev || devOptional;
 
 function fingerprint(paths) {
   const hash = createHash('sha256');
@@ -17,30 +23,49 @@ function run(command, args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-function isInstalled() {
-  if (!existsSync('node_modules/.package-lock.json')) return false;
-  const wanted = JSON.parse(readFileSync('package-lock.json', 'utf8')).packages;
-  const present = JSON.parse(readFileSync('node_modules/.package-lock.json', 'utf8')).packages;
-  return Object.entries(wanted).every(
-    ([path, { version, optional }]) => path === '' || optional || present[path]?.version === version,
-  );
+function npm(...args) {
+  // No dependency needs its install script. The other flags undo what an outer `npm install -g` passes down.
+  const flags = ['--ignore-scripts', '--global=false', '--prefix=.', '--dry-run=false'];
+  run('npm', [...args, ...flags, '--no-audit', '--no-fund', '--loglevel=error']);
 }
 
-function install() {
+/** @param needsTools for tests, the lint and development, beyond what builds and runs the server */
+function install(needsTools) {
+  const present = packagesIn('node_modules/.package-lock.json');
+  const missing = Object.entries(packagesIn('package-lock.json'))
+    .filter(([path, { version, optional }]) => path && !optional && present[path]?.version !== version)
+    .map(([, locked]) => locked);
+  if (missing.every(isTool)) {
+    if (!needsTools || missing.length === 0) return;
+    console.log('Installing the development tools...');
+    // `npm ci` would first empty node_modules, under a server that may be running.
+    npm('install', '--no-save', '--include=dev');
+    return;
+  }
+
   console.log('Installing dependencies...');
-  // No dependency needs its install script. The other flags undo what an outer `npm install -g` passes down.
-  const flags = ['--ignore-scripts', '--include=dev', '--global=false', '--prefix=.', '--dry-run=false'];
-  run('npm', ['ci', ...flags, '--no-audit', '--no-fund', '--loglevel=error']);
+  if (needsTools || 'node_modules/jest' in present) {
+    npm('ci', '--include=dev');
+    return;
+  }
+  // Or TypeScript would come along, as an optional peer of @nestjs/swagger.
+  npm('ci', '--omit=dev', '--legacy-peer-deps');
+  // A fifth of the size, and only a debugger reads them.
+  for (const path of filesIn('node_modules')) if (/\.([cm]?[jt]s|css)\.map$/.test(path)) rmSync(path);
 }
 
 function build() {
   const stamp = 'dist/.built-from';
-  const sources = readdirSync('src', { recursive: true }).map((path) => join('src', path));
-  const current = fingerprint([...sources, 'tsconfig.json', 'nest-cli.json']);
+  const current = fingerprint([
+    ...filesIn('src'),
+    ...filesIn('scripts'),
+    '.swcrc',
+    'nest-cli.json',
+    'package-lock.json',
+  ]);
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === current) return;
   console.error('Building...');
-  // Checking types would double the wait, and `npm run lint` does it.
-  run(process.execPath, ['scripts/build.js', '--noCheck']);
+  run(process.execPath, ['scripts/build.js']);
   writeFileSync(stamp, current);
 }
 
@@ -50,12 +75,12 @@ if (major < 20 || (major === 20 && minor < 19)) {
   process.exit(1);
 }
 
-if (process.argv.includes('--prepare')) {
-  // npm runs this after every install. One that left the compiler out on purpose wants no build.
-  const hasCompiler = existsSync('node_modules/typescript');
-  if (!hasCompiler && existsSync('node_modules/@nestjs/core')) process.exit(0);
-  if (!hasCompiler) install();
-} else if (!isInstalled()) {
-  install();
+if (has('--prepare')) {
+  // npm runs this after every install. One that left the tools out on purpose wants no build.
+  const isInstalled = existsSync('node_modules/@nestjs/core');
+  if (isInstalled && !existsSync('node_modules/jest')) process.exit(0);
+  if (!isInstalled) install(false);
+} else {
+  install(!has('--no-tools'));
 }
-if (!process.argv.includes('--no-build')) build();
+if (!has('--no-build')) build();

@@ -1,14 +1,13 @@
-import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
-import { transformFile } from '@swc/core';
-import { isAsset } from '../assets.js';
+import { rmSync } from 'node:fs';
+import { relative, resolve } from 'node:path';
+import { emit, sourcePaths } from '../compile.js';
 
 /** Apart from dist/, which stays what `npm start` and the tests built. */
 export const OUTPUT = resolve('.dev');
 
-/** Compiles file by file with SWC, which is quick because it checks no types. */
+/** Compiles the files that have changed. */
 export class Compiler {
-  #stale = new Set(readdirSync('src', { recursive: true }).map((path) => join('src', path)));
+  #stale = new Set(sourcePaths());
 
   constructor() {
     rmSync(OUTPUT, { recursive: true, force: true });
@@ -25,7 +24,7 @@ export class Compiler {
     this.#stale.clear();
     const results = await Promise.all(
       paths.map((path) =>
-        emit(path).then(
+        emit(path, OUTPUT).then(
           () => true,
           (error) => {
             this.#stale.add(path);
@@ -37,14 +36,4 @@ export class Compiler {
     );
     return results.every(Boolean);
   }
-}
-
-async function emit(path) {
-  if (!path.endsWith('.ts') && !isAsset(path)) return;
-  const target = join(OUTPUT, relative('src', path)).replace(/\.ts$/, '.js');
-  if (!existsSync(path)) return rmSync(target, { force: true });
-  mkdirSync(dirname(target), { recursive: true });
-  if (isAsset(path)) return copyFileSync(path, target);
-  const options = { sourceMaps: 'inline', sourceFileName: resolve(path), inlineSourcesContent: false };
-  writeFileSync(target, (await transformFile(path, options)).code);
 }

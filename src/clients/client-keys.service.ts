@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { compactVerify, createLocalJWKSet, errors, type JSONWebKeySet } from 'jose';
-import { LRUCache } from 'lru-cache';
 import { isJsonObject } from '../platform/http/body.js';
 import { ClientUrlFetcher } from '../platform/http/client-url-fetcher.js';
+import { boundedMap } from '../platform/runtime/bounded-map.js';
 import { Clock, HOUR, MINUTE } from '../platform/runtime/clock.js';
 import { messageOf } from '../platform/runtime/errors.js';
 
@@ -34,7 +34,7 @@ interface RemoteKeys {
 @Injectable()
 export class ClientKeysService {
   private readonly inline = new WeakMap<object, KeySet>();
-  private readonly remote = new LRUCache<string, RemoteKeys>({ max: 1000 });
+  private readonly remote = boundedMap<RemoteKeys>(1000);
 
   constructor(
     private readonly fetcher: ClientUrlFetcher,

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { LRUCache } from 'lru-cache';
 import { HASH_ALGORITHMS } from '../platform/crypto/imported-hash.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { Database } from '../platform/database/database.js';
+import { boundedMap } from '../platform/runtime/bounded-map.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { ReadThroughCache } from '../platform/runtime/read-through-cache.js';
 
@@ -33,7 +33,7 @@ interface Duration {
 export class EvenPasswordChecks {
   private readonly costliest: ReadThroughCache<string[]>;
   /** By cost. That of our own hashes has the key ''. */
-  private readonly durations = new LRUCache<string, Duration>({ max: 100 });
+  private readonly durations = boundedMap<Duration>(100);
 
   constructor(
     private readonly passwords: PasswordHasher,

@@ -1,4 +1,4 @@
-import { ApiProperty, ApiPropertyOptional, OmitType } from '@nestjs/swagger';
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { ConnectionFields } from '../../connections/connection-fields.js';
 import { Connection } from '../../connections/connection.entity.js';
 import { connectionFieldsOf } from '../../connections/connections.service.js';
@@ -7,8 +7,9 @@ import { Settings } from '../../platform/config/settings.js';
 import { Site } from '../../platform/http/site.js';
 import { redirectUriOf } from '../../social/providers/provider-factory.js';
 import { entityIdOf } from '../../social/saml/service-provider.js';
+import { SchemaWithout } from '../api/derived-schemas.js';
 
-export class ConnectionReply extends OmitType(ConnectionFields, ['client_secret', 'bind_password']) {
+export class ConnectionReply extends SchemaWithout(ConnectionFields, ['client_secret', 'bind_password']) {
   @ApiProperty({ enum: ['admin', 'file', 'environment'], description: 'Only the first can be changed here.' })
   source!: Connection['source'];
 

@@ -1,5 +1,5 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
-import { ApiBody, PartialType } from '@nestjs/swagger';
+import { ApiBody } from '@nestjs/swagger';
 import { ConnectionFields } from '../../connections/connection-fields.js';
 import { Connection } from '../../connections/connection.entity.js';
 import { ConnectionsService } from '../../connections/connections.service.js';
@@ -9,6 +9,7 @@ import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody, validate } from '../../platform/http/validate.js';
+import { PartialSchema } from '../api/derived-schemas.js';
 import { AdminList, AdminOperation, type ListReply, listReply } from '../api/operation.js';
 import { EditsService } from '../edits/edits.service.js';
 import { withEtag, withEtagIfMatch } from '../edits/preconditions.js';
@@ -26,7 +27,7 @@ const CHANGE = {
   },
 };
 
-class ConnectionChanges extends PartialType(ConnectionFields) {}
+class ConnectionChanges extends PartialSchema(ConnectionFields) {}
 
 @Controller('admin/api/connections')
 export class AdminConnectionsController {

@@ -1,11 +1,12 @@
 import { Controller, Delete, Get, Inject, Param, Patch, Post, Req, Res, type Type } from '@nestjs/common';
-import { ApiBody, PartialType } from '@nestjs/swagger';
+import { ApiBody } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
 import { originOf, type Reply, type Request } from '../../platform/http/request.js';
 import { JsonBody, validate } from '../../platform/http/validate.js';
+import { PartialSchema } from '../api/derived-schemas.js';
 import { AdminList, AdminOperation, listReply, type ListReply } from '../api/operation.js';
 import { EditsService } from '../edits/edits.service.js';
 import { withEtag, withEtagIfMatch } from '../edits/preconditions.js';
@@ -58,7 +59,7 @@ export function crudApiController<Fields extends object>(
     }
 
     @Patch(':key')
-    @ApiBody({ type: named(`${title}Changes`, PartialType(shape)) })
+    @ApiBody({ type: named(`${title}Changes`, PartialSchema(shape)) })
     @AdminOperation(write, `Change a ${noun}`, {
       description: 'A field that is absent stays as it is, and one that is null goes back to its default.',
       ...record,

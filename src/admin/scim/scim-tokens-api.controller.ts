@@ -1,5 +1,5 @@
 import { Controller, Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
-import { ApiBody, ApiProperty, ApiPropertyOptional, PartialType } from '@nestjs/swagger';
+import { ApiBody, ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
 import { Database } from '../../platform/database/database.js';
 import { isJsonObject, jsonOf } from '../../platform/http/body.js';
 import { QueryParameters, RequestParams } from '../../platform/http/request-params.js';
@@ -13,12 +13,13 @@ import {
 } from '../../provisioning/scim/tokens/scim-token-fields.js';
 import type { ScimToken } from '../../provisioning/scim/tokens/scim-token.entity.js';
 import { scimTokenFieldsOf, ScimTokensService } from '../../provisioning/scim/tokens/scim-tokens.service.js';
+import { PartialSchema } from '../api/derived-schemas.js';
 import { AdminList, AdminOperation, type ListReply } from '../api/operation.js';
 import { EditsService } from '../edits/edits.service.js';
 import { withEtag, withEtagIfMatch } from '../edits/preconditions.js';
 import { byId, pageOf, readListQuery } from '../list-query.js';
 
-class ScimTokenChanges extends PartialType(ScimTokenFields) {}
+class ScimTokenChanges extends PartialSchema(ScimTokenFields) {}
 
 class ScimCounts {
   @ApiProperty({ description: 'How many users.' }) users!: number;

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { LRUCache } from 'lru-cache';
+import type { LRUCache } from 'lru-cache';
 import { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
 import { isJsonObject } from '../../platform/http/body.js';
 import { ClientUrlFetcher, FetchError } from '../../platform/http/client-url-fetcher.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { originOf, type Request } from '../../platform/http/request.js';
+import { boundedMap } from '../../platform/runtime/bounded-map.js';
 import { Clock, HOUR, MINUTE } from '../../platform/runtime/clock.js';
 import { Fault } from '../../platform/runtime/errors.js';
 import type { Origin } from '../../platform/runtime/origin.js';
@@ -39,8 +40,8 @@ export function findUrlFault(clientId: string): string | undefined {
 @Injectable()
 export class MetadataDocumentsService {
   readonly hosts: readonly string[];
-  private readonly freshUntil = new LRUCache<string, number>({ max: 10_000 });
-  private readonly nextAttempt = new LRUCache<string, number>({ max: 10_000 });
+  private readonly freshUntil = boundedMap<number>(10_000);
+  private readonly nextAttempt = boundedMap<number>(10_000);
 
   constructor(
     private readonly clients: ClientsService,

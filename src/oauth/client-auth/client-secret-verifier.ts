@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { LRUCache } from 'lru-cache';
 import { usesSecret } from '../../clients/client-rules.js';
 import {
   ClientSecretsService,
@@ -12,6 +11,7 @@ import { Settings } from '../../platform/config/settings.js';
 import { networkOf } from '../../platform/http/addresses.js';
 import { type Explanation, Refusal } from '../../platform/http/refusal.js';
 import type { Request } from '../../platform/http/request.js';
+import { boundedMap } from '../../platform/runtime/bounded-map.js';
 import { Clock } from '../../platform/runtime/clock.js';
 import { explainMistakenValue } from '../../tokens/mistaken-value.js';
 import { explainOtherMethod } from './client-auth-method.js';
@@ -26,7 +26,7 @@ const MAX_WRONG_SECRETS = 100;
  */
 @Injectable()
 export class ClientSecretVerifier {
-  private readonly failures = new LRUCache<string, { count: number; endsAt: number }>({ max: 10_000 });
+  private readonly failures = boundedMap<{ count: number; endsAt: number }>(10_000);
 
   constructor(
     private readonly secrets: ClientSecretsService,

@@ -23,6 +23,8 @@ export interface TextRule {
 
 export interface FieldDefinition {
   schema: ApiPropertyOptions;
+  /** The schema, with what OpenAPI needs to know of null and of `required`. */
+  property: ApiPropertyOptions;
   required: boolean;
   nested?: Type<object>;
   /** It holds JSON of the operator's own. */
@@ -160,24 +162,25 @@ function field(
   const { enum: choices } = typeSchema as { enum?: string[] };
   // A required field may override an optional one. A schema without a type can have no such keyword.
   const nullable = (required && nested) || 'oneOf' in typeSchema ? undefined : !required;
+  const property = {
+    ...schema,
+    ...(!required && choices && { enum: [...choices, null] }),
+    required,
+    nullable,
+  } as ApiPropertyOptions;
   const problemWith: Check = (value) =>
     value === undefined || value === null ? 'is required' : check(value);
   const remember: PropertyDecorator = ({ constructor }, name) => {
     const fields = {
       ...fieldsOf(constructor as Type<object>),
-      [name]: { schema, required, nested, isFree: options.maxKiB !== undefined, check },
+      [name]: { schema, property, required, nested, isFree: options.maxKiB !== undefined, check },
     };
     Reflect.defineMetadata(FIELDS, fields, constructor);
     if (nested) ApiExtraModels(nested)(constructor);
   };
   return applyDecorators(
     remember,
-    ApiProperty({
-      ...schema,
-      ...(!required && choices && { enum: [...choices, null] }),
-      required,
-      nullable,
-    } as ApiPropertyOptions),
+    ApiProperty(property),
     ...(required ? [] : [IsOptional()]),
     ValidateBy({
       name: 'field',

@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from './bounded-map.js';
 import type { Clock } from './clock.js';
 
 export const MAX_STALENESS_MS = 1000;
@@ -16,7 +16,7 @@ interface Entry<Value> {
  * shows within that second. A value in steady use is reloaded early, and its callers never wait.
  */
 export class ReadThroughCache<Value> {
-  private readonly entries = new LRUCache<string, Entry<Value>>({ max: 10_000 });
+  private readonly entries = boundedMap<Entry<Value>>(10_000);
 
   constructor(
     private readonly clock: Clock,

@@ -1,12 +1,12 @@
 import type { ThrottlerStorage } from '@nestjs/throttler';
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from '../runtime/bounded-map.js';
 import type { Clock } from '../runtime/clock.js';
 
 export type Count = Awaited<ReturnType<ThrottlerStorage['increment']>>;
 
 /** Fixed-window counters in constant time and bounded memory. The stock storage keeps and scans a time for every hit. */
 export class MemoryCounters implements ThrottlerStorage {
-  private readonly windows = new LRUCache<string, { hits: number; endsAt: number }>({ max: 100_000 });
+  private readonly windows = boundedMap<{ hits: number; endsAt: number }>(100_000);
 
   constructor(private readonly clock: Clock) {}
 

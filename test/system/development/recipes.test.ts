@@ -36,7 +36,7 @@ function follow({ language, code }: Block): void {
 
 beforeAll(async () => {
   blocksOf('docs/development.md').forEach(follow);
-  // With the types checked.
+  await succeed(process.execPath, ['node_modules/typescript/bin/tsc', '--noEmit'], { cwd: copy.folder });
   await succeed(process.execPath, ['scripts/build.js'], { cwd: copy.folder });
   const ops = {
     client_id: OPS.id,
