@@ -8,6 +8,7 @@ import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { ImportedHash } from '../platform/crypto/imported-hash.js';
 import { Database } from '../platform/database/database.js';
+import { batchedFinder, preparedFinder } from '../platform/database/entity-statements.js';
 import { Hooks } from '../platform/database/hooks.js';
 import { isUniqueViolation } from '../platform/database/outage.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -79,16 +80,11 @@ export class ClientsService {
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {
-    const columns = database.columnsOf(Client);
-    const select = async (where: string, parameters: string[] = []): Promise<Client[]> => {
-      const rows = await database.manager.query<object[]>(
-        `SELECT ${columns} FROM clients WHERE ${where}`,
-        parameters,
-      );
-      return rows.map((row) => Object.assign(new Client(), row));
-    };
-    this.cache = new ReadThroughCache(clock, async (id) => (await select('id = $1', [id]))[0]);
-    this.workloadClients = new ReadThroughCache(clock, () => select("settings ? 'workload_identities'"));
+    const byId = batchedFinder(database, Client, 'id');
+    const withWorkloads = preparedFinder(database, Client, "WHERE settings ? 'workload_identities'");
+    const revive = (row: Client): Client => Object.assign(new Client(), row);
+    this.cache = new ReadThroughCache(clock, (id) => byId(id).then((row) => row && revive(row)));
+    this.workloadClients = new ReadThroughCache(clock, async () => (await withWorkloads([])).map(revive));
   }
 
   /** At most a second stale, unless it is given a manager to read through. The client may be disabled. */

@@ -4,10 +4,11 @@ import { Clock } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
 import { ActivityCounter } from './activity/activity-counter.js';
 import { AuditSampler } from './audit/audit-sampler.js';
-import { EventStore, type SqlChange } from './event-store.js';
+import { EventStore } from './event-store.js';
 import type { EventFacts } from './event-types.js';
 import { Publisher } from './publishing/publisher.js';
 import { ServerEvent } from './server-event.js';
+import type { SqlChange } from './sql-change.js';
 
 /** How flows report what happened. */
 @Injectable()
@@ -30,7 +31,7 @@ export class EventRecorder {
   }
 
   /**
-   * The same for hot paths, in one statement without a surrounding transaction.
+   * The same for hot paths, in one statement that concurrent requests share, without a transaction.
    * @returns whether the change took effect; if not, there are no events
    */
   async recordWith(origin: Origin, events: EventFacts[], change: SqlChange): Promise<boolean> {

@@ -27,11 +27,12 @@ export class Signer {
     return header;
   }
 
-  /** On the thread pool, which leaves this thread to the requests. An HMAC costs less than the hand-over would. */
+  /** RSA goes to the thread pool, which leaves this thread to the requests. The others cost less than the hand-over. */
   private signature(input: Buffer): Buffer | Promise<Buffer> {
     const { algorithm, key } = this;
     if (algorithm === 'HS256') return createHmac('sha256', key).update(input).digest();
-    return signInPool(algorithm === 'EdDSA' ? null : 'sha256', input, { key, dsaEncoding: 'ieee-p1363' });
+    if (algorithm === 'RS256') return signInPool('sha256', input, key);
+    return sign(algorithm === 'EdDSA' ? null : 'sha256', input, { key, dsaEncoding: 'ieee-p1363' });
   }
 }
 

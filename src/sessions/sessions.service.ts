@@ -6,7 +6,7 @@ import { EventRecorder } from '../events/event-recorder.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
-import { batchedFinder } from '../platform/database/batch-loader.js';
+import { batchedFinder, preparedUpsert } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -49,6 +49,7 @@ export class SessionsService {
   readonly cookieChanged: ((reply: Reply) => void)[] = [];
   private readonly bySecretHash;
   private readonly byId;
+  private readonly save;
 
   constructor(
     private readonly database: Database,
@@ -69,6 +70,7 @@ export class SessionsService {
     );
     this.bySecretHash = batchedFinder(database, Session, 'secretHash');
     this.byId = batchedFinder(database, Session, 'id');
+    this.save = preparedUpsert(database, Session);
     users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
       this.endWhere(tx, { userId, ...(keptSessionId && { id: Not(keptSessionId) }) }, reason),
     );
@@ -135,7 +137,7 @@ export class SessionsService {
         });
       }
       if (previous && !continued) await this.endWhere(tx, { id: previous.id }, 'another user signed in');
-      await tx.manager.upsert(Session, session, ['id']);
+      await this.save(session, tx.manager);
       const metadata = { methods: methods.join(' '), session_id: session.id, connection };
       this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
     });

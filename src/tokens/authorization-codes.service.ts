@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.entity.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import type { SqlChange } from '../events/event-store.js';
+import { amongInput, type SqlChange } from '../events/sql-change.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
-import { batchedFinder } from '../platform/database/batch-loader.js';
+import { batchedFinder } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import { Clock, MINUTE } from '../platform/runtime/clock.js';
 import type { Origin } from '../platform/runtime/origin.js';
@@ -41,16 +41,27 @@ export class AuthorizationCodesService {
       this.settings.authorizationCodeExpiration,
       client.isFapi ? FAPI_LIFETIME : Infinity,
     );
-    const times = [this.clock.secondsFromNow(lifetime), this.clock.secondsFromNow(lifetime + REMEMBERED_FOR)];
     const metadata = { grant_id: grantId, scope: scopes.join(' ') };
     await this.events.recordWith(
       origin,
       [{ type: 'authorization_code_created', clientId, userId, metadata }],
       {
-        sql: `change AS (
-        INSERT INTO authorization_codes (hash, client_id, user_id, session_id, granted, binding, spent, valid_until, expires_at)
-        VALUES ($1, $2, $3, $4, $5, $6, false, $7, $8) RETURNING 1)`,
-        parameters: [this.hash(code), clientId, userId, granted.sessionId, granted, binding, ...times],
+        sql: `made AS (
+          INSERT INTO authorization_codes (hash, client_id, user_id, session_id, granted, binding, spent, valid_until, expires_at)
+          SELECT hash, client_id, user_id, session_id, granted, binding, false, valid_until, expires_at FROM input
+        ), change AS (SELECT n FROM input)`,
+        columns: `hash bytea, client_id text, user_id uuid, session_id uuid, granted jsonb, binding jsonb,
+          valid_until timestamptz, expires_at timestamptz`,
+        values: {
+          hash: this.hash(code),
+          client_id: clientId,
+          user_id: userId,
+          session_id: granted.sessionId,
+          granted,
+          binding,
+          valid_until: this.clock.secondsFromNow(lifetime),
+          expires_at: this.clock.secondsFromNow(lifetime + REMEMBERED_FOR),
+        },
       },
     );
     return code;
@@ -68,9 +79,14 @@ export class AuthorizationCodesService {
 
   /** Of any number of attempts, this change takes effect for exactly one. */
   spending({ hash }: AuthorizationCode): SqlChange {
-    const sql =
-      'change AS (UPDATE authorization_codes SET spent = true WHERE hash = $1 AND NOT spent RETURNING 1)';
-    return { sql, parameters: [hash] };
+    return {
+      sql: `change AS (
+        UPDATE authorization_codes SET spent = true FROM input
+        WHERE hash = code_hash AND NOT spent AND ${amongInput('hash', 'code_hash')} RETURNING n)`,
+      columns: 'code_hash bytea',
+      values: { code_hash: hash },
+      target: hash.toString('hex'),
+    };
   }
 
   private hash(code: string): Buffer {

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { isIdentityScope } from '../access/scope-rules.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import { BatchLoader } from '../platform/database/batch-loader.js';
+import { Batcher } from '../platform/database/batcher.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
@@ -12,7 +12,7 @@ type Consented = Pick<Authorization, 'scopes' | 'resources'>;
 
 @Injectable()
 export class ConsentsService {
-  private readonly permissions: BatchLoader<string[]>;
+  private readonly permissions: Batcher<string, Map<string, string[]>>;
 
   constructor(
     private readonly database: Database,
@@ -22,14 +22,15 @@ export class ConsentsService {
     // Neither id can have a space in it.
     const sql = `SELECT pair, permissions FROM unnest($1::text[]) AS pair
                  JOIN consents ON user_id = split_part(pair, ' ', 1)::uuid AND client_id = split_part(pair, ' ', 2)`;
-    this.permissions = new BatchLoader(async (pairs) => {
+    this.permissions = new Batcher(async (pairs) => {
       const rows = await database.prepared.run<{ pair: string; permissions: string[] }>(sql, [pairs]);
       return new Map(rows.map(({ pair, permissions }) => [pair, permissions]));
     });
   }
 
   async covers(userId: string, clientId: string, asked: Consented): Promise<boolean> {
-    const allowed = await this.permissions.get(`${userId} ${clientId}`);
+    const pair = `${userId} ${clientId}`;
+    const allowed = (await this.permissions.add(pair)).get(pair);
     return allowed !== undefined && permissionsOf(asked).every((permission) => allowed.includes(permission));
   }
 

@@ -2,11 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import type { Client } from '../clients/client.entity.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import type { SqlChange } from '../events/event-store.js';
+import { amongInput, type SqlChange } from '../events/sql-change.js';
 import type { EventFacts } from '../events/event-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
-import { batchedFinder } from '../platform/database/batch-loader.js';
+import { batchedFinder } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import { Transaction } from '../platform/database/transaction.js';
 import type { Explanation } from '../platform/http/refusal.js';
@@ -36,6 +36,7 @@ interface Sender {
 
 export interface PresentedRefreshToken {
   token: string;
+  hash: Buffer;
   family: RefreshFamily;
   /** `retried`: it was rotated moments ago and its successor is unused. `reused`: any other old token. */
   status: 'current' | 'retried' | 'reused';
@@ -85,10 +86,11 @@ export class RefreshTokensService {
           fix: 'Have the user sign in again. The audit log says what revoked it.',
         },
       };
-    if (family.tokenHash.equals(this.codec.hash(token))) return { token, family, status: 'current' };
+    const hash = this.codec.hash(token);
+    if (family.tokenHash.equals(hash)) return { token, hash, family, status: 'current' };
     const inGrace = this.clock.now() - family.rotatedAt.getTime() < this.settings.refreshTokenGrace * 1000;
     const retried = inGrace && family.tokenHash.equals(this.codec.hash(this.codec.successorOf(token, id)));
-    return { token, family, status: retried ? 'retried' : 'reused' };
+    return { token, hash, family, status: retried ? 'retried' : 'reused' };
   }
 
   /**
@@ -132,7 +134,7 @@ export class RefreshTokensService {
    */
   async rotate(
     { origin, client, keyThumbprint }: Sender,
-    { token, family }: PresentedRefreshToken,
+    { token, hash, family }: PresentedRefreshToken,
     event: EventFacts,
   ): Promise<string | undefined> {
     // FAPI 2.0 §5.3.2.1 rules rotation out: with bound tokens it adds nothing but a way to lose one.
@@ -142,18 +144,22 @@ export class RefreshTokensService {
     const rotated = await this.events.recordWith(origin, [event], {
       sql: `change AS (
         UPDATE refresh_families
-        SET token_hash = $3, expires_at = $5, granted = coalesce($7, granted),
-            rotated_at = CASE WHEN token_hash = $2 THEN $4 ELSE rotated_at END
-        WHERE id = $1 AND (token_hash = $2 OR (token_hash = $3 AND $6)) RETURNING 1)`,
-      parameters: [
-        family.id,
-        this.codec.hash(token),
-        this.codec.hash(successor),
-        this.clock.date(),
-        this.lifetimes.expiryFor(client, family.granted, family.createdAt),
-        this.settings.refreshTokenGrace > 0,
+        SET token_hash = new_hash, expires_at = new_expiry, granted = coalesce(bound, granted),
+            rotated_at = CASE WHEN token_hash = old_hash THEN used_at ELSE rotated_at END
+        FROM input WHERE id = family_id AND ${amongInput('id', 'family_id')}
+          AND (token_hash = old_hash OR (token_hash = new_hash AND has_grace)) RETURNING n)`,
+      columns:
+        'family_id uuid, old_hash bytea, new_hash bytea, used_at timestamptz, new_expiry timestamptz, has_grace boolean, bound jsonb',
+      values: {
+        family_id: family.id,
+        old_hash: hash,
+        new_hash: this.codec.hash(successor),
+        used_at: this.clock.date(),
+        new_expiry: this.lifetimes.expiryFor(client, family.granted, family.createdAt),
+        has_grace: this.settings.refreshTokenGrace > 0,
         bound,
-      ],
+      },
+      target: family.id,
     });
     return rotated ? successor : undefined;
   }
@@ -195,14 +201,24 @@ export class RefreshTokensService {
   }
 }
 
-function withFamily({ sql, parameters }: SqlChange, family: RefreshFamily): SqlChange {
-  const { id, clientId, userId, granted, tokenHash, createdAt, rotatedAt, expiresAt } = family;
-  const row = [id, clientId, userId, granted, tokenHash, createdAt, rotatedAt, expiresAt];
-  const places = row.map((_, index) => `$${parameters.length + index + 1}`);
+function withFamily(spend: SqlChange, family: RefreshFamily): SqlChange {
+  const { id, clientId, userId, granted, tokenHash, createdAt, expiresAt } = family;
   return {
-    sql: `${sql}, family AS (
+    ...spend,
+    sql: `${spend.sql}, family AS (
       INSERT INTO refresh_families (id, client_id, user_id, granted, token_hash, created_at, rotated_at, expires_at)
-      SELECT ${places.join(', ')} FROM change)`,
-    parameters: [...parameters, ...row],
+      SELECT new_id, new_client, new_user, new_grant, new_hash, new_at, new_at, new_expiry FROM input JOIN change USING (n))`,
+    columns: `${spend.columns}, new_id uuid, new_client text, new_user uuid, new_grant jsonb, new_hash bytea,
+      new_at timestamptz, new_expiry timestamptz`,
+    values: {
+      ...spend.values,
+      new_id: id,
+      new_client: clientId,
+      new_user: userId,
+      new_grant: granted,
+      new_hash: tokenHash,
+      new_at: createdAt,
+      new_expiry: expiresAt,
+    },
   };
 }

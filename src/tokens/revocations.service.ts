@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import { MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
-import { batchedFinder } from '../platform/database/batch-loader.js';
+import { batchedFinder } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';

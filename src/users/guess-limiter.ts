@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { In, MoreThan } from 'typeorm';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { Database } from '../platform/database/database.js';
+import { preparedFinder } from '../platform/database/entity-statements.js';
 import { networkOf } from '../platform/http/addresses.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { Clock, DAY, MINUTE } from '../platform/runtime/clock.js';
@@ -41,12 +41,17 @@ interface Tally {
 @Injectable()
 export class GuessLimiter {
   private readonly queues = new Map<string, { limit: LimitFunction; size: number }>();
+  private readonly knownSources;
+  private readonly counters;
 
   constructor(
     private readonly database: Database,
     private readonly keyring: Keyring,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    this.knownSources = preparedFinder(database, KnownSource, 'WHERE key = ANY ($1) AND expires_at > $2');
+    this.counters = preparedFinder(database, GuessCounter, 'WHERE key = ANY ($1)');
+  }
 
   /**
    * Runs `check` unless the guesser has to wait. Guesses at one subject take turns, so parallel ones gain nothing.
@@ -112,15 +117,12 @@ export class GuessLimiter {
   }
 
   private async knownAmong(sources: Buffer[]): Promise<Buffer[]> {
-    const expiresAt = MoreThan(this.clock.date());
-    const found = await this.database.manager.findBy(KnownSource, { key: In(sources), expiresAt });
+    const found = await this.knownSources([sources, this.clock.date()]);
     return sources.filter((source) => found.some(({ key }) => key.equals(source)));
   }
 
   private async refuseIfWaiting(tallies: Tally[]): Promise<void> {
-    const counters = await this.database.manager.findBy(GuessCounter, {
-      key: In(tallies.map(({ key }) => key)),
-    });
+    const counters = await this.counters([tallies.map(({ key }) => key)]);
     for (const { of, key } of tallies) {
       const counter = counters.find((found) => found.key.equals(key));
       if (!counter || counter.failures < FREE_GUESSES[of]) continue;
@@ -147,7 +149,7 @@ export class GuessLimiter {
   }
 
   private async remember(sources: Buffer[], ownCounter: Buffer): Promise<void> {
-    await this.database.manager.query(
+    await this.database.prepared.run(
       `WITH forgiven AS (DELETE FROM guess_counters WHERE key = $3)
        INSERT INTO familiar_sources SELECT key, $2 FROM unnest($1::bytea[]) AS key ORDER BY key
        ON CONFLICT (key) DO UPDATE SET expires_at = $2`,

@@ -2,6 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { domainToASCII } from 'node:url';
 import type { EntityManager } from 'typeorm';
 import { Database } from '../platform/database/database.js';
+import { preparedFinder } from '../platform/database/entity-statements.js';
 import { insertRows } from '../platform/database/insert-rows.js';
 import { Transaction } from '../platform/database/transaction.js';
 import { Refusal } from '../platform/http/refusal.js';
@@ -41,7 +42,17 @@ export function emailKey(email: string): string {
  */
 @Injectable()
 export class LoginsService implements OnModuleInit {
-  constructor(private readonly database: Database) {}
+  private readonly withAddress;
+  private readonly withUsername;
+
+  constructor(private readonly database: Database) {
+    this.withAddress = preparedFinder(
+      database,
+      User,
+      'WHERE email IN ($1, $2) OR email_key = $2 ORDER BY id',
+    );
+    this.withUsername = preparedFinder(database, User, 'WHERE username_key = $1');
+  }
 
   /** For the users that an earlier release made. */
   async onModuleInit(): Promise<void> {
@@ -59,11 +70,7 @@ export class LoginsService implements OnModuleInit {
   async byAddress(email: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
     const spelt = normaliseEmail(email);
     const key = emailKey(email);
-    const found = await manager
-      .createQueryBuilder(User, 'user')
-      .where('email IN (:spelt, :key) OR email_key = :key', { spelt, key })
-      .orderBy('user.id')
-      .getMany();
+    const found = await this.withAddress([spelt, key], manager);
     // The previous release changes an address without its key.
     const holders = found.filter(
       (user) => user.id !== otherThan && (user.email === spelt || emailKey(user.email) === key),
@@ -72,10 +79,7 @@ export class LoginsService implements OnModuleInit {
   }
 
   async byUsername(username: string, manager: EntityManager, otherThan?: string): Promise<User | undefined> {
-    const user = await manager
-      .createQueryBuilder(User, 'user')
-      .where('username_key = :key', { key: emailKey(username) })
-      .getOne();
+    const [user] = await this.withUsername([emailKey(username)], manager);
     return user && user.id !== otherThan ? user : undefined;
   }
 

@@ -1,4 +1,4 @@
-import type { SqlChange } from '../events/event-store.js';
+import { amongInput, type SqlChange } from '../events/sql-change.js';
 import type { User } from './user.entity.js';
 
 /**
@@ -6,7 +6,11 @@ import type { User } from './user.entity.js';
  * A check takes long enough for a reset to begin and end in the meantime.
  */
 export function whilePasswordIsUnchanged({ id, passwordHash }: User): SqlChange {
-  const sql =
-    'change AS (SELECT 1 FROM users WHERE id = $1 AND password_hash IS NOT DISTINCT FROM $2 AND NOT disabled FOR SHARE)';
-  return { sql, parameters: [id, passwordHash] };
+  return {
+    sql: `change AS (
+      SELECT n FROM input JOIN users ON id = holder_id AND ${amongInput('id', 'holder_id')}
+      WHERE password_hash IS NOT DISTINCT FROM checked_hash AND NOT disabled FOR SHARE OF users)`,
+    columns: 'holder_id uuid, checked_hash text',
+    values: { holder_id: id, checked_hash: passwordHash },
+  };
 }

@@ -6,7 +6,7 @@ import { EventRecorder } from '../events/event-recorder.js';
 import { MailOutbox } from '../mail/mail-outbox.js';
 import { Settings } from '../platform/config/settings.js';
 import { PasswordHasher } from '../platform/crypto/password-hasher.js';
-import { batchedFinder } from '../platform/database/batch-loader.js';
+import { batchedFinder, preparedFinder } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import { isUniqueViolation } from '../platform/database/outage.js';
@@ -48,6 +48,7 @@ export class UsersService {
   /** Runs with groups that users have just left, or have been given here again. */
   readonly groupsDecided = new Hooks<{ userIds: string[]; groups: string[] }>();
   private readonly byId;
+  private readonly locked;
 
   constructor(
     private readonly database: Database,
@@ -62,6 +63,7 @@ export class UsersService {
     private readonly clock: Clock,
   ) {
     this.byId = batchedFinder(database, User, 'id');
+    this.locked = preparedFinder(database, User, 'WHERE id = $1 FOR NO KEY UPDATE');
   }
 
   async find(id: string, manager?: EntityManager): Promise<User | undefined> {
@@ -100,8 +102,7 @@ export class UsersService {
 
   /** Holds the user against other changes until the transaction ends. */
   async lock(tx: Transaction, id: string): Promise<User> {
-    const user =
-      isUuid(id) && (await tx.manager.findOne(User, { where: { id }, lock: { mode: 'for_no_key_update' } }));
+    const [user] = isUuid(id) ? await this.locked([id], tx.manager) : [];
     if (!user) throw Refusal.notFound('user');
     return user;
   }

@@ -48,14 +48,18 @@ export class IngestionService {
     const caller = bearer ? JSON.stringify([bearer.clientId, bearer.userId]) : ANONYMOUS;
     // A parallel duplicate waits at the primary key until the first has committed or failed.
     const claim = {
-      sql: `change AS (INSERT INTO idempotency_keys (caller, key, event_id, expires_at) VALUES ($1, $2, $3, $4)
-                       ON CONFLICT DO NOTHING RETURNING 1)`,
-      parameters: [
+      sql: `made AS (
+        INSERT INTO idempotency_keys (caller, key, event_id, expires_at) SELECT caller, key, event_id, expires_at FROM input
+        ON CONFLICT DO NOTHING RETURNING caller, key
+      ), change AS (SELECT n FROM input JOIN made USING (caller, key))`,
+      columns: 'caller text, key text, event_id text, expires_at timestamptz',
+      values: {
         caller,
         key,
-        envelope.event.id,
-        this.clock.secondsFromNow(this.settings.eventsIdempotencyExpiration),
-      ],
+        event_id: envelope.event.id,
+        expires_at: this.clock.secondsFromNow(this.settings.eventsIdempotencyExpiration),
+      },
+      target: `${caller} ${key}`,
     };
     if (await this.store.commitWith(claim, [this.marked(submission)]))
       return this.reply('accepted', key, envelope.event.id);

@@ -164,9 +164,10 @@ export class AuthorizationFlowService {
 
   /** False when another tab has answered the same request. */
   private finish({ reply, client, request, pending, decision }: Flow, step: ReadyStep): Promise<boolean> {
+    if (pending && !request.pushedId && !decision) return this.pendings.finish(pending);
     const userId = step.signedIn.user.id;
     return this.database.transaction(originOf(reply.request), async (tx) => {
-      if (pending && !(await this.pendings.finish(tx, pending))) return false;
+      if (pending && !(await this.pendings.finish(pending, tx))) return false;
       if (request.pushedId && !(await this.pushed.finish(tx, request.pushedId))) return false;
       if (decision === 'allow') await this.consents.grant(tx, userId, client.id, step.asked);
       if (decision === 'deny')

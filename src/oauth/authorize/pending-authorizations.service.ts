@@ -4,6 +4,7 @@ import { IsNull } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { Database } from '../../platform/database/database.js';
+import { batchedFinder, preparedUpsert } from '../../platform/database/entity-statements.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -24,12 +25,18 @@ export function resumeRoute({ id }: PendingAuthorization): string {
 
 @Injectable()
 export class PendingAuthorizationsService {
+  private readonly byId;
+  private readonly save;
+
   constructor(
     private readonly database: Database,
     private readonly forms: FormTokensService,
     private readonly keyring: Keyring,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    this.byId = batchedFinder(database, PendingAuthorization, 'id');
+    this.save = preparedUpsert(database, PendingAuthorization);
+  }
 
   /** @param reply of the browser that may continue it; without one, the first browser to come does */
   async create(request: AuthorizationRequest, reply?: Reply): Promise<PendingAuthorization> {
@@ -41,14 +48,14 @@ export class PendingAuthorizationsService {
       createdAt: this.clock.date(),
       expiresAt: this.clock.secondsFromNow(DAY),
     };
-    await this.database.manager.insert(PendingAuthorization, pending);
+    await this.save(pending);
     return pending;
   }
 
   /** @throws Refusal unless it exists and belongs to this browser */
   async find(reply: Reply, id: string): Promise<PendingAuthorization> {
     const { manager } = this.database;
-    const pending = isUuid(id) ? await manager.findOneBy(PendingAuthorization, { id }) : null;
+    const pending = isUuid(id) && (await this.byId(id.toLowerCase()));
     const description = text('request.other_browser');
     if (!pending)
       throw new Refusal('invalid_request', description, {
@@ -75,7 +82,7 @@ export class PendingAuthorizationsService {
     route: string,
   ): Promise<{ pending: PendingAuthorization; isOurs: boolean } | undefined> {
     const id = route.replace(withQuery(RESUME_ROUTE, { id: '' }), '');
-    const pending = isUuid(id) && (await this.database.manager.findOneBy(PendingAuthorization, { id }));
+    const pending = isUuid(id) && (await this.byId(id.toLowerCase()));
     return pending
       ? { pending, isOurs: this.browserHash(reply).equals(pending.browserHash ?? Buffer.of()) }
       : undefined;
@@ -93,11 +100,10 @@ export class PendingAuthorizationsService {
   }
 
   /** True for exactly one caller, so that one request never yields two answers. */
-  async finish(tx: Transaction, { id }: PendingAuthorization): Promise<boolean> {
-    return (
-      (await tx.manager.update(PendingAuthorization, { id, finished: false }, { finished: true }))
-        .affected === 1
-    );
+  async finish({ id }: PendingAuthorization, tx?: Transaction): Promise<boolean> {
+    const sql =
+      'UPDATE pending_authorizations SET finished = true WHERE id = $1 AND NOT finished RETURNING 1';
+    return (await this.database.prepared.run(sql, [id], tx?.manager)).length > 0;
   }
 
   private browserHash(reply: Reply): Buffer {

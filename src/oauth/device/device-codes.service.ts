@@ -42,19 +42,27 @@ export class DeviceCodesService {
   ): Promise<{ deviceCode: string; userCode: string }> {
     const deviceCode = randomToken();
     const userCode = newUserCode();
-    const times = [DEVICE_CODE_LIFETIME, 3 * DEVICE_CODE_LIFETIME].map((seconds) =>
-      this.clock.secondsFromNow(seconds),
-    );
     const event = {
       type: 'device_code_created',
       clientId,
       metadata: { scope: requested.scopes.join(' ') },
     } as const;
     const created = await this.events.recordWith(origin, [event], {
-      sql: `change AS (
+      sql: `made AS (
         INSERT INTO device_codes (hash, user_code_hash, client_id, requested, state, poll_interval, valid_until, expires_at)
-        VALUES ($1, $2, $3, $4, 'waiting', $5, $6, $7) ON CONFLICT DO NOTHING RETURNING 1)`,
-      parameters: [this.hash(deviceCode), this.hash(userCode), clientId, requested, POLL_INTERVAL, ...times],
+        SELECT hash, user_code_hash, client_id, requested, 'waiting', ${POLL_INTERVAL}, valid_until, expires_at FROM input
+        ON CONFLICT DO NOTHING RETURNING hash
+      ), change AS (SELECT n FROM input JOIN made USING (hash))`,
+      columns:
+        'hash bytea, user_code_hash bytea, client_id text, requested jsonb, valid_until timestamptz, expires_at timestamptz',
+      values: {
+        hash: this.hash(deviceCode),
+        user_code_hash: this.hash(userCode),
+        client_id: clientId,
+        requested,
+        valid_until: this.clock.secondsFromNow(DEVICE_CODE_LIFETIME),
+        expires_at: this.clock.secondsFromNow(3 * DEVICE_CODE_LIFETIME),
+      },
     });
     // User codes are short enough to collide now and then.
     return created ? { deviceCode, userCode } : this.create(origin, clientId, requested);

@@ -1,4 +1,5 @@
 import type { EntityManager } from 'typeorm';
+import { byteaText } from './entity-statements.js';
 
 /**
  * Inserts many rows with one parameter, which costs far less than the query builder's one for each value.
@@ -16,7 +17,7 @@ export async function insertRows<Row extends object>(
     const record: Record<string, unknown> = {};
     for (const { databaseName, propertyName } of columns) {
       const value = row[propertyName as keyof Row];
-      record[databaseName] = Buffer.isBuffer(value) ? `\\x${value.toString('hex')}` : value;
+      record[databaseName] = Buffer.isBuffer(value) ? byteaText(value) : value;
     }
     for (const [name, valueOf] of Object.entries(extraColumns)) record[name] = valueOf(row);
     return record;

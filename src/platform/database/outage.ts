@@ -15,6 +15,11 @@ export function isDatabaseOutage(error: unknown): boolean {
   return NETWORK_CODES.test(code) || SQL_STATES.test(code) || DRIVER_MESSAGES.test(messageOf(error));
 }
 
+/** Whether a statement was rolled back over a value, a constraint or a lock, so that its other rows could succeed. */
+export function isRefusedForARow(error: unknown): boolean {
+  return /^(22...|23...|40P01|54...|55P03)$/.test(codeOf(error) ?? '');
+}
+
 export function isForeignKeyViolation(error: unknown): boolean {
   return codeOf(error) === '23503';
 }

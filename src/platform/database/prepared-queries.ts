@@ -1,4 +1,4 @@
-import type { DataSource } from 'typeorm';
+import { type DataSource, type EntityManager, QueryRunnerAlreadyReleasedError } from 'typeorm';
 import { checkOut, type PooledClient } from './pooled-client.js';
 
 /** A plan that was made for an empty table must not outlive a burst of rows for long. */
@@ -14,9 +14,17 @@ export class PreparedQueries {
 
   constructor(private readonly source: DataSource) {}
 
-  /** @param text one of a small, fixed set of statements */
-  async run<Row extends object>(text: string, values: unknown[]): Promise<Row[]> {
-    const [client, release] = await checkOut(this.source);
+  /**
+   * @param text one of a small, fixed set of statements
+   * @param manager of the transaction to run it in, if any
+   */
+  async run<Row extends object>(text: string, values: unknown[], manager?: EntityManager): Promise<Row[]> {
+    const runner = manager?.queryRunner;
+    // Its connection may be another request's by now.
+    if (runner?.isReleased) throw new QueryRunnerAlreadyReleasedError();
+    const [client, release] = runner
+      ? [(await runner.connect()) as PooledClient]
+      : await checkOut(this.source);
     try {
       if (client.session?.isPooled) return (await client.query(text, values)).rows as Row[];
       const plannedAt = this.plannedAt.get(client);
@@ -26,7 +34,7 @@ export class PreparedQueries {
       }
       return (await client.query({ name: this.nameOf(text), text, values })).rows as Row[];
     } finally {
-      release();
+      release?.();
     }
   }
 

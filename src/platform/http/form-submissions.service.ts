@@ -111,7 +111,7 @@ export class FormSubmissionsService {
   }
 
   private async claim({ id }: Submission): Promise<boolean> {
-    const claimed = await this.database.manager.query<unknown[]>(
+    const claimed = await this.database.prepared.run(
       `INSERT INTO form_submissions AS known (id, expires_at) VALUES ($1, $2)
        ON CONFLICT (id) DO UPDATE SET reply = NULL, expires_at = $2 WHERE known.expires_at <= $3 RETURNING 1`,
       [id, this.clock.secondsFromNow(REPEATABLE_FOR), this.clock.date()],
@@ -134,7 +134,7 @@ export class FormSubmissionsService {
     const { submission } = request;
     if (!submission) return;
     const { id, keyring, restsOn, isRepeatable } = submission;
-    const { manager } = this.database;
+    const { prepared } = this.database;
     const headers = Object.entries(reply.getHeaders()).filter(([name]) => !PER_REQUEST_HEADER.test(name));
     const first: FirstReply = {
       status: reply.statusCode,
@@ -144,13 +144,12 @@ export class FormSubmissionsService {
     };
     try {
       if (!isRepeatable || first.status >= 400 || first.body !== (body ?? undefined))
-        await manager.delete(FormSubmission, { id });
+        await prepared.run('DELETE FROM form_submissions WHERE id = $1', [id]);
       else
-        await manager.update(
-          FormSubmission,
-          { id },
-          { reply: keyring.encrypt(PURPOSE, JSON.stringify(first)) },
-        );
+        await prepared.run('UPDATE form_submissions SET reply = $2 WHERE id = $1', [
+          id,
+          keyring.encrypt(PURPOSE, JSON.stringify(first)),
+        ]);
     } catch (error) {
       this.logger.warn('the reply to a form was not kept', {
         request_id: request.id,

@@ -5,6 +5,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Settings } from '../config/settings.js';
 import type { Logger } from '../runtime/logger.js';
+import { endOfTurn } from '../runtime/turns.js';
 import { MAX_BODY_BYTES } from './body.js';
 import { refuseBrokenRequest } from './broken-request.js';
 import { LoadShedder } from './load-shedder.js';
@@ -122,6 +123,8 @@ export class HttpServer {
       if (request.is404) answerUnrouted(this.routes, request, reply, done);
       else done(this.checkPort(request) ?? this.checkLoad(request));
     });
+    // Requests that arrive together then take each step together: they share queries, and find the code in the CPU's cache.
+    fastify.addHook('preHandler', endOfTurn);
     if (this.settings.logLevel === 'debug') {
       fastify.addHook('onResponse', (request, { statusCode: status, elapsedTime: ms }, done) => {
         const { id, method } = request;

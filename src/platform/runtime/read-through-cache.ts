@@ -1,8 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { boundedMap } from './bounded-map.js';
 import type { Clock } from './clock.js';
 
 export const MAX_STALENESS_MS = 1000;
 const RELOAD_AFTER_MS = 600;
+/** The reloads that fall due within this time begin together, so that they can share a query. */
+const GATHER_MS = 150;
 
 interface Entry<Value> {
   value: Promise<Value>;
@@ -17,6 +20,7 @@ interface Entry<Value> {
  */
 export class ReadThroughCache<Value> {
   private readonly entries = boundedMap<Entry<Value>>(10_000);
+  private nextReload?: Promise<unknown>;
 
   constructor(
     private readonly clock: Clock,
@@ -27,7 +31,7 @@ export class ReadThroughCache<Value> {
     const entry = this.entries.get(key);
     const age = entry ? Math.abs(this.clock.now() - entry.readAt) : Infinity;
     if (!entry || age >= MAX_STALENESS_MS) return this.loadNow(key);
-    if (age >= RELOAD_AFTER_MS && !entry.reloading) this.reloadEarly(key, entry);
+    if (age >= RELOAD_AFTER_MS && !entry.reloading) void this.reloadEarly(key, entry);
     return entry.value;
   }
 
@@ -48,8 +52,12 @@ export class ReadThroughCache<Value> {
     return entry.value;
   }
 
-  private reloadEarly(key: string, current: Entry<Value>): void {
+  private async reloadEarly(key: string, current: Entry<Value>): Promise<void> {
     current.reloading = true;
+    await (this.nextReload ??= sleep(GATHER_MS, undefined, { ref: false }).then(
+      () => (this.nextReload = undefined),
+    ));
+    if (this.entries.peek(key) !== current) return;
     const next = this.read(key);
     next.value.then(
       () => {

@@ -140,7 +140,11 @@ test('a rollback leaves no event, and a transaction that commits late is not ski
     tx.beforeCommit(() => Promise.reject(new Error('changed its mind')));
   });
   await expect(failing).rejects.toThrow('changed its mind');
-  const nothing = { sql: 'change AS (SELECT WHERE false)', parameters: [] };
+  const nothing = {
+    sql: 'change AS (SELECT n FROM input WHERE due)',
+    columns: 'due boolean',
+    values: { due: false },
+  };
   expect(await events.recordWith(systemOrigin(), [saved('no change')], nothing)).toBe(false);
 
   await written.opened;

@@ -1,0 +1,32 @@
+import { byteaText } from '../platform/database/entity-statements.js';
+
+/** A change that one statement can make together with others of its kind. */
+export interface SqlChange {
+  /**
+   * Common table expressions, as they follow `WITH`. They read the changes from the table `input`, and the one
+   * named `change` returns `input.n` for each that took effect.
+   */
+  sql: string;
+  /** Those of `input`, such as `id uuid, name text`. */
+  columns: string;
+  /** This change's row of `input`. */
+  values: Record<string, unknown>;
+  /** Names the row that it competes for. One statement cannot change a row twice. */
+  target?: string;
+}
+
+/** Add it to a join with `input`. The planner expects 100 rows there, and for so many would scan a small table. */
+export function amongInput(column: string, inputColumn: string): string {
+  return `${column} = ANY (ARRAY(SELECT ${inputColumn} FROM input))`;
+}
+
+/** The changes as JSON rows of `input`, each with the ids of its events. */
+export function inputOf(entries: { change: SqlChange; events: { id: string }[] }[]): string {
+  const rows = entries.map(({ change, events }, n) => {
+    const row: Record<string, unknown> = { n, event_ids: events.map(({ id }) => id) };
+    for (const [name, value] of Object.entries(change.values))
+      row[name] = Buffer.isBuffer(value) ? byteaText(value) : value;
+    return row;
+  });
+  return JSON.stringify(rows);
+}
