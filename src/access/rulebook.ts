@@ -1,4 +1,5 @@
 import { LIMITED_SCOPES, PRIVILEGED_SCOPES } from '../clients/built-in-scopes.js';
+import { boundedMap } from '../platform/runtime/bounded-map.js';
 import type { Holders } from '../users/user-query.service.js';
 import { ClaimRule } from './claims/claim-rule.js';
 import { HeldRoles, type RoleHolder, type RoleLists } from './roles/held-roles.js';
@@ -9,11 +10,16 @@ export interface ScopeRules {
 }
 
 const NO_RULES: ScopeRules = { roles: [], claims: [] };
+const NO_ROLES = new HeldRoles({}, new Map());
+/** In bytes, roughly. */
+const REMEMBERED = 2_000_000;
 
 /** The roles, the groups' roles and the scopes' rules, as they were at one moment. */
 export class Rulebook {
   /** Those that list roles. */
   readonly guardedScopes: string[];
+  /** Most holders have the same roles and groups as others. */
+  private readonly held = boundedMap<HeldRoles>(REMEMBERED, ({ names }, key) => 100 + key.length + 50 * names.length);
 
   constructor(
     private readonly includes: RoleLists = new Map(),
@@ -35,8 +41,12 @@ export class Rulebook {
     return this.includes.has(name);
   }
 
-  rolesOf(holder: RoleHolder): HeldRoles {
-    return new HeldRoles(holder, this.includes, this.ofGroups);
+  rolesOf({ roles, groups }: RoleHolder): HeldRoles {
+    if (!this.hasRoles) return NO_ROLES;
+    const key = JSON.stringify([roles, groups]);
+    let held = this.held.get(key);
+    if (!held) this.held.set(key, (held = new HeldRoles({ roles, groups }, this.includes, this.ofGroups)));
+    return held;
   }
 
   /** The roles and the groups that give any of these roles. */
@@ -46,7 +56,7 @@ export class Rulebook {
       for (const other of included) includedBy.get(other)?.push(role);
     const givers = new HeldRoles({ roles }, includedBy);
     const groups = [...this.ofGroups].flatMap(([group, given]) => (givers.find(given) ? group : []));
-    return { roles: givers.names, groups };
+    return { roles: [...givers.names], groups };
   }
 
   limitedAdministrators(): Holders {

@@ -140,15 +140,14 @@ export class TokenIssuer {
     if (!delegation) return claims;
     const { authorization, user } = delegation;
     const named = allowed.claims?.userInfo ?? [];
-    return {
-      ...claims,
+    return Object.assign(claims, {
       grant_id: authorization.grantId,
       portico_user_id: user.subject ? user.id : undefined,
       auth_time: authorization.authTime,
       acr: assuranceOf(authorization.methods),
       amr: authorization.methods,
       userinfo_claims: named.length > 0 ? named : undefined,
-    };
+    });
   }
 }
 

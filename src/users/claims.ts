@@ -57,8 +57,8 @@ export function claimsOf(user: User): Record<string, unknown> {
 }
 
 export function withoutBlanks(values: object): Record<string, unknown> | undefined {
-  const present = Object.entries(values).filter(([, value]: [string, unknown]) =>
-    typeof value === 'string' ? value.trim() !== '' : value != null,
-  );
-  return present.length > 0 ? Object.fromEntries(present) : undefined;
+  let present: Record<string, unknown> | undefined;
+  for (const [name, value] of Object.entries(values) as [string, unknown][])
+    if (typeof value === 'string' ? value.trim() !== '' : value != null) (present ??= {})[name] = value;
+  return present;
 }

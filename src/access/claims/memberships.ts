@@ -13,12 +13,10 @@ export function membershipView(from: string, basis: Basis): string[] | undefined
 }
 
 /** The held roles that the client's tokens may name. */
-export function nameableRoles({ client, roles }: Basis): string[] {
+export function nameableRoles({ client, roles }: Basis): readonly string[] {
   const { limit_token_roles: isLimited, token_roles: listed = [] } = client.settings;
   const held = roles?.names ?? [];
-  return (
-    isLimited ? held.filter((role) => listed.includes(role) || clientOfRole(role) === client.appId) : held
-  ).sort();
+  return isLimited ? held.filter((role) => listed.includes(role) || clientOfRole(role) === client.appId) : held;
 }
 
 /** Those roles by the client that they belong to, without its id in front. The global ones have no key. */

@@ -97,9 +97,9 @@ export function withoutLostClaims<Claims extends object>(claims: Claims, allowed
     const listed = current[name];
     const isView = isMembershipView(from);
     if (!Array.isArray(listed) || (from !== 'groups' && from !== 'roles' && !isView)) continue;
-    const whole = from === 'groups' ? basis.user?.groups : basis.roles?.names;
-    const held = new Set<unknown>(isView ? membershipView(from ?? '', basis) : whole);
-    current[name] = listed.filter((one) => held.has(one));
+    const held =
+      from === 'roles' ? basis.roles : new Set(isView ? membershipView(from ?? '', basis) : basis.user?.groups);
+    current[name] = listed.filter((one) => held?.has(one as string));
   }
   if (withheld.length > 0) {
     const namesOf = (some: string[]): string[] =>

@@ -17,6 +17,7 @@ const DIRECT: Link = {};
 /** All the roles of one holder, with the shortest way to each. They are worked out when they are first asked for. */
 export class HeldRoles {
   private found?: Map<string, Link>;
+  private sorted?: readonly string[];
 
   constructor(
     private readonly holder: RoleHolder,
@@ -24,13 +25,18 @@ export class HeldRoles {
     private readonly ofGroups: RoleLists = new Map(),
   ) {}
 
-  get names(): string[] {
-    return [...this.links.keys()];
+  /** In alphabetical order. */
+  get names(): readonly string[] {
+    return (this.sorted ??= [...this.links.keys()].sort());
+  }
+
+  has(role: string): boolean {
+    return this.links.has(role);
   }
 
   /** The first of these that is held. */
   find(roles: readonly string[]): string | undefined {
-    return roles.find((role) => this.links.has(role));
+    return roles.find((role) => this.has(role));
   }
 
   /** From `role` to the one that was given, and the group that it was given to, if any. */

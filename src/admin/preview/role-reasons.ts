@@ -28,7 +28,7 @@ export function aboutTheUser(cause: string): string {
 export function explainRoles(basis: Basis): PreviewItem[] {
   const { roles } = basis;
   const shown = new Set(rolesInTokens(basis));
-  return (roles?.names.sort() ?? []).map((name) => ({
+  return (roles?.names ?? []).map((name) => ({
     name,
     included: shown.has(name),
     reason: `held ${roles && describeHolding(roles, name)}${shown.has(name) ? '' : `, but it belongs to the client ${clientOfRole(name)}`}`,

@@ -72,7 +72,7 @@ export class UserPagesController {
       rights: user.admin ? [] : rights,
       readOnly: await this.limits.explainReadOnly(reply.request, 'users', { user }),
       email: hasAddress(user) && user.email,
-      roles: roles.names.sort().map((role) => ({ name: role, how: describeHolding(roles, role) })),
+      roles: roles.names.map((role) => ({ name: role, how: describeHolding(roles, role) })),
       hasAttributes: Object.keys(user.attributes).length > 0,
       user,
       name: nameOf(user),

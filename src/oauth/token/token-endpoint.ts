@@ -41,24 +41,19 @@ export class TokenEndpoint {
     const { client, origin, hints, keyThumbprint } = request;
     const issuedAtMs = this.clock.now();
     const grant = this.grantNamed(posted.require('grant_type'));
-    const asker = { client, grantType: grant.type, keyBound: keyThumbprint !== undefined } as const;
+    const grantType = grant.type;
+    const keyBound = keyThumbprint !== undefined;
     // Before the grant runs, so that a client that may not use it cannot try passwords or codes with it.
-    const barred = findClientDenial({ ...asker, subject: 'pending' });
+    const barred = findClientDenial({ client, grantType, keyBound, subject: 'pending' });
     if (barred) throw refusalOf(barred, 'invalid_grant');
 
-    const form = posted.only(parametersOf(grant.type));
-    const {
-      named = [],
-      delegation,
-      exchanged,
-      redeem,
-      grantedAt,
-      ...asked
-    } = await grant.evaluate({ ...request, form });
+    const form = posted.only(parametersOf(grantType));
+    const asked = await grant.evaluate({ client, origin, hints, keyThumbprint, form });
+    const { named = [], delegation, exchanged, redeem, grantedAt } = asked;
     const subject = delegation
       ? { user: delegation.user, methods: delegation.authorization.methods, present: false }
       : 'client';
-    const allowed = await this.policy.decide({ ...asked, ...asker, subject });
+    const allowed = await this.policy.decide({ client, grantType, keyBound, subject, ...asked });
     if (allowed.denial) throw refusalOf(allowed.denial, 'invalid_grant');
     assertObtainable(named, client, allowed);
     hintWithheld(hints, allowed.withheld);
@@ -66,7 +61,7 @@ export class TokenEndpoint {
     // Signing comes first: if it failed after the grant was spent, the client would be left with nothing.
     const order = {
       client,
-      grantType: grant.type,
+      grantType,
       allowed,
       delegation,
       exchanged,
@@ -80,7 +75,7 @@ export class TokenEndpoint {
       findSizeFault('ID token', reply.id_token?.length);
     if (oversize) hints.hint('size', () => oversize);
     const metadata = {
-      grant_type: grant.type,
+      grant_type: grantType,
       scope: claims.scope,
       jti: claims.jti,
       grant_id: claims.grant_id,
@@ -94,7 +89,7 @@ export class TokenEndpoint {
     if (client.expiresAt) await this.clients.markUsed(client);
     if (redeem) reply.refresh_token = await redeem(created);
     else this.events.note(origin, created);
-    this.issued.inc({ grant_type: grant.type });
+    this.issued.inc({ grant_type: grantType });
 
     const format = this.formats.of(client);
     if (!format) return reply;
