@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { readEnvironment } from '../platform/config/environment.js';
 import { unusedDataDirWarnings } from '../platform/config/ignored-settings.js';
 import type { Settings } from '../platform/config/settings.js';
@@ -6,6 +5,7 @@ import { Clock } from '../platform/runtime/clock.js';
 import { Logger } from '../platform/runtime/logger.js';
 import { VERSION } from '../platform/runtime/package.js';
 import { administratorNotice, banner, openCalls } from './banner.js';
+import { keepHeapSmall } from './heap.js';
 import { startServer } from './server.js';
 
 /** A start that is waiting for its database would otherwise ignore Ctrl-C for as long as that takes. */
@@ -33,8 +33,7 @@ export async function serve(settings: Settings): Promise<void> {
     if (settings.local || administrator.generatedPassword) console.log(administratorNotice(administrator));
   });
   grace = settings.shutdownDelay + STOP_GRACE;
-  // On a large machine V8 lets garbage grow to several times the live heap. Collecting sooner costs no throughput.
-  setFlagsFromString('--heap-growing-percent=50');
+  keepHeapSmall();
 
   const { issuer, serverHost: host, serverPort: port } = settings;
   if (settings.local) console.log(banner(settings));
