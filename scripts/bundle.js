@@ -21,8 +21,9 @@ function isBundled(specifier, importer) {
 const plugin = {
   name: 'portico',
   setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^[^./#]/ }, ({ path, importer }) => {
-      if (isBuiltin(path)) return { path, namespace: 'builtin' };
+    onResolve({ filter: /^[^./#]/ }, ({ path, importer, kind }) => {
+      if (isBuiltin(path))
+        return kind === 'dynamic-import' ? { external: true } : { path, namespace: 'builtin' };
       return isBundled(path, relative('.', importer)) ? undefined : { external: true };
     });
     // An import would touch every lazy member, and so load the whole of fetch for `node:http`.

@@ -10,6 +10,8 @@ import { EmbeddedDatabase } from '../../dist/platform/database/embedded/embedded
 import { findFreePort } from '../../dist/platform/http/ports.js';
 
 export const MAIN = fileURLToPath(new URL('../../dist/main.js', import.meta.url));
+/** As in the image and `npm start`, and for every side. It is Node 20's default. */
+const YOUNG_HEAP = '--max-semi-space-size=16';
 const UNREACHABLE_LIMIT = '1000000000';
 
 export const SECRET_KEY = 'a secret key for benchmarks, long enough';
@@ -45,7 +47,16 @@ export async function startPostgres() {
   };
 }
 
-/** Starts a Node program and waits until it prints "is ready". */
+/** Waits until a program prints "is ready". */
+export function untilReady(child) {
+  let complaints = '';
+  child.stderr.on('data', (chunk) => (complaints += chunk));
+  return new Promise((resolve, reject) => {
+    child.stdout.on('data', (chunk) => chunk.includes('is ready') && resolve());
+    child.on('close', () => reject(new Error(`${child.spawnargs.join(' ')} ended early:\n${complaints}`)));
+  });
+}
+
 export async function startProgram(args, env, port) {
   const startedAt = performance.now();
   const options = {
@@ -53,16 +64,11 @@ export async function startProgram(args, env, port) {
     env: { PATH: process.env.PATH, ...env },
     stdio: 'pipe',
   };
-  const child = spawn(process.execPath, args, options);
-  let complaints = '';
-  child.stderr.on('data', (chunk) => (complaints += chunk));
+  const child = spawn(process.execPath, [YOUNG_HEAP, ...args], options);
   const closed = once(child, 'close');
   const kill = () => child.kill();
   process.once('exit', kill);
-  await new Promise((resolve, reject) => {
-    child.stdout.on('data', (chunk) => chunk.includes('is ready') && resolve());
-    closed.then(() => reject(new Error(`${args[0]} ended before it was ready:\n${complaints}`)));
-  });
+  await untilReady(child);
   return {
     url: `http://127.0.0.1:${port}`,
     pid: child.pid,

@@ -19,7 +19,10 @@ export class Rulebook {
   /** Those that list roles. */
   readonly guardedScopes: string[];
   /** Most holders have the same roles and groups as others. */
-  private readonly held = boundedMap<HeldRoles>(REMEMBERED, ({ names }, key) => 100 + key.length + 50 * names.length);
+  private readonly held = boundedMap<HeldRoles>(
+    REMEMBERED,
+    ({ names }, key) => 100 + key.length + 50 * names.length,
+  );
 
   constructor(
     private readonly includes: RoleLists = new Map(),

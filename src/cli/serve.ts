@@ -33,7 +33,7 @@ export async function serve(settings: Settings): Promise<void> {
     if (settings.local || administrator.generatedPassword) console.log(administratorNotice(administrator));
   });
   grace = settings.shutdownDelay + STOP_GRACE;
-  keepHeapSmall();
+  keepHeapSmall(logger);
 
   const { issuer, serverHost: host, serverPort: port } = settings;
   if (settings.local) console.log(banner(settings));

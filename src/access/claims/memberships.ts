@@ -16,7 +16,9 @@ export function membershipView(from: string, basis: Basis): string[] | undefined
 export function nameableRoles({ client, roles }: Basis): readonly string[] {
   const { limit_token_roles: isLimited, token_roles: listed = [] } = client.settings;
   const held = roles?.names ?? [];
-  return isLimited ? held.filter((role) => listed.includes(role) || clientOfRole(role) === client.appId) : held;
+  return isLimited
+    ? held.filter((role) => listed.includes(role) || clientOfRole(role) === client.appId)
+    : held;
 }
 
 /** Those roles by the client that they belong to, without its id in front. The global ones have no key. */

@@ -98,7 +98,9 @@ export function withoutLostClaims<Claims extends object>(claims: Claims, allowed
     const isView = isMembershipView(from);
     if (!Array.isArray(listed) || (from !== 'groups' && from !== 'roles' && !isView)) continue;
     const held =
-      from === 'roles' ? basis.roles : new Set(isView ? membershipView(from ?? '', basis) : basis.user?.groups);
+      from === 'roles'
+        ? basis.roles
+        : new Set(isView ? membershipView(from ?? '', basis) : basis.user?.groups);
     current[name] = listed.filter((one) => held?.has(one as string));
   }
   if (withheld.length > 0) {

@@ -1,5 +1,5 @@
 import type { SpawnOptions } from 'node:child_process';
-import { readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Api } from '../../support/api.js';
 import { copySources, NPM_ENVIRONMENT, succeed } from '../../support/checkout.js';
@@ -48,7 +48,11 @@ async function useAsNewUser(command: string, args: string[], options: SpawnOptio
   await program.ended;
   await eventually(() => expect(stillRunning(processes)).toEqual([]) ?? true);
   expect(program.output).not.toMatch(/npm error|\n +at /);
+  return program.output;
 }
+
+const installedTools = () =>
+  ['jest', 'typescript', 'eslint'].filter((name) => existsSync(join(checkout, 'node_modules', name)));
 
 test('npm start in a fresh clone, below a home that only its owner can enter', async () => {
   expect(statSync(home).mode & 0o777).toBe(0o700);
@@ -56,6 +60,18 @@ test('npm start in a fresh clone, below a home that only its owner can enter', a
     cwd: checkout,
     env: { ...NPM_ENVIRONMENT, XDG_DATA_HOME: join(home, 'data') },
   });
+  expect(installedTools()).toEqual([]);
+});
+
+test('a second npm start installs and builds nothing', async () => {
+  const env = { ...NPM_ENVIRONMENT, XDG_DATA_HOME: join(home, 'other data') };
+  expect(await useAsNewUser('npm', ['start'], { cwd: checkout, env })).not.toMatch(/Installing|Building/);
+});
+
+test('the first command that needs the tools adds them, and changes no file of the clone', async () => {
+  await succeed('npm', ['run', 'pretest'], { cwd: checkout });
+  expect(installedTools()).toHaveLength(3);
+  expect(await succeed('git', ['status', '--porcelain'], { cwd: checkout })).toBe('');
 });
 
 test('portico, installed globally from npm pack', async () => {

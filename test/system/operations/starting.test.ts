@@ -139,3 +139,24 @@ test('Ctrl-C ends a start that is waiting for its database', async () => {
   expect(program.output).toContain('stopping took too long');
   silent.close();
 });
+
+describe('the bundle', () => {
+  let server;
+
+  beforeAll(async () => {
+    server = await spawnServer({ DATABASE_URL: await createDatabase(), SECRET_KEY, LOG_LEVEL: 'debug' });
+  });
+
+  test('has the same OpenAPI as the modules that the other tests run', async () => {
+    const unbundled = await Portico.start({ ISSUER: server.api.url });
+    const { json } = await unbundled.call('/openapi.json').finally(() => unbundled.stop());
+    expect(json.paths).toHaveProperty(['/oauth/token']);
+    expect((await server.api.call('/openapi.json')).json).toEqual(json);
+  });
+
+  test('gives the memory of its start back, and still stops cleanly', async () => {
+    const [line] = await server.program.printed(/the memory of the start was .*/);
+    expect(line).toContain('given back');
+    expect(await server.program.stop()).toBe(0);
+  });
+});

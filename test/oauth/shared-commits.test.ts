@@ -1,0 +1,122 @@
+import pg from 'pg';
+import type { TestClient, TestUser } from '../support/api.js';
+import { envelope, ingest } from '../support/events.js';
+import type { Answer } from '../support/http.js';
+import { Portico } from '../support/portico.js';
+import { eventually } from '../support/wait.js';
+import { WebhookReceiver } from '../support/webhook-receiver.js';
+
+const AT_ONCE = 12;
+
+let portico: Portico;
+let receiver: WebhookReceiver;
+let client: TestClient;
+let user: TestUser;
+
+beforeAll(async () => {
+  receiver = await WebhookReceiver.start();
+  portico = await Portico.start({ ...receiver.settings, REFRESH_TOKEN_GRACE: '0' });
+});
+beforeEach(async () => {
+  client = await portico.createClient();
+  user = await portico.createUser();
+});
+afterAll(() => portico.stop());
+
+const statusesOf = (answers: Answer[]) => answers.map(({ status }) => status);
+const all = (status: number, count = AT_ONCE) => Array(count).fill(status);
+
+async function newCodes(): Promise<string[]> {
+  const visitor = portico.visitor();
+  const next = async () => (await portico.authorize(client, user, {}, visitor)).params.code;
+  return [await next(), ...(await Promise.all(Array.from({ length: AT_ONCE - 1 }, next)))];
+}
+
+const redeemAll = (codes: string[]) => Promise.all(codes.map((code) => portico.redeem(client, code)));
+const refreshAll = (tokens: string[]) => Promise.all(tokens.map((token) => portico.refresh(client, token)));
+const newTokens = async () => (await redeemAll(await newCodes())).map(({ json }) => json.refresh_token);
+
+const KINDS = [
+  { kind: 'redemptions', table: 'authorization_codes', key: 'hash', make: newCodes, spendAll: redeemAll },
+  { kind: 'refreshes', table: 'refresh_families', key: 'id', make: newTokens, spendAll: refreshAll },
+];
+
+/** The events of the client's tokens, each with the transaction that wrote it. */
+function tokenEvents() {
+  const sql =
+    "SELECT id, xmin::text FROM audit_log WHERE type = 'token_created' AND client_id = $1 ORDER BY id";
+  return portico.sql(sql, [client.id]);
+}
+
+describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
+  let grants: string[];
+  let earlier: string[];
+  const newEvents = async () => (await tokenEvents()).filter(({ id }) => !earlier.includes(id));
+  const oneRow = () => `SELECT ${key} FROM ${table} WHERE client_id = '${client.id}' ORDER BY 1 LIMIT 1`;
+
+  /** Has PostgreSQL fail the commit of changes to the rows that `condition` picks. */
+  async function whileFailing(condition: string, state: string, work: () => Promise<void>) {
+    await portico.sql(`
+      CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS
+        $$ BEGIN IF ${condition} THEN RAISE SQLSTATE '${state}'; END IF; RETURN NULL; END $$;
+      CREATE CONSTRAINT TRIGGER fail AFTER UPDATE ON ${table} INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fail()`);
+    await work().finally(() => portico.sql('DROP FUNCTION fail CASCADE'));
+  }
+
+  beforeEach(async () => {
+    grants = await make();
+    earlier = (await tokenEvents()).map(({ id }) => id);
+  });
+
+  test('share commits, and each gets tokens of its own that work', async () => {
+    const answers = await spendAll(grants);
+    const events = await newEvents();
+    expect(events).toHaveLength(AT_ONCE);
+    expect(new Set(events.map(({ xmin }) => xmin)).size).toBeLessThan(AT_ONCE);
+    expect(statusesOf(await refreshAll(answers.map(({ json }) => json.refresh_token)))).toEqual(all(200));
+  });
+
+  test('spend a grant once, and only that one has an event in the log and at the sink', async () => {
+    const answers = await spendAll([grants[0], grants[0], grants[0], ...grants.slice(1)]);
+    expect(statusesOf(answers.slice(0, 3)).sort()).toEqual([200, 400, 400]);
+    expect(statusesOf(answers.slice(3))).toEqual(all(200, AT_ONCE - 1));
+    expect(await newEvents()).toHaveLength(AT_ONCE);
+
+    await eventually(async () => (await portico.sql('SELECT FROM event_outbox')).length === 0);
+    const delivered = receiver.ofType('token_created').filter(({ event }) => event.client_id === client.id);
+    expect(delivered.map(({ event }) => event.id).sort()).toEqual((await tokenEvents()).map(({ id }) => id));
+  });
+
+  test('get no tokens if their commit fails, and lose nothing', async () => {
+    await whileFailing('true', '53100', async () =>
+      expect(statusesOf(await spendAll(grants))).toEqual(all(503)),
+    );
+    expect(await newEvents()).toEqual([]);
+    expect(statusesOf(await spendAll(grants))).toEqual(all(200));
+  });
+
+  test('do not fail with one whose row is refused', async () => {
+    await whileFailing(`NEW.${key} = (${oneRow()})`, '40P01', async () =>
+      expect(statusesOf(await spendAll(grants)).sort()).toEqual([...all(200, AT_ONCE - 1), 503]),
+    );
+  });
+
+  test('do not wait for one whose row is locked', async () => {
+    const holder = new pg.Client(portico.settings.DATABASE_URL);
+    await holder.connect();
+    await holder.query(`BEGIN; ${oneRow()} FOR UPDATE`);
+    const answers = spendAll(grants);
+    await eventually(async () => (await newEvents()).length === AT_ONCE - 1).finally(() => holder.end());
+    expect(statusesOf(await answers)).toEqual(all(200));
+  });
+});
+
+test('an ingested event that PostgreSQL could not store is refused, and its neighbours are accepted', async () => {
+  const odd = ['\ud800', 'a\0b'].flatMap((text) => [
+    envelope({ id: text }),
+    envelope({}, { idempotency_key: text }),
+  ]);
+  const usual = Array.from({ length: AT_ONCE }, () => envelope());
+  const answers = await Promise.all([...odd, ...usual].map((sent) => ingest(portico, sent)));
+  expect(statusesOf(answers)).toEqual([...all(400, odd.length), ...all(202)]);
+});
