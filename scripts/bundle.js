@@ -2,11 +2,12 @@
 import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { relative } from 'node:path';
-import { build } from 'esbuild';
+import { build } from 'rolldown';
 
 /** Every start loads these. All others stay in node_modules: the optional, the native, and the database's driver. */
 const BUNDLED =
   /^(@nestjs\/.*|@willsoto\/nestjs-prometheus|class-validator|fastify|handlebars|intl-messageformat|jose|passport|passport-custom|prom-client|rxjs|typeorm|uuid)$/;
+const BUILTIN = '\0builtin:';
 
 const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
 
@@ -20,48 +21,45 @@ function isBundled(specifier, importer) {
 
 const plugin = {
   name: 'portico',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^[^./#]/ }, ({ path, importer, kind }) => {
-      if (isBuiltin(path))
-        return kind === 'dynamic-import' ? { external: true } : { path, namespace: 'builtin' };
-      return isBundled(path, relative('.', importer)) ? undefined : { external: true };
-    });
-    // An import would touch every lazy member, and so load the whole of fetch for `node:http`.
-    onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
-      contents: `module.exports = process.getBuiltinModule('${path}')`,
-    }));
+  resolveId: {
+    filter: { id: /^[^./#\0]/ },
+    handler(id, importer, { kind }) {
+      if (!isBuiltin(id)) return isBundled(id, relative('.', importer)) ? null : false;
+      // An import would touch every lazy member, and so load the whole of fetch for `node:http`.
+      return kind === 'import-statement' && !importer.startsWith('\0') && BUILTIN + id;
+    },
+  },
+  load(id) {
+    if (id.startsWith(BUILTIN))
+      return `module.exports = process.getBuiltinModule('${id.slice(BUILTIN.length)}')`;
+    const own = relative('dist', id);
+    if (own.startsWith('..')) return null;
+    const [code, map] = readFileSync(id, 'utf8').split(/\n\/\/# sourceMappingURL=data:.*,/);
     // A module finds its templates beside the place that it came from.
-    onLoad({ filter: /\/dist\/.*\.js$/ }, ({ path }) => {
-      const own = relative('dist', path);
-      if (own.startsWith('..')) return undefined;
-      const url = `new URL(${JSON.stringify(own)}, import.meta.url).href`;
-      return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', url) };
-    });
+    const url = `new URL(${JSON.stringify(own)}, import.meta.url).href`;
+    return { code: code.replaceAll('import.meta.url', url), map: Buffer.from(map, 'base64').toString() };
   },
 };
 
 export function bundle() {
   return build({
-    entryPoints: ['./dist/main.js'],
-    outdir: 'dist',
-    allowOverwrite: true,
-    chunkNames: 'bundle-[hash]',
-    bundle: true,
-    splitting: true,
-    format: 'esm',
+    input: './dist/main.js',
     platform: 'node',
-    target: 'node20',
+    transform: { target: 'node20' },
     // From this build, the rules that we do not use can be left out.
-    alias: { 'class-validator': 'class-validator/esm2015/index.js' },
-    // OpenAPI names schemas and operations after their classes.
-    keepNames: true,
-    // V8 keeps the source in memory. Stack traces still name the functions, and --enable-source-maps the files.
-    minifyWhitespace: true,
-    lineLimit: 200,
-    sourcemap: true,
-    sourcesContent: false,
-    // For the libraries that are CommonJS.
-    banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
+    resolve: { alias: { 'class-validator': 'class-validator/esm2015/index.js' } },
     plugins: [plugin],
+    output: {
+      dir: 'dist',
+      chunkFileNames: 'bundle-[hash].js',
+      // OpenAPI names schemas and operations after their classes. esbuild's way of keeping names costs a sixth of the throughput.
+      keepNames: true,
+      // The libraries' licences are in node_modules, since each is a dependency.
+      comments: false,
+      // V8 keeps the source in memory, and at twice the size if it is not all ASCII.
+      minify: { compress: false, mangle: false, codegen: { removeWhitespace: false, asciiOnly: true } },
+      sourcemap: true,
+      sourcemapExcludeSources: true,
+    },
   });
 }

@@ -74,7 +74,7 @@ test('it has Node 24, an unprivileged user and only what production needs', asyn
   expect(image.USER).toMatch(/^[1-9]\d*:[1-9]\d*$/);
   const unwanted = [
     'typescript',
-    'esbuild',
+    'rolldown',
     '@swc/core',
     'jest',
     'oidc-provider',
