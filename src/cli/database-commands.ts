@@ -37,7 +37,7 @@ export async function resetPassword({ settings, argument, flags }: Invocation): 
       if (!found) throw new OperatorError(`There is no user with the address or username ${login}.`);
       if (hasUnprovenEmail(found))
         throw new OperatorError(
-          `${found.email} is only claimed by a user who signed up through a provider, and may not be theirs.`,
+          `${found.email} is only claimed by a user who signed up with it, and may not be theirs.`,
         );
       if (flags.includes('remove-factors')) await app.get(FactorsService).removeAll(tx, found.id);
       const linked = await app.get(IdentitiesService).listFor(found.id, tx);

@@ -145,7 +145,8 @@ export class ConnectionFields {
   sign_requests?: boolean | null;
 
   @TextField({
-    description: 'The directory, as `ldaps://HOST` or `ldap://HOST`. For `github`, an Enterprise server.',
+    description:
+      'For `ldap`, the directory, as `ldaps://HOST` or `ldap://HOST`. For `github`, an Enterprise server.',
     ...LONG,
   })
   url?: string | null;

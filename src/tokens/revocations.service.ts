@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import { MAX_TOKEN_LIFETIME } from '../platform/config/groups/token.settings.js';
-import { batchedFinder } from '../platform/database/entity-statements.js';
+import { rowBatcher } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { Clock } from '../platform/runtime/clock.js';
@@ -25,25 +25,27 @@ export class RevocationsService {
     database: Database,
     private readonly clock: Clock,
   ) {
-    this.byKey = batchedFinder(database, Revocation, 'key');
+    this.byKey = rowBatcher(database, Revocation, 'key');
   }
 
   /** Never cached: once a revocation is acknowledged, every replica sees it. */
   async find(claims: AccessTokenClaims): Promise<Revocation | undefined> {
     const { grant_id: grantId, exchanged_from: ancestors = [] } = claims;
     const userId = userIdIn(claims);
-    const found = await Promise.all(
-      [claims, ...ancestors].map(async (token) => {
-        const { jti, client_id: clientId } = token;
-        const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
-        if (grantId && userId)
-          keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
-        return (await Promise.all(keys.map(this.byKey))).find(
-          (one) => one && issuedAtOf(token) <= one.issuedUntil.getTime(),
-        );
-      }),
-    );
-    return found.find(Boolean);
+    const tokens = [claims, ...ancestors].map((token) => {
+      const { jti, client_id: clientId } = token;
+      const keys = [keyOf.token(jti), keyOf.holder({ clientId })];
+      if (grantId && userId)
+        keys.push(keyOf.grant(grantId), keyOf.holder({ userId }), keyOf.holder({ userId, clientId }));
+      return { keys, issuedAt: issuedAtOf(token) };
+    });
+    const found = await this.byKey.add(tokens.flatMap(({ keys }) => keys));
+    for (const { keys, issuedAt } of tokens)
+      for (const key of keys) {
+        const revocation = found.get(key);
+        if (revocation && issuedAt <= revocation.issuedUntil.getTime()) return revocation;
+      }
+    return undefined;
   }
 
   revokeToken(tx: Transaction, { jti, exp }: AccessTokenClaims, reason: string): Promise<void> {

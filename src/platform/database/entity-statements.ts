@@ -9,23 +9,32 @@ export function byteaText(bytes: Buffer): string {
   return `\\x${bytes.toString('hex')}`;
 }
 
-/** Finds an entity's row by a unique column. Concurrent lookups share one query. */
+const textOf = (key: unknown): string => (Buffer.isBuffer(key) ? byteaText(key) : String(key));
+
+/** Reads an entity's rows by a unique column, keyed by its text. Concurrent lookups share one query and its result. */
+export function rowBatcher<Row extends object>(
+  database: Database,
+  entity: new () => Row,
+  property: keyof Row & string,
+): Batcher<string[], Map<string, Row>> {
+  const column = database.source.getMetadata(entity).findColumnWithPropertyName(property)?.databaseName;
+  const find = preparedFinder(database, entity, `WHERE ${column} = ANY ($1)`);
+  return new Batcher(async (lookups) => {
+    const rows = await find([lookups.flat()]);
+    return new Map(rows.map((row) => [textOf(row[property]), row]));
+  });
+}
+
+/** The same for one row. */
 export function batchedFinder<Row extends object, Key extends keyof Row & string>(
   database: Database,
   entity: new () => Row,
   property: Key,
 ): (key: Row[Key] & (string | Buffer)) => Promise<Row | undefined> {
-  const metadata = database.source.getMetadata(entity);
-  const column = metadata.findColumnWithPropertyName(property)?.databaseName;
-  const sql = `SELECT ${database.columnsOf(entity)} FROM ${metadata.tableName} WHERE ${column} = ANY ($1)`;
-  const textOf = (key: unknown): string => (Buffer.isBuffer(key) ? byteaText(key) : String(key));
-  const batcher = new Batcher(async (keys: string[]) => {
-    const rows = await database.prepared.run<Row>(sql, [keys]);
-    return new Map(rows.map((row) => [textOf(row[property]), row]));
-  });
+  const batcher = rowBatcher(database, entity, property);
   return async (key) => {
     const text = textOf(key);
-    return (await batcher.add(text)).get(text);
+    return (await batcher.add([text])).get(text);
   };
 }
 

@@ -22,7 +22,8 @@ import { provisionedUserIds } from '../scim/provisioned-records.js';
 import { escapeReferences } from './expansion.js';
 
 const HEADER = `# An export has no secrets and no passwords. While a client's variable is not set, the client keeps the
-# secret that it has; on another server, set it. Clients and users that registered themselves are left out.
+# secret that it has; on another server, set it. Clients and users that registered themselves are left out,
+# and so are the users that SCIM manages.
 `;
 
 /** Writes what the database holds as a configuration file. */

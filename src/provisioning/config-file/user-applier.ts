@@ -164,8 +164,7 @@ export class UserApplier {
 
   private async update(tx: Transaction, existing: User, declared: NewUser): Promise<User> {
     if (hasUnprovenEmail(existing)) {
-      const problem =
-        'is only claimed by a user who signed up through a provider; verify or delete that user first';
+      const problem = 'is only claimed by a user who signed up with it; verify or delete that user first';
       throw Refusal.invalidField(declared.email ? 'email' : 'username', problem);
     }
     // The address finds the user, in whichever spelling.

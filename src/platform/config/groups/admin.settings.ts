@@ -6,7 +6,7 @@ export const adminSettings = {
     configFile: {
       kind: text(),
       description:
-        'A YAML or JSON [file](configuration-file.md) of scopes, resources, groups, clients and users, applied at each start.',
+        'A YAML or JSON [file](configuration-file.md) of roles, scopes, resources, groups, clients, connections and users, applied at each start.',
     },
   },
 } satisfies SettingGroup;
