@@ -1,4 +1,5 @@
-import { byteaText } from '../platform/database/entity-statements.js';
+import type { Database } from '../platform/database/database.js';
+import { byteaText, columnNamesOf, recordOf } from '../platform/database/entity-statements.js';
 
 /** A change that one statement can make together with others of its kind. */
 export interface SqlChange {
@@ -18,6 +19,29 @@ export interface SqlChange {
 /** Add it to a join with `input`. The planner expects 100 rows there, and for so many would scan a small table. */
 export function amongInput(column: string, inputColumn: string): string {
   return `${column} = ANY (ARRAY(SELECT ${inputColumn} FROM input))`;
+}
+
+/**
+ * Makes a function that extends a change: if that takes effect, a row is inserted too.
+ * @param replaces whether it takes the place of a row with its id
+ */
+export function rowAdder<Row extends { id: string }>(
+  database: Database,
+  entity: new () => Row,
+  { replaces = false } = {},
+): (change: SqlChange, row: Row) => SqlChange {
+  const metadata = database.source.getMetadata(entity);
+  const names = columnNamesOf(metadata);
+  const updates = names.map((name) => `${name} = excluded.${name}`);
+  const insert = `INSERT INTO ${metadata.tableName} (${names.join()})
+    SELECT ${names.map((name) => `(new_row).${name}`).join()} FROM input JOIN change USING (n)
+    ${replaces ? `ON CONFLICT (id) DO UPDATE SET ${updates.join()}` : ''}`;
+  return ({ sql, columns, values, target }, row) => ({
+    sql: `${sql}, added AS (${insert})`,
+    columns: `${columns}, new_row ${metadata.tableName}`,
+    values: { ...values, new_row: recordOf(metadata, row) },
+    target: target ?? row.id,
+  });
 }
 
 /** The changes as JSON rows of `input`, each with the ids of its events. */

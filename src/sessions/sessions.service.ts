@@ -3,10 +3,11 @@ import { randomUUID } from 'node:crypto';
 import { type FindOptionsWhere, In, MoreThan, Not } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { EventRecorder } from '../events/event-recorder.js';
+import { rowAdder } from '../events/sql-change.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
 import { randomToken } from '../platform/crypto/random.js';
-import { batchedFinder, preparedUpsert } from '../platform/database/entity-statements.js';
+import { batchedFinder } from '../platform/database/entity-statements.js';
 import { Database } from '../platform/database/database.js';
 import { Hooks } from '../platform/database/hooks.js';
 import type { Transaction } from '../platform/database/transaction.js';
@@ -17,6 +18,7 @@ import { header, originOf, type Reply, type Request } from '../platform/http/req
 import { text } from '../platform/i18n/text.js';
 import { Clock } from '../platform/runtime/clock.js';
 import { ViewsService } from '../platform/views/views.service.js';
+import { whilePasswordIsUnchanged } from '../users/unchanged-password.js';
 import type { User } from '../users/user.entity.js';
 import { UsersService } from '../users/users.service.js';
 import { isDueForTouch, sessionEnd } from './session-lifetime.js';
@@ -49,7 +51,7 @@ export class SessionsService {
   readonly cookieChanged: ((reply: Reply) => void)[] = [];
   private readonly bySecretHash;
   private readonly byId;
-  private readonly save;
+  private readonly withSession;
 
   constructor(
     private readonly database: Database,
@@ -70,7 +72,7 @@ export class SessionsService {
     );
     this.bySecretHash = batchedFinder(database, Session, 'secretHash');
     this.byId = batchedFinder(database, Session, 'id');
-    this.save = preparedUpsert(database, Session);
+    this.withSession = rowAdder(database, Session, { replaces: true });
     users.accessEnded.add((tx, { userId, reason, keptSessionId }) =>
       this.endWhere(tx, { userId, ...(keptSessionId && { id: Not(keptSessionId) }) }, reason),
     );
@@ -128,19 +130,19 @@ export class SessionsService {
       createdAt: continued?.createdAt ?? this.clock.date(),
       expiresAt: this.clock.secondsFromNow(this.settings.sessionExpiration),
     };
-    await this.database.transaction(originOf(request), async (tx) => {
-      const { passwordHash, disabled } = await this.users.lock(tx, user.id);
-      if (disabled || passwordHash !== user.passwordHash) {
-        throw new Refusal('access_denied', text('login.account_changed'), {
-          cause: `user ${user.id} was disabled, or their password changed, during the sign-in`,
-          fix: 'Sign in again, with the new password.',
-        });
-      }
-      if (previous && !continued) await this.endWhere(tx, { id: previous.id }, 'another user signed in');
-      await this.save(session, tx.manager);
-      const metadata = { methods: methods.join(' '), session_id: session.id, connection };
-      this.events.record(tx, { type: 'user_authenticated', userId: user.id, clientId, metadata });
-    });
+    const origin = originOf(request);
+    if (previous && !continued)
+      await this.database.transaction(origin, (tx) =>
+        this.endWhere(tx, { id: previous.id }, 'another user signed in'),
+      );
+    const metadata = { methods: methods.join(' '), session_id: session.id, connection };
+    const event = { type: 'user_authenticated', userId: user.id, clientId, metadata } as const;
+    const change = this.withSession(whilePasswordIsUnchanged(user), session);
+    if (!(await this.events.recordWith(origin, [event], change)))
+      throw new Refusal('access_denied', text('login.account_changed'), {
+        cause: `user ${user.id} was disabled, or their password changed, during the sign-in`,
+        fix: 'Sign in again, with the new password.',
+      });
     this.cookies.write(reply, COOKIE, secret, this.settings.sessionExpiration);
     for (const listener of this.cookieChanged) listener(reply);
     restOn(request, session);

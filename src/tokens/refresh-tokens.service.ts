@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import type { Client } from '../clients/client.entity.js';
 import { EventRecorder } from '../events/event-recorder.js';
-import { amongInput, type SqlChange } from '../events/sql-change.js';
+import { amongInput, rowAdder, type SqlChange } from '../events/sql-change.js';
 import type { EventFacts } from '../events/event-types.js';
 import { Settings } from '../platform/config/settings.js';
 import { Keyring } from '../platform/crypto/keyring.js';
@@ -45,6 +45,7 @@ export interface PresentedRefreshToken {
 @Injectable()
 export class RefreshTokensService {
   private readonly byId;
+  private readonly withFamily;
   private readonly codec: RefreshTokenCodec;
 
   constructor(
@@ -58,6 +59,7 @@ export class RefreshTokensService {
   ) {
     this.codec = new RefreshTokenCodec(keyring);
     this.byId = batchedFinder(database, RefreshFamily, 'id');
+    this.withFamily = rowAdder(database, RefreshFamily);
   }
 
   /** Whether it is meant as a refresh token, good or not. */
@@ -123,7 +125,7 @@ export class RefreshTokensService {
     spend: SqlChange,
   ): Promise<{ refreshToken?: string } | undefined> {
     const created = this.newFamily(sender, authorization);
-    const change = created ? withFamily(spend, created.family) : spend;
+    const change = created ? this.withFamily(spend, created.family) : spend;
     const spent = await this.events.recordWith(sender.origin, events, change);
     return spent ? { refreshToken: created?.refreshToken } : undefined;
   }
@@ -199,26 +201,4 @@ export class RefreshTokensService {
     };
     return { family, refreshToken };
   }
-}
-
-function withFamily(spend: SqlChange, family: RefreshFamily): SqlChange {
-  const { id, clientId, userId, granted, tokenHash, createdAt, expiresAt } = family;
-  return {
-    ...spend,
-    sql: `${spend.sql}, family AS (
-      INSERT INTO refresh_families (id, client_id, user_id, granted, token_hash, created_at, rotated_at, expires_at)
-      SELECT new_id, new_client, new_user, new_grant, new_hash, new_at, new_at, new_expiry FROM input JOIN change USING (n))`,
-    columns: `${spend.columns}, new_id uuid, new_client text, new_user uuid, new_grant jsonb, new_hash bytea,
-      new_at timestamptz, new_expiry timestamptz`,
-    values: {
-      ...spend.values,
-      new_id: id,
-      new_client: clientId,
-      new_user: userId,
-      new_grant: granted,
-      new_hash: tokenHash,
-      new_at: createdAt,
-      new_expiry: expiresAt,
-    },
-  };
 }

@@ -111,6 +111,36 @@ describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
   });
 });
 
+test.each([
+  ['a new password', "password_hash = 'another'"],
+  ['being disabled', 'disabled = true'],
+])('a sign-in waits for %s and is refused, while others go on', async (_, change) => {
+  const other = await portico.createUser();
+  const holder = new pg.Client(portico.settings.DATABASE_URL);
+  await holder.connect();
+  await holder.query(`BEGIN; UPDATE users SET ${change} WHERE id = '${user.id}'`);
+  const overtaken = portico.visitor().signIn(user);
+  const waiting =
+    "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+  await eventually(async () => (await portico.sql(waiting)).length > 0);
+  await portico.visitor().signIn(other);
+  await holder.query('COMMIT').finally(() => holder.end());
+
+  expect((await overtaken).text).toContain('Your account changed while you were signing in');
+  const ids = [[user.id, other.id]];
+  const sessions = 'SELECT user_id::text FROM sessions WHERE user_id = ANY ($1)';
+  const events = "SELECT user_id FROM audit_log WHERE type = 'user_authenticated' AND user_id = ANY ($1)";
+  for (const sql of [sessions, events]) expect(await portico.sql(sql, ids)).toEqual([{ user_id: other.id }]);
+});
+
+test('the prepared statements go on working when the next release adds columns', async () => {
+  await portico.tokensFor(client, user);
+  for (const table of ['pending_authorizations', 'sessions', 'authorization_codes', 'refresh_families'])
+    await portico.sql(`ALTER TABLE ${table} ADD COLUMN later text NOT NULL DEFAULT ''`);
+  const { refresh_token } = await portico.tokensFor(client, user);
+  expect((await portico.refresh(client, refresh_token)).status).toBe(200);
+});
+
 test('an ingested event that PostgreSQL could not store is refused, and its neighbours are accepted', async () => {
   const odd = ['\ud800', 'a\0b'].flatMap((text) => [
     envelope({ id: text }),

@@ -4,7 +4,7 @@ import { IsNull } from 'typeorm';
 import { validate as isUuid } from 'uuid';
 import { Keyring } from '../../platform/crypto/keyring.js';
 import { Database } from '../../platform/database/database.js';
-import { batchedFinder, preparedUpsert } from '../../platform/database/entity-statements.js';
+import { batchedFinder, preparedInsert } from '../../platform/database/entity-statements.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { FormTokensService } from '../../platform/http/form-tokens.service.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -26,7 +26,7 @@ export function resumeRoute({ id }: PendingAuthorization): string {
 @Injectable()
 export class PendingAuthorizationsService {
   private readonly byId;
-  private readonly save;
+  private readonly insert;
 
   constructor(
     private readonly database: Database,
@@ -35,7 +35,7 @@ export class PendingAuthorizationsService {
     private readonly clock: Clock,
   ) {
     this.byId = batchedFinder(database, PendingAuthorization, 'id');
-    this.save = preparedUpsert(database, PendingAuthorization);
+    this.insert = preparedInsert(database, PendingAuthorization);
   }
 
   /** @param reply of the browser that may continue it; without one, the first browser to come does */
@@ -48,7 +48,7 @@ export class PendingAuthorizationsService {
       createdAt: this.clock.date(),
       expiresAt: this.clock.secondsFromNow(DAY),
     };
-    await this.save(pending);
+    await this.insert(pending);
     return pending;
   }
 

@@ -1,6 +1,6 @@
 // Hot paths use these in place of the query builder, which takes longer to build a statement than it takes to run.
 
-import type { EntityManager } from 'typeorm';
+import type { EntityManager, EntityMetadata } from 'typeorm';
 import { Batcher } from './batcher.js';
 import type { Database } from './database.js';
 
@@ -48,20 +48,27 @@ export function preparedFinder<Row extends object>(
   return (values, manager) => database.prepared.run<Row>(sql, values, manager);
 }
 
-/** Inserts a row, or replaces the one that has its primary key. */
-export function preparedUpsert<Row extends object>(
+export function preparedInsert<Row extends object>(
   database: Database,
   entity: new () => Row,
-): (row: Row, manager?: EntityManager) => Promise<unknown> {
-  const { tableName, columns, primaryColumns } = database.source.getMetadata(entity);
-  const names = columns.map(({ databaseName }) => databaseName);
-  const sql = `INSERT INTO ${tableName} (${names.join()}) VALUES (${names.map((_, index) => `$${index + 1}`).join()})
-    ON CONFLICT (${primaryColumns.map(({ databaseName }) => databaseName).join()})
-    DO UPDATE SET ${names.map((name) => `${name} = excluded.${name}`).join()}`;
-  return (row, manager) => {
-    const values = columns.map((column): unknown =>
-      database.source.driver.preparePersistentValue(row[column.propertyName as keyof Row], column),
-    );
-    return database.prepared.run(sql, values, manager);
-  };
+): (row: Row) => Promise<unknown> {
+  const metadata = database.source.getMetadata(entity);
+  const { tableName } = metadata;
+  const names = columnNamesOf(metadata).join();
+  const sql = `INSERT INTO ${tableName} (${names}) SELECT ${names} FROM json_populate_record(NULL::${tableName}, $1)`;
+  return (row) => database.prepared.run(sql, [JSON.stringify(recordOf(metadata, row))]);
+}
+
+export function columnNamesOf({ columns }: EntityMetadata): string[] {
+  return columns.map(({ databaseName }) => databaseName);
+}
+
+/** A row by its columns' names, as PostgreSQL reads it from JSON. */
+export function recordOf({ columns }: EntityMetadata, row: object): Record<string, unknown> {
+  const record: Record<string, unknown> = {};
+  for (const { databaseName, propertyName } of columns) {
+    const value: unknown = row[propertyName as keyof object];
+    record[databaseName] = Buffer.isBuffer(value) ? byteaText(value) : value;
+  }
+  return record;
 }
