@@ -107,7 +107,7 @@ export default async function () {
   const postgres = await startPostgres();
   const servers = [];
   try {
-    for (const [name, size] of Object.entries({ tenth, whole: FULL })) {
+    for (const size of [tenth, FULL]) {
       const url = await postgres.createDatabase();
       servers.push(await startPortico({ DATABASE_URL: url }));
       await fill(url, size);

@@ -17,8 +17,8 @@ interface Entry {
 /** Whether each entry took effect. One that is missing was not committed, and is to be tried alone. */
 type Outcomes = Map<Entry, boolean>;
 
-/** A shared statement gives way to a lock, so that one row neither holds up the others nor deadlocks with them. */
-const GIVES_WAY = ", set_config('lock_timeout', '100ms', true) AS lock_timeout";
+/** A shared statement gives way to a lock, so that one row neither holds the others up for long nor deadlocks with them. */
+const GIVES_WAY = ", set_config('lock_timeout', '20ms', true) AS lock_timeout";
 const IF_CHANGED = 'WHERE id = ANY (ARRAY(SELECT unnest(event_ids) FROM input JOIN change USING (n)))';
 
 /** Writes events to the audit log and the outbox, in one statement with the change that they tell of. */
@@ -37,18 +37,26 @@ export class EventStore {
    */
   async commitWith(change: SqlChange, events: StorableEvent[]): Promise<boolean> {
     const entry = { change, events };
-    let batcher = this.batchers.get(change.sql);
-    if (!batcher)
-      this.batchers.set(change.sql, (batcher = new Batcher((all) => this.commitTogether(change, all))));
-    const changed = (await batcher.add(entry)).get(entry) ?? (await this.commit(change, [entry])).get(entry);
-    if (changed) this.publisher.committed(events);
-    return changed === true;
+    let outcomes = await this.batcherFor(change).add(entry);
+    if (!outcomes.has(entry)) outcomes = await this.commit(change, [entry]);
+    if (!outcomes.get(entry)) return false;
+    this.publisher.committed(events);
+    return true;
   }
 
   /** For a transaction, whose owner tells the publisher once it has committed. */
   async write(manager: EntityManager, events: StorableEvent[]): Promise<void> {
     const parameters: unknown[] = [];
     await this.database.prepared.run(`WITH ${this.inserts(events, parameters)} SELECT`, parameters, manager);
+  }
+
+  private batcherFor(kind: SqlChange): Batcher<Entry, Outcomes> {
+    let batcher = this.batchers.get(kind.sql);
+    if (!batcher) {
+      batcher = new Batcher((entries) => this.commitTogether(kind, entries));
+      this.batchers.set(kind.sql, batcher);
+    }
+    return batcher;
   }
 
   private async commitTogether(kind: SqlChange, entries: Entry[]): Promise<Outcomes> {

@@ -12,7 +12,7 @@ export interface SqlChange {
   columns: string;
   /** This change's row of `input`. */
   values: Record<string, unknown>;
-  /** Names the row that it competes for. One statement cannot change a row twice. */
+  /** Needed if two changes can compete for one row: it names that row. One statement could not tell which of them won. */
   target?: string;
 }
 

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { Database } from '../../src/platform/database/database.js';
 import type { TestClient, TestUser } from '../support/api.js';
 import { envelope, ingest } from '../support/events.js';
 import type { Answer } from '../support/http.js';
@@ -48,19 +49,27 @@ function tokenEvents() {
   return portico.sql(sql, [client.id]);
 }
 
+function untilOneWaits() {
+  const sql = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+  return eventually(async () => (await portico.sql(sql)).length > 0);
+}
+
 describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
   let grants: string[];
   let earlier: string[];
   const newEvents = async () => (await tokenEvents()).filter(({ id }) => !earlier.includes(id));
   const oneRow = () => `SELECT ${key} FROM ${table} WHERE client_id = '${client.id}' ORDER BY 1 LIMIT 1`;
 
-  /** Has PostgreSQL fail the commit of changes to the rows that `condition` picks. */
-  async function whileFailing(condition: string, state: string, work: () => Promise<void>) {
+  const AT_COMMIT = `CONSTRAINT TRIGGER test AFTER UPDATE ON ${table} INITIALLY DEFERRED`;
+  const BEFORE = `TRIGGER test BEFORE UPDATE ON ${table}`;
+
+  /** Has PostgreSQL run `code` for each row that is spent. */
+  async function withTrigger(trigger: string, code: string, work: () => Promise<void>) {
     await portico.sql(`
-      CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS
-        $$ BEGIN IF ${condition} THEN RAISE SQLSTATE '${state}'; END IF; RETURN NULL; END $$;
-      CREATE CONSTRAINT TRIGGER fail AFTER UPDATE ON ${table} INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fail()`);
-    await work().finally(() => portico.sql('DROP FUNCTION fail CASCADE'));
+      CREATE SEQUENCE calls;
+      CREATE FUNCTION test() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${code}; RETURN NEW; END $$;
+      CREATE ${trigger} FOR EACH ROW EXECUTE FUNCTION test()`);
+    await work().finally(() => portico.sql('DROP FUNCTION test CASCADE; DROP SEQUENCE calls'));
   }
 
   beforeEach(async () => {
@@ -87,21 +96,33 @@ describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
     expect(delivered.map(({ event }) => event.id).sort()).toEqual((await tokenEvents()).map(({ id }) => id));
   });
 
-  test('get no tokens if their commit fails, and lose nothing', async () => {
-    await whileFailing('true', '53100', async () =>
-      expect(statusesOf(await spendAll(grants))).toEqual(all(503)),
-    );
+  test('are each told whether their own change took effect', async () => {
+    // As if another replica had come first for every second one.
+    await withTrigger(BEFORE, "IF nextval('calls') % 2 = 0 THEN RETURN NULL; END IF", async () => {
+      const half = AT_ONCE / 2;
+      expect(statusesOf(await spendAll(grants)).sort()).toEqual([...all(200, half), ...all(400, half)]);
+      expect(await newEvents()).toHaveLength(half);
+    });
+  });
+
+  test('get no tokens if their commit fails, are not tried again, and lose nothing', async () => {
+    await withTrigger(AT_COMMIT, "PERFORM nextval('calls'); RAISE SQLSTATE '53100'", async () => {
+      expect(statusesOf(await spendAll(grants))).toEqual(all(503));
+      const [{ commits }] = await portico.sql('SELECT last_value::integer AS commits FROM calls');
+      expect(commits).toBeLessThan(AT_ONCE);
+    });
     expect(await newEvents()).toEqual([]);
     expect(statusesOf(await spendAll(grants))).toEqual(all(200));
   });
 
-  test('do not fail with one whose row is refused', async () => {
-    await whileFailing(`NEW.${key} = (${oneRow()})`, '40P01', async () =>
-      expect(statusesOf(await spendAll(grants)).sort()).toEqual([...all(200, AT_ONCE - 1), 503]),
+  test.each(['22P05', '23503', '40P01'])('do not fail with one whose row meets error %s', async (state) => {
+    const code = `IF NEW.${key} = (${oneRow()}) THEN RAISE SQLSTATE '${state}'; END IF`;
+    await withTrigger(AT_COMMIT, code, async () =>
+      expect(statusesOf(await spendAll(grants)).filter((status) => status === 200)).toHaveLength(AT_ONCE - 1),
     );
   });
 
-  test('do not wait for one whose row is locked', async () => {
+  test('go on while the row of one is locked', async () => {
     const holder = new pg.Client(portico.settings.DATABASE_URL);
     await holder.connect();
     await holder.query(`BEGIN; ${oneRow()} FOR UPDATE`);
@@ -109,6 +130,32 @@ describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
     await eventually(async () => (await newEvents()).length === AT_ONCE - 1).finally(() => holder.end());
     expect(statusesOf(await answers)).toEqual(all(200));
   });
+});
+
+test('a code that another request has just spent leaves no refresh token', async () => {
+  const codes = await newCodes();
+  const holder = new pg.Client(portico.settings.DATABASE_URL);
+  await holder.connect();
+  // Holds the redemptions between their reading and their writing.
+  await holder.query('BEGIN; LOCK authorization_codes IN EXCLUSIVE MODE');
+  const answers = redeemAll(codes);
+  await untilOneWaits();
+  await holder.query(
+    `UPDATE authorization_codes SET spent = true WHERE hash IN
+       (SELECT hash FROM authorization_codes WHERE client_id = '${client.id}' ORDER BY hash LIMIT 6); COMMIT`,
+  );
+  await holder.end();
+  expect(statusesOf(await answers).sort()).toEqual([...all(200, AT_ONCE - 6), ...all(400, 6)]);
+  const families = await portico.sql('SELECT FROM refresh_families WHERE client_id = $1', [client.id]);
+  expect(families).toHaveLength(AT_ONCE - 6);
+});
+
+test("a shared statement's short wait for locks does not stay on its connection", async () => {
+  await newTokens();
+  const { manager } = portico.app.get(Database);
+  const ask = () => manager.query("SELECT current_setting('lock_timeout') AS wait, pg_sleep(0.05)");
+  const rows = await Promise.all(Array.from({ length: 10 }, ask));
+  expect(rows.map(([{ wait }]) => wait)).toEqual(Array(10).fill('0'));
 });
 
 test.each([
@@ -120,9 +167,7 @@ test.each([
   await holder.connect();
   await holder.query(`BEGIN; UPDATE users SET ${change} WHERE id = '${user.id}'`);
   const overtaken = portico.visitor().signIn(user);
-  const waiting =
-    "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-  await eventually(async () => (await portico.sql(waiting)).length > 0);
+  await untilOneWaits();
   await portico.visitor().signIn(other);
   await holder.query('COMMIT').finally(() => holder.end());
 

@@ -1,35 +1,56 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Batcher } from '../../src/platform/database/batcher.js';
-import { eventually } from '../support/wait.js';
 
-test('work never joins a batch that has started, and one that hangs does not hold up the next', async () => {
-  const batcher = new Batcher((items: string[]) =>
-    items.includes('hangs') ? new Promise<string[]>(() => undefined) : Promise.resolve(items),
-  );
-  void batcher.add('hangs');
-  await nextTurn();
-  await nextTurn();
-  expect(await Promise.all([batcher.add('a'), batcher.add('b')])).toEqual([
-    ['a', 'b'],
-    ['a', 'b'],
-  ]);
+beforeEach(() => jest.useFakeTimers());
+afterEach(() => jest.useRealTimers());
+
+/** Its batches run until the test ends them. */
+function heldBatcher() {
+  const started: string[][] = [];
+  const ends: { resolve: (result: string) => void; reject: (error: Error) => void }[] = [];
+  const batcher = new Batcher((items: string[]) => {
+    started.push(items);
+    return new Promise<string>((resolve, reject) => ends.push({ resolve, reject }));
+  });
+  async function arrive(...items: string[]) {
+    const results = Promise.allSettled(items.map((item) => batcher.add(item)));
+    await jest.advanceTimersByTimeAsync(1);
+    return { results };
+  }
+  return { started, ends, arrive };
+}
+
+test('work gathers while a batch runs, and does not share its failure', async () => {
+  const { started, ends, arrive } = heldBatcher();
+  const first = await arrive('a', 'b');
+  const second = await arrive('c');
+  await arrive('d');
+  expect(started).toEqual([['a', 'b']]);
+
+  ends[0].reject(new Error('lost'));
+  await arrive();
+  expect(started[1]).toEqual(['c', 'd']);
+  ends[1].resolve('done');
+  expect((await first.results).map(({ status }) => status)).toEqual(['rejected', 'rejected']);
+  expect(await second.results).toEqual([{ status: 'fulfilled', value: 'done' }]);
 });
 
-test('a failure is that of its own batch alone', async () => {
-  let fail: (error: Error) => void;
-  const batcher = new Batcher((items: string[]) =>
-    fail ? Promise.resolve(items) : new Promise<string[]>((_, reject) => (fail = reject)),
-  );
-  const first = batcher.add('first');
-  await eventually(() => fail !== undefined);
-  const second = batcher.add('second');
-  fail(new Error('lost'));
-  await expect(first).rejects.toThrow('lost');
-  expect(await second).toEqual(['second']);
+test('a batch that hangs holds up the next for 10 ms', async () => {
+  const { started, arrive } = heldBatcher();
+  await arrive('a', 'b');
+  await arrive('c');
+  await jest.advanceTimersByTimeAsync(11);
+  expect(started).toEqual([['a', 'b'], ['c']]);
+});
+
+test('work that comes singly does not wait', async () => {
+  const { started, arrive } = heldBatcher();
+  await arrive('a');
+  await arrive('b');
+  expect(started).toEqual([['a'], ['b']]);
 });
 
 test('a batch has at most 250 items', async () => {
-  const batcher = new Batcher((items: number[]) => Promise.resolve(items));
-  const batches = new Set(await Promise.all(Array.from({ length: 600 }, (_, n) => batcher.add(n))));
-  expect([...batches].map(({ length }) => length)).toEqual([250, 250, 100]);
+  const { started, arrive } = heldBatcher();
+  await arrive(...Array(600).fill('item'));
+  expect(started.map(({ length }) => length)).toEqual([250, 250, 100]);
 });

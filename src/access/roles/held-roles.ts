@@ -14,7 +14,7 @@ interface Link {
 
 const DIRECT: Link = {};
 
-/** All the roles of one holder, with the shortest way to each. They are worked out when they are first asked for. */
+/** All the roles of one holder, with the shortest way to each. They are worked out once. */
 export class HeldRoles {
   private found?: Map<string, Link>;
   private sorted?: readonly string[];

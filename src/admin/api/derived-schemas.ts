@@ -6,7 +6,7 @@ import { fieldsOf } from '../../platform/http/fields.js';
 
 /** For OpenAPI alone: a class with the fields of `shape`, of which none is required. */
 export function PartialSchema<Shape extends object>(shape: Type<Shape>): Type<Partial<Shape>> {
-  return derive(shape, [], { required: false }) as Type<Partial<Shape>>;
+  return derive(shape, [], { required: false });
 }
 
 /** For OpenAPI alone: a class with all but these fields of `shape`. */

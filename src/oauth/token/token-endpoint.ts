@@ -53,7 +53,7 @@ export class TokenEndpoint {
     const subject = delegation
       ? { user: delegation.user, methods: delegation.authorization.methods, present: false }
       : 'client';
-    const allowed = await this.policy.decide({ client, grantType, keyBound, subject, ...asked });
+    const allowed = await this.policy.decide({ ...asked, client, grantType, keyBound, subject });
     if (allowed.denial) throw refusalOf(allowed.denial, 'invalid_grant');
     assertObtainable(named, client, allowed);
     hintWithheld(hints, allowed.withheld);

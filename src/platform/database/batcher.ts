@@ -31,7 +31,9 @@ export class Batcher<Item, Result> {
       const running = this.run(items).finally(() => {
         if (this.running === running) this.running = undefined;
       });
-      return (this.running = running);
+      // Work that comes singly is a sign of a quiet server, where waiting would only add to each request's time.
+      if (items.length > 1) this.running = running;
+      return running;
     });
     return { items, result };
   }
