@@ -51,7 +51,9 @@ export function bundle() {
     plugins: [plugin],
     output: {
       dir: 'dist',
-      chunkFileNames: 'bundle-[hash].js',
+      // The names last through a rebuild, since a server that is running may yet load one of the files.
+      chunkFileNames: 'bundle-[name].js',
+      minifyInternalExports: false,
       // OpenAPI names schemas and operations after their classes. esbuild's way of keeping names costs a sixth of the throughput.
       keepNames: true,
       // The libraries' licences are in node_modules, since each is a dependency.

@@ -35,11 +35,15 @@ function install(needsTools) {
   const missing = Object.entries(packagesIn('package-lock.json'))
     .filter(([path, { version, optional }]) => path && !optional && present[path]?.version !== version)
     .map(([, locked]) => locked);
-  if (missing.every(isTool)) {
+  // Or an install that was killed would pass for complete, with its files cut short.
+  const unfinished = 'node_modules/.adding-tools';
+  if (missing.every(isTool) && !existsSync(unfinished)) {
     if (!needsTools || missing.length === 0) return;
     console.log('Installing the development tools...');
     // `npm ci` would first empty node_modules, under a server that may be running.
+    writeFileSync(unfinished, '');
     npm('install', '--no-save', '--include=dev');
+    rmSync(unfinished);
     return;
   }
 
@@ -75,12 +79,7 @@ if (major < 20 || (major === 20 && minor < 19)) {
   process.exit(1);
 }
 
-if (has('--prepare')) {
-  // npm runs this after every install. One that left the tools out on purpose wants no build.
-  const isInstalled = existsSync('node_modules/@nestjs/core');
-  if (isInstalled && !existsSync('node_modules/jest')) process.exit(0);
-  if (!isInstalled) install(false);
-} else {
-  install(!has('--no-tools'));
-}
+// npm runs --prepare after an install of its own, which has decided about the tools.
+if (!has('--prepare')) install(!has('--no-tools'));
+else if (!existsSync('node_modules/@nestjs/core')) install(false);
 if (!has('--no-build')) build();

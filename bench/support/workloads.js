@@ -38,20 +38,22 @@ async function collect(target, count, make) {
 }
 
 /** Otherwise the load could be measuring tokens that are cheaper to make. */
-function assertClaims({ hasClaims }, claims, isOfUser) {
+function assertClaims({ hasClaims, clients }, claims, isOfUser) {
   if (!hasClaims) return;
-  for (const [name, value] of Object.entries(isOfUser ? userClaims(String(claims.email)) : SERVICE_CLAIMS))
+  const email = emailOf(clients.findIndex(({ id }) => id === (claims.client_id ?? claims.aud)));
+  for (const [name, value] of Object.entries(isOfUser ? userClaims(email) : SERVICE_CLAIMS))
     assert.deepStrictEqual(claims[name], value, `the claim ${name} is wrong`);
 }
 
-/** Checks that every token is new, and the signature, algorithm and claims of one in 500. */
+/** Checks that no token is among the recent ones, and the signature, algorithm and claims of one in 500. */
 async function tokenCheck(target, algorithm = 'RS256') {
   const keys = createLocalJWKSet(await (await fetch(target.url + target.paths.keys)).json());
   let count = 0;
-  let previous = undefined;
+  const recent = new Set();
   return async ({ access_token: token, id_token: idToken }) => {
-    assert(token && token !== previous, 'no new access token');
-    previous = token;
+    const ending = token.slice(-24);
+    assert(!recent.has(ending), 'no new access token');
+    if (recent.add(ending).size > 10 * CLIENTS) recent.clear();
     if (count++ % 500 !== 0) return;
     const { payload } = await jwtVerify(token, keys, { algorithms: [algorithm], typ: 'at+jwt' });
     assertClaims(target, payload, idToken);

@@ -132,8 +132,11 @@ describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
   });
 });
 
-test('a code that another request has just spent leaves no refresh token', async () => {
+test('a code that another request has just spent gets no refresh token stored', async () => {
   const codes = await newCodes();
+  // The replay would have it revoked again, so count what is inserted.
+  await portico.sql(`CREATE SEQUENCE families;
+    ALTER TABLE refresh_families ADD COLUMN nth bigint, ALTER nth SET DEFAULT nextval('families')`);
   const holder = new pg.Client(portico.settings.DATABASE_URL);
   await holder.connect();
   // Holds the redemptions between their reading and their writing.
@@ -146,8 +149,9 @@ test('a code that another request has just spent leaves no refresh token', async
   );
   await holder.end();
   expect(statusesOf(await answers).sort()).toEqual([...all(200, AT_ONCE - 6), ...all(400, 6)]);
-  const families = await portico.sql('SELECT FROM refresh_families WHERE client_id = $1', [client.id]);
-  expect(families).toHaveLength(AT_ONCE - 6);
+  expect(await portico.sql('SELECT last_value::integer FROM families')).toEqual([
+    { last_value: AT_ONCE - 6 },
+  ]);
 });
 
 test("a shared statement's short wait for locks does not stay on its connection", async () => {

@@ -1,5 +1,5 @@
 import type { SpawnOptions } from 'node:child_process';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Api } from '../../support/api.js';
 import { copySources, NPM_ENVIRONMENT, succeed } from '../../support/checkout.js';
@@ -66,6 +66,13 @@ test('npm start in a fresh clone, below a home that only its owner can enter', a
 test('a second npm start installs and builds nothing', async () => {
   const env = { ...NPM_ENVIRONMENT, XDG_DATA_HOME: join(home, 'other data') };
   expect(await useAsNewUser('npm', ['start'], { cwd: checkout, env })).not.toMatch(/Installing|Building/);
+});
+
+test('npm builds what has changed after an install that left the tools out', async () => {
+  rmSync(join(checkout, 'dist'), { recursive: true });
+  await succeed('npm', ['run', 'prepare'], { cwd: checkout });
+  expect(existsSync(join(checkout, 'dist/main.js'))).toBe(true);
+  expect(installedTools()).toEqual([]);
 });
 
 test('the first command that needs the tools adds them, and changes no file of the clone', async () => {
