@@ -1,5 +1,5 @@
 import type { Database } from '../platform/database/database.js';
-import { byteaText, columnNamesOf, recordOf } from '../platform/database/entity-statements.js';
+import { columnNamesOf, recordOf, withBytesAsText } from '../platform/database/entity-statements.js';
 
 /** A change that one statement can make together with others of its kind. */
 export interface SqlChange {
@@ -48,8 +48,7 @@ export function rowAdder<Row extends { id: string }>(
 export function inputOf(entries: { change: SqlChange; events: { id: string }[] }[]): string {
   const rows = entries.map(({ change, events }, n) => {
     const row: Record<string, unknown> = { n, event_ids: events.map(({ id }) => id) };
-    for (const [name, value] of Object.entries(change.values))
-      row[name] = Buffer.isBuffer(value) ? byteaText(value) : value;
+    for (const [name, value] of Object.entries(change.values)) row[name] = withBytesAsText(value);
     return row;
   });
   return JSON.stringify(rows);

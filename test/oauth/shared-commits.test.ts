@@ -1,7 +1,7 @@
-import pg from 'pg';
 import { Database } from '../../src/platform/database/database.js';
 import type { TestClient, TestUser } from '../support/api.js';
 import { envelope, ingest } from '../support/events.js';
+import { untilWaiting, whileHeld, whileLocked } from '../support/held-lock.js';
 import type { Answer } from '../support/http.js';
 import { Portico } from '../support/portico.js';
 import { eventually } from '../support/wait.js';
@@ -123,11 +123,11 @@ describe.each(KINDS)('concurrent $kind', ({ table, key, make, spendAll }) => {
   });
 
   test('go on while the row of one is locked', async () => {
-    const holder = new pg.Client(portico.settings.DATABASE_URL);
-    await holder.connect();
-    await holder.query(`BEGIN; ${oneRow()} FOR UPDATE`);
-    const answers = spendAll(grants);
-    await eventually(async () => (await newEvents()).length === AT_ONCE - 1).finally(() => holder.end());
+    let answers: Promise<Answer[]>;
+    await whileHeld(portico, `${oneRow()} FOR UPDATE`, async () => {
+      answers = spendAll(grants);
+      await eventually(async () => (await newEvents()).length === AT_ONCE - 1);
+    });
     expect(statusesOf(await answers)).toEqual(all(200));
   });
 });
@@ -137,17 +137,16 @@ test('a code that another request has just spent gets no refresh token stored', 
   // The replay would have it revoked again, so count what is inserted.
   await portico.sql(`CREATE SEQUENCE families;
     ALTER TABLE refresh_families ADD COLUMN nth bigint, ALTER nth SET DEFAULT nextval('families')`);
-  const holder = new pg.Client(portico.settings.DATABASE_URL);
-  await holder.connect();
+  let answers: Promise<Answer[]>;
   // Holds the redemptions between their reading and their writing.
-  await holder.query('BEGIN; LOCK authorization_codes IN EXCLUSIVE MODE');
-  const answers = redeemAll(codes);
-  await untilOneWaits();
-  await holder.query(
-    `UPDATE authorization_codes SET spent = true WHERE hash IN
-       (SELECT hash FROM authorization_codes WHERE client_id = '${client.id}' ORDER BY hash LIMIT 6); COMMIT`,
-  );
-  await holder.end();
+  await whileLocked(portico, 'authorization_codes', async (holder) => {
+    answers = redeemAll(codes);
+    await untilWaiting(portico, 'authorization_codes', 1);
+    await holder.query(
+      `UPDATE authorization_codes SET spent = true WHERE hash IN
+         (SELECT hash FROM authorization_codes WHERE client_id = '${client.id}' ORDER BY hash LIMIT 6); COMMIT`,
+    );
+  });
   expect(statusesOf(await answers).sort()).toEqual([...all(200, AT_ONCE - 6), ...all(400, 6)]);
   expect(await portico.sql('SELECT last_value::integer FROM families')).toEqual([
     { last_value: AT_ONCE - 6 },
@@ -167,13 +166,13 @@ test.each([
   ['being disabled', 'disabled = true'],
 ])('a sign-in waits for %s and is refused, while others go on', async (_, change) => {
   const other = await portico.createUser();
-  const holder = new pg.Client(portico.settings.DATABASE_URL);
-  await holder.connect();
-  await holder.query(`BEGIN; UPDATE users SET ${change} WHERE id = '${user.id}'`);
-  const overtaken = portico.visitor().signIn(user);
-  await untilOneWaits();
-  await portico.visitor().signIn(other);
-  await holder.query('COMMIT').finally(() => holder.end());
+  let overtaken: Promise<Answer>;
+  await whileHeld(portico, `UPDATE users SET ${change} WHERE id = '${user.id}'`, async (holder) => {
+    overtaken = portico.visitor().signIn(user);
+    await untilOneWaits();
+    await portico.visitor().signIn(other);
+    await holder.query('COMMIT');
+  });
 
   expect((await overtaken).text).toContain('Your account changed while you were signing in');
   const ids = [[user.id, other.id]];

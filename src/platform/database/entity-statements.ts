@@ -4,12 +4,12 @@ import type { EntityManager, EntityMetadata } from 'typeorm';
 import { Batcher } from './batcher.js';
 import type { Database } from './database.js';
 
-/** PostgreSQL's own text form for bytes. */
-export function byteaText(bytes: Buffer): string {
-  return `\\x${bytes.toString('hex')}`;
+/** Gives bytes PostgreSQL's own text form, and leaves any other value as it is. */
+export function withBytesAsText(value: unknown): unknown {
+  return Buffer.isBuffer(value) ? `\\x${value.toString('hex')}` : value;
 }
 
-const textOf = (key: unknown): string => (Buffer.isBuffer(key) ? byteaText(key) : String(key));
+const textOf = (key: unknown): string => String(withBytesAsText(key));
 
 /** Reads an entity's rows by a unique column, keyed by its text. Concurrent lookups share one query and its result. */
 export function rowBatcher<Row extends object>(
@@ -66,9 +66,7 @@ export function columnNamesOf({ columns }: EntityMetadata): string[] {
 /** A row by its columns' names, as PostgreSQL reads it from JSON. */
 export function recordOf({ columns }: EntityMetadata, row: object): Record<string, unknown> {
   const record: Record<string, unknown> = {};
-  for (const { databaseName, propertyName } of columns) {
-    const value: unknown = row[propertyName as keyof object];
-    record[databaseName] = Buffer.isBuffer(value) ? byteaText(value) : value;
-  }
+  for (const { databaseName, propertyName } of columns)
+    record[databaseName] = withBytesAsText(row[propertyName as keyof object]);
   return record;
 }

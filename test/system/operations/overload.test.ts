@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { withPortico, type Portico } from '../../support/portico.js';
 import { eventually } from '../../support/wait.js';
-import { untilWaiting, whileLocked } from './held-lock.js';
+import { untilWaiting, whileLocked } from '../../support/held-lock.js';
 
 const json = { grant_types: ['client_credentials'] };
 

@@ -2,7 +2,7 @@ import { Api } from '../../support/api.js';
 import { Portico } from '../../support/portico.js';
 import { findFreePort } from '../../support/ports.js';
 import { eventually } from '../../support/wait.js';
-import { untilWaiting, whileLocked } from './held-lock.js';
+import { untilWaiting, whileLocked } from '../../support/held-lock.js';
 
 test('a stopping server fails readiness, keeps serving, drains, and flushes its events', async () => {
   const MANAGEMENT_PORT = String(await findFreePort());
